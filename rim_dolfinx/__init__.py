@@ -1,0 +1,62 @@
+"""Every eigenvalue in a region of the complex plane, for FEniCSx.
+
+Name a problem and a region, and call `solve`::
+
+    problem = rim.TransmissionEigenproblem(mesh, n=16)
+    result = rim.solve(problem, rim.Rectangle(re=(1, 30), im=(-10, 10)))
+"""
+
+import importlib as _importlib
+import importlib.util as _importlib_util
+import typing as _typing
+
+if _importlib_util.find_spec("dolfinx") is None:
+    raise ImportError(
+        "rim-dolfinx needs DOLFINx 0.11, which this Python does not have. Get it in one of three "
+        "ways: reinstall with the extra, as 'rim-dolfinx[complex]' (Linux x86-64); "
+        "conda install -c conda-forge fenics-dolfinx=0.11; "
+        "or the Docker image dolfinx/dolfinx:v0.11.0."
+    )
+
+if _typing.TYPE_CHECKING:
+    from rim_dolfinx._problems import LinearEigenproblem as LinearEigenproblem
+    from rim_dolfinx._problems import NonlinearEigenproblem as NonlinearEigenproblem
+    from rim_dolfinx._problems import PolynomialEigenproblem as PolynomialEigenproblem
+    from rim_dolfinx._problems import TransmissionEigenproblem as TransmissionEigenproblem
+    from rim_dolfinx._regions import Disc as Disc
+    from rim_dolfinx._regions import Polygon as Polygon
+    from rim_dolfinx._regions import Rectangle as Rectangle
+    from rim_dolfinx._search import IncompleteWarning as IncompleteWarning
+    from rim_dolfinx._search import Result as Result
+    from rim_dolfinx._search import indicator as indicator
+    from rim_dolfinx._search import locate as locate
+    from rim_dolfinx._search import nearest as nearest
+    from rim_dolfinx._search import solve as solve
+
+# Names load on first use, so that the command line's help starts neither MPI nor PETSc.
+_LAYER_OF = {
+    "Disc": "_regions",
+    "Polygon": "_regions",
+    "Rectangle": "_regions",
+    "LinearEigenproblem": "_problems",
+    "NonlinearEigenproblem": "_problems",
+    "PolynomialEigenproblem": "_problems",
+    "TransmissionEigenproblem": "_problems",
+    "IncompleteWarning": "_search",
+    "Result": "_search",
+    "indicator": "_search",
+    "locate": "_search",
+    "nearest": "_search",
+    "solve": "_search",
+}
+__all__ = sorted(_LAYER_OF)
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name not in _LAYER_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(_importlib.import_module(f"{__name__}.{_LAYER_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""Examiners: each judges one box as empty, resolved, or to be split."""

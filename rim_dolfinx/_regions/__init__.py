@@ -1,0 +1,6 @@
+"""Geometry and quadrature in the complex plane."""
+
+from rim_dolfinx._regions.box import Box
+from rim_dolfinx._regions.shapes import Disc, Polygon, Rectangle, Region
+
+__all__ = ["Box", "Disc", "Polygon", "Rectangle", "Region"]
