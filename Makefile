@@ -1,0 +1,31 @@
+# Each target first sets up a local environment: see docs/install.md.
+# SCALAR=real picks the real PETSc build, and ARGS is passed on to the command.
+RUN = SCALAR=$(SCALAR) scripts/in-environment
+
+.PHONY: demo test lint bench stress lock clean
+
+demo:
+	@$(RUN) python demos/disc.py
+
+test:
+	@$(RUN) python -m pytest -n 2 --dist worksteal $(ARGS)
+
+lint:
+	@$(RUN) ruff check
+	@$(RUN) ruff format --check
+	@$(RUN) mypy
+
+bench:
+	@$(RUN) python -m benchmarks $(ARGS)
+
+stress:
+	@$(RUN) python -m tests.differential.stress $(ARGS)
+
+# Needs uv. ARGS=--upgrade moves to the newest releases.
+lock:
+	uv pip compile pyproject.toml --all-extras --python-version 3.12 \
+		--python-platform x86_64-manylinux_2_34 \
+		--no-header --no-annotate --quiet --output-file requirements.lock $(ARGS)
+
+clean:
+	rm -rf .venv-* .hypothesis .mypy_cache .pytest_cache .ruff_cache build dist
