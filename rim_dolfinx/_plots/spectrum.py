@@ -1,0 +1,155 @@
+"""The picture of a search: its region, the boxes by verdict, and the eigenvalues."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+
+if TYPE_CHECKING:
+    from rim_dolfinx._search import Result
+
+# In drawing order. Hatching tells the doubtful boxes apart without colour too.
+BOX_STYLES: dict[str, dict[str, Any]] = {
+    "split": {"facecolor": "none", "edgecolor": "#8c8c8c", "linewidth": 0.5},
+    "empty": {"facecolor": "#f0f0f0", "edgecolor": "#b0b0b0", "linewidth": 0.5},
+    "resolved": {"facecolor": "#dcebf7", "edgecolor": "#5b9bd0", "linewidth": 0.8},
+    "unresolved": {"facecolor": "#fddbc7", "edgecolor": "#d6301d", "hatch": "///"},
+}
+# Marker and colour for multiplicities 1, 2, 3, and 4 or more.
+MARKS = [("o", "#10243e"), ("D", "#d95f02"), ("^", "#1b7837"), ("s", "#762a83")]
+# Free space around the boxes, as a share of their extent.
+MARGIN = 0.05
+# Past this ratio of sides, equal scales would leave only a sliver of picture.
+MOST_OBLONG = 2.5
+# Marks nearer than this share of the view look like one, so they get one label.
+INDISTINGUISHABLE = 0.003
+# The share of the view's width that a character takes, and of its height that a line takes.
+CHARACTER, LINE = 0.012, 0.035
+# More marks than this are drawn smaller.
+CROWD = 60
+
+
+class NotebookFigure(Figure):
+    """A figure that notebooks show although pyplot, with its global state, never sees it."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
+def plot_spectrum(result: Result) -> Figure:
+    """Draw the boxes that a search examined and the eigenvalues that it found."""
+    figure = NotebookFigure(figsize=(8, 5), layout="constrained")
+    axes = figure.add_subplot(xlabel="Re λ", ylabel="Im λ")
+    distinct = result._distinct()
+    values = np.array([value for value, _, _ in distinct], dtype=complex)
+    multiplicities = np.array([copies for _, copies, _ in distinct], dtype=int)
+    outline = result._region._outline()
+
+    corners = _draw_boxes(axes, result)
+    axes.plot(outline.real, outline.imag, color="black", linewidth=1, label="region")
+    _mark(axes, values, multiplicities)
+    _frame(axes, np.concatenate([outline, corners, values]))
+    _label(axes, values, multiplicities)
+
+    count = len(result.eigenvalues)
+    title = f"{count or 'No'} eigenvalue{'' if count == 1 else 's'}"
+    axes.set_title(title if result.complete else f"{title} found: the search is incomplete")
+    figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize="small")
+    return figure
+
+
+def _draw_boxes(axes: Axes, result: Result) -> np.ndarray:
+    """Draw the boxes by verdict, and return all their corners."""
+    drawn = [np.empty(0, dtype=complex)]
+    for verdict, style in BOX_STYLES.items():
+        boxes = [box for box in result.boxes if box.verdict == verdict]
+        if not boxes:
+            continue
+        re = np.array([box.re for box in boxes])[:, [0, 1, 1, 0]]
+        im = np.array([box.im for box in boxes])[:, [0, 0, 1, 1]]
+        label = f"{verdict} ({len(boxes)})"
+        axes.add_collection(PolyCollection(list(np.dstack([re, im])), label=label, **style))
+        drawn.append((re + 1j * im).ravel())
+        if verdict == "unresolved":
+            # These must be seen even when they are flat or smaller than a pixel.
+            red = style["edgecolor"]
+            axes.plot(re.mean(axis=1), im.mean(axis=1), "x", color=red, markersize=9, zorder=4)
+    return np.concatenate(drawn)
+
+
+def _mark(axes: Axes, values: np.ndarray, multiplicities: np.ndarray) -> None:
+    size = 5 if len(values) <= CROWD else 2.5
+    for copies, (marker, color) in enumerate(MARKS, start=1):
+        chosen = values[np.minimum(multiplicities, len(MARKS)) == copies]
+        if chosen.size:
+            label = "eigenvalue" if copies == 1 else f"multiplicity {copies}"
+            label += " or more" if copies == len(MARKS) else ""
+            axes.plot(chosen.real, chosen.imag, marker, color=color, markersize=size, label=label)
+
+
+def _frame(axes: Axes, points: np.ndarray) -> None:
+    """Fit the view to the points, which may lie on a line or coincide."""
+    width, height = np.ptp(points.real), np.ptp(points.imag)
+    size = max(width, height) or abs(points[0]) or 1.0
+    for parts, set_limits in (points.real, axes.set_xlim), (points.imag, axes.set_ylim):
+        pad = max(MARGIN * (np.ptp(parts) or size), 4 * np.spacing(np.abs(parts).max()))
+        set_limits(parts.min() - pad, parts.max() + pad)
+    if size <= MOST_OBLONG * min(width, height):
+        axes.set_aspect("equal")
+
+
+def _label(axes: Axes, values: np.ndarray, multiplicities: np.ndarray) -> None:
+    """Write each caption above or below its mark, where there is room."""
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    places = (values.real - left) / (right - left) + 1j * (values.imag - bottom) / (top - bottom)
+    written: list[tuple[complex, int]] = []
+
+    def is_free(place: complex, length: int) -> bool:
+        return all(
+            abs((place - other).real) > CHARACTER * (length + other_length) / 2
+            or abs((place - other).imag) > LINE
+            for other, other_length in written
+        )
+
+    for index, text in _captions(places, multiplicities):
+        for side in 1, -1:
+            place = places[index] + 1j * side * LINE
+            if is_free(place, len(text)):
+                written.append((place, len(text)))
+                axes.annotate(
+                    text,
+                    (values[index].real, values[index].imag),
+                    xytext=(0, 9 * side),
+                    textcoords="offset points",
+                    ha="center",
+                    va="center",
+                    fontsize=8,
+                )
+                break
+
+
+def _captions(places: np.ndarray, multiplicities: np.ndarray) -> Iterator[tuple[int, str]]:
+    """Yield "×2" for a double eigenvalue and "1+1" for two that share a mark, largest first."""
+    # In a crowd, sharing a mark says nothing about the eigenvalues.
+    reach = INDISTINGUISHABLE if len(places) <= CROWD else 0
+    waiting = np.ones(len(places), dtype=bool)
+    for index in np.argsort(-multiplicities, kind="stable"):
+        if not waiting[index]:
+            continue
+        together = waiting & (np.abs(places - places[index]) <= reach)
+        waiting &= ~together
+        copies = multiplicities[together]
+        if len(copies) > 3:
+            yield index, f"{copies.sum()} close"
+        elif len(copies) > 1:
+            yield index, "+".join(map(str, copies))
+        elif copies[0] > 1:
+            yield index, f"×{copies[0]}"
