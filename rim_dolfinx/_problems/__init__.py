@@ -1,0 +1,15 @@
+"""Problems: turn forms or matrices into T(z) = Σ fⱼ(z) Aⱼ, and vectors back into Functions."""
+
+from rim_dolfinx._problems.general import (
+    LinearEigenproblem,
+    NonlinearEigenproblem,
+    PolynomialEigenproblem,
+)
+from rim_dolfinx._problems.transmission import TransmissionEigenproblem
+
+__all__ = [
+    "LinearEigenproblem",
+    "NonlinearEigenproblem",
+    "PolynomialEigenproblem",
+    "TransmissionEigenproblem",
+]

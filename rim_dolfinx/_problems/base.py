@@ -1,0 +1,76 @@
+"""What every problem offers to the search."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from rim_dolfinx._problems.slabs import is_foreign, needs_complex_build, to_petsc
+from rim_dolfinx._shifted.matrix_function import MatrixFunction
+
+
+@dataclass(frozen=True, eq=False)
+class Discretisation:
+    """Operators as matrices, and the way back from their vectors to the user's.
+
+    Attributes:
+        comm: The ranks that share the rows.
+        slabs: This rank's rows of each matrix, in arrays that nothing else refers to.
+        eigenvectors: Turns this rank's rows of each eigenvector into what the user gets.
+    """
+
+    comm: MPI.Intracomm
+    slabs: list[csr_array]
+    eigenvectors: Callable[[Iterator[np.ndarray]], list[Any]]
+
+
+class Eigenproblem:
+    """Find λ and x ≠ 0 with T(λ) x = 0."""
+
+    def __init__(
+        self,
+        discretisation: Discretisation,
+        functions: Sequence[Callable[[complex], complex]] | None = None,
+        trivial_zero: bool = False,
+    ) -> None:
+        self._function = MatrixFunction(
+            discretisation.comm, discretisation.slabs, functions, trivial_zero
+        )
+        self._discretisation = discretisation
+
+    def _eigenvectors(self, columns: list[np.ndarray]) -> list[Any]:
+        """The user's eigenvectors, normalised and phased. Collective.
+
+        Args:
+            columns: This rank's rows of each eigenvector. The list is emptied along the way, so
+                that the answer is never in memory twice.
+        """
+        if not columns:
+            return []
+        return self._discretisation.eigenvectors(columns.pop(0) for _ in range(len(columns)))
+
+
+class Pencil(Eigenproblem):
+    """A x = λ B x, kept as the polynomial A + λ (−B)."""
+
+    def __init__(self, discretisation: Discretisation, trivial_zero: bool = False) -> None:
+        discretisation.slabs[1].data *= -1
+        super().__init__(discretisation, trivial_zero=trivial_zero)
+
+    @property
+    def matrices(self) -> tuple[Any, Any]:
+        """The PETSc matrices (A, B), without constrained rows and columns.
+
+        Collective. Each access builds a new pair, which belongs to the caller.
+
+        Raises:
+            ValueError: If the matrices are complex and PETSc is real.
+        """
+        comm, (a, minus_b) = self._function.comm, self._function.matrices
+        if is_foreign(a.dtype) or is_foreign(minus_b.dtype):
+            raise needs_complex_build("the matrices are complex (the solvers accept that)")
+        return to_petsc(a, comm), to_petsc(-minus_b, comm)

@@ -1,0 +1,78 @@
+"""Eigenvectors of matrix problems: NumPy arrays and PETSc Vecs of unit 2-norm and fixed phase."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from petsc4py import PETSc
+
+from rim_dolfinx._problems.slabs import is_foreign
+
+
+def normalising_factor(comm: MPI.Intracomm, square: complex, overlap: complex) -> complex:
+    """The factor that gives a vector unit norm and a positive product with a fixed probe.
+
+    Making the largest entry positive would not fix the phase: symmetric modes have several.
+
+    Args:
+        comm: The ranks that share the vector.
+        square: This rank's share of the squared norm.
+        overlap: This rank's share of the product with the probe, which is real.
+    """
+    sums = np.array([square, overlap], dtype=np.complex128)
+    comm.Allreduce(MPI.IN_PLACE, sums)
+    phase = sums[1].conjugate() / abs(sums[1]) if sums[1] else 1
+    return complex(phase / np.sqrt(sums[0].real))
+
+
+class _Rows:
+    """Vectors of which this rank holds the given rows."""
+
+    def __init__(self, comm: MPI.Intracomm, rows: range) -> None:
+        self._comm = comm
+        self._rows = rows
+
+    def _normalised(self, columns: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+        # Positive, so that ground states are, and without a pattern that a mode could cancel.
+        probe = np.exp(np.sin(np.arange(self._rows.start, self._rows.stop, dtype=float) ** 2))
+        for column in columns:
+            yield column * normalising_factor(self._comm, np.vdot(column, column), probe @ column)
+
+
+class Arrays(_Rows):
+    """Makes complex NumPy arrays, whole on every rank."""
+
+    def __call__(self, columns: Iterator[np.ndarray]) -> list[np.ndarray]:
+        counts = self._comm.allgather(len(self._rows))
+        arrays = []
+        for column in self._normalised(columns):
+            arrays.append(np.empty(sum(counts), dtype=np.complex128))
+            self._comm.Allgatherv(column, (arrays[-1], counts))
+        return arrays
+
+
+class Vecs(_Rows):
+    """Makes distributed Vecs, or (real part, imaginary part) pairs of them in a real build."""
+
+    def __init__(self, comm: MPI.Intracomm, rows: range) -> None:
+        super().__init__(comm, rows)
+        # PETSc frees a communicator of its own with the last object on it.
+        if comm not in (MPI.COMM_WORLD, MPI.COMM_SELF):
+            self._keeps_comm_alive = PETSc.Vec().create(comm)
+
+    def __call__(self, columns: Iterator[np.ndarray]) -> list[Any]:
+        return [
+            (self._vec(column.real), self._vec(column.imag))
+            if is_foreign(column.dtype)
+            else self._vec(column)
+            for column in self._normalised(columns)
+        ]
+
+    def _vec(self, values: np.ndarray) -> Any:
+        vec = PETSc.Vec().create(self._comm)
+        vec.setSizes((len(values), PETSc.DETERMINE))
+        vec.setType(PETSc.Vec.Type.STANDARD)
+        vec.setArray(values)
+        return vec
