@@ -45,7 +45,8 @@ class Fields:
     def __call__(self, columns: Iterator[np.ndarray]) -> list[Any]:
         # Ghost rows are left unsummed: each rank integrates over its own cells.
         matrix = fem.assemble_matrix(fem.form(l2_product(self.space), dtype=np.float64))
-        mass, probe = matrix.to_scipy(ghosted=True), _probe(self.space)
+        probe = _probe(self.space)
+        mass = matrix.to_scipy(ghosted=True).tocsr()[:, : len(probe)]
         eigenvectors: list[Any] = []
         for column in columns:
             fields = [self._function(name, column) for name in self.unknowns]
