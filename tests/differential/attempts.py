@@ -1,0 +1,112 @@
+"""Run one solver on one case, and judge what comes back."""
+
+import warnings
+
+import numpy as np
+
+from tests.differential import judge
+from tests.differential.case import TOL
+
+PRODUCT = ("krylov", "contour", "nearest")
+PEER = "ciss"
+
+
+def applies(solver, case):
+    if solver == "krylov":
+        return case.spectrum.functions is None
+    if solver == "nearest":
+        return case.count > 0
+    if solver == PEER:
+        # CISS takes no polygons, and for polynomials only ellipses.
+        kinds = ("disc", "rectangle", "interval") if case.spectrum.linear else ("disc",)
+        return case.spectrum.functions is None and case.outline.kind in kinds
+    return True
+
+
+def run_product(solver, case, seed):
+    """The product's Result, checked to warn exactly when it is incomplete."""
+    import rim_dolfinx as rim
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        if solver == "nearest":
+            result = rim.nearest(case.problem(), case.count, target=case.target, seed=seed)
+        else:
+            result = rim.solve(case.problem(), case.outline.region(), method=solver, seed=seed)
+    warned = any(issubclass(warning.category, rim.IncompleteWarning) for warning in caught)
+    assert warned != result.complete, f"complete is {result.complete}, but warned is {warned}"
+    assert bool(result.unresolved) != result.complete, "`unresolved` contradicts `complete`"
+    assert len(result.eigenvectors) == len(result.errors) == len(result.eigenvalues)
+    return result
+
+
+def judge_result(solver, case, result):
+    answer = judge.Answer(
+        np.asarray(result.eigenvalues),
+        result.complete,
+        [judge.outline_of(box) for box in result.unresolved],
+        np.column_stack(list(result.eigenvectors)) if len(result.eigenvalues) else None,
+    )
+    verdict, reason = (judge.judge_nearest if solver == "nearest" else judge.judge_region)(
+        case, answer
+    )
+    if verdict == judge.INCOMPLETE:
+        return verdict, result.unresolved[0].reason
+    if verdict == judge.RIGHT and not np.all(result.errors <= TOL):
+        return judge.WRONG, f"complete, with a backward error of {np.max(result.errors):.1e}"
+    return verdict, reason if result.complete else f"(incomplete) {reason}"
+
+
+def run_ciss(case):
+    """SLEPc's CISS on its defaults, but with MUMPS, since PETSc's own LU does not pivot."""
+    from petsc4py import PETSc
+    from scipy import sparse
+    from slepc4py import SLEPc
+
+    def as_mat(matrix):
+        # PETSc adds matrices fastest, and MUMPS analyses them best, with the diagonal stored.
+        rows, columns = np.nonzero((matrix != 0) | np.eye(len(matrix), dtype=bool))
+        csr = sparse.csr_array((matrix[rows, columns].astype(complex), (rows, columns)))
+        indices = (csr.indptr.astype(PETSc.IntType), csr.indices.astype(PETSc.IntType))
+        return PETSc.Mat().createAIJ(csr.shape, csr=(*indices, csr.data), comm=PETSc.COMM_SELF)
+
+    spectrum, outline = case.spectrum, case.outline
+    if spectrum.linear:
+        solver = SLEPc.EPS().create(PETSc.COMM_SELF)
+        solver.setOperators(as_mat(spectrum.matrices[0]), as_mat(-spectrum.matrices[1]))
+        solver.setProblemType(SLEPc.EPS.ProblemType.GNHEP)
+    else:
+        solver = SLEPc.PEP().create(PETSc.COMM_SELF)
+        solver.setOperators([as_mat(matrix) for matrix in spectrum.matrices])
+    try:
+        solver.setType("ciss")
+        solver.setTolerances(TOL)
+        region = solver.getRG()
+        if outline.kind == "disc":
+            region.setType("ellipse")
+            region.setEllipseParameters(outline.center, outline.radius, 1)
+        else:
+            low, high = outline.vertices[0], outline.vertices[2]
+            region.setType("interval")
+            region.setIntervalEndpoints(low.real, high.real, low.imag, high.imag)
+        if spectrum.linear:
+            solver.setCISSUseST(False)
+        for ksp in solver.getCISSKSPs():
+            ksp.setType("preonly")
+            ksp.getPC().setType("lu")
+            ksp.getPC().setFactorSolverType("mumps")
+        solver.solve()
+        values = [solver.getEigenpair(i) for i in range(solver.getConverged())]
+        return judge.Answer(np.array(values, complex), solver.getConvergedReason() > 0)
+    finally:
+        solver.destroy()
+
+
+def attempt(solver, case, seed):
+    """(verdict, reason)."""
+    if solver != PEER:
+        return judge_result(solver, case, run_product(solver, case, seed))
+    answer = run_ciss(case)
+    if not answer.complete:
+        return judge.INCOMPLETE, "not converged"
+    return judge.judge_region(case, answer, lenient=True)

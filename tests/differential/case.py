@@ -1,0 +1,95 @@
+"""One problem, one region, and how closely each eigenvalue can be known."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from tests.differential.outlines import Outline
+from tests.differential.spectra import LARGEST_DENSE, Spectrum
+
+# The backward error that `solve` promises by default.
+TOL = 1e-10
+# First-order perturbation bounds leave out modest constants.
+SLACK = 4
+# The backward error that no floating-point method can be asked to beat.
+ROUNDING = 100 * np.finfo(float).eps
+# A simple eigenvalue known to this fraction of the region is well conditioned.
+SHARP = 1e-3
+# Scaling rows and columns moves no eigenvalue, so it excuses only this fraction of the region.
+SCALING_EXCUSES = 1e-6
+
+
+def norm_bounds(matrix):
+    """Upper bounds on any usual norm, and on the spectral norm."""
+    one, infinity, frobenius = (np.linalg.norm(matrix, kind) for kind in (1, np.inf, "fro"))
+    return max(one, infinity, frobenius), min(np.sqrt(one * infinity), frobenius)
+
+
+@dataclass(frozen=True)
+class Case:
+    """What to solve, and the truth.
+
+    Attributes:
+        count, target: What to ask of `nearest`; a count of 0 where it does not apply.
+        unscaled: The same problem before its rows and columns were scaled badly.
+        holomorphic: False if a pole is in or near the region.
+    """
+
+    spectrum: Spectrum
+    outline: Outline
+    count: int | None = None
+    target: complex = 0
+    unscaled: Spectrum | None = None
+    holomorphic: bool = True
+
+    @property
+    def values(self):
+        return self.spectrum.values
+
+    def tolerances(self, reach):
+        """How far a right answer may be from each eigenvalue, given shifts within `reach`.
+
+        A pair converged in the shift-inverted problem is exact for a T that is off by TOL times
+        the change in T over that distance, and never by more than the promised backward error.
+        """
+        radii = _perturbation_radii(self.spectrum, reach)
+        if self.unscaled is None:
+            return radii
+        excused = SCALING_EXCUSES * self.outline.size
+        return np.minimum(radii, np.maximum(_perturbation_radii(self.unscaled, reach), excused))
+
+    @cached_property
+    def well_conditioned(self):
+        """Whether every eigenvalue that can come near the region is semisimple and sharp."""
+        size = self.outline.size
+        radii = self.tolerances(size)
+        near = -self.outline.depth(self.values) - radii <= size
+        sharp = (radii <= SHARP * size) & (self.spectrum.orders == 1)
+        return self.holomorphic and bool(sharp[near].all())
+
+    def problem(self):
+        import rim_dolfinx as rim
+
+        spectrum = self.spectrum
+        store = sparse.csr_array if spectrum.size > LARGEST_DENSE else np.array
+        matrices = [store(matrix) for matrix in spectrum.matrices]
+        if spectrum.functions:
+            return rim.NonlinearEigenproblem(list(zip(spectrum.functions, matrices, strict=True)))
+        if not spectrum.linear:
+            return rim.PolynomialEigenproblem(matrices)
+        return rim.LinearEigenproblem(matrices[0], None if spectrum.standard else -matrices[1])
+
+
+def _perturbation_radii(spectrum, reach):
+    values = spectrum.values
+    norms, spectral_norms = np.array([norm_bounds(matrix) for matrix in spectrum.matrices]).T
+    step = 1e-6 * np.where(values == 0, 1, np.abs(values))
+    here, there = spectrum.coefficients(values), spectrum.coefficients(values + step)
+    weight = norms @ np.abs(here)
+    change = reach * (spectral_norms @ np.abs(there - here)) / step
+    # For T(z) = z B, even the weight vanishes at the eigenvalue; the region still sets a scale.
+    perturbation = ROUNDING * (weight + change) + SLACK * TOL * np.minimum(weight, change)
+    first_order = perturbation * spectrum.gains
+    return np.maximum(first_order, first_order ** (1 / spectrum.orders))

@@ -1,0 +1,171 @@
+"""Compare an answer with the true spectrum, as multisets."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import maximum_bipartite_matching
+
+from tests.differential.case import SHARP, TOL, norm_bounds
+from tests.differential.outlines import Outline
+
+RIGHT, INCOMPLETE, WRONG = "right", "incomplete", "wrong"
+# A value off by this fraction of the region means nothing, so its result must not claim to be
+# complete, whatever the conditioning.
+MEANINGLESS = 0.1
+# Placing a point on a boundary rounds it by a few units in the last place.
+PLACEMENT = 4 * np.finfo(float).eps
+# Unit eigenvectors with condition numbers below the first are independent by far more than the
+# second, while a copy counted twice is not.
+NEARLY_NORMAL, DEPENDENT = 1e3, 1e-7
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a solver returned. `unresolved` holds outlines, or None if it does not say where."""
+
+    values: np.ndarray
+    complete: bool = True
+    unresolved: list | None = None
+    vectors: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """For each true eigenvalue: how near it must be matched, whether it must, whether it may."""
+
+    radii: np.ndarray
+    required: np.ndarray
+    allowed: np.ndarray
+
+
+def _tolerances(case, reach, size, complete):
+    radii = case.tolerances(reach)
+    if complete and case.spectrum.exact:
+        floor = 2 * TOL * np.abs(case.values)
+        return np.minimum(radii, np.maximum(MEANINGLESS * size, floor))
+    return radii
+
+
+def _reach_of_any_shift(case):
+    """So far that only the backward error limits the accuracy."""
+    return case.outline.size + np.abs(case.values - case.target).max(initial=0)
+
+
+def expected_in_region(case, complete=True, lenient=False):
+    """The region is closed, so its boundary is required, and what is within rounding is allowed.
+
+    An eigenvalue that is blurred, in matrices that were rounded, may truly be on either side.
+    `lenient` is for a peer, which promises only a backward error and an open region.
+    """
+    size = case.outline.size
+    radii = _tolerances(case, _reach_of_any_shift(case) if lenient else size, size, complete)
+    depth = case.outline.depth(case.values)
+    required = depth > radii
+    if not lenient:
+        inside = depth >= -PLACEMENT * np.abs(case.values)
+        required |= inside & (case.spectrum.exact | (radii <= SHARP * size))
+    return Expectation(radii, required, depth >= -2 * radii)
+
+
+def expected_nearest(case, complete=True):
+    """The closed disc through the last wanted eigenvalue, so that ties are required."""
+    distances = np.abs(case.values - case.target)
+    cut = np.sort(distances)[case.count - 1]
+    size = max(case.outline.size, 2 * cut)
+    radii = _tolerances(case, _reach_of_any_shift(case), size, complete)
+    if not complete:
+        return Expectation(radii, np.zeros(len(radii), bool), np.ones(len(radii), bool))
+    earliest, latest = (np.sort(distances + sign * radii)[case.count - 1] for sign in (-1, 1))
+    required = distances + radii < earliest
+    if latest - earliest <= SHARP * size:
+        required |= distances <= cut * (1 + PLACEMENT)
+    return Expectation(radii, required, distances - 2 * radii <= 2 * latest - cut)
+
+
+def _unmatched(close):
+    """The rows left over by a largest matching of rows with columns."""
+    if not close.size:
+        return np.arange(len(close))
+    partners = maximum_bipartite_matching(sparse.csr_array(close), perm_type="column")
+    return np.flatnonzero(partners < 0)
+
+
+def _mismatch(case, answer, expectation):
+    """If one matching covers the answer and one the required values, a single one covers both."""
+    truth, radii, required = case.values, expectation.radii, expectation.required
+    gaps = np.abs(answer.values[:, None] - truth)
+    close = gaps <= radii
+    if len(extra := _unmatched(close & expectation.allowed)):
+        value = answer.values[extra[0]]
+        if not len(truth):
+            return f"invented {value:.12g}: there is no finite eigenvalue"
+        i = np.argmin(gaps[extra[0]])
+        if not close[extra[0]].any():
+            what = f"is {gaps[extra[0], i]:.1e} from an eigenvalue"
+        elif expectation.allowed[i]:
+            what = "comes too often"
+        else:
+            what = "is an eigenvalue that was not asked for"
+        return f"{len(extra)} extra: {value:.12g} {what} (tolerance {radii[i]:.1e})"
+    if not answer.complete:
+        required = required & (answer.unresolved is not None)
+        for box in answer.unresolved or ():
+            required &= box.depth(truth) < -radii
+    if len(missed := _unmatched(close.T[required])):
+        i = np.flatnonzero(required)[missed[0]]
+        where = "" if answer.complete else " outside the unresolved boxes"
+        return (
+            f"{len(missed)} of {required.sum()} missed{where}: {truth[i]:.12g} (depth "
+            f"{case.outline.depth(truth[i]):.1e}, order {case.spectrum.orders[i]}, "
+            f"tolerance {radii[i]:.1e})"
+        )
+    return None
+
+
+def _faulty_vectors(case, answer):
+    if answer.vectors is None or not len(answer.values):
+        return None
+    spectrum, vectors = case.spectrum, answer.vectors
+    coefficients = spectrum.coefficients(answer.values)
+    residuals = sum(m @ vectors * f for m, f in zip(spectrum.matrices, coefficients, strict=True))
+    norms, spectral_norms = np.array([norm_bounds(matrix) for matrix in spectrum.matrices]).T
+    bounds = TOL * (norms @ np.abs(coefficients)) * np.linalg.norm(vectors, axis=0)
+    lengths = np.linalg.norm(residuals, axis=0)
+    if answer.complete and not np.all(lengths <= bounds):
+        return f"an eigenvector has backward error {TOL * np.max(lengths / bounds):.1e}"
+    if spectrum.linear and np.all(spectrum.orders == 1):
+        least = np.linalg.svd(vectors, compute_uv=False)[-1]
+        if spectrum.gains.max() * spectral_norms[1] < NEARLY_NORMAL and least < DEPENDENT:
+            return f"the eigenvectors are dependent (least singular value {least:.1e})"
+    return None
+
+
+def _verdict(answer, fault):
+    if fault:
+        return WRONG, fault
+    return (RIGHT if answer.complete else INCOMPLETE), ""
+
+
+def judge_region(case, answer, lenient=False):
+    """(verdict, reason) for an answer that should hold every eigenvalue in the case's region."""
+    expectation = expected_in_region(case, answer.complete, lenient)
+    return _verdict(answer, _mismatch(case, answer, expectation) or _faulty_vectors(case, answer))
+
+
+def judge_nearest(case, answer):
+    """(verdict, reason) for an answer that should hold the `count` nearest the case's target."""
+    expectation = expected_nearest(case, answer.complete)
+    fault = _mismatch(case, answer, expectation) or _faulty_vectors(case, answer)
+    if not fault and answer.complete and len(answer.values) < case.count:
+        fault = f"only {len(answer.values)} of the {case.count} asked for"
+    steps = np.diff(np.abs(answer.values - case.target))
+    if not fault and np.any(steps < -2 * expectation.radii[expectation.allowed].max(initial=0)):
+        fault = "the values are not in order of distance"
+    return _verdict(answer, fault)
+
+
+def outline_of(box):
+    (left, right), (bottom, top) = box.re, box.im
+    corners = [(left, bottom), (right, bottom), (right, top), (left, top)]
+    return Outline.through("rectangle", [complex(*corner) for corner in corners])

@@ -1,0 +1,151 @@
+"""Judge the solvers on many generated problems: `python -m tests.differential.stress`.
+
+Exits with status 1 if the product was silently wrong, raised, crashed or hung on any case.
+"""
+
+import argparse
+import os
+import sys
+from collections import Counter
+
+# Before NumPy loads: every job has one core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+from tqdm import tqdm
+
+from tests.differential import attempts, judge
+from tests.differential.families import FAMILIES, generate
+from tests.differential.workers import FAILED, run_all
+
+VERDICTS = (judge.RIGHT, judge.INCOMPLETE, judge.WRONG, FAILED)
+# The share of well-conditioned cases that may be incomplete.
+INCOMPLETE_TARGET = 0.001
+
+
+def parse(arguments):
+    parser = argparse.ArgumentParser(
+        prog="python -m tests.differential.stress", description=__doc__
+    )
+    add = parser.add_argument
+    add("--cases", type=int, default=10_000, help="in all, shared among the families")
+    add("--family", action="append", choices=FAMILIES, help="only this one; may be repeated")
+    add("--solver", action="append", choices=attempts.PRODUCT, help="likewise")
+    add("--seed", type=int, default=0, help="the first seed of each family")
+    add("--jobs", type=int, default=os.cpu_count())
+    add("--no-peer", action="store_true", help="leave out SLEPc's CISS")
+    add("--patience", type=float, default=60, help="seconds before an attempt counts as hung")
+    add("--list", type=int, default=5, help="failures listed per family, solver and verdict")
+    add("--replay", nargs=2, metavar=("FAMILY", "SEED"), help="show one case in full")
+    return parser.parse_args(arguments)
+
+
+def replay(family, seed, solvers):
+    """Run in this process, so that a debugger, a profiler or mpiexec can be put in front."""
+    case = generate(family, seed)
+    spectrum = case.spectrum
+    print(f"size {spectrum.size}, {spectrum.note}; exact: {spectrum.exact}")
+    print(f"well conditioned: {case.well_conditioned}")
+    verdicts = []
+    for solver in (name for name in solvers if attempts.applies(name, case)):
+        if solver == "nearest":
+            print(f"\nnearest: {case.count} to {case.target}")
+            expected = judge.expected_nearest(case)
+        else:
+            print(f"\n{solver}: {case.outline.region()}")
+            expected = judge.expected_in_region(case)
+        result = attempts.run_product(solver, case, seed)
+        for i in sorted(np.flatnonzero(expected.allowed), key=lambda i: case.values[i].real):
+            gap = np.abs(result.eigenvalues - case.values[i]).min(initial=np.inf)
+            print(
+                f"  {'required' if expected.required[i] else 'optional'} {case.values[i]:.15g}  "
+                f"order {spectrum.orders[i]}  tolerance {expected.radii[i]:.1e}  off by {gap:.1e}"
+            )
+        print(result, result.stats, *result.boxes[:40], sep="\n")
+        verdict, reason = attempts.judge_result(solver, case, result)
+        print(f"{solver}: {verdict} {reason}")
+        verdicts.append(verdict)
+    return int(judge.WRONG in verdicts)
+
+
+def table(outcomes, families, solvers):
+    """Markdown, with a row for each family and a column for each solver."""
+
+    def row(label, chosen):
+        counts = Counter((outcome.solver, outcome.verdict) for outcome in chosen)
+        cells = [[counts[solver, verdict] for verdict in VERDICTS] for solver in solvers]
+        texts = [" / ".join(map(str, cell)) if any(cell) else "–" for cell in cells]
+        return [label, str(len({(outcome.family, outcome.seed) for outcome in chosen})), *texts]
+
+    rows = [["Family", "Cases", *solvers], ["---"] * (len(solvers) + 2)]
+    rows += [row(name, [o for o in outcomes if o.family == name]) for name in families]
+    rows += [
+        row("all", outcomes),
+        row("well conditioned", [o for o in outcomes if o.well_conditioned]),
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [" | ".join(map(str.ljust, cells, widths)) for cells in rows]
+    return "\n".join(f"| {line} |" for line in lines)
+
+
+def report(outcomes, families, solvers, listed):
+    seen = Counter()
+    for o in sorted(outcomes, key=lambda o: (o.verdict, o.family, o.solver, o.seed)):
+        excused = o.verdict == judge.INCOMPLETE and not o.well_conditioned
+        if o.solver != attempts.PEER and o.verdict != judge.RIGHT and not excused:
+            seen[o.family, o.solver, o.verdict] += 1
+            if seen[o.family, o.solver, o.verdict] <= listed:
+                note = "" if o.well_conditioned else " (ill conditioned)"
+                print(f"{o.verdict}: {o.family} {o.seed} {o.solver}{note}: {o.reason[:200]}")
+    print("\nEach cell: right / incomplete / silently wrong / raised, crashed or hung\n")
+    print(table(outcomes, families, solvers), end="\n\n")
+    for solver in solvers:
+        own = [o for o in outcomes if o.solver == solver]
+        sound = [o.verdict == judge.INCOMPLETE for o in own if o.well_conditioned]
+        if sound:
+            slowest = max(own, key=lambda o: o.seconds)
+            met = "met" if np.mean(sound) < INCOMPLETE_TARGET else "MISSED"
+            target = "" if solver == attempts.PEER else f" (under {INCOMPLETE_TARGET:.1%}: {met})"
+            print(
+                f"{solver}: {np.mean(sound):.2%} of well-conditioned cases incomplete{target}; "
+                f"{sum(o.seconds for o in own):.0f} s, the slowest {slowest.family} {slowest.seed} "
+                f"at {slowest.seconds:.1f} s"
+            )
+
+
+def complex_build():
+    from mpi4py import MPI  # noqa: F401  (must precede PETSc)
+
+    from petsc4py import PETSc
+
+    return np.issubdtype(PETSc.ScalarType, np.complexfloating)
+
+
+def main(arguments=None):
+    options = parse(arguments)
+    solvers = tuple(options.solver or attempts.PRODUCT)
+    if options.replay:
+        return replay(options.replay[0], int(options.replay[1]), solvers)
+    families = options.family or list(FAMILIES)
+    names = [
+        (families[i % len(families)], options.seed + i // len(families))
+        for i in range(options.cases)
+    ]
+
+    def run(solvers):
+        running = run_all(names, solvers, options.jobs, options.patience)
+        return list(tqdm(running, ", ".join(solvers), unit=" attempts", disable=None))
+
+    outcomes = run(solvers)
+    broken = sum(outcome.verdict in (judge.WRONG, FAILED) for outcome in outcomes)
+    # The peer has processes of its own, so that what it corrupts cannot reach the product.
+    if not options.no_peer and complex_build():
+        outcomes += run((attempts.PEER,))
+        solvers += (attempts.PEER,)
+    report(outcomes, families, solvers, options.list)
+    print(f"\n{broken} silently wrong or failed. To see one: --replay FAMILY SEED [--solver NAME]")
+    return int(broken > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

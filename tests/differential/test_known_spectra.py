@@ -1,0 +1,39 @@
+"""A quick sample of what `python -m tests.differential.stress` runs by the thousand."""
+
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+from tests.differential import attempts, judge
+from tests.differential.families import FAMILIES, generate
+
+
+def check(family, seed):
+    case = generate(family, seed)
+    accepted = [judge.RIGHT] if case.well_conditioned else [judge.RIGHT, judge.INCOMPLETE]
+    for solver in attempts.PRODUCT:
+        if attempts.applies(solver, case):
+            verdict, reason = attempts.attempt(solver, case, seed)
+            assert verdict in accepted, (
+                f"{verdict}: {reason}\n"
+                f"python -m tests.differential.stress --replay {family} {seed} --solver {solver}"
+            )
+
+
+@pytest.mark.timeout(120)
+@pytest.mark.parametrize("family", FAMILIES)
+# A smaller seed is no simpler a case, so there is nothing to shrink.
+@settings(max_examples=6, phases=[Phase.generate])
+@given(seed=st.integers(0, 2**31))
+def test_solvers_find_the_known_spectrum(family, seed):
+    check(family, seed)
+
+
+@pytest.mark.parallel
+@pytest.mark.timeout(120)
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [("small", seed) for seed in range(4)] + [("boundary", 0), ("infinite", 0), ("polynomial", 0)],
+)
+def test_any_number_of_ranks_finds_the_known_spectrum(family, seed):
+    check(family, seed)
