@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+from pathlib import Path
 
 from mpi4py import MPI
 
@@ -13,6 +14,9 @@ from threadpoolctl import threadpool_limits
 # The variables reach child processes and libraries not yet loaded; the call reaches the rest.
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MPLBACKEND="agg")
 threadpool_limits(1)
+
+# DOLFINx waits only 10 s for a form that another test process is compiling; this file says longer.
+os.environ["XDG_CONFIG_HOME"] = str(Path(__file__).parent / "support/config")
 
 settings.register_profile(
     "seeded",
