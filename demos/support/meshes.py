@@ -1,0 +1,50 @@
+"""Meshes of the disc and the ball with curved cells, made without a mesh generator."""
+
+from itertools import permutations, product
+
+from mpi4py import MPI
+
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import fem, mesh
+
+
+def disc(layers, *, radius=0.5, degree=2, comm=MPI.COMM_WORLD):
+    """4 layers² triangles, with edges of this polynomial degree."""
+    return _inflated(2, layers, radius, degree, comm)
+
+
+def ball(layers, *, radius=0.5, degree=2, comm=MPI.COMM_WORLD):
+    """8 layers³ tetrahedra, with faces of this polynomial degree."""
+    return _inflated(3, layers, radius, degree, comm)
+
+
+def _inflated(dim, layers, radius, degree, comm):
+    """Mesh the diamond |x|₁ ≤ 1, and push its nodes outwards until it is round."""
+    points, cells = _diamond(dim, layers)
+    if comm.rank > 0:
+        points, cells = points[:0], cells[:0]
+    cell = mesh.CellType.triangle if dim == 2 else mesh.CellType.tetrahedron
+    straight = ufl.Mesh(basix.ufl.element("Lagrange", cell.name, 1, shape=(dim,)))
+    domain = mesh.create_mesh(comm, cells, straight, points)
+    if degree > 1:
+        geometry = fem.coordinate_element(cell, degree, int(basix.LagrangeVariant.gll_warped))
+        domain = fem.interpolate_geometry(domain, geometry)
+    x = domain.geometry.x
+    depth, length = abs(x).sum(axis=1), np.linalg.norm(x, axis=1)
+    stretch = depth / np.maximum(length, np.finfo(float).tiny)
+    x *= radius * (1 + depth**2 * (stretch - 1))[:, None]  # fading, to be smooth at the centre
+    return domain
+
+
+def _diamond(dim, layers):
+    """Kuhn's simplices of the wedge y₁ ≥ y₂ ≥ … ≥ 0, sheared into each orthant."""
+    steps = np.eye(dim, dtype=int)
+    paths = np.array([np.cumsum([0 * steps[0], *order], axis=0) for order in permutations(steps)])
+    y = np.concatenate([corner + paths for corner in product(range(layers), repeat=dim)])
+    x = -np.diff(y, append=0)
+    orthant = x[(x >= 0).all(axis=(1, 2))]
+    corners = np.concatenate([orthant * signs for signs in product((1, -1), repeat=dim)])
+    points, cells = np.unique(corners.reshape(-1, dim), axis=0, return_inverse=True)
+    return points / layers, cells.reshape(-1, dim + 1).astype(np.int64)
