@@ -1,0 +1,120 @@
+"""Block Arnoldi on the shifted and inverted problem."""
+
+from math import comb
+
+import numpy as np
+
+from rim_dolfinx._examiners.dense import orthonormalize, product
+from rim_dolfinx._shifted.rows import Rows
+from rim_dolfinx._shifted.solver import ShiftedSolver
+
+
+class ShiftInvert:
+    """C, whose eigenvalues are θ = 1/(λ − σ).
+
+    For a pencil, C = (A − σB)⁻¹B. For T(σ + t) = Σ tʲ Tⱼ of degree d it acts on the companion
+    vectors (x, sx, …, sᵈ⁻¹x), s = t/reach, and still factors only T(σ).
+
+    Attributes:
+        noise: The relative error of a solve.
+    """
+
+    def __init__(self, solver: ShiftedSolver, shift: complex, reach: float) -> None:
+        self.solver, self.shift, self._reach = solver, shift, reach
+        self._own = solver.operator.rows
+        self._degree = degree = len(solver.operator.matrices) - 1
+        self.rows = Rows(self._own.comm, self._own.offsets * degree)
+        self.real = solver.operator.real and isinstance(shift, float)
+        self.noise = 0.0
+        # Row j: the weights of the Aₖ in Tⱼ.
+        self._taylor = np.array(
+            [
+                [comb(k, j) * shift ** max(k - j, 0) for k in range(degree + 1)]
+                for j in range(degree + 1)
+            ]
+        )
+        solver.shift_to(self._taylor[0])
+
+    def __call__(self, block: np.ndarray, measure: bool = False) -> np.ndarray:
+        """C times a block; `measure` also updates `noise`."""
+        parts = np.split(block, self._degree)
+        terms = [
+            self.solver.operator.apply(-(self._reach**j) * self._taylor[j + 1], part)
+            for j, part in enumerate(parts)
+        ]
+        side = np.asarray(sum(terms[1:], terms[0]))
+        first = self.solver.solve(side)
+        if measure:
+            self.noise = max(self.noise, self.solver.measure_noise(side, first))
+        if self._degree == 1:
+            return first
+        return np.concatenate([first, block[: -self._own.local or None] / self._reach])
+
+    def eigenvector_rows(self, block: np.ndarray) -> np.ndarray:
+        """The part x of companion vectors."""
+        return block[: self._own.local]
+
+
+class KrylovSpace:
+    """An orthonormal basis [V, Q] with C V = [V, Q] H and C Y = [V, Q] S, for Gaussian probes Y.
+
+    Attributes:
+        size: The number of columns of V.
+        relation: H.
+        start: S.
+    """
+
+    def __init__(self, operator: ShiftInvert, key: list[int]) -> None:
+        self.operator, self._key = operator, key
+        self._dtype = float if operator.real else complex
+        self._basis = np.empty((operator.rows.local, 0), self._dtype, order="F")
+        self.relation = self.start = np.zeros((0, 0), self._dtype)
+        self.size = 0
+
+    @property
+    def width(self) -> int:
+        """The number of probes."""
+        return int(self.start.shape[1])
+
+    @property
+    def frontier(self) -> int:
+        """The number of columns of Q: zero once the space is invariant."""
+        return len(self.relation) - self.size
+
+    def reserve(self, columns: int) -> None:
+        """Make room; memory that is never written costs nothing."""
+        if columns > self._basis.shape[1]:
+            used = self._basis[:, : len(self.relation)]
+            self._basis = np.empty((len(used), columns), self._dtype, order="F")
+            self._basis[:, : used.shape[1]] = used
+
+    def widen(self, width: int) -> None:
+        """Add probes, up to this many."""
+        key = [*self._key, self.width]
+        probes = self.operator.rows.random(width - self.width, key, self.operator.real)
+        coefficients = self._absorb(self.operator(probes, measure=True))
+        self.start = np.hstack([self.start, coefficients])
+
+    def grow(self, size: int) -> None:
+        """Take steps until V has this many columns, or is invariant."""
+        while self.size < size and self.frontier:
+            end = len(self.relation)
+            coefficients = self._absorb(self.operator(self._basis[:, self.size : end]))
+            self.relation, self.size = np.hstack([self.relation, coefficients]), end
+
+    def vectors(self, coefficients: np.ndarray) -> np.ndarray:
+        """The eigenvector part of [V, Q] times the coefficients."""
+        basis = self.operator.eigenvector_rows(self._basis[:, : len(coefficients)])
+        return product(basis, coefficients)
+
+    def _absorb(self, block: np.ndarray) -> np.ndarray:
+        end = len(self.relation)
+        extension, coefficients = orthonormalize(self.operator.rows, self._basis[:, :end], block)
+        added = extension.shape[1]
+        self.reserve(end + added)
+        self._basis[:, end : end + added] = extension
+        self.relation, self.start = (
+            np.vstack([matrix, np.zeros((added, matrix.shape[1]))])
+            for matrix in (self.relation, self.start)
+        )
+        return coefficients

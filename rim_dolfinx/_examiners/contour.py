@@ -1,0 +1,96 @@
+"""The general examiner: eigenpairs from a block filtered by contour integrals."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rim_dolfinx._examiners.candidates import Flaw
+from rim_dolfinx._examiners.goal import Goal, wider
+from rim_dolfinx._examiners.hankel import HankelView
+from rim_dolfinx._examiners.holomorphy import singularity_verdict
+from rim_dolfinx._examiners.moments import Moments, integrate
+from rim_dolfinx._examiners.singular import SINGULAR_REASON, refuse_singular_problem
+from rim_dolfinx._examiners.verdict import Task, Verdict
+from rim_dolfinx._shifted.factor import InexactSolveError, SingularShiftError
+from rim_dolfinx._shifted.workshop import Workshop
+
+# A block solve is cheapest per column near this width.
+WIDTH = 16
+# Block rows of the Hankel matrices, and so the most eigenvalues that may share a vector. Few
+# unknowns force eigenvalues to share, and make moments cheap.
+DEPTH, DEPTH_IF_SMALL, SMALL = 4, 6, 16
+# The circle's radius over the box's, at each attempt: another is tried if a point is singular.
+RADII = 1.0618, 1.1513, 1.2421
+# Where T′ varies by this factor around the circle, smaller circles see more.
+STEEP = 1e2
+# A crowded circle's eigenvalues are kept if their error bound is within this many times tol.
+SHARP = 1e2
+
+
+class ContourExaminer:
+    """Judges boxes of any problem, one at a time, the groups sharing the quadrature points."""
+
+    batch = 1
+
+    def __init__(self, goal: Goal, workshop: Workshop) -> None:
+        self._goal, self._groups = goal, workshop.groups
+        (self._solver,) = workshop.solvers(1)
+        self._operator = workshop.groups.whole
+        self._depth = DEPTH if self._operator.rows.size > SMALL else DEPTH_IF_SMALL
+        self._widest = goal.widest(self._operator, 2 * self._depth + 1)
+
+    def examine(self, tasks: list[Task]) -> list[Verdict]:
+        coefficients = self._operator.coefficients
+        return [
+            singularity_verdict(self._goal, coefficients, task) or self._examine(task)
+            for task in tasks
+        ]
+
+    def _examine(self, task: Task) -> Verdict:
+        goal = self._goal
+        for ratio in RADII:
+            try:
+                moments = self._integrate(task, ratio)
+                view = HankelView(goal, self._operator, moments)
+            except (SingularShiftError, np.linalg.LinAlgError):
+                continue
+            except InexactSolveError as error:
+                return Verdict(task, "unresolved", str(error))
+            return self._judge(task, moments, view)
+        with self._groups.apart():
+            refuse_singular_problem(goal, self._solver)
+        return goal.retreat(task, goal.halves(task.box), SINGULAR_REASON, False, [])
+
+    def _integrate(self, task: Task, ratio: float) -> Moments:
+        goal, box = self._goal, task.box
+        center, width = goal.center(box), max(task.width, WIDTH)
+        circle = center, ratio * float(np.abs(box.corners - center).max())
+        probes = self._groups.own.rows.random(width, goal.key(box, width), goal.on_axis(box))
+        return integrate(self._groups, self._solver, circle, 2 * self._depth, probes)
+
+    def _judge(self, task: Task, moments: Moments, view: HankelView) -> Verdict:
+        goal, box, candidates = self._goal, task.box, view.candidates
+        saturated = [one for one in candidates.flawed(box) if one.flaw is Flaw.SATURATED]
+        if saturated and not view.crowded:
+            cluster = max(saturated, key=lambda one: one.copies)
+            width = wider(view.probes, cluster.copies, self._widest)
+            if width > view.probes:
+                return Verdict.split(replace(task, width=width), [box], cluster.complaint)
+            reason = f"{cluster.complaint}: {goal.why_no_wider(self._widest)}"
+            return Verdict(task, "unresolved", reason, candidates.salvage(box))
+
+        if view.complete and not candidates.flawed(box):
+            found = candidates.harvest(box)
+            sharp = SHARP * goal.tol * moments.radius
+            if found is not None and not (view.crowded and any(f.radius > sharp for f in found)):
+                return Verdict.settled(task, found)
+
+        flawed = candidates.flawed(box)
+        reason = "the circle holds more eigenvalues than its moments resolve"
+        if not view.crowded:
+            reason = flawed[0].complaint if flawed else "rounding could hide an eigenvalue here"
+        curable = view.crowded or moments.slopes.max() > STEEP * moments.slopes.min()
+        verdict = goal.retreat(task, goal.halves(box), reason, curable, [])
+        if verdict.kind == "unresolved":
+            return replace(verdict, found=candidates.salvage(box))
+        return verdict

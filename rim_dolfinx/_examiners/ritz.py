@@ -1,0 +1,153 @@
+"""What one Krylov space proves about any box: the completeness test of docs/method.md."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rim_dolfinx._examiners.arnoldi import KrylovSpace
+from rim_dolfinx._examiners.candidates import TRIVIAL, Candidates
+from rim_dolfinx._examiners.clusters import Cluster, SmallEigenproblem
+from rim_dolfinx._examiners.goal import MARGIN, Goal
+from rim_dolfinx._regions import Box
+from rim_dolfinx._regions.quadrature import gauss_on_edges
+from rim_dolfinx._shifted.operator import EPSILON
+
+# Multiplicities are counted on converged pairs, so a loose tol is not taken at its word.
+LOOSEST_TOLERANCE = 1e-8
+# Up to this condition number, a residual of tol is enough; beyond, it must shrink in step.
+BENIGN_CONDITION = 100.0
+# Error estimates come from a few random samples, which may all be this much too small.
+SAFETY = 8.0
+# Ritz values this many box radii from the shift are left in the residual, converged or not.
+NEIGHBOURHOOD = 4.0
+# Samples of the residual on each edge, besides the corners and the points nearest its poles.
+POINTS_PER_EDGE = 12
+# The residual between the samples may be this much above the largest of them.
+BETWEEN_SAMPLES = 2.0
+# A Ritz pair with this share of the faintest weight comes from rounding, not from the probes.
+GHOST_SHARE = 1e-2
+# Wider blocks have their residual measured on this many random mixtures of the probes.
+MIXTURES = 16
+
+
+class RitzView:
+    """The Ritz pairs of a Krylov space, and the residuals of all shifted systems.
+
+    The Galerkin solution of (θ − C) X = C Y leaves the residual Q G(θ), where
+    G(θ) = Σᵢ bᵢ cᵢ / (θ − θᵢ) over the Ritz values θᵢ, with residuals bᵢ and weights cᵢ. A unit
+    left eigenvector u for θ gives θ uᴴY = uᴴQ G(θ). So where ‖G(θ)/θ‖ is small, an eigenvalue is
+    all but orthogonal to the random probes.
+    """
+
+    def __init__(self, goal: Goal, space: KrylovSpace, box: Box, tol: float) -> None:
+        self._space, self._tol = space, min(tol, LOOSEST_TOLERANCE)
+        self.center, self.probes = space.operator.shift, space.width
+        self.small = small = SmallEigenproblem(space.relation)
+        self._rounding = EPSILON * float(np.abs(space.relation).sum(axis=0).max(initial=0))
+        self._theta = theta = np.where(small.values == 0, EPSILON * self._rounding, small.values)
+        self.values = self.center + 1 / theta
+        self._residuals = space.relation[space.size :] @ small.vectors
+        self._weights = np.linalg.solve(small.vectors, space.start[: space.size])
+        self._unreached = space.start[space.size :]
+
+        # A probe's coefficient of a Ritz vector is as large as the value's condition number.
+        sensitivity = self._weights / (theta[:, None] * np.sqrt(self.probes))
+        condition = np.linalg.norm(sensitivity, axis=1)
+        relative = np.minimum(1, goal.scale(self.values) * np.abs(theta) * BENIGN_CONDITION)
+        allowed = self._tol * np.abs(theta) * relative / np.maximum(1, condition / BENIGN_CONDITION)
+        residuals = np.linalg.norm(self._residuals, axis=0)
+        self.converged = residuals <= np.maximum(allowed, SAFETY * self._rounding)
+        if space.operator.solver.operator.trivial_zero:
+            self.converged |= np.abs(self.values) <= TRIVIAL * goal.least_scale
+        reach = np.abs(box.corners - self.center).max()
+        chosen = self.converged & (np.abs(theta) * reach * NEIGHBOURHOOD >= 1)
+        errors = SAFETY * np.vstack([self._residuals, small.vectors * self._noise(theta)])
+        clusters = small.clusters(chosen, errors, sensitivity)
+        self.candidates = Candidates(goal, space.operator.solver.operator, self, clusters)
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Sort the Ritz values into sound ones, ghosts, and poles of the residual."""
+        self._faintest = self.candidates.faintest_weight / BETWEEN_SAMPLES
+        self._strengths = np.linalg.norm(self._weights, axis=1)
+        self._poles = np.ones(self._theta.size, dtype=bool)
+        for one in self.candidates.all:
+            self._poles[one.cluster.members] = one.flaw is not None
+        faint = self._strengths <= GHOST_SHARE * self._faintest * np.abs(self._theta)
+        self._ghosts = faint & ~self.converged
+        self._poles &= ~self._ghosts
+
+    def waiting(self, box: Box) -> int:
+        """How many Ritz values in the box are yet to converge."""
+        return int(np.sum(self._inside(box) & self._poles & ~self.converged))
+
+    def count(self, box: Box) -> int:
+        """How many Ritz values are in the box."""
+        return int(np.sum(self._inside(box)))
+
+    def certifies(self, box: Box) -> bool:
+        """Whether the sound candidates are all the eigenvalues in the box and its margin."""
+        if np.any(self._inside(box) & self._poles):
+            return False
+        return sum(self.bounds(box)) <= 1
+
+    def bounds(self, box: Box) -> tuple[float, float]:
+        """The most weight that a missed eigenvalue can have, over the least that it would have.
+
+        Returns:
+            The part that more steps reduce, and the part that rounding fixes.
+        """
+        theta, weights = self._theta[self._poles], self._weights[self._poles]
+        strengths, residuals = self._strengths[self._poles], self._residuals[:, self._poles]
+        t = self._contour(box.padded(MARGIN * box.size))[:, None] - self.center
+        # 1 / (θ (θ − θᵢ)), in a form that is regular at the shift.
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            kernel = t**2 / (1 - t * theta)
+            mixing = self._mixing()
+            terms = residuals.T[:, :, None] * (weights @ mixing)[:, None, :]
+            residual = kernel @ terms.reshape(len(theta), terms.shape[1] * terms.shape[2])
+            residual += t * (self._unreached @ mixing).ravel()
+            reach = np.abs(t).max()
+            unsolved = np.linalg.norm(residual, axis=1).max()
+            unsolved += reach * self._strengths[self._ghosts].sum()
+
+            solution = (kernel * (weights @ mixing[:, -1])) @ self.small.vectors[:, self._poles].T
+            noise = self._space.operator.noise * np.sqrt(mixing.shape[1]) / np.abs(t[:, 0])
+            rounded = np.nan_to_num(noise * np.linalg.norm(solution, axis=1), posinf=np.inf)
+            rounded = (rounded + self._rounding * (np.abs(kernel) @ strengths)).max()
+            rounded += reach * self._noise(1.0, EPSILON) * np.linalg.norm(self._space.start)
+        return float(unsolved / self._faintest), float(rounded / self._faintest)
+
+    def eigenvalue(self, value: complex) -> tuple[complex, float]:
+        value = value or EPSILON * self._rounding
+        return complex(self.center + 1 / value), abs(value) ** -2
+
+    def tolerance(self, cluster: Cluster) -> float:
+        noise = SAFETY * self._noise(cluster.mean)
+        return float(max(self._tol * abs(cluster.mean), noise))
+
+    def vectors(self, values: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        """C x / θ for the Ritz vector x: one more step of inverse iteration, at no cost."""
+        values = values.real if np.isrealobj(coefficients) else values
+        tail = self.small.matrix[self._theta.size :] @ coefficients / values
+        return self._space.vectors(np.vstack([coefficients, tail]))
+
+    def _noise(self, theta: np.ndarray | complex, rounding: float | None = None) -> np.ndarray:
+        """The error in C, as a Ritz value of this size feels it."""
+        rounding = self._rounding if rounding is None else rounding
+        return np.asarray(rounding + self._space.operator.noise * np.abs(theta))
+
+    def _inside(self, box: Box) -> np.ndarray:
+        return np.asarray(box.padded(MARGIN * box.size).distance(self.values) == 0)
+
+    def _contour(self, box: Box) -> np.ndarray:
+        poles = self.values[self._poles]
+        close = poles[box.distance(poles) < box.size / POINTS_PER_EDGE]
+        nodes, _ = gauss_on_edges(box.corners, POINTS_PER_EDGE)
+        return np.concatenate([nodes, box.corners, box.nearest(close)])
+
+    def _mixing(self) -> np.ndarray:
+        if self.probes <= MIXTURES:
+            return np.eye(self.probes)
+        # Each mixture's expected square is the whole block's, so their sum errs on the safe side.
+        return np.random.default_rng(self.probes).standard_normal((self.probes, MIXTURES))

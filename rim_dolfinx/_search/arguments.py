@@ -1,0 +1,70 @@
+"""Checks of the solvers' arguments."""
+
+import math
+import numbers
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Protocol
+
+import numpy as np
+
+from rim_dolfinx._regions import Region
+from rim_dolfinx._shifted.collective import on_every_rank
+from rim_dolfinx._shifted.matrix_function import MatrixFunction
+
+
+class Problem(Protocol):
+    """What the search needs of the problems layer."""
+
+    _function: MatrixFunction
+
+    def _eigenvectors(self, columns: list[np.ndarray]) -> list[Any]: ...
+
+
+@contextmanager
+def checking(problem: Problem, *shared: Any) -> Iterator[None]:
+    """Let a failed check reach every rank; `shared` must then be the same on all."""
+    if not isinstance(getattr(problem, "_function", None), MatrixFunction):
+        raise TypeError(
+            f"problem must be an eigenproblem, such as LinearEigenproblem(a, b), "
+            f"not {type(problem).__name__}"
+        )
+    comm = problem._function.comm
+    with on_every_rank(comm):
+        yield
+    if len(set(comm.allgather(repr(shared)))) > 1:
+        raise ValueError("the ranks were given different arguments; pass the same on every rank")
+
+
+def check_region(region: Any) -> None:
+    if not isinstance(region, Region):
+        raise TypeError(
+            f"region must be a Rectangle, a Disc or a Polygon, not {region!r}; "
+            "a real interval is Rectangle(re=(a, b))"
+        )
+
+
+def check_integer(value: Any, name: str, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+
+
+def check_positive(value: Any, name: str, below: float = math.inf) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {value!r}")
+    if not 0 < float(value) < below:
+        limit = "finite" if below == math.inf else f"below {below:g}"
+        raise ValueError(f"{name} must be positive and {limit}, not {value}")
+
+
+def check_groups(groups: Any, problem: Problem) -> None:
+    if groups is None:
+        return
+    check_integer(groups, "groups")
+    if groups > (ranks := problem._function.comm.size):
+        raise ValueError(
+            f"groups={groups} is more than the problem's {ranks} MPI rank(s); "
+            "use fewer groups, or more ranks"
+        )

@@ -1,0 +1,154 @@
+"""`locate` and `indicator`: the recursive integral method as it was published."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from rim_dolfinx._examiners.clusters import components
+from rim_dolfinx._examiners.goal import Goal
+from rim_dolfinx._examiners.holomorphy import singular_in_region
+from rim_dolfinx._examiners.indicator import IndicatorExaminer, IndicatorSettings
+from rim_dolfinx._examiners.singular import SINGULAR_REASON
+from rim_dolfinx._examiners.verdict import Verdict
+from rim_dolfinx._regions import Box, Region
+from rim_dolfinx._regions.shapes import thickened
+from rim_dolfinx._search import arguments
+from rim_dolfinx._search.arguments import Problem
+from rim_dolfinx._search.report import PACKAGE, announce, examined_boxes
+from rim_dolfinx._search.result import Result
+from rim_dolfinx._search.run import Run
+from rim_dolfinx._shifted.factor import SingularShiftError
+from rim_dolfinx._shifted.operator import EPSILON, Operator
+from rim_dolfinx._shifted.options import SolverOptions
+from rim_dolfinx._shifted.workshop import Workshop
+
+# If rounding stops the boxes at this many times eps, the user is told.
+NOTABLE_SHORTFALL = 100.0
+# Rounding scatters the trivial eigenvalue this far, relative to the matrices' scale.
+TRIVIAL_SCATTER = 1e4 * EPSILON
+
+
+def locate(
+    problem: Problem,
+    region: Region,
+    *,
+    eps: float = 1e-3,
+    probes: int = 3,
+    amplifier: float = 10,
+    points_per_edge: int = 2,
+    seed: int = 0,
+    groups: int | None = None,
+    petsc_options: Mapping[str, Any] | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Locate eigenvalues by the algorithm of Huang, Struthers, Sun and Zhang. Collective.
+
+    A box whose `indicator` is above a tenth of the amplifier is split in four, down to size
+    `eps`. The test is a heuristic, and far slower than `solve`.
+
+    Args:
+        problem: Any of the eigenproblems.
+        region: A `Rectangle`, `Disc` or `Polygon`.
+        eps: The longer side of the final boxes.
+        probes: The number of random vectors.
+        amplifier: The paper's K.
+        points_per_edge: Of the Gauss rule.
+        seed: Of the random vectors.
+        groups: How many groups of ranks share the quadrature points; None chooses.
+        petsc_options: For the KSP, whose answers are used as they come.
+        progress: Whether to show a progress bar; None does so on a terminal.
+
+    Returns:
+        One value for each set of touching final boxes: no vectors, multiplicities or errors.
+    """
+    settings = IndicatorSettings(eps, probes, amplifier, points_per_edge)
+    run = _checked_run(problem, region, settings, seed, groups, petsc_options, progress)
+    operator, forecast = run.prepare(region)
+    goal = _goal(operator, region, seed, eps)
+
+    def work(workshop: Workshop) -> list[Verdict]:
+        return run.verdicts(IndicatorExaminer(goal, workshop, settings), goal, [goal.start])
+
+    verdicts = run.in_groups(operator, forecast, 4 * points_per_edge, work)
+    final = [verdict.task.box for verdict in verdicts if verdict.kind == "resolved"]
+    if (largest := max((box.size for box in final), default=0)) > NOTABLE_SHORTFALL * eps:
+        message = f"rounding limits the values to about {largest:.0e}, above eps={eps:g}"
+        warnings.warn(message, RuntimeWarning, skip_file_prefixes=PACKAGE)
+    spots = _merge_touching(final)
+    if operator.trivial_zero:
+        scatter = TRIVIAL_SCATTER * operator.natural_scale
+        spots = [spot for spot in spots if spot.distance(0j) > spot.size / 2 + scatter]
+    values = np.sort(np.array([spot.center for spot in spots], dtype=complex))
+    boxes = tuple(examined_boxes(goal, verdicts))
+    return announce(Result(values, np.zeros(0), (), boxes, run.stats(), _region=region))
+
+
+def indicator(
+    problem: Problem,
+    region: Region,
+    *,
+    probes: int = 3,
+    amplifier: float = 10,
+    points_per_edge: int = 2,
+    seed: int = 0,
+) -> float:
+    """The paper's χ = max ‖P(K P y)‖ / ‖P y‖, for the projector P of the region. Collective.
+
+    It is about K if the region holds an eigenvalue, and far smaller if none is near. The
+    arguments are those of `locate`; a disc counts as four edges.
+    """
+    settings = IndicatorSettings(1.0, probes, amplifier, points_per_edge)
+    run = _checked_run(problem, region, settings, seed, None, None, False)
+    if not region._bounds.size:
+        raise ValueError("a single point has no contour; give a region with some width")
+    operator, forecast = run.prepare(region)
+    goal = _goal(operator, region, seed, 0.0)
+    if reason := singular_in_region(goal, operator.coefficients):
+        raise ValueError(f"{reason}; name a region that avoids it")
+    rule = region._quadrature(points_per_edge)
+
+    def work(workshop: Workshop) -> float:
+        return IndicatorExaminer(goal, workshop, settings).indicator(rule)
+
+    try:
+        return run.in_groups(operator, forecast, len(rule[0]), work)
+    except SingularShiftError:
+        raise ValueError(f"{SINGULAR_REASON}; name a larger region") from None
+
+
+def _checked_run(
+    problem: Problem,
+    region: Region,
+    settings: IndicatorSettings,
+    seed: int,
+    groups: int | None,
+    petsc_options: Mapping[str, Any] | None,
+    progress: bool | None,
+) -> Run:
+    with arguments.checking(problem, region, settings, seed, groups):
+        arguments.check_region(region)
+        arguments.check_positive(settings.eps, "eps")
+        arguments.check_integer(settings.probes, "probes")
+        arguments.check_positive(settings.amplifier, "amplifier")
+        arguments.check_integer(settings.points_per_edge, "points_per_edge")
+        arguments.check_integer(seed, "seed", least=0)
+        arguments.check_groups(groups, problem)
+        options = SolverOptions(petsc_options, None)
+    return Run(problem, options, groups, progress)
+
+
+def _goal(operator: Operator, region: Region, seed: int, eps: float) -> Goal:
+    """The paper starts from the region itself, and makes no use of symmetry."""
+    box = region._bounds
+    start = thickened(box) if box.size else Box.about(box.center, eps / 2)
+    return replace(Goal.of(operator, region, int(seed)), folded=False, start=start)
+
+
+def _merge_touching(boxes: list[Box]) -> list[Box]:
+    touching = np.array([[a.touches(b) for b in boxes] for a in boxes], dtype=bool)
+    groups = components(touching) if boxes else []
+    return [reduce(Box.hull, (boxes[number] for number in group)) for group in groups]

@@ -1,0 +1,70 @@
+"""From the boxes' overlapping reports to one list of eigenvalues."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from rim_dolfinx._examiners.candidates import EXTENTS_OF_MARGIN
+from rim_dolfinx._examiners.goal import MARGIN, Goal
+from rim_dolfinx._examiners.verdict import Found, Verdict
+
+# Reports this many extents apart may be one eigenvalue. Well inside the margin, so that linking
+# too much is harmless: some box has seen all that is linked.
+LINK = EXTENTS_OF_MARGIN / 10
+
+
+def merge(goal: Goal, verdicts: list[Verdict]) -> tuple[list[Found], list[Verdict]]:
+    """The eigenvalues of the region, each once, and the boxes whose reports do not fit together.
+
+    Near a line between boxes both sides report. Each such cluster is taken whole from the box
+    that saw most of it.
+    """
+    reports = [(number, one) for number, verdict in enumerate(verdicts) for one in verdict.found]
+    chosen: list[Found] = []
+    disputed: list[Verdict] = []
+    for linked in _linked(reports):
+        by_box = defaultdict(list)
+        for number, one in linked:
+            by_box[number].append(one)
+        best = max(by_box, key=lambda number: _merit(by_box[number]))
+        chosen += by_box[best]
+        box = verdicts[best].task.box
+        reach = MARGIN * box.size + EXTENTS_OF_MARGIN * max(one.extent for _, one in linked)
+        for number, one in linked:
+            if number != best and box.distance(one.value) > reach:
+                reason = f"a chain of close eigenvalues near {one.value:.6g} crosses the box's edge"
+                disputed.append(Verdict(verdicts[number].task, "unresolved", reason))
+                break
+    if goal.folded:
+        chosen += [_conjugate(one) for one in chosen if one.value.imag]
+    distances = goal.region._distance(np.array([one.value for one in chosen], dtype=complex))
+    inside = [one for one, gap in zip(chosen, distances, strict=True) if gap <= one.radius]
+    return sorted(inside, key=lambda one: (one.value.real, one.value.imag)), disputed
+
+
+def _merit(found: list[Found]) -> tuple[int, float]:
+    return sum(one.copies for one in found), -max(one.radius for one in found)
+
+
+def _conjugate(one: Found) -> Found:
+    vectors = None if one.vectors is None else one.vectors.conj()
+    return replace(one, value=one.value.conjugate(), vectors=vectors)
+
+
+def _linked(reports: list[tuple[int, Found]]) -> list[list[tuple[int, Found]]]:
+    """Group the reports that different boxes may have made of the same eigenvalues."""
+    if len({number for number, _ in reports}) < 2:
+        return [[report] for report in reports]
+    points = np.array([(one.value.real, one.value.imag) for _, one in reports])
+    neighbours = KDTree(points).query_ball_point(points, [LINK * one.extent for _, one in reports])
+    pairs = [(i, j) for i, near in enumerate(neighbours) for j in near]
+    pairs = [(i, j) for i, j in pairs if i == j or reports[i][0] != reports[j][0]]
+    graph = coo_array((np.ones(len(pairs)), tuple(np.transpose(pairs))))
+    groups = defaultdict(list)
+    for label, report in zip(connected_components(graph, directed=False)[1], reports, strict=True):
+        groups[label].append(report)
+    return list(groups.values())

@@ -1,0 +1,66 @@
+"""Guesses from the matrices' graph, read as a mesh. They steer the cost, never the answer."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.csgraph import breadth_first_order
+
+from rim_dolfinx._shifted.operator import Operator
+
+# Nested dissection repays its slow analysis once a separator's dense factorization, width³,
+# passes this many operations per unknown: in 3D, and on the largest 2D meshes.
+DISSECTION_PAYS = 1e5
+# Below this size nothing takes long enough to plan for.
+SMALL_PROBLEM = 3000
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A mesh of `size` unknowns that `separator` of them cut in two, with spectrum up to `top`."""
+
+    size: int
+    separator: float
+    top: float
+
+    @classmethod
+    def of(cls, operator: Operator) -> Forecast:
+        rows = operator.rows
+        if rows.size < SMALL_PROBLEM:
+            return cls(rows.size, math.sqrt(rows.size), operator.natural_scale)
+        width = 1.0
+        if rows.local:
+            graph = max(operator.matrices, key=lambda matrix: matrix.nnz)
+            graph = graph if rows.comm.size == 1 else graph[:, rows.start : rows.stop]
+            start = np.argmax(np.diff(graph.indptr) > 1)
+            order, parents = breadth_first_order(abs(graph), start)
+            node, levels = order[-1], 1
+            while (node := parents[node]) >= 0:
+                levels += 1
+            width = order.size / levels
+        separator = rows.max(np.array(width)) * math.sqrt(rows.comm.size)
+        return cls(rows.size, separator, operator.natural_scale)
+
+    @property
+    def needs_dissection(self) -> bool:
+        return self.separator**3 > DISSECTION_PAYS * self.size
+
+    @property
+    def _exponent(self) -> float:
+        """Half the dimension: by Weyl's law, the count below λ grows as this power of it."""
+        if self.separator**4 < self.size:
+            return 0.5
+        return 1.5 if self.separator**3 > 2 * self.size**2 / math.log(self.size + 1) else 1.0
+
+    def count(self, low: float, high: float) -> float:
+        """About how many eigenvalues have a modulus between these."""
+        low, high = (min(modulus / self.top, 1.0) ** self._exponent for modulus in (low, high))
+        return self.size * (high - low)
+
+    def radius(self, modulus: float, count: int) -> float:
+        """About how far `count` eigenvalues reach beyond this modulus."""
+        below = (min(modulus, self.top) / self.top) ** self._exponent
+        reach = self.top * (below + count / self.size) ** (1 / self._exponent)
+        return float(reach - min(modulus, self.top))

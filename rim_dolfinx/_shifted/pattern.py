@@ -1,0 +1,61 @@
+"""One sparsity pattern for T(z) at every z, so that one symbolic analysis serves all shifts."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from rim_dolfinx._shifted.operator import Operator
+
+
+class Pattern:
+    """The union of the patterns of the Aⱼ and the diagonal, on this rank's rows."""
+
+    def __init__(self, operator: Operator) -> None:
+        self._operator = operator
+        rows, matrices = operator.rows, operator.matrices
+        union = sp.eye_array(rows.local, rows.size, k=rows.start, dtype=bool, format="csr")
+        for matrix in matrices:
+            union = union + _like(matrix, np.ones(matrix.nnz, dtype=bool))
+        self._union = union
+        self._places = [
+            slice(None) if matrix.nnz == union.nnz else _keys(union).searchsorted(_keys(matrix))
+            for matrix in matrices
+        ]
+
+    def matrix(self, weights: np.ndarray, embedded: bool, upper: bool) -> sp.csr_array:
+        """Σ weights[j] Aⱼ, with its zeros stored.
+
+        Args:
+            weights: The fⱼ(z).
+            embedded: Replace each entry a + ib by the real block [[a, −b], [−b, −a]]. That maps
+                (Re x, Im x) to (Re Tx, −Im Tx), and keeps a symmetric matrix symmetric.
+            upper: Keep only the upper triangle.
+        """
+        matrices, start = self._operator.matrices, self._operator.rows.start
+        data = np.zeros(self._union.nnz, np.result_type(weights, *(m.dtype for m in matrices)))
+        for weight, term, places in zip(weights, matrices, self._places, strict=True):
+            data[places] += weight * term.data
+        matrix = _like(self._union, data)
+        if embedded:
+            blocks = np.stack([data.real, -data.imag, -data.imag, -data.real], axis=1)
+            parts = blocks.reshape(-1, 2, 2), matrix.indices, matrix.indptr
+            matrix = sp.bsr_array(parts, shape=tuple(2 * n for n in matrix.shape)).tocsr()
+            start *= 2
+        if not upper:
+            return matrix
+        kept = np.flatnonzero(matrix.indices >= start + _row_numbers(matrix))
+        parts = matrix.data[kept], matrix.indices[kept], kept.searchsorted(matrix.indptr)
+        return sp.csr_array(parts, shape=matrix.shape)
+
+
+def _like(matrix: sp.csr_array, data: np.ndarray) -> sp.csr_array:
+    return sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def _row_numbers(matrix: sp.csr_array) -> np.ndarray:
+    numbers = np.arange(matrix.shape[0], dtype=matrix.indices.dtype)
+    return np.repeat(numbers, np.diff(matrix.indptr))
+
+
+def _keys(matrix: sp.csr_array) -> np.ndarray:
+    """Each entry's place in the dense matrix, row by row: increasing, for canonical CSR."""
+    return np.asarray(_row_numbers(matrix).astype(np.int64) * matrix.shape[1] + matrix.indices)

@@ -1,0 +1,134 @@
+"""Blocks of vectors and sparse matrices whose rows are shared among ranks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from mpi4py import MPI
+
+# Random rows are drawn in chunks of this many, so that they do not depend on the row split.
+RANDOM_CHUNK = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """A split of rows among ranks: rank r owns offsets[r] up to offsets[r + 1]."""
+
+    comm: MPI.Intracomm
+    offsets: np.ndarray
+
+    @classmethod
+    def owning(cls, comm: MPI.Intracomm, count: int) -> Rows:
+        """The split in which this rank owns `count` rows."""
+        return cls(comm, np.cumsum([0, *comm.allgather(count)]))
+
+    @property
+    def start(self) -> int:
+        return int(self.offsets[self.comm.rank])
+
+    @property
+    def stop(self) -> int:
+        return int(self.offsets[self.comm.rank + 1])
+
+    @property
+    def local(self) -> int:
+        return self.stop - self.start
+
+    @property
+    def size(self) -> int:
+        return int(self.offsets[-1])
+
+    def sum(self, part: np.ndarray) -> np.ndarray:
+        """The sum over ranks: the same bits on each, because all ranks branch on it."""
+        if self.comm.size == 1:
+            return part
+        part = np.array(part, order="C")
+        total = np.empty_like(part)
+        self.comm.Reduce(part, total)
+        self.comm.Bcast(total)
+        return total
+
+    def max(self, values: np.ndarray) -> float:
+        """The largest of the non-negative values on any rank."""
+        return float(self.comm.allreduce(np.max(values, initial=0.0), op=MPI.MAX))
+
+    def norms(self, block: np.ndarray) -> np.ndarray:
+        """The 2-norm of each column."""
+        return np.asarray(np.sqrt(self.sum(np.einsum("ij,ij->j", block.conj(), block).real)))
+
+    def random(self, columns: int, key: Sequence[int], real: bool) -> np.ndarray:
+        """This rank's rows of a standard Gaussian block that `key` determines."""
+        first = self.start // RANDOM_CHUNK
+        width = columns if real else 2 * columns
+        chunks = [np.empty((0, width))]
+        for top in range(first * RANDOM_CHUNK, self.stop, RANDOM_CHUNK):
+            height = min(RANDOM_CHUNK, self.stop - top)
+            chunks.append(np.random.default_rng([*key, top]).standard_normal((height, width)))
+        block = np.concatenate(chunks)[self.start - first * RANDOM_CHUNK :]
+        return block if real else block.view(complex) / np.sqrt(2)
+
+    def transposed(self, matrix: sp.csr_array) -> sp.csr_array:
+        """This rank's rows of the transpose."""
+        transpose = matrix.T.tocsr()
+        if self.comm.size == 1:
+            return transpose
+        pieces = self.comm.alltoall([transpose[a:b] for a, b in pairwise(self.offsets)])
+        return sp.hstack(pieces, format="csr")
+
+
+def send_rows(
+    comm: MPI.Intracomm, block: Any, start: int, wanted: Sequence[tuple[int, int]]
+) -> list[Any]:
+    """Send each rank the rows that it wants of a block whose first row is number `start`.
+
+    Returns:
+        What each rank sent here, in rank order; None from a rank whose block is None.
+    """
+    if block is None:
+        return comm.alltoall([None] * comm.size)
+    pieces = [block[max(a - start, 0) : max(b - start, 0)] for a, b in wanted]
+    own, pieces[comm.rank] = pieces[comm.rank], None
+    received = comm.alltoall(pieces)
+    received[comm.rank] = own
+    return received
+
+
+class Halo:
+    """Products with distributed matrices: fetches the rows that other ranks own."""
+
+    def __init__(self, rows: Rows, matrices: Sequence[sp.csr_array]) -> None:
+        self._comm = rows.comm
+        self._matrices = list(matrices)
+        if rows.comm.size == 1:
+            return
+        needed = np.zeros(rows.size, dtype=bool)
+        for matrix in matrices:
+            needed[matrix.indices] = True
+        needed[rows.start : rows.stop] = False
+        ghosts = np.flatnonzero(needed)
+        requests = np.split(ghosts, np.searchsorted(ghosts, rows.offsets[1:-1]))
+        self._requested = [wanted - rows.start for wanted in rows.comm.alltoall(requests)]
+        place = np.zeros(rows.size, dtype=matrices[0].indices.dtype)
+        place[rows.start : rows.stop] = np.arange(rows.local)
+        place[ghosts] = rows.local + np.arange(ghosts.size)
+        shape = rows.local, rows.local + ghosts.size
+        self._matrices = [
+            sp.csr_array((matrix.data, place[matrix.indices], matrix.indptr), shape=shape)
+            for matrix in matrices
+        ]
+
+    def multiply(self, index: int, block: np.ndarray) -> np.ndarray:
+        """Matrix number `index` times a block."""
+        if self._comm.size > 1:
+            ghosts = self._comm.alltoall([block[wanted] for wanted in self._requested])
+            block = np.concatenate([block, *ghosts])
+        matrix, block = self._matrices[index], np.ascontiguousarray(block)
+        if np.iscomplexobj(block) and not np.iscomplexobj(matrix.data):
+            # SciPy would copy the matrix to complex at each call.
+            return np.asarray((matrix @ block.view(float)).view(complex))
+        return np.asarray(matrix @ block)

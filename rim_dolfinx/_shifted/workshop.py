@@ -1,0 +1,50 @@
+"""Everything that a search borrows from PETSc and MPI, given back at its end."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+
+from rim_dolfinx._shifted import machine
+from rim_dolfinx._shifted.collective import deferred_interrupts
+from rim_dolfinx._shifted.factor import FactorSettings, Tally
+from rim_dolfinx._shifted.groups import Groups
+from rim_dolfinx._shifted.operator import Operator
+from rim_dolfinx._shifted.options import SolverOptions
+from rim_dolfinx._shifted.pattern import Pattern
+from rim_dolfinx._shifted.solver import ShiftedSolver
+
+
+@dataclass(frozen=True)
+class Workshop:
+    """The groups of one search, and their solvers."""
+
+    groups: Groups
+    settings: FactorSettings
+    _cleanup: ExitStack
+
+    def solvers(self, count: int) -> list[ShiftedSolver]:
+        """Solvers for this group that can all hold a factor at once."""
+        share = replace(self.settings, megabytes=max(1, self.settings.megabytes // max(count, 1)))
+        solvers = [ShiftedSolver(share) for _ in range(count)]
+        for solver in solvers:
+            self._cleanup.callback(solver.factor.close)
+        return solvers
+
+
+@contextmanager
+def open_workshop(
+    operator: Operator, groups: int, options: SolverOptions, tally: Tally, dissect: bool
+) -> Iterator[Workshop]:
+    """Split the ranks into groups for the length of a search."""
+    comm = operator.rows.comm
+    with ExitStack() as cleanup:
+        cleanup.enter_context(deferred_interrupts(comm))
+        neighbours = machine.ranks_on_this_machine(comm)
+        cleanup.enter_context(machine.fair_threads(neighbours, operator.rows.size))
+        split = Groups(operator, groups)
+        cleanup.callback(split.close)
+        megabytes = machine.megabytes_for_factors(comm, neighbours)
+        settings = FactorSettings(split.own, Pattern(split.own), options, tally, megabytes, dissect)
+        yield Workshop(split, settings, cleanup)
