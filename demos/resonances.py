@@ -1,0 +1,57 @@
+"""Scattering resonances of a dielectric slab, with an absorbing layer.
+
+A resonance is a complex k at which u″ + k² n u = 0 has a purely outgoing solution. Here n = 4
+for |x| < 1 and 1 outside. Beyond |x| = 2 the coordinate is stretched by a complex factor s, which
+makes outgoing waves decay without reflection, so that the line can be cut off at |x| = 5.
+"""
+
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1]))  # the folder that holds demos/
+
+from mpi4py import MPI
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from dolfinx.mesh import create_interval
+
+import rim_dolfinx as rim
+from demos.support.report import report
+from demos.support.roots import inside
+
+INDEX, STRETCH = 4.0, 1 + 3j
+
+
+def main():
+    mesh = create_interval(MPI.COMM_WORLD, 200, [-5, 5])
+    V = fem.functionspace(mesh, ("Lagrange", 4))
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    distance = abs(ufl.SpatialCoordinate(mesh)[0])
+    n = ufl.conditional(distance < 1, INDEX, 1)
+    layer = ufl.conditional(distance > 2, 1, 0)
+    stiffness, mass = ufl.inner(u.dx(0), v.dx(0)), ufl.inner(u, v)
+
+    # With s in the functions rather than in the forms, this runs on real PETSc too. In a complex
+    # build, one can as well put s in the forms and pose a LinearEigenproblem for k².
+    problem = rim.NonlinearEigenproblem(
+        [
+            (lambda k: 1, (1 - layer) * stiffness * ufl.dx),
+            (lambda k: 1 / STRETCH, layer * stiffness * ufl.dx),
+            (lambda k: -(k**2), (1 - layer) * n * mass * ufl.dx),
+            (lambda k: -(k**2) * STRETCH, layer * mass * ufl.dx),
+        ]
+    )
+    # The layer has modes of its own, near the ray arg k = −arg s; this region is clear of them.
+    region = rim.Rectangle(re=(1, 8), im=(-0.6, 0))
+    result = rim.solve(problem, region)
+
+    root = np.sqrt(INDEX)
+    exact = (np.pi * np.arange(20) - 1j * np.log((root + 1) / (root - 1))) / (2 * root)
+    title = f"Resonances k of a slab of width 2 with n = {INDEX:g}"
+    return report("resonances", title, result, inside(exact, region.re, region.im))
+
+
+if __name__ == "__main__":
+    main()
