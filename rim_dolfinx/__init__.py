@@ -19,6 +19,8 @@ if _importlib_util.find_spec("dolfinx") is None:
     )
 
 if _typing.TYPE_CHECKING:
+    from rim_dolfinx._accuracy import estimate_errors as estimate_errors
+    from rim_dolfinx._accuracy import solve_to_accuracy as solve_to_accuracy
     from rim_dolfinx._problems import LinearEigenproblem as LinearEigenproblem
     from rim_dolfinx._problems import NonlinearEigenproblem as NonlinearEigenproblem
     from rim_dolfinx._problems import PolynomialEigenproblem as PolynomialEigenproblem
@@ -48,6 +50,8 @@ _LAYER_OF = {
     "locate": "_search",
     "nearest": "_search",
     "solve": "_search",
+    "estimate_errors": "_accuracy",
+    "solve_to_accuracy": "_accuracy",
 }
 __all__ = sorted(_LAYER_OF)
 

@@ -1,0 +1,112 @@
+"""The index of refraction, from the `--index` options to a coefficient on a mesh."""
+
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+import basix
+import basix.ufl
+import numpy as np
+from dolfinx import fem
+
+from rim_dolfinx._cli.formula import Formula
+from rim_dolfinx._files.meshes import Domain
+from rim_dolfinx._shifted.collective import on_every_rank
+
+# No material comes near; past it, products in the matrices could overflow.
+LARGEST_INDEX = 1e30
+# Regions listed in a message.
+_MOST_LISTED = 12
+
+
+class Material:
+    """A formula for each of some regions, and under the name "" one for all other cells."""
+
+    def __init__(self, options: Sequence[str]) -> None:
+        self._formulas: dict[str, Formula] = {}
+        for option in options:
+            region, _, text = option.rpartition("=")
+            region = region.strip()
+            if region in self._formulas:
+                raise ValueError(
+                    f"--index is given twice for {region or 'the whole domain'}; "
+                    "give it once, or once per region as NAME=N"
+                )
+            self._formulas[region] = Formula(text)
+
+    def coefficient(self, domain: Domain, degree: int) -> Any:
+        """A number, or the projection of n on discontinuous elements. Collective.
+
+        The projection's error is two orders smaller than that of elements of the same degree.
+        """
+        varies = any(formula.variables for formula in self._formulas.values())
+        index = self._projection(domain, degree if varies else 0)
+        if not varies and list(self._formulas) == [""]:
+            return complex(self._formulas[""]())
+        return index
+
+    def contrast(self, domain: Domain) -> np.ndarray:
+        """For each cell, how many times shorter the shorter of the two waves is than v's."""
+        index = self._projection(domain, 0)
+        means = index.x.array[index.function_space.dofmap.list[:, 0]]
+        return np.asarray(np.sqrt(np.maximum(np.abs(means), 1)))
+
+    def _projection(self, domain: Domain, degree: int) -> fem.Function:
+        mesh = domain.mesh
+        # Legendre moments sample the inside of a cell only, where a formula such as 1/r is finite.
+        variant = basix.LagrangeVariant.legendre if degree else basix.LagrangeVariant.unset
+        element = basix.ufl.element("DG", mesh.basix_cell(), degree, lagrange_variant=variant)
+        index = fem.Function(fem.functionspace(mesh, element), dtype=np.complex128)
+        with on_every_rank(mesh.comm):
+            for formula, cells in self._parts(domain):
+                index.interpolate(lambda x, f=formula: _values(f, x, domain.frame), cells)
+        return index
+
+    def _parts(self, domain: Domain) -> list[tuple[Formula, np.ndarray]]:
+        """Each formula with its cells on this rank."""
+        owners = np.full(len(domain.mesh.topology.original_cell_index), "", dtype=object)
+        for name in filter(None, self._formulas):
+            cells = domain.regions[_region_number(name, domain)]
+            if others := set(owners[cells]) - {""}:
+                raise ValueError(
+                    f"the regions {min(others)} and {name} overlap; give --index for one of them"
+                )
+            owners[cells] = name
+        if "" not in self._formulas and (owners == "").any():
+            raise ValueError(
+                f"part of the mesh has no index ({_listing(domain)}); "
+                "name every region, or add a plain --index N for the rest"
+            )
+        return [
+            (formula, np.flatnonzero(owners == name).astype(np.int32))
+            for name, formula in self._formulas.items()
+        ]
+
+
+def _values(formula: Formula, coordinates: np.ndarray, frame: np.ndarray) -> np.ndarray:
+    points = coordinates[: len(frame) - 1].T
+    x, y, z = (frame[0] + points @ frame[1:]).T
+    values = formula(x=x, y=y, z=z, r=np.linalg.norm(points, axis=1)) + np.zeros(len(x))
+    if not (np.abs(values) < LARGEST_INDEX).all():
+        raise ValueError(
+            f"the index {formula.text[:60]!r} is infinite, undefined or vast in the domain; "
+            f"keep it below {LARGEST_INDEX:g}"
+        )
+    return values
+
+
+def _region_number(name: str, domain: Domain) -> int:
+    # An accented letter may be one character or two, depending on the system it was typed on.
+    numbers = {str(number): number for number in domain.regions}
+    numbers |= {unicodedata.normalize("NFC", each): n for each, n in domain.names.items()}
+    if (number := numbers.get(unicodedata.normalize("NFC", name))) is None:
+        remedy = "use one of those" if domain.regions else "give a plain --index N"
+        raise ValueError(f"the mesh has no region {name!r} ({_listing(domain)}); {remedy}")
+    return number
+
+
+def _listing(domain: Domain) -> str:
+    names = {number: f"{name} ({number})" for name, number in domain.names.items()}
+    listed = [names.get(number, str(number)) for number in sorted(domain.regions)]
+    more = ", …" if len(listed) > _MOST_LISTED else ""
+    return f"its regions: {', '.join(listed[:_MOST_LISTED]) or 'none'}{more}"

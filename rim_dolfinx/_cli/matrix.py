@@ -1,0 +1,23 @@
+"""The `matrix` command."""
+
+from argparse import Namespace
+
+from mpi4py import MPI
+
+import rim_dolfinx as rim
+from rim_dolfinx._cli.answer import Answer, find
+from rim_dolfinx._files.matrices import read_matrix
+from rim_dolfinx._shifted.collective import on_every_rank
+
+
+def solve_matrices(options: Namespace, comm: MPI.Intracomm) -> Answer:
+    """The eigenvalues of the pencil in the files."""
+    with on_every_rank(comm):
+        a = read_matrix(options.a)
+        b = read_matrix(options.b) if options.b else None
+    if b is not None and a.shape != b.shape:
+        raise ValueError(
+            f"{options.a} has {a.shape[0]} rows and {options.b} has {b.shape[0]}; "
+            "give two matrices of one size"
+        )
+    return Answer(find(rim.LinearEigenproblem(a, b, comm=comm), options), {"unknowns": a.shape[0]})

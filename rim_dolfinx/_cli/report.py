@@ -1,0 +1,216 @@
+"""An answer as a table for people, and as JSON or CSV for programs."""
+
+import hashlib
+import json
+import math
+import platform
+import shlex
+from argparse import Namespace
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+import scipy
+from petsc4py import PETSc
+
+from rim_dolfinx._accuracy.estimate import worst_relative
+from rim_dolfinx._cli.answer import Answer
+from rim_dolfinx._cli.arguments import OUTPUTS
+
+# Raised only when a key or a column goes or changes its meaning.
+FORMAT = 1
+_MOST_BOXES_LISTED = 5
+
+
+def versions() -> dict[str, str]:
+    """The software that the numbers depend on."""
+    return {
+        "rim-dolfinx": _installed("rim-dolfinx"),
+        "dolfinx": dolfinx.__version__,
+        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+        "petsc_scalar": np.dtype(PETSc.ScalarType).name,
+        "gmsh": _installed("gmsh"),
+        "numpy": np.__version__,
+        "scipy": scipy.__version__,
+        "python": platform.python_version(),
+    }
+
+
+def _installed(distribution: str) -> str:
+    try:
+        return metadata.version(distribution)
+    except metadata.PackageNotFoundError:
+        return "unknown"
+
+
+def version_line() -> str:
+    """What `--version` prints."""
+    scalar = "complex" if np.dtype(PETSc.ScalarType).kind == "c" else "real"
+    line = (
+        "rim-dolfinx {rim-dolfinx} (DOLFINx {dolfinx}, PETSc {petsc}, {0} scalars: {petsc_scalar})"
+    )
+    return line.format(scalar, **versions())
+
+
+def provenance(options: Namespace, arguments: list[str], comm: MPI.Intracomm) -> dict[str, Any]:
+    """All that is needed to repeat the run."""
+    inputs = {
+        name: _fingerprint(value) if isinstance(value, Path) else value
+        for name, value in vars(options).items()
+        if value is not None and name not in ("version", "json", *OUTPUTS)
+    }
+    if "index" in inputs:
+        inputs["index"] = [text.strip() for text in inputs["index"]]
+    return {
+        "command": shlex.join(["rim-dolfinx", *arguments]),
+        "inputs": inputs,
+        "ranks": comm.size,
+        "versions": versions(),
+    }
+
+
+def _fingerprint(path: Path) -> dict[str, str | None]:
+    if not path.is_file():
+        return {"path": str(path), "sha256": None}
+    with path.open("rb") as stream:
+        return {"path": str(path), "sha256": hashlib.file_digest(stream, "sha256").hexdigest()}
+
+
+def _columns(answer: Answer, options: Namespace) -> dict[str, np.ndarray]:
+    """The quantities that this run has for each eigenvalue, under their keys in the JSON."""
+    result = answer.result
+    columns = {"eigenvalues": result.eigenvalues}
+    if options.command == "transmission":
+        columns["k"] = np.sqrt(result.eigenvalues + 0j)
+    if options.method != "paper":
+        columns["multiplicities"] = np.zeros(len(result.eigenvalues), dtype=int)
+        for _, multiplicity, copies in result._distinct():
+            columns["multiplicities"][copies] = multiplicity
+        columns["errors"] = result.errors
+    if answer.estimates is not None:
+        columns["discretisation_errors"] = answer.estimates
+    return columns
+
+
+def _summary(answer: Answer, options: Namespace) -> dict[str, Any]:
+    result = answer.result
+    summary = {
+        "complete": bool(result.complete),
+        "unresolved": [{"re": b.re, "im": b.im, "reason": b.reason} for b in result.unresolved],
+        "discretisation": answer.discretisation,
+    }
+    if getattr(options, "accuracy", None) is not None:
+        summary |= {"accuracy_reached": answer.shortfall is None, "shortfall": answer.shortfall}
+    return summary
+
+
+def as_json(answer: Answer, options: Namespace, origin: dict[str, Any]) -> str:
+    """One object, with a key on each line. JSON has no infinity, so that becomes null."""
+
+    def plain(value: complex) -> Any:
+        if isinstance(value, complex):
+            return [value.real, value.imag]
+        return value if math.isfinite(value) else None
+
+    columns = {
+        key: list(map(plain, each.tolist())) for key, each in _columns(answer, options).items()
+    }
+    columns.setdefault("errors", [])
+    record = {"format": FORMAT, **columns, **_summary(answer, options), **origin}
+    lines = [f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in record.items()]
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+_HEADINGS = {  # key: (in the CSV, in the table)
+    "eigenvalues": ("lambda_re,lambda_im", "λ"),
+    "k": ("k_re,k_im", "k"),
+    "multiplicities": ("multiplicity", "multiplicity"),
+    "errors": ("backward_error", "backward error"),
+    "discretisation_errors": ("discretisation_error", "mesh error in λ"),
+}
+
+
+def as_csv(answer: Answer, options: Namespace, origin: dict[str, Any]) -> str:
+    """A row for each copy of each eigenvalue, after the other keys of the JSON as comments."""
+    columns = _columns(answer, options)
+    header = {"format": FORMAT, **_summary(answer, options), **origin}
+    lines = [f"# {key}: {json.dumps(value)}" for key, value in header.items()]
+    lines.append(",".join(_HEADINGS[key][0] for key in columns))
+    for row in zip(*(values.tolist() for values in columns.values()), strict=True):
+        cells = (f"{x.real!r},{x.imag!r}" if isinstance(x, complex) else repr(x) for x in row)
+        lines.append(",".join(cells))
+    return "\n".join(lines) + "\n"
+
+
+def as_table(answer: Answer, options: Namespace) -> str:
+    """A row for each distinct eigenvalue, between what was solved and how it went."""
+    result = answer.result
+    firsts = [np.arange(len(result.eigenvalues))[copies][0] for _, _, copies in result._distinct()]
+    # More digits than these would be the mesh's, unless an accuracy is asked for.
+    accuracy = getattr(options, "accuracy", None) or 1e-5
+    digits = 12 if options.command == "matrix" else max(2 - math.floor(math.log10(accuracy)), 7)
+    table = [
+        [_HEADINGS[key][1], *_formatted(values[firsts], digits)]
+        for key, values in _columns(answer, options).items()
+    ]
+    widths = [max(map(len, column)) for column in table]
+    rows = ["   ".join(map(str.ljust, row, widths)).rstrip() for row in zip(*table, strict=True)]
+    body = [*rows, ""] if firsts else []
+    return "\n".join([*body, *_verdict(answer, options)]) + "\n"
+
+
+def _formatted(values: np.ndarray, digits: int) -> list[str]:
+    if values.dtype.kind == "i":
+        return [str(value) for value in values]
+    if values.dtype.kind == "f":
+        return [f"{value:.1e}" for value in values]
+    real_parts = [f"{value.real:#.{digits}g}" for value in values]
+    point = max((text.index(".") for text in real_parts), default=0)
+    return [
+        " " * (point - text.index("."))
+        + text
+        + (
+            f" {'+' if value.imag > 0 else '-'} {abs(value.imag):#.{digits}g}i"
+            if value.imag
+            else ""
+        )
+        for text, value in zip(real_parts, values, strict=True)
+    ]
+
+
+def _verdict(answer: Answer, options: Namespace) -> list[str]:
+    result = answer.result
+    count = len(result.eigenvalues)
+    found = f"{count or 'No'} {'' if options.lowest or options.im else 'real '}eigenvalue"
+    found += "" if count == 1 else "s"
+    if options.lowest:
+        found += " of least modulus"
+    else:
+        found += " in " + " × ".join(
+            f"[{bounds[0]:g}, {bounds[1]:g}]" for bounds in (options.re, options.im) if bounds
+        )
+    lines = [f"{found}: {'complete' if result.complete else 'INCOMPLETE'}."]
+    if options.re and not options.im:
+        lines[0] += " Add --im LOW HIGH for the complex ones."
+    for box in result.unresolved[:_MOST_BOXES_LISTED]:
+        bounds = f"[{box.re[0]:g}, {box.re[1]:g}] × [{box.im[0]:g}, {box.im[1]:g}]"
+        lines.append(f"Unresolved: {bounds}: {box.reason}")
+    if len(result.unresolved) > _MOST_BOXES_LISTED:
+        lines.append(f"--json lists all {len(result.unresolved)} unresolved boxes.")
+    if options.method == "paper":
+        lines.append("The paper's method gives positions to within --eps, and no multiplicities.")
+    if options.command == "transmission":
+        mesh = answer.discretisation
+        size = f" of size {mesh['mesh_size']:.3g}" if mesh["mesh_size"] else ""
+        line = f"{mesh['cells']:,} cells{size}, degree {mesh['degree']}."
+        if answer.estimates is not None and count:
+            worst = worst_relative(answer.estimates, result.eigenvalues)
+            line += f" The largest relative mesh error is about {worst:.1e}."
+        elif count and options.method != "paper":
+            line += " The backward error says nothing of the mesh; --estimate does."
+        lines.append(line)
+    return lines

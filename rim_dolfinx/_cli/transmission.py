@@ -1,0 +1,175 @@
+"""The `transmission` command: choose a mesh for the waves, solve, and judge the digits."""
+
+import functools
+import math
+import warnings
+from argparse import Namespace
+
+from mpi4py import MPI
+
+import numpy as np
+
+import rim_dolfinx as rim
+from rim_dolfinx._accuracy.estimate import estimate
+from rim_dolfinx._accuracy.geometry import survey_boundary
+from rim_dolfinx._accuracy.refine import check_accuracy, refine
+from rim_dolfinx._accuracy.resolution import expected_error, mesh_size_for
+from rim_dolfinx._cli.answer import Answer, find, solver_options, wanted
+from rim_dolfinx._cli.arguments import SHAPES
+from rim_dolfinx._cli.material import Material
+from rim_dolfinx._files import shapes
+from rim_dolfinx._files.meshes import Domain, distribute, read_cells
+
+# Cubics reach four digits with far fewer unknowns than quadratics; a file's mesh is usually finer.
+SHAPE_DEGREE, FILE_DEGREE = 3, 2
+# The relative error of a first run, and that from which a mesh is called too coarse.
+FOUR_DIGITS, TOO_COARSE = 1e-4, 3e-3
+# With --accuracy the mesh is sized for this many degrees more than the first, by dimension.
+DEGREES_IN_RESERVE = {2: 1, 3: 2}
+# Cells no larger than this share of the inradius resolve the shape, however long the waves.
+LARGEST_CELL = {2: 0.3, 3: 0.7}
+# The cell at a re-entrant corner, over the error aimed at; smaller than the last, rounding wins.
+CORNER_CELL, SMALLEST_CORNER_CELL = 3, 1e-6
+# The lowest mode of a disc has √n k = 4 / radius: the offset that Weyl's law lacks.
+LOWEST_PHASE = 4
+# A new mesh must have cells smaller by this factor to be worth a second solve.
+WORTH_REMESHING = 0.85
+# A mesh too coarse for the eigenvalues sought overrates them, so refine by steps no bolder.
+BOLDEST_REMESHING = 0.5
+
+
+def solve_transmission(options: Namespace, comm: MPI.Intracomm) -> Answer:
+    """The transmission eigenvalues that the options describe."""
+    material = Material(options.index)
+    if options.accuracy is not None:
+        check_accuracy(options.accuracy)
+    degree = options.degree or (FILE_DEGREE if options.mesh else SHAPE_DEGREE)
+    if options.mesh:
+        domain = distribute(lambda: read_cells(options.mesh), comm)
+        study = _Study(options, material, domain, degree)
+    else:
+        study = _study_of_shape(options, material, degree, comm)
+    return study.answer()
+
+
+class _Study:
+    """The material on one mesh."""
+
+    def __init__(
+        self,
+        options: Namespace,
+        material: Material,
+        domain: Domain,
+        degree: int,
+        mesh_size: float | None = None,
+    ) -> None:
+        if options.plot_modes and domain.mesh.topology.dim == 3:
+            raise ValueError("--plot-modes draws in 2D only; use --export modes.vtu for ParaView")
+        self.options, self.material, self.domain = options, material, domain
+        self.degree, self.mesh_size = degree, mesh_size
+        self.contrast = material.contrast(domain)
+        self.pose = functools.lru_cache(maxsize=1)(self._pose)
+
+    def _pose(self, degree: int) -> rim.TransmissionEigenproblem:
+        index = self.material.coefficient(self.domain, degree)
+        return rim.TransmissionEigenproblem(self.domain.mesh, index, degree=degree)
+
+    @functools.cached_property
+    def result(self) -> rim.Result:
+        """The eigenvalues at the first degree."""
+        return find(self.pose(self.degree), self.options)
+
+    def largest_k(self) -> float:
+        """The largest |k| sought, which for --lowest only a solve can tell."""
+        target = wanted(self.options)
+        values = self.result.eigenvalues if isinstance(target, int) else target._outline()
+        return math.sqrt(np.abs(values).max(initial=0))
+
+    def largest_contrast(self) -> float:
+        """The largest √|n|, or 1."""
+        return float(self.domain.mesh.comm.allreduce(self.contrast.max(initial=1), op=MPI.MAX))
+
+    def answer(self) -> Answer:
+        """Solve, and estimate or refine if asked to."""
+        options, mesh, degree = self.options, self.domain.mesh, self.degree
+        keywords = solver_options(options)
+        estimates = shortfall = None
+        if options.accuracy is not None:
+            refined = refine(self.pose, degree, wanted(options), options.accuracy, **keywords)
+            result, estimates = refined.result, refined.estimate.errors
+            degree, shortfall = refined.degree, refined.shortfall
+        elif options.estimate:
+            result = self.result
+            found = estimate(self.pose(degree + 1), result, survey_boundary(mesh).error, **keywords)
+            estimates = found.errors
+            if found.doubt:
+                _warn(f"eigenvalues may be missing: {found.doubt}; use --accuracy 1e-4")
+        else:
+            self._warn_if_coarse()
+            result = self.result
+        discretisation = {
+            "cells": mesh.topology.index_map(mesh.topology.dim).size_global,
+            "mesh_size": self.mesh_size,
+            "degree": degree,
+        }
+        return Answer(result, discretisation, estimates, shortfall, self.domain)
+
+    def _warn_if_coarse(self) -> None:
+        mesh = self.domain.mesh
+        error = expected_error(mesh, self.largest_k() * self.contrast, self.degree)
+        if error > TOO_COARSE:
+            size = "no digit" if error > 0.3 else f"errors of {error:.1%}"
+            _warn(
+                f"the mesh is too coarse for these eigenvalues: expect {size} in the largest, and "
+                "some may be missing; use a finer mesh, a higher --degree, or --accuracy 1e-4"
+            )
+        elif self.options.mesh and (corner := survey_boundary(mesh).corner):
+            _warn(
+                f"the re-entrant corner at {corner} costs digits unless the cells there are tiny; "
+                "--estimate shows how many"
+            )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=2)
+
+
+def _study_of_shape(
+    options: Namespace, material: Material, degree: int, comm: MPI.Intracomm
+) -> _Study:
+    """The shape on a mesh that resolves the shortest wave sought."""
+    make = getattr(shapes, options.shape.replace("-", "_"))
+    shape: shapes.Shape = make(**{name: getattr(options, name) for name in SHAPES[options.shape]})
+    error, final_degree = FOUR_DIGITS, degree
+    if options.accuracy is not None and options.accuracy < FOUR_DIGITS:
+        error, final_degree = options.accuracy, degree + DEGREES_IN_RESERVE[shape.dimension]
+    # An even order of cells is as accurate as the odd one above it.
+    order = min(final_degree + 2 - final_degree % 2, shapes.HIGHEST_ORDER)
+    corner_size = max(CORNER_CELL * error, SMALLEST_CORNER_CELL)
+
+    def study_at(size: float) -> _Study:
+        domain = distribute(lambda: shapes.mesh_shape(shape, size, order, corner_size), comm)
+        return _Study(options, material, domain, degree, size)
+
+    if options.mesh_size:
+        return study_at(options.mesh_size)
+    size = LARGEST_CELL[shape.dimension] * shape.inradius * shape.size
+    study = study_at(size)
+    contrast = study.largest_contrast()
+    k = _guess_k(shape, options.lowest, contrast) if options.lowest else study.largest_k()
+    needed = mesh_size_for(error, k * contrast, final_degree)
+    while True:
+        if needed < WORTH_REMESHING * size:
+            size, study = needed, study_at(needed)
+        needed = mesh_size_for(error, study.largest_k() * contrast, final_degree)
+        if needed >= WORTH_REMESHING * size:
+            return study
+        needed = max(needed, BOLDEST_REMESHING * size)
+
+
+def _guess_k(shape: shapes.Shape, count: int, contrast: float) -> float:
+    """About the `count`th |k|, from Weyl's law for both waves together."""
+    dim = shape.dimension
+    density = shape.volume * (1 + contrast**dim) / (4 * math.pi if dim == 2 else 6 * math.pi**2)
+    weyl = math.pow((count - 1) / density, 1 / dim)
+    return math.hypot(weyl, LOWEST_PHASE / contrast / shape.inradius) / shape.size

@@ -1,0 +1,1 @@
+"""Meshes, matrices and results, to and from files."""

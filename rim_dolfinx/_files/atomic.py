@@ -1,0 +1,47 @@
+"""Output files that appear whole or not at all."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+
+
+def check_writable(path: Path) -> None:
+    """Raise a ValueError now if `write_all` would fail on this path later."""
+    try:
+        target = Path(os.path.realpath(path))
+        if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+            raise OSError("it is read-only or not a file")
+        draft = _draft_beside(target)
+        draft.touch(exist_ok=False)
+        draft.unlink()
+    except OSError as error:
+        raise ValueError(
+            f"cannot write {path}: {error.strerror or error}; "
+            "name a file in a folder that exists and that you may write to"
+        ) from None
+
+
+def write_all(contents: Mapping[Path, bytes]) -> None:
+    """Write every file beside its place, and move them there only when all are on the disk."""
+    drafts: dict[Path, Path] = {}
+    try:
+        for path, content in contents.items():
+            target = Path(os.path.realpath(path))
+            drafts[target] = _draft_beside(target)
+            with drafts[target].open("xb") as stream:
+                stream.write(content)
+                stream.flush()
+                os.fsync(stream.fileno())
+            if target.exists():
+                shutil.copymode(target, drafts[target])
+        for target, draft in drafts.items():
+            draft.replace(target)
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)
+
+
+def _draft_beside(target: Path) -> Path:
+    return target.with_name(f".rim-dolfinx-{secrets.token_hex(8)}")

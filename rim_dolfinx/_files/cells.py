@@ -1,0 +1,143 @@
+"""A mesh as plain arrays on one rank, and the checks that keep a faulty one from DOLFINx."""
+
+import warnings
+from dataclasses import dataclass, field
+
+import basix
+import numpy as np
+from basix import CellType
+
+from rim_dolfinx._files.limits import MOST_CELLS, check_count
+
+# Relative to the mesh's size: the rounding of coordinates stored in single precision.
+FLATNESS = 1e-6
+# A cell's volume, relative to its longest edge, below which it is rounding noise.
+THINNEST_CELL = 1e-13
+# Relative to the mesh's size: closer than any grading brings two vertices.
+COINCIDENT = 1e-10
+# Products of three lengths must neither overflow nor vanish.
+LARGEST_LENGTH = 1e50
+
+SAVE_ALL_CELLS = "put them in a physical group or set Mesh.SaveAll = 1"
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Cells of one type, with their nodes in DOLFINx's order.
+
+    Attributes:
+        regions: The cells in each numbered region. Regions may overlap, and need not cover.
+        names: The numbers of the regions that have a name.
+        frame: The origin and the axes, as rows, that `points` have in the file's three dimensions.
+    """
+
+    cell_type: CellType
+    order: int
+    points: np.ndarray
+    nodes: np.ndarray
+    regions: dict[int, np.ndarray] = field(default_factory=dict)
+    names: dict[str, int] = field(default_factory=dict)
+    frame: np.ndarray = field(default_factory=lambda: np.eye(4, 3, k=-1))
+
+
+def dimension(cell_type: CellType) -> int:
+    """The dimension of a cell."""
+    return len(basix.topology(cell_type)) - 1
+
+
+def vertices(cell_type: CellType, nodes: np.ndarray) -> np.ndarray:
+    """The vertices among each cell's nodes, sorted, so that they identify the cell."""
+    return np.sort(nodes[:, : len(basix.topology(cell_type)[0])], axis=1)
+
+
+def label_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first of each set of equal rows, and for each row the number of its set."""
+    packed = np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}").ravel()
+    _, first, labels = np.unique(packed, return_index=True, return_inverse=True)
+    return first, labels
+
+
+def only_type(kinds: set[str]) -> str:
+    """The one kind of cell that a file may have in its highest dimension."""
+    if not kinds:
+        raise ValueError(f"it has no surface or volume cells; mesh the domain and {SAVE_ALL_CELLS}")
+    if len(kinds) > 1:
+        raise ValueError(
+            f"it has mixed cell types ({', '.join(sorted(kinds))}); mesh it again with one type, "
+            "in Gmsh by recombining all surfaces or none"
+        )
+    return next(iter(kinds))
+
+
+def cleaned(raw: Cells) -> Cells:
+    """The cells of a file, each once, on the nodes they use, in their own dimension."""
+    check_count(len(raw.nodes), MOST_CELLS, "cells")
+    if raw.nodes.min() < 0 or raw.nodes.max() >= len(raw.points):
+        raise ValueError("a cell refers to a node that is not there; write the mesh again")
+    # Gmsh 2.2 repeats a cell for each physical group that it is in.
+    first, labels = label_rows(vertices(raw.cell_type, raw.nodes))
+    used, nodes = np.unique(raw.nodes[first], return_inverse=True)
+    points = raw.points[used]
+    if not np.abs(points).max() < LARGEST_LENGTH:
+        raise ValueError("a coordinate is NaN or vast, so it is damaged; write the mesh again")
+    frame = raw.frame
+    if dimension(raw.cell_type) == 2:
+        frame = _plane_through(points)
+        points = (points - frame[0]) @ frame[1:].T
+    regions = {number: np.unique(labels[members]) for number, members in raw.regions.items()}
+    names = {name: number for name, number in raw.names.items() if number in regions}
+    cells = Cells(raw.cell_type, raw.order, points, nodes, regions, names, frame)
+    _check_volumes(cells)
+    _check_connections(cells)
+    return cells
+
+
+def _plane_through(points: np.ndarray) -> np.ndarray:
+    center, extent = points.mean(axis=0), np.ptp(points, axis=0)
+    tolerance = FLATNESS * extent.max()
+    if extent.min() <= tolerance:
+        across = np.arange(3) == np.flatnonzero(extent <= tolerance)[-1]
+        return np.vstack([center * across, np.eye(3)[~across]])
+    normal, *axes = np.linalg.eigh((points - center).T @ (points - center)).eigenvectors.T
+    if np.ptp(points @ normal) > tolerance:
+        raise ValueError(
+            f"it is a surface in space, with no volume cells; mesh the volume and {SAVE_ALL_CELLS}"
+        )
+    return np.vstack([normal * (center @ normal), *axes])
+
+
+def _check_volumes(cells: Cells) -> None:
+    """Refuse cells that are flat at a vertex, or inside out at some vertices and not others."""
+    corners = basix.geometry(cells.cell_type)
+    linear = basix.create_element(basix.ElementFamily.P, cells.cell_type, 1)
+    gradients = linear.tabulate(1, corners if len(corners) > corners.shape[1] + 1 else corners[:1])
+    positions = cells.points[cells.nodes[:, : len(corners)]]
+    jacobians = np.einsum("dpv,cvx->cpdx", np.asarray(gradients)[1:, :, :, 0], positions)
+    volumes = np.linalg.det(jacobians)
+    noise = THINNEST_CELL * np.abs(jacobians).max(axis=(1, 2, 3))[:, None] ** corners.shape[1]
+    # A quadrilateral may have a straight angle, as three vertices along a straight boundary give.
+    faulty = (volumes > noise).any(axis=1) == (volumes < -noise).any(axis=1)
+    if faulty.any():
+        where = ", ".join(f"{x:.4g}" for x in positions[faulty][0].mean(axis=0))
+        raise ValueError(
+            f"it has flat or folded cells ({faulty.sum()}, one near ({where})); mesh it again"
+        )
+
+
+def _check_connections(cells: Cells) -> None:
+    facets = np.array(basix.topology(cells.cell_type)[-2])
+    _, labels = label_rows(np.sort(cells.nodes[:, facets].reshape(-1, facets.shape[1]), axis=1))
+    if np.bincount(labels).max() > 2:
+        raise ValueError(
+            "its cells overlap: three or more share a side; "
+            "join the parts (BooleanFragments in Gmsh) and mesh it again"
+        )
+    positions = cells.points[np.unique(vertices(cells.cell_type, cells.nodes))]
+    grid = np.round((positions - positions[0]) / np.ptp(positions) / COINCIDENT).astype(int)
+    if twins := len(positions) - len(label_rows(grid)[0]):
+        warnings.warn(
+            f"{twins} vertices of the mesh lie on top of others, so its parts are not joined and "
+            "each has a boundary of its own; unless that is meant, join them "
+            "(BooleanFragments or Coherence in Gmsh)",
+            stacklevel=2,
+        )
