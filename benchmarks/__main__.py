@@ -1,0 +1,64 @@
+"""Time rim-dolfinx beside SLEPc, on the same matrices, with one BLAS thread per rank.
+
+Each suite prints its measurements, and its figures beside their targets, and saves them as JSON
+and Markdown. The exit status is 1 if an answer was wrong; a missed target is only reported.
+"""
+
+import argparse
+import json
+import os
+import platform
+import sys
+import time
+from dataclasses import asdict
+from pathlib import Path
+
+from benchmarks.bench import Bench, MeasurementError
+from benchmarks.plot import save_plot
+from benchmarks.report import Report
+from benchmarks.suites import SUITES
+
+
+def parse():
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks",
+        description=__doc__,
+        epilog="suites:\n" + "\n".join(f"  {name:12}{f.__doc__}" for name, f in SUITES.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    add("suites", nargs="*", choices=SUITES, metavar="suite", help="all of them by default")
+    add("--quick", action="store_true", help="tiny sizes, to try the benchmark itself")
+    add("--output", type=Path, help="output/benchmarks by default, or output/benchmarks-quick")
+    return parser.parse_args()
+
+
+def main():
+    options = parse()
+    folder = options.output or Path("output", "benchmarks-quick" if options.quick else "benchmarks")
+    folder.mkdir(parents=True, exist_ok=True)
+    bench, failed = Bench(folder.resolve(), options.quick), False
+    machine = f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores"
+    for name in options.suites or SUITES:
+        print(f"## {name}, {bench.build} build\n\n{SUITES[name].__doc__}\n", flush=True)
+        bench.report, start = Report(), time.perf_counter()
+        try:
+            SUITES[name](bench)
+        except MeasurementError as error:
+            bench.report.add_note(f"FAILED: {error}")
+            failed = True
+        if options.quick:
+            bench.report.add_note("These sizes are too small for the targets to mean anything.")
+        print(f"  ({time.perf_counter() - start:.0f} s)\n", file=sys.stderr)
+        print(bench.report.markdown(), end="\n\n", flush=True)
+        record = {"machine": machine, "quick": options.quick, **asdict(bench.report)}
+        stem = folder / f"{name}-{bench.build}"
+        stem.with_suffix(".json").write_text(json.dumps(record, indent=1))
+        stem.with_suffix(".md").write_text(bench.report.markdown() + "\n", encoding="utf-8")
+    save_plot(folder)
+    print(f"Saved in {folder}")
+    return int(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,119 @@
+"""Launch measurements, and let a time into the report only if its answer is right."""
+
+import pickle
+import sys
+import tempfile
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from benchmarks.job import Window
+from benchmarks.report import Report
+from tests.support.launch import run_python
+
+# Two answers to a tolerance of 10⁻¹⁰ agree to this, relatively, whatever their conditioning here.
+AGREEMENT = 1e-6
+# Short runs are repeated until they have taken this many seconds, and the fastest counts.
+REPEAT_FOR = 2.5
+# No measurement should take this many seconds.
+TIME_LIMIT = 3600
+THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+class MeasurementError(Exception):
+    """A solver failed, or its answer was not the expected one."""
+
+
+def disagreement(values, expected, tolerance=AGREEMENT):
+    """How two multisets of eigenvalues differ, or an empty string."""
+    apart = np.abs(values[:, None] - expected) > tolerance * np.abs(expected)
+    shared = int(np.sum(~apart[linear_sum_assignment(apart)]))
+    if shared == len(values) == len(expected):
+        return ""
+    return f"misses {len(expected) - shared} of {len(expected)}, adds {len(values) - shared}"
+
+
+def python(*arguments, ranks=1, threads=1):
+    """The standard output of another Python process."""
+    run = run_python(
+        *arguments,
+        ranks=ranks if ranks > 1 else None,
+        timeout=TIME_LIMIT,
+        env=dict.fromkeys(THREAD_VARIABLES, str(threads)),
+    )
+    if run.returncode:
+        print(run.stderr, file=sys.stderr)
+        last_line = ["", *run.stderr.strip().splitlines()][-1]
+        raise MeasurementError(f"exit status {run.returncode}: {last_line}")
+    return run.stdout
+
+
+class Bench:
+    """One run of the benchmark. Suites that need the same measurement share it."""
+
+    def __init__(self, folder, quick):
+        self.folder, self.quick = folder, quick
+        self.report = Report()
+        self._measurements = {}
+
+    @cached_property
+    def build(self):
+        """The PETSc build, asked of another process, since this one launches MPI jobs."""
+        code = "from mpi4py import MPI; from petsc4py import PETSc; print(PETSc.ScalarType)"
+        return "complex" if "complex" in python("-c", code) else "real"
+
+    def sized(self, full, quick):
+        return quick if self.quick else full
+
+    def measure(self, job, repeat=True):
+        """The measurement, unchecked and unreported."""
+        if repr(job) not in self._measurements:
+            saved = self.folder / "matrices" / f"{job.problem}-{job.cells}"
+            if not (saved / "count").exists():
+                python("-m", "benchmarks.assemble", job.problem, job.cells, saved)
+            with tempfile.TemporaryDirectory() as exchange:
+                Path(exchange, "job").write_bytes(pickle.dumps(job))
+                patience = REPEAT_FOR if repeat and not self.quick else 0
+                arguments = ("-m", "benchmarks.measure", exchange, saved, patience)
+                python(*arguments, ranks=job.ranks, threads=job.threads)
+                measurement = pickle.loads(Path(exchange, "measurement").read_bytes())
+            self._measurements[repr(job)] = measurement
+        return self._measurements[repr(job)]
+
+    def run(self, job, expected=None, tolerance=AGREEMENT):
+        """Measure and report a job whose answer must be complete, and as expected."""
+        measurement = self.measure(job)
+        fault = "" if expected is None else disagreement(measurement.values, expected, tolerance)
+        if fault or not measurement.complete:
+            raise MeasurementError(f"{job.solver} {job.options}: {fault or 'incomplete'}")
+        self.report.add_run(job, measurement)
+        return measurement
+
+    def attempt(self, job, expected):
+        """Like `run`, but a failure is only noted, and gives None."""
+        try:
+            return self.run(job, expected)
+        except MeasurementError as error:
+            self.report.add_note(f"No time on {job.problem}, {job.window}: {error}.")
+            return None
+
+    def best_nev(self, job, peer):
+        """`job` for a peer that is told the smallest `nev` with which it finds the whole answer.
+
+        It works outwards from the centre, so it also meets eigenvalues beside the window.
+        """
+        values, center = self.measure(job).values, job.window.center
+        nev = len(values)
+        if not job.window.round:
+            reach = float(np.abs(values - center).max()) * (1 + AGREEMENT)
+            around = replace(job, window=Window.disc(center, reach), options={"vectors": False})
+            nev = len(self.measure(around, repeat=False).values)
+        # A single Krylov vector may need more room to find the second copy of a double value.
+        for extra in (0, 1, 2, 4, 8):
+            told = replace(job, solver=peer, options={"nev": nev + extra})
+            if len(self.measure(told).values) >= len(values):
+                break
+        return told

@@ -1,0 +1,84 @@
+"""What to measure, and what a measurement holds."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+TOL = 1e-10
+# The membrane's nonlinear problem is (K + GAIN exp(−DELAY λ) C − λ M) x = 0.
+GAIN, DELAY = 10.0, 0.01
+
+
+@dataclass(frozen=True)
+class Window:
+    """The rectangle [left, right] × [bottom, top] or, if `round`, the disc inside that square."""
+
+    left: float
+    right: float
+    bottom: float
+    top: float
+    round: bool = False
+
+    @classmethod
+    def disc(cls, center, radius):
+        x, y = float(center.real), float(center.imag)
+        return cls(x - radius, x + radius, y - radius, y + radius, round=True)
+
+    @property
+    def center(self):
+        x, y = (self.left + self.right) / 2, (self.bottom + self.top) / 2
+        return complex(x, y) if y else x
+
+    @property
+    def radius(self):
+        """From the centre to the farthest point."""
+        height = 0 if self.round else self.top - self.bottom
+        return float(np.hypot(self.right - self.left, height) / 2)
+
+    def holds(self, z):
+        if self.round:
+            return np.abs(z - self.center) <= self.radius
+        across = (self.left <= z.real) & (z.real <= self.right)
+        return across & (self.bottom <= z.imag) & (z.imag <= self.top)
+
+    def __str__(self):
+        if self.round:
+            return f"disc({self.center:g}, {self.radius:g})"
+        return f"[{self.left:g}, {self.right:g}] × [{self.bottom:g}, {self.top:g}]"
+
+
+@dataclass(frozen=True)
+class Job:
+    """One solver on one problem.
+
+    Attributes:
+        problem, cells: A function of `benchmarks.assemble`, and its argument.
+        solver: A key of `benchmarks.measure.SOLVERS`, which is called with `options`.
+        threads: The BLAS threads that each rank is allowed.
+    """
+
+    problem: str
+    cells: int
+    window: Window
+    solver: str = "solve"
+    options: dict = field(default_factory=dict)
+    ranks: int = 1
+    threads: int = 1
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """The fastest repeat, and the peak memory of the largest rank during the first.
+
+    `solves` and `factorizations` are None where the solver does not tell.
+    """
+
+    values: np.ndarray
+    complete: bool
+    factorizations: int | None
+    solves: int | None
+    solver_seconds: float
+    seconds: float = 0.0
+    megabytes: float = 0.0
+    unknowns: int = 0
+    repeats: int = 1

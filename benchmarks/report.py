@@ -1,0 +1,71 @@
+"""A suite's measurements and targets, as data and as Markdown."""
+
+import sys
+from dataclasses import dataclass, field
+
+
+def markdown_table(rows):
+    """The rows, which are dictionaries with the same keys."""
+    lines = [list(rows[0]), ["---"] * len(rows[0])]
+    lines += [[_cell(value) for value in row.values()] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join(f"| {' | '.join(map(str.ljust, cells, widths))} |" for cells in lines)
+
+
+def _cell(value):
+    if isinstance(value, float):
+        return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    if isinstance(value, int):
+        return f"{value:,}"
+    return "–" if value is None else str(value)
+
+
+@dataclass
+class Report:
+    runs: list = field(default_factory=list)
+    figures: list = field(default_factory=list)
+    notes: list = field(default_factory=list)
+
+    def add_run(self, job, measurement):
+        settings = {**job.options, **job.options.get("petsc_options", {})}
+        settings.pop("petsc_options", None)
+        settings |= {"threads": job.threads} if job.threads > 1 else {}
+        row = {
+            "Problem": job.problem,
+            "Unknowns": measurement.unknowns,
+            "Region": str(job.window),
+            "Solver": job.solver,
+            "Settings": ", ".join(f"{name}={value}" for name, value in settings.items()),
+            "Ranks": job.ranks,
+            "Values": len(measurement.values),
+            "Seconds": measurement.seconds,
+            "Best of": measurement.repeats,
+            "Factorizations": measurement.factorizations,
+            "Solves": measurement.solves,
+            "% in MUMPS": round(100 * measurement.solver_seconds / measurement.seconds),
+            "Peak MB": round(measurement.megabytes),
+        }
+        if row not in self.runs:
+            self.runs.append(row)
+            print("  " + " | ".join(map(_cell, row.values())), file=sys.stderr, flush=True)
+
+    def add_figure(self, name, value, at_least=None, at_most=None):
+        """A measured figure beside its target, if it has one. None could not be measured."""
+        target = verdict = None
+        if at_least is not None:
+            target, verdict = f"≥ {at_least:.3g}", value is not None and value >= at_least
+        if at_most is not None:
+            target, verdict = f"≤ {at_most:.3g}", value is not None and value <= at_most
+        verdict = {True: "met", False: "MISSED", None: None}[verdict]
+        self.figures.append({"Figure": name, "Measured": value, "Target": target, "": verdict})
+
+    def add_speedup(self, name, slow, fast, at_least=None):
+        """How many times faster one measurement is than another. Either may be None."""
+        self.add_figure(name, slow and fast and slow.seconds / fast.seconds, at_least)
+
+    def add_note(self, text):
+        self.notes.append(text)
+
+    def markdown(self):
+        tables = [markdown_table(rows) for rows in (self.runs, self.figures) if rows]
+        return "\n\n".join(tables + self.notes)
