@@ -9,6 +9,8 @@ from tests.differential.case import TOL
 
 PRODUCT = ("krylov", "contour", "nearest")
 PEER = "ciss"
+# Its default, with which it refuses smaller matrices.
+CISS_MOMENTS = 8
 
 
 def applies(solver, case):
@@ -91,6 +93,8 @@ def run_ciss(case):
             region.setIntervalEndpoints(low.real, high.real, low.imag, high.imag)
         if spectrum.linear:
             solver.setCISSUseST(False)
+            if spectrum.size < CISS_MOMENTS:
+                solver.setCISSSizes(ms=spectrum.size)
         for ksp in solver.getCISSKSPs():
             ksp.setType("preonly")
             ksp.getPC().setType("lu")

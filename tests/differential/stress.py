@@ -101,13 +101,13 @@ def report(outcomes, families, solvers, listed):
     print(table(outcomes, families, solvers), end="\n\n")
     for solver in solvers:
         own = [o for o in outcomes if o.solver == solver]
-        sound = [o.verdict == judge.INCOMPLETE for o in own if o.well_conditioned]
+        sound = [o.verdict in (judge.INCOMPLETE, FAILED) for o in own if o.well_conditioned]
         if sound:
             slowest = max(own, key=lambda o: o.seconds)
             met = "met" if np.mean(sound) < INCOMPLETE_TARGET else "MISSED"
             target = "" if solver == attempts.PEER else f" (under {INCOMPLETE_TARGET:.1%}: {met})"
             print(
-                f"{solver}: {np.mean(sound):.2%} of well-conditioned cases incomplete{target}; "
+                f"{solver}: {np.mean(sound):.2%} of well-conditioned cases unanswered{target}; "
                 f"{sum(o.seconds for o in own):.0f} s, the slowest {slowest.family} {slowest.seed} "
                 f"at {slowest.seconds:.1f} s"
             )
