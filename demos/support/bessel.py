@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from scipy.special import hyp0f1
 
-from demos.support.roots import inside, zeros
+from demos.support.roots import DISTINCT, inside, zeros
 
 
 def disc_eigenvalues(re, im=(0, 0), *, radius=0.5, n=16, anisotropy=1):
@@ -38,7 +38,8 @@ def _all_orders(determinants, dim, re, im, radius, n, lowest=0):
         copies = 2 * m + 1 if dim == 3 else min(m + 1, 2)
         for d in determinants:
             found += copies * list(zeros(lambda z, d=d, m=m: d(m, z * radius**2), re, im))
-    return inside(np.array(found, dtype=complex), re, im)
+    nonzero = [z for z in found if abs(z) > DISTINCT * reach]  # for n = 1, 0 is a double zero
+    return inside(np.array(nonzero, dtype=complex), re, im)
 
 
 def _radial(dim, m, t):
