@@ -27,10 +27,10 @@ MARKS = [("o", "#10243e"), ("D", "#d95f02"), ("^", "#1b7837"), ("s", "#762a83")]
 MARGIN = 0.05
 # Past this ratio of sides, equal scales would leave only a sliver of picture.
 MOST_OBLONG = 2.5
-# Marks nearer than this share of the view look like one, so they get one label.
-INDISTINGUISHABLE = 0.003
-# The share of the view's width that a character takes, and of its height that a line takes.
-CHARACTER, LINE = 0.012, 0.035
+# Marks fewer points apart than this look like one, so they get one label.
+INDISTINGUISHABLE = 1.5
+# In points: the labels' type size, and the room that a character and a line need at that size.
+FONT, CHARACTER, LINE = 8, 7.5, 9
 # More marks than this are drawn smaller.
 CROWD = 60
 
@@ -108,8 +108,9 @@ def _frame(axes: Axes, points: np.ndarray) -> None:
 
 def _label(axes: Axes, values: np.ndarray, multiplicities: np.ndarray) -> None:
     """Write each caption above or below its mark, where there is room."""
-    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
-    places = (values.real - left) / (right - left) + 1j * (values.imag - bottom) / (top - bottom)
+    axes.apply_aspect()
+    pixels = axes.transData.transform(np.column_stack([values.real, values.imag]))
+    places = pixels @ np.array([1, 1j]) * 72 / axes.figure.dpi
     written: list[tuple[complex, int]] = []
 
     def is_free(place: complex, length: int) -> bool:
@@ -127,11 +128,11 @@ def _label(axes: Axes, values: np.ndarray, multiplicities: np.ndarray) -> None:
                 axes.annotate(
                     text,
                     (values[index].real, values[index].imag),
-                    xytext=(0, 9 * side),
+                    xytext=(0, LINE * side),
                     textcoords="offset points",
                     ha="center",
                     va="center",
-                    fontsize=8,
+                    fontsize=FONT,
                 )
                 break
 
