@@ -4,7 +4,8 @@ from math import comb
 
 import numpy as np
 
-from rim_dolfinx._examiners.dense import orthonormalize, product
+from rim_dolfinx._examiners.basis import Basis
+from rim_dolfinx._examiners.dense import product
 from rim_dolfinx._shifted.rows import Rows
 from rim_dolfinx._shifted.solver import ShiftedSolver
 
@@ -56,19 +57,21 @@ class ShiftInvert:
 
 
 class KrylovSpace:
-    """An orthonormal basis [V, Q] with C V = [V, Q] H and C Y = [V, Q] S, for Gaussian probes Y.
+    """A basis [V, Q] with C V = [V, Q] H and C Y = [V, Q] S, for Gaussian probes Y.
 
     Attributes:
         size: The number of columns of V.
+        capacity: The most columns that V and Q can have together.
         relation: H.
         start: S.
     """
 
-    def __init__(self, operator: ShiftInvert, key: list[int]) -> None:
-        self.operator, self._key = operator, key
-        self._dtype = float if operator.real else complex
-        self._basis = np.empty((operator.rows.local, 0), self._dtype, order="F")
-        self.relation = self.start = np.zeros((0, 0), self._dtype)
+    def __init__(self, operator: ShiftInvert, capacity: int, key: list[int]) -> None:
+        self.operator, self.capacity, self._key = operator, capacity, key
+        dtype = float if operator.real else complex
+        self._basis = Basis(operator.rows, capacity, dtype, key)
+        self.relation: np.ndarray = np.zeros((0, 0), dtype)
+        self.start: np.ndarray = np.zeros((0, 0), dtype)
         self.size = 0
 
     @property
@@ -79,14 +82,7 @@ class KrylovSpace:
     @property
     def frontier(self) -> int:
         """The number of columns of Q: zero once the space is invariant."""
-        return len(self.relation) - self.size
-
-    def reserve(self, columns: int) -> None:
-        """Make room; memory that is never written costs nothing."""
-        if columns > self._basis.shape[1]:
-            used = self._basis[:, : len(self.relation)]
-            self._basis = np.empty((len(used), columns), self._dtype, order="F")
-            self._basis[:, : used.shape[1]] = used
+        return self._basis.size - self.size
 
     def widen(self, width: int) -> None:
         """Add probes, up to this many."""
@@ -98,21 +94,22 @@ class KrylovSpace:
     def grow(self, size: int) -> None:
         """Take steps until V has this many columns, or is invariant."""
         while self.size < size and self.frontier:
-            end = len(self.relation)
-            coefficients = self._absorb(self.operator(self._basis[:, self.size : end]))
+            end = self._basis.size
+            coefficients = self._absorb(self.operator(self._basis.columns[:, self.size :]))
             self.relation, self.size = np.hstack([self.relation, coefficients]), end
+
+    def remainders(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows of H and of S that multiply Q, as they would be for an orthonormal Q."""
+        lengths = self._basis.lengths(self.size)
+        return lengths @ self.relation[self.size :], lengths @ self.start[self.size :]
 
     def vectors(self, coefficients: np.ndarray) -> np.ndarray:
         """The eigenvector part of [V, Q] times the coefficients."""
-        basis = self.operator.eigenvector_rows(self._basis[:, : len(coefficients)])
-        return product(basis, coefficients)
+        return product(self.operator.eigenvector_rows(self._basis.columns), coefficients)
 
     def _absorb(self, block: np.ndarray) -> np.ndarray:
-        end = len(self.relation)
-        extension, coefficients = orthonormalize(self.operator.rows, self._basis[:, :end], block)
-        added = extension.shape[1]
-        self.reserve(end + added)
-        self._basis[:, end : end + added] = extension
+        coefficients = self._basis.absorb(block)
+        added = self._basis.size - len(self.relation)
         self.relation, self.start = (
             np.vstack([matrix, np.zeros((added, matrix.shape[1]))])
             for matrix in (self.relation, self.start)

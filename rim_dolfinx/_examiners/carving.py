@@ -13,8 +13,6 @@ SMALLEST_CORE = 1e-6
 BISECTIONS = 5
 # A core of full height saves a box above it, and so is worth this much of its width.
 NARROWEST_STRIP = 0.5
-# The next spaces may grow further than this one did, so their boxes can be this much larger.
-PIECE_GROWTH = 1.2
 # The spectrum may thin out: never plan more than this many pieces from one core.
 MOST_PIECES = 16
 
@@ -37,9 +35,9 @@ def carve(box: Box, shift: complex, certifies: Callable[[Box], bool]) -> Box | N
     return core
 
 
-def pieces(rest: Box, core: Box) -> list[Box]:
-    """Cut a box that is left over into pieces about as large as the core."""
-    step = PIECE_GROWTH * core.size
+def pieces(rest: Box, core: Box, growth: float) -> list[Box]:
+    """Cut a box that is left over into pieces up to `growth` times as large as the core."""
+    step = growth * core.size
     columns, rows = (max(1, math.ceil(side / step)) for side in (rest.width, rest.height))
     most = MOST_PIECES if min(columns, rows) == 1 else math.isqrt(MOST_PIECES)
     return rest.grid(min(columns, most), min(rows, most))

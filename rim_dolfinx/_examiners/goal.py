@@ -30,7 +30,9 @@ SMALLEST_START, SMALLEST_SCALE = 1e-4, 1e-7
 SMALLEST_BOX = 1e-12
 # A box this many times larger than the eigenvalues in it blurs them; smaller boxes cure that.
 OVERSIZE = 100.0
-# Trouble that survives this many splits belongs to the problem, not to the box.
+# Such a box shrinks about zero by this factor at a time.
+ZOOM = 29.0
+# Trouble that survives this many halvings belongs to the problem, not to the box.
 MOST_STRIKES = 4
 # A real problem's box this near the axis, relative to its size, is searched from the axis.
 NEAR_AXIS = 0.1
@@ -89,7 +91,10 @@ class Goal:
         return [self.seed, *box.corners.view(np.uint64).tolist(), *more]
 
     def halves(self, box: Box) -> list[Box]:
-        """Cut in four, or in two if that gives squarer pieces."""
+        """Cut in four, or in two if that gives squarer pieces; in a vast box, zoom in on zero."""
+        if self._oversize(box):
+            core = Box.about(complex(box.nearest(0j)), box.size / ZOOM).clipped(box)
+            return [*box.without(core), core]
         height = 2 * box.height if self.on_axis(box) else box.height
         return box.grid(1 + (box.width > height / 2), 1 + (height > box.width / 2))
 
@@ -108,10 +113,15 @@ class Goal:
     ) -> Verdict:
         """Split a box that could not be settled, or give it up with what it yielded."""
         scale = float(self.scale(task.box.distance(0j)))
-        strikes = task.strikes + (not curable and task.box.size <= OVERSIZE * scale)
+        strikes = task.strikes
+        if not (curable or self._oversize(task.box)):
+            strikes += max(1, len(boxes) // 2)
         if strikes > MOST_STRIKES or task.box.size < SMALLEST_BOX * scale:
             return Verdict(task, "unresolved", reason, found)
         return Verdict.split(replace(task, strikes=strikes), boxes, reason)
+
+    def _oversize(self, box: Box) -> bool:
+        return bool(box.size > OVERSIZE * self.scale(box.distance(0j)))
 
 
 def faintest_weight(probes: int, copies: int) -> float:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from rim_dolfinx._examiners.arnoldi import KrylovSpace, ShiftInvert
 from rim_dolfinx._examiners.candidates import Candidate, Flaw
 from rim_dolfinx._examiners.carving import carve, pieces
-from rim_dolfinx._examiners.goal import BASIS_BYTES, Goal, wider
+from rim_dolfinx._examiners.goal import Goal, wider
 from rim_dolfinx._examiners.ritz import RitzView
 from rim_dolfinx._examiners.schedule import Schedule
 from rim_dolfinx._examiners.shifts import choose_shift
@@ -28,6 +27,8 @@ ATTEMPTS = 3
 WIDEST_SHARED_BLOCK = 24
 # That box's size, relative to the gap around the cluster.
 ISOLATION = 1e-3
+# Its edges keep this many of the cluster's shadows away, so that its neighbours can be settled.
+SHADOWS_OF_ROOM = 10.0
 # The blocks that a space in such a box holds.
 ISOLATED_BLOCKS = 5
 # Boxes per group in a round: enough to even out the load, few enough to stop early.
@@ -80,51 +81,41 @@ class KrylovExaminer:
         """Grow a space at the shift until it settles the box, or more steps will not help."""
         goal, box, tol = self._goal, task.box, self._goal.tol
         operator = ShiftInvert(self._solver, shift, float(np.abs(box.corners - shift).max()))
-        space = KrylovSpace(operator, goal.key(box, attempt))
-        fits = BASIS_BYTES * operator.rows.comm.size / operator.rows.size
-        schedule = Schedule.of(
-            self._solver.factor.operations / operator.rows.size, fits / (8 if operator.real else 16)
-        )
+        schedule = Schedule.of(operator)
         width = max(task.width, REAL_WIDTH if operator.real else COMPLEX_WIDTH)
-        size = schedule.first_test(width)
+        space, size = None, 0
         while True:
-            space.reserve(min(schedule.limit(width), operator.rows.size) + 2 * width)
+            if space is None or schedule.capacity(width) > space.capacity:
+                view = space = None  # release the last basis first
+                space = KrylovSpace(operator, schedule.capacity(width), goal.key(box, attempt))
             if width > space.width:
                 space.widen(width)
+                size = schedule.first_test(space)
             space.grow(size)
             view = RitzView(goal, space, box, tol)
             if view.certifies(box):
                 if (found := view.candidates.harvest(box)) is not None:
                     return view, found
                 view.refresh()
-                if not (tol and space.frontier):
-                    return view, None
-                tol, size = 0.0, space.size + 1  # converge as far as rounding allows
+                # A backward error is above tol: converge as far as rounding allows.
+                tol, size = 0.0, schedule.one_more(space) if tol else 0
             elif cluster := _saturated(view, box):
                 width = wider(width, cluster.copies, self._widest)
-                if width <= space.width or (
-                    width > WIDEST_SHARED_BLOCK and _gap(view, cluster, box)
-                ):
+                if width > WIDEST_SHARED_BLOCK and _own_box(task, view, cluster):
                     return view, None
-                size = space.size + schedule.first_test(width)
-            elif not space.frontier or _stalled(view, box):
-                return view, None
-            else:
+                if width > space.width:
+                    continue
+            elif not _stalled(view, box):
                 whole = box.hull(box.mirrored()) if operator.real else box
                 size = schedule.next_test(space, view.count(whole), view.waiting(whole))
-                if size <= space.size:
-                    return view, None
+            if size <= space.size or not space.frontier:
+                return view, None
 
     def _divide(self, task: Task, view: RitzView) -> list[Verdict]:
         """Keep the part of the box that the space settles, and split the rest."""
         goal, box = self._goal, task.box
         if cluster := _saturated(view, box):
-            if gap := _gap(view, cluster, box):
-                return [self._isolate(task, cluster, gap)]
-            if view.probes >= self._widest:
-                reason = f"{cluster.complaint}: {goal.why_no_wider(self._widest)}"
-                return [Verdict(task, "unresolved", reason, view.candidates.salvage(box))]
-            task = replace(task, width=view.probes)
+            return [self._isolate(task, view, cluster)]
         found = None
         while found is None and (core := carve(box, view.center, view.certifies)):
             found = view.candidates.harvest(core)
@@ -133,12 +124,13 @@ class KrylovExaminer:
         reason = "the box holds more than one Krylov space resolves"
         if troubled:
             reason = flawed[0].complaint if flawed else "rounding could hide an eigenvalue here"
-        if core is None or found is None:
+        if core is None:
             boxes = goal.halves(box)
         elif troubled:
             boxes = box.without(core)
         else:
-            boxes = [piece for rest in box.without(core) for piece in pieces(rest, core)]
+            growth = Schedule.of(view.space.operator).headroom(view.space)
+            boxes = [piece for rest in box.without(core) for piece in pieces(rest, core, growth)]
         verdict = goal.retreat(task, boxes, reason, not troubled, [])
         if verdict.kind == "unresolved":
             return [replace(verdict, found=view.candidates.salvage(box))]
@@ -146,11 +138,14 @@ class KrylovExaminer:
             return [verdict]
         return [verdict, Verdict.settled(task.child(core), found)]
 
-    def _isolate(self, task: Task, cluster: Candidate, gap: float) -> Verdict:
-        center = complex(task.box.nearest(cluster.value))
-        cell = Box.about(center, ISOLATION * gap).clipped(task.box)
-        verdict = Verdict.split(replace(task, width=0), task.box.without(cell), cluster.complaint)
-        width = wider(cluster.copies, cluster.copies, self._widest)
+    def _isolate(self, task: Task, view: RitzView, cluster: Candidate) -> Verdict:
+        """Give a cluster that fills the block a box of its own, or give it up if it has one."""
+        cell = _own_box(task, view, cluster)
+        if cell is None:
+            reason = f"{cluster.complaint}: {self._goal.why_no_wider(self._widest)}"
+            return Verdict(task, "unresolved", reason, view.candidates.salvage(task.box))
+        verdict = Verdict.split(task, task.box.without(cell), cluster.complaint)
+        width = wider(view.probes, cluster.copies, self._widest)
         verdict.children.append(replace(task.child(cell), width=width))
         return verdict
 
@@ -178,14 +173,15 @@ def _saturated(view: RitzView, box: Box) -> Candidate | None:
     return max(clusters, key=lambda one: one.copies, default=None)
 
 
-def _gap(view: RitzView, cluster: Candidate, box: Box) -> float:
-    """The room around a cluster, if a box of its own would be much smaller than this one."""
-    distances = np.abs(view.values - cluster.value)
-    others = distances[(distances > math.sqrt(ISOLATION) * box.size) & (distances > cluster.shadow)]
-    gap = max(float(others.min(initial=np.inf)), 0.0)
-    gap = min(gap, max(abs(cluster.value), box.size))
-    reach = max(ISOLATION * gap, 10 * cluster.shadow)
-    return reach / ISOLATION if 10 * reach < box.size else 0.0
+def _own_box(task: Task, view: RitzView, cluster: Candidate) -> Box | None:
+    """A box about the cluster that is small beside its neighbours, unless this one is that."""
+    box = task.box
+    gaps = np.abs(view.values - cluster.value)
+    gap = gaps[gaps > cluster.shadow + ISOLATION * box.size].min(initial=np.inf)
+    reach = max(ISOLATION * gap, SHADOWS_OF_ROOM * cluster.shadow)
+    if task.width or reach > box.size / SHADOWS_OF_ROOM:
+        return None
+    return Box.about(complex(box.nearest(cluster.value)), reach).clipped(box)
 
 
 def _stalled(view: RitzView, box: Box) -> bool:

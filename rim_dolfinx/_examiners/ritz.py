@@ -40,15 +40,15 @@ class RitzView:
     """
 
     def __init__(self, goal: Goal, space: KrylovSpace, box: Box, tol: float) -> None:
-        self._space, self._tol = space, min(tol, LOOSEST_TOLERANCE)
+        self.space, self._tol = space, min(tol, LOOSEST_TOLERANCE)
         self.center, self.probes = space.operator.shift, space.width
         self.small = small = SmallEigenproblem(space.relation)
         self._rounding = EPSILON * float(np.abs(space.relation).sum(axis=0).max(initial=0))
         self._theta = theta = np.where(small.values == 0, EPSILON * self._rounding, small.values)
         self.values = self.center + 1 / theta
-        self._residuals = space.relation[space.size :] @ small.vectors
+        remainder, self._unreached = space.remainders()
+        self._residuals = remainder @ small.vectors
         self._weights = np.linalg.solve(small.vectors, space.start[: space.size])
-        self._unreached = space.start[space.size :]
 
         # A probe's coefficient of a Ritz vector is as large as the value's condition number.
         sensitivity = self._weights / (theta[:, None] * np.sqrt(self.probes))
@@ -112,10 +112,13 @@ class RitzView:
             unsolved += reach * self._strengths[self._ghosts].sum()
 
             solution = (kernel * (weights @ mixing[:, -1])) @ self.small.vectors[:, self._poles].T
-            noise = self._space.operator.noise * np.sqrt(mixing.shape[1]) / np.abs(t[:, 0])
+            noise = self.space.operator.noise * np.sqrt(mixing.shape[1]) / np.abs(t[:, 0])
             rounded = np.nan_to_num(noise * np.linalg.norm(solution, axis=1), posinf=np.inf)
             rounded = (rounded + self._rounding * (np.abs(kernel) @ strengths)).max()
-            rounded += reach * self._noise(1.0, EPSILON) * np.linalg.norm(self._space.start)
+            # The error of the first solve lies along the nearest eigenvectors, and scales with them.
+            nearest = np.abs(self.values - self.center).min(initial=reach)
+            first_solve = EPSILON * reach + self.space.operator.noise * nearest
+            rounded += first_solve * np.linalg.norm(self.space.start)
         return float(unsolved / self._faintest), float(rounded / self._faintest)
 
     def eigenvalue(self, value: complex) -> tuple[complex, float]:
@@ -130,12 +133,11 @@ class RitzView:
         """C x / θ for the Ritz vector x: one more step of inverse iteration, at no cost."""
         values = values.real if np.isrealobj(coefficients) else values
         tail = self.small.matrix[self._theta.size :] @ coefficients / values
-        return self._space.vectors(np.vstack([coefficients, tail]))
+        return self.space.vectors(np.vstack([coefficients, tail]))
 
-    def _noise(self, theta: np.ndarray | complex, rounding: float | None = None) -> np.ndarray:
+    def _noise(self, theta: np.ndarray | complex) -> np.ndarray:
         """The error in C, as a Ritz value of this size feels it."""
-        rounding = self._rounding if rounding is None else rounding
-        return np.asarray(rounding + self._space.operator.noise * np.abs(theta))
+        return np.asarray(self._rounding + self.space.operator.noise * np.abs(theta))
 
     def _inside(self, box: Box) -> np.ndarray:
         return np.asarray(box.padded(MARGIN * box.size).distance(self.values) == 0)

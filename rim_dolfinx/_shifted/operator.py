@@ -113,17 +113,21 @@ class Operator:
         if self.real and np.isrealobj(block):
             weights, slopes = weights.real, slopes.real
         block = np.ascontiguousarray(block)
-        products = [self.term(index, block) for index in range(len(self.matrices))]
-        residual = np.asarray(sum(p * w for p, w in zip(products, weights.T, strict=True)))
-        slope = np.asarray(sum(p * s for p, s in zip(products, slopes.T, strict=True)))
-        roundings = self.rows.norms((self._absolute_row_sums @ np.abs(weights).T) * block)
+        residual, slope = np.zeros_like(block), np.zeros(len(values))
+        for index in range(len(self.matrices)):
+            product = self.term(index, block)
+            if slopes[:, index].any():
+                slope += np.abs(slopes[:, index]) * self.rows.norms(product)
+            product *= weights[:, index]
+            residual += product
         if self.scaling is not None:
             residual /= self.scaling[:, :1]
         sizes = np.abs(weights) @ self.original_norms
         nearby = scales * (np.abs(slopes) @ self.original_norms)
         sizes = np.where(sizes < VANISHING * nearby, nearby, sizes)
         errors = _ratio(self.rows.norms(residual), sizes * self.rows.norms(self.unscaled(block)))
-        return errors, EPSILON * _ratio(roundings, self.rows.norms(slope))
+        entries = np.sqrt(self.rows.sum(self._absolute_row_sums.T**2 @ np.abs(block) ** 2))
+        return errors, EPSILON * _ratio(np.sum(np.abs(weights.T) * entries, axis=0), slope)
 
     def unscaled(self, block: np.ndarray) -> np.ndarray:
         """Vectors in the user's unknowns."""

@@ -59,7 +59,9 @@ class Rows:
 
     def norms(self, block: np.ndarray) -> np.ndarray:
         """The 2-norm of each column."""
-        return np.asarray(np.sqrt(self.sum(np.einsum("ij,ij->j", block.conj(), block).real)))
+        parts = [block.real, block.imag] if np.iscomplexobj(block) else [block]
+        squares = np.sum([np.einsum("ij,ij->j", part, part) for part in parts], axis=0)
+        return np.asarray(np.sqrt(self.sum(squares)))
 
     def random(self, columns: int, key: Sequence[int], real: bool) -> np.ndarray:
         """This rank's rows of a standard Gaussian block that `key` determines."""

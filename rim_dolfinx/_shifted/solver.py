@@ -80,7 +80,7 @@ class ShiftedSolver:
         with np.errstate(all="ignore"):
             b, x = block @ mix, solution @ mix
             residual = b - self.operator.apply(self._weights, x)
-            norms = self.operator.rows.norms(np.hstack([residual, b, x]))
+            norms = self.operator.rows.norms(np.vstack([residual.T, b.T, x.T]).T)
         if not np.isfinite(norms).all():
             raise SingularShiftError
         size = norms[1] + norms[2] * (np.abs(self._weights) @ self.operator.norms)
