@@ -102,6 +102,17 @@ def splitting_lines(rng, outline, real):
     return _among_others(rng, outline, real, _simple(values[rng.random(len(values)) < 0.8]))
 
 
+def on_shifts(rng, outline, real):
+    """On the Krylov path's first shift, exactly or all but."""
+    from rim_dolfinx._examiners.shifts import OFF_CENTRE
+
+    diagonal = outline.point_at(1, 1) - outline.point_at(0, 0)
+    step = OFF_CENTRE * max(diagonal.real, diagonal.imag)
+    shifts = np.array([outline.center.real + step, outline.center + step * (1 + 0.3j)])
+    values = (shifts + rng.choice([0, 0, 1e-15, 1e-12, 1e-9, 1e-6])).repeat(rng.choice([1, 1, 3]))
+    return _among_others(rng, outline, real, _simple(values), exact=rng.random() < 0.5)
+
+
 def infinite(rng, outline, real):
     """Singular B, with infinite eigenvalues of index up to 4."""
     values = _scatter(rng, outline, _size(rng), real)
@@ -269,6 +280,7 @@ FAMILIES = {
         boundary,
         near_boundary,
         splitting_lines,
+        on_shifts,
         infinite,
         non_normal,
         bad_scaling,

@@ -134,17 +134,22 @@ def main(arguments=None):
 
     def run(solvers):
         running = run_all(names, solvers, options.jobs, options.patience)
-        return list(tqdm(running, ", ".join(solvers), unit=" attempts", disable=None))
+        outcomes.extend(tqdm(running, ", ".join(solvers), unit=" attempts", disable=None))
 
-    outcomes = run(solvers)
-    broken = sum(outcome.verdict in (judge.WRONG, FAILED) for outcome in outcomes)
-    # The peer has processes of its own, so that what it corrupts cannot reach the product.
-    if not options.no_peer and complex_build():
-        outcomes += run((attempts.PEER,))
-        solvers += (attempts.PEER,)
+    outcomes, interrupted = [], False
+    try:
+        run(solvers)
+        # The peer has processes of its own, so that what it corrupts cannot reach the product.
+        if not options.no_peer and complex_build():
+            solvers += (attempts.PEER,)
+            run((attempts.PEER,))
+    except KeyboardInterrupt:
+        interrupted = True
+        print("Interrupted: these are the cases judged so far.\n")
+    broken = sum(o.verdict in (judge.WRONG, FAILED) for o in outcomes if o.solver != attempts.PEER)
     report(outcomes, families, solvers, options.list)
     print(f"\n{broken} silently wrong or failed. To see one: --replay FAMILY SEED [--solver NAME]")
-    return int(broken > 0)
+    return int(broken > 0 or interrupted)
 
 
 if __name__ == "__main__":

@@ -42,14 +42,14 @@ def _serve(pipe):
             if not attempts.applies(solver, case):
                 pipe.send(None)
                 continue
-            start = time.perf_counter()
+            start = time.process_time()
             try:
                 verdict, reason = attempts.attempt(solver, case, seed)
             except Exception as error:
                 frame = traceback.extract_tb(error.__traceback__)[-1]
                 place = f"{os.path.basename(frame.filename)}:{frame.lineno}"
                 verdict, reason = FAILED, " ".join(f"{error!r} at {place}".split())
-            seconds = time.perf_counter() - start
+            seconds = time.process_time() - start
             pipe.send(
                 Outcome(family, seed, solver, verdict, reason, case.well_conditioned, seconds)
             )

@@ -5,13 +5,16 @@ from scipy import sparse
 
 import rim_dolfinx as rim
 
-# Holds 14 eigenvalues on the default grid, 12 of them in pairs.
+# Holds 16 eigenvalues on the default grid, most of them double.
 REGION = rim.Rectangle(re=(0.1, 1.1), im=(-0.2, 0.2))
 
 
+def line(points):
+    return sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(points, points))
+
+
 def matrix(points=14):
-    line = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(points, points))
-    return sparse.csr_array(sparse.kronsum(line, line))
+    return sparse.csr_array(sparse.kronsum(line(points), line(points)))
 
 
 def problem(points=14, comm=None):
@@ -19,8 +22,8 @@ def problem(points=14, comm=None):
 
 
 def eigenvalues(region=REGION, points=14):
-    line = 2 - 2 * np.cos(np.arange(1, points + 1) * np.pi / (points + 1))
-    values = np.sort(np.add.outer(line, line).ravel())
+    along = 2 - 2 * np.cos(np.arange(1, points + 1) * np.pi / (points + 1))
+    values = np.sort(np.add.outer(along, along).ravel())
     return values[(region.re[0] <= values) & (values <= region.re[1])]
 
 

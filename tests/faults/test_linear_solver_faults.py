@@ -5,6 +5,7 @@ import pytest
 from scipy import linalg, sparse
 
 import rim_dolfinx as rim
+from rim_dolfinx._examiners.shifts import OFF_CENTRE
 from tests.faults import laplacian
 
 pytestmark = [pytest.mark.timeout(60), pytest.mark.parametrize("method", ["krylov", "contour"])]
@@ -42,10 +43,13 @@ def test_a_factor_that_does_not_fit_is_refused_with_the_estimate(method):
 
 
 @pytest.mark.parallel
-def test_eigenvalues_at_the_natural_shifts(method):
-    values = np.linspace(-1, 1, 17)
+def test_eigenvalues_on_the_shifts(method):
+    # The centre, both ends, and the Krylov path's own first choice in this disc.
+    values = np.sort(np.append(np.linspace(-1, 1, 17), 2 * OFF_CENTRE))
     problem = rim.LinearEigenproblem(np.diag(np.append(values, np.arange(2, 40))))
-    laplacian.assert_right(rim.solve(problem, rim.Disc(0, 1), method=method), values)
+    result = rim.solve(problem, rim.Disc(0, 1), method=method)
+    laplacian.assert_right(result, values)
+    assert result.stats.factorizations > 1
 
 
 def singular_pencils():
@@ -88,7 +92,7 @@ CORRECTABLE = {
         "ksp_rtol": 1e-4,
         "ksp_gmres_restart": 200,
     },
-    "pivots replaced when small": {"mat_mumps_cntl_4": 1e-3},
+    "a factor in single precision": {"pc_precision": "single"},
 }
 
 
@@ -109,19 +113,14 @@ def test_a_slightly_inexact_solver_is_corrected(method, name):
     problem, options = laplacian.problem(7), CORRECTABLE[name]
     result = rim.solve(problem, laplacian.REGION, method=method, petsc_options=options)
     laplacian.assert_right(result, laplacian.eigenvalues(points=7))
+    assert result.stats.solves > rim.solve(problem, laplacian.REGION, method=method).stats.solves
 
 
-@pytest.mark.filterwarnings("ignore::rim_dolfinx.IncompleteWarning")
-@pytest.mark.parametrize("dropping", [1e-6, 1e-1])
-def test_a_low_rank_factor_gives_the_right_answer_or_an_incomplete_one(method, dropping):
-    # Only a cube has fronts large enough for MUMPS to compress.
-    points = 16
-    line = 2 - 2 * np.cos(np.arange(1, points + 1) * np.pi / (points + 1))
-    values = np.sort(np.add.outer(line, np.add.outer(line, line)).ravel())
-    second = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(points, points))
-    problem = rim.LinearEigenproblem(sparse.kronsum(laplacian.matrix(points), second))
-    options = {"mat_mumps_icntl_35": 2, "mat_mumps_cntl_7": dropping}
-    result = rim.solve(problem, rim.Disc(0.1, 0.04), method=method, petsc_options=options)
-    if result.complete:
-        laplacian.assert_right(result, values[:1])
-    laplacian.assert_invents_nothing(result, values[:1])
+def test_single_precision_cannot_settle_a_fine_mesh(method):
+    # The condition number is 10⁹, beyond what refinement can correct.
+    points = 50_000
+    lowest = 4 * np.sin(np.pi / (2 * points + 2)) ** 2
+    problem, region = rim.LinearEigenproblem(laplacian.line(points)), rim.Disc(lowest, lowest)
+    with pytest.warns(rim.IncompleteWarning):
+        result = rim.solve(problem, region, method=method, petsc_options={"pc_precision": "single"})
+    np.testing.assert_allclose(result.eigenvalues, lowest, rtol=1e-4)
