@@ -7,13 +7,16 @@ import numpy as np
 import ufl
 from dolfinx import fem
 from dolfinx.mesh import Mesh
-from ufl.algorithms import extract_arguments
+from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives, extract_arguments
 from ufl.domain import extract_domains
 
 from rim_dolfinx._problems.base import Discretisation
 from rim_dolfinx._problems.coupling import couple
-from rim_dolfinx._problems.forms import l2_product, require_double_precision
+from rim_dolfinx._problems.forms import require_double_precision
 from rim_dolfinx._shifted.collective import on_every_rank
+
+# A curved cell's Jacobian is constant to O(h), so two more degrees put its error out of sight.
+CURVATURE_DEGREES = 2
 
 
 def discretise_acoustic(mesh: Any, n: Any, degree: Any, anisotropy: Any) -> Discretisation:
@@ -33,17 +36,34 @@ def discretise_acoustic(mesh: Any, n: Any, degree: Any, anisotropy: Any) -> Disc
             )
 
     space = fem.functionspace(mesh, ("Lagrange", int(degree)))
-    u, test, dx = ufl.TrialFunction(space), ufl.TestFunction(space), ufl.dx(mesh)
+    u, test = ufl.TrialFunction(space), ufl.TestFunction(space)
+    # Medium and background share each rule, so that they cancel exactly where they are equal.
+    dx = _measure(mesh, int(degree), anisotropy)
     laplacian = stiffness = ufl.inner(ufl.grad(u), ufl.grad(test)) * dx
     if anisotropy is not None:
         stiffness = ufl.inner(anisotropy * ufl.grad(u), ufl.grad(test)) * dx
+    dx = _measure(mesh, int(degree), n)
     return couple(
         space,
         medium={"the stiffness matrix": stiffness, "n": ufl.inner(n * u, test) * dx},
-        background={"the Laplacian": laplacian, "the mass matrix": l2_product(space)},
+        background={"the Laplacian": laplacian, "the mass matrix": ufl.inner(u, test) * dx},
         no_contrast="n is 1 everywhere, so the medium equals the background and every number is "
         "an eigenvalue; give an index of refraction n other than 1",
     )
+
+
+def _measure(mesh: Any, degree: int, coefficient: Any) -> ufl.Measure:
+    """UFL's own quadrature on straight cells, and a cheaper rule on curved ones.
+
+    There UFL adds the degrees of the Jacobian's factors, which in 3D can take ten times the
+    points that the optimal order of convergence needs.
+    """
+    if mesh.ufl_domain().ufl_coordinate_element().embedded_subdegree == 1:
+        return ufl.dx(mesh)
+    variation = 0
+    if coefficient is not None:
+        variation = estimate_total_polynomial_degree(expand_derivatives(coefficient))
+    return ufl.dx(mesh, degree=2 * degree + CURVATURE_DEGREES + min(variation, 2 * degree))
 
 
 def _coefficient(value: Any, name: str, mesh: Any, shapes: list[tuple[int, ...]]) -> Any:

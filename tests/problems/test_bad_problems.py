@@ -10,6 +10,7 @@ from dolfinx import default_scalar_type, fem, mesh
 from petsc4py import PETSc
 
 import rim_dolfinx as rim
+from demos.support import meshes
 from tests.problems.truth import WORLD, clamped, laplace_forms, square
 
 pytestmark = pytest.mark.parallel
@@ -140,6 +141,13 @@ def test_forms_written_for_the_other_build(V):
         for factor in (1j, fem.Constant(V.mesh, 1j)):
             with pytest.raises(ValueError, match=r"complex coefficients.*dolfinx-complex-mode"):
                 rim.LinearEigenproblem(factor * u * v * ufl.dx)
+
+
+def test_no_contrast_on_curved_cells():
+    one = fem.Function(fem.functionspace(meshes.disc(2), ("Lagrange", 2)))
+    one.x.array[:] = 1
+    with pytest.raises(ValueError, match="every number is an eigenvalue"):
+        rim.TransmissionEigenproblem(one.function_space.mesh, one, anisotropy=one * ufl.Identity(2))
 
 
 def test_no_contrast(V):
