@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from dataclasses import dataclass
 from enum import Enum
 from typing import Protocol
@@ -96,7 +97,9 @@ class Candidates:
     def __init__(
         self, goal: Goal, operator: Operator, projection: Projection, clusters: list[Cluster]
     ) -> None:
-        self._goal, self._operator, self._projection = goal, operator, projection
+        self._goal, self._operator = goal, operator
+        # The projection owns us; a cycle would keep its basis alive until the next collection.
+        self._projection: Projection = weakref.proxy(projection)
         self.all = [self._place(cluster) for cluster in clusters]
         self._count_copies()
 
@@ -153,17 +156,21 @@ class Candidates:
         return one
 
     def _count_copies(self) -> None:
+        unknowns = self._operator.rows.size  # no eigenvalue has more eigenvectors than this
         counted = [one for one in self.all if one.flaw is None and one.found is None]
         values = np.array([one.value for one in counted])
         shadows = np.array([one.shadow for one in counted])
         for group in components(np.abs(values[:, None] - values) <= shadows[:, None] + shadows):
             copies = sum(counted[number].cluster.members.size for number in group)
-            # No eigenvalue has more eigenvectors than there are unknowns.
-            copies = min(copies, self._operator.rows.size)
+            copies = min(copies, unknowns)
             for number in group:
                 counted[number].copies = copies
                 if copies > self._projection.probes - SPARE_PROBES:
                     counted[number].flaw = Flaw.SATURATED
+        for one in self.all:
+            if one.flaw is Flaw.DOUBTFUL:
+                near = [other for other in self.all if abs(other.value - one.value) <= one.extent]
+                one.copies = min(sum(other.cluster.members.size for other in near), unknowns)
 
     def _form(self, candidates: list[Candidate]) -> None:
         """Form the eigenvectors, and check them against the original matrices."""

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rim_dolfinx._examiners.candidates import Flaw
-from rim_dolfinx._examiners.goal import Goal, wider
+from rim_dolfinx._examiners.goal import SPARE_PROBES, Goal, wider
 from rim_dolfinx._examiners.hankel import HankelView
 from rim_dolfinx._examiners.holomorphy import singularity_verdict
 from rim_dolfinx._examiners.moments import Moments, integrate
@@ -70,9 +69,9 @@ class ContourExaminer:
 
     def _judge(self, task: Task, moments: Moments, view: HankelView) -> Verdict:
         goal, box, candidates = self._goal, task.box, view.candidates
-        saturated = [one for one in candidates.flawed(box) if one.flaw is Flaw.SATURATED]
-        if saturated and not view.crowded:
-            cluster = max(saturated, key=lambda one: one.copies)
+        # A tight cluster that outnumbers the probes also looks ill-conditioned.
+        cluster = max(candidates.flawed(box), key=lambda one: one.copies, default=None)
+        if cluster and cluster.copies > view.probes - SPARE_PROBES and not view.crowded:
             width = wider(view.probes, cluster.copies, self._widest)
             if width > view.probes:
                 return Verdict.split(replace(task, width=width), [box], cluster.complaint)

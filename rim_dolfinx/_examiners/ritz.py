@@ -56,7 +56,9 @@ class RitzView:
         relative = np.minimum(1, goal.scale(self.values) * np.abs(theta) * BENIGN_CONDITION)
         allowed = self._tol * np.abs(theta) * relative / np.maximum(1, condition / BENIGN_CONDITION)
         residuals = np.linalg.norm(self._residuals, axis=0)
-        self.converged = residuals <= np.maximum(allowed, SAFETY * self._rounding)
+        # Noise in the solves splits a multiple eigenvalue by about this much.
+        split = space.operator.noise * np.abs(theta) ** 2 / np.abs(theta).max(initial=0)
+        self.converged = residuals <= np.maximum(allowed, SAFETY * (self._rounding + split))
         if space.operator.solver.operator.trivial_zero:
             self.converged |= np.abs(self.values) <= TRIVIAL * goal.least_scale
         reach = np.abs(box.corners - self.center).max()

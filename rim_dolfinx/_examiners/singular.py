@@ -37,4 +37,9 @@ def refuse_singular_problem(goal: Goal, solver: ShiftedSolver) -> None:
         "the problem is singular: T(z) has no inverse at any z tried, so every number is an "
         "eigenvalue. Look for a null vector that all the matrices share, such as an unknown that "
         "no form involves or a pressure that no condition fixes"
+        + (
+            "; or leave out of the mesh any layer along the boundary where the two media agree"
+            if operator.trivial_zero
+            else ""
+        )
     )

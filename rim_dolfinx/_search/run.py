@@ -73,7 +73,7 @@ class Run:
         stream = recurse(examiner, boxes, goal.wants, reason_to_stop)
         comm = self.problem._function.comm
         for verdict in with_progress(stream, boxes, goal.wants, comm, self.progress):
-            verdicts.append(verdict)  # noqa: PERF402  (reason_to_stop reads the list meanwhile)
+            verdicts.append(verdict)
         return verdicts
 
     def stats(self) -> Stats:

@@ -135,7 +135,9 @@ class Search:
         verdicts = self.run.in_groups(operator, forecast, best, work)
         found, disputed = merge(goal, verdicts)
         reason = _excess(goal, found)
-        if reason and all(verdict.reason != reason for verdict in verdicts):
+        if reason and not any(
+            v.kind == "unresolved" and "max_eigenvalues" in v.reason for v in verdicts
+        ):
             disputed.append(Verdict(Task(goal.start), "unresolved", reason))
         return goal, found, examined_boxes(goal, verdicts + disputed)
 

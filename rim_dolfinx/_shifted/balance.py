@@ -9,8 +9,8 @@ from rim_dolfinx._shifted.rows import Halo, Rows
 BALANCED = 1.25
 # Enough for scalings of 10^±100; each sweep costs two products with a vector.
 MOST_SWEEPS = 200
-# Factors that all lie within this ratio are not worth a scaled copy of the matrices.
-HARMLESS_SPREAD = 32.0
+# Sums that all lie within this ratio are left alone: balancing can also skew a sound basis.
+HARMLESS_SPREAD = 1e3
 
 
 def balancing_factors(
@@ -25,16 +25,16 @@ def balancing_factors(
     """
     halo = Halo(rows, [magnitudes] if symmetric else [magnitudes, rows.transposed(magnitudes)])
     left = right = np.ones((rows.local, 1))
-    for _ in range(MOST_SWEEPS):
+    for sweep in range(MOST_SWEEPS):
         row_sums = left * halo.multiply(0, right)
         column_sums = row_sums if symmetric else right * halo.multiply(1, left)
         sums = np.hstack([row_sums, column_sums])
+        if not sweep and rows.max(sums) * rows.max(1 / sums[sums > 0]) <= HARMLESS_SPREAD:
+            return None
         sums[sums == 0] = 1
         if rows.max(np.maximum(sums, 1 / sums)) <= BALANCED:
             break
         left, right = left / np.sqrt(sums[:, :1]), right / np.sqrt(sums[:, 1:])
-    if all(rows.max(side) * rows.max(1 / side) <= HARMLESS_SPREAD for side in (left, right)):
-        return None
     return 2 ** np.round(np.log2(left[:, 0])), 2 ** np.round(np.log2(right[:, 0]))
 
 

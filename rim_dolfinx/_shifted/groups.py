@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from mpi4py import MPI
 
 from rim_dolfinx._shifted.collective import on_every_rank
 from rim_dolfinx._shifted.operator import Operator

@@ -7,8 +7,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import psutil
 from mpi4py import MPI
+
+import psutil
 from threadpoolctl import ThreadpoolController
 
 # On shorter vectors, waking BLAS's threads costs more than they save.

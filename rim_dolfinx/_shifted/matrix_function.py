@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from mpi4py import MPI
+
 from scipy.sparse import csr_array
 
 

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from mpi4py import MPI  # noqa: F401  (MPI must start before PETSc)
+
 from petsc4py import PETSc
 
 DEFAULT_PREFIX = "rim_dolfinx_"

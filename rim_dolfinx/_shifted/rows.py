@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
 import scipy.sparse as sp
-from mpi4py import MPI
 
 # Random rows are drawn in chunks of this many, so that they do not depend on the row split.
 RANDOM_CHUNK = 4096

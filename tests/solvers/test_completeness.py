@@ -1,0 +1,98 @@
+"""Every eigenvalue comes once, on problems too large for a Krylov space to fill."""
+
+from mpi4py import MPI
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import rim_dolfinx as rim
+from tests.solvers.pencils import assert_same_multiset, diagonal, grid_laplacian
+
+pytestmark = pytest.mark.parallel
+BOTH_METHODS = pytest.mark.parametrize("method", ["krylov", "contour"])
+EVERY_GROUPING = pytest.mark.parametrize("groups", range(1, MPI.COMM_WORLD.size + 1))
+
+
+@EVERY_GROUPING
+def test_many_shifts_share_out_a_long_interval(groups):
+    matrix, exact = grid_laplacian(80)
+    top = (exact[299] + exact[302]) / 2
+    result = rim.solve(rim.LinearEigenproblem(matrix), rim.Rectangle(re=(0, top)), groups=groups)
+    assert result.stats.factorizations > 1
+    assert not result.eigenvalues.imag.any()
+    np.testing.assert_allclose(result.eigenvalues.real, exact[exact <= top], rtol=1e-9)
+    vectors = np.column_stack(result.eigenvectors)
+    assert np.abs(matrix @ vectors - vectors * result.eigenvalues).max() < 1e-9
+    assert np.linalg.svd(vectors, compute_uv=False)[-1] > 1e-2
+
+
+def test_a_plane_of_eigenvalues_on_unit_vectors_survives_the_sketch():
+    lattice = np.add.outer(np.arange(-40, 40), 1j * np.arange(-40, 40)).ravel()
+    result = rim.solve(diagonal(lattice), rim.Disc(0, 6), vectors=False)
+    assert_same_multiset(result.eigenvalues, lattice[np.abs(lattice) <= 6], atol=1e-8)
+
+
+@BOTH_METHODS
+@EVERY_GROUPING
+def test_copies_far_beyond_the_block_width(method, groups):
+    values = np.concatenate([np.full(70, 3.0), np.arange(1.0, 900)])
+    result = rim.solve(diagonal(values), rim.Rectangle(re=(0, 6)), method=method, groups=groups)
+    assert_same_multiset(result.eigenvalues, values[values <= 6])
+    assert np.linalg.matrix_rank(np.column_stack(result.eigenvectors), 1e-3) == 76
+
+
+@BOTH_METHODS
+def test_a_double_eigenvalue_on_every_splitting_line(method):
+    values = np.repeat(np.arange(-100.0, 300), 2)
+    result = rim.solve(diagonal(values), rim.Rectangle(re=(0, 128), im=(-1, 1)), method=method)
+    assert sum(box.verdict == "resolved" for box in result.boxes) > 1
+    assert_same_multiset(result.eigenvalues, np.repeat(np.arange(129), 2), atol=1e-7)
+
+
+@BOTH_METHODS
+@pytest.mark.parametrize("order", [2, 3, 5])
+def test_a_jordan_block_is_one_real_value(method, order):
+    block = 2 * np.eye(order) + np.eye(order, k=1)
+    matrix = sparse.block_diag([block, sparse.diags_array(np.arange(4.0, 600))])
+    result = rim.solve(rim.LinearEigenproblem(matrix), rim.Rectangle(re=(0, 3)), method=method)
+    assert result.eigenvalues.tolist() == [pytest.approx(2, abs=1e-8)] * order
+    assert not result.eigenvalues.imag.any()
+
+
+@BOTH_METHODS
+def test_a_meaningless_spectrum_is_not_called_complete(method):
+    rotation = np.linalg.qr(np.random.default_rng(0).standard_normal((60, 60)))[0]
+    problem = rim.LinearEigenproblem(rotation @ np.eye(60, k=1) @ rotation.T)
+    with pytest.warns(rim.IncompleteWarning):
+        result = rim.solve(problem, rim.Disc(0, 0.1), method=method)
+    assert not result.complete
+    assert all(box.reason for box in result.unresolved)
+
+
+@BOTH_METHODS
+def test_a_tolerance_below_rounding_is_not_called_met(method):
+    problem = rim.LinearEigenproblem(grid_laplacian(5)[0])
+    with pytest.warns(rim.IncompleteWarning, match="tol"):
+        result = rim.solve(problem, rim.Rectangle(re=(0, 1)), method=method, tol=1e-20)
+    assert result.eigenvalues.size == 0
+
+
+@BOTH_METHODS
+@pytest.mark.parametrize(
+    ("a", "b", "exact"),
+    [(np.zeros((3, 3)), np.eye(3), [0, 0, 0]), (np.eye(3), np.zeros((3, 3)), [])],
+)
+def test_a_zero_matrix(a, b, exact, method):
+    result = rim.solve(rim.LinearEigenproblem(a, b), rim.Disc(0, 2), method=method)
+    assert_same_multiset(result.eigenvalues, exact)
+
+
+def test_the_miss_probability_bounds_what_gaussian_probes_do():
+    from rim_dolfinx._examiners.goal import MISS_PROBABILITY, faintest_weight
+
+    probes, copies, magnified = 8, 5, 500
+    draws = np.random.default_rng(0).standard_normal((20_000, copies + 1, probes))
+    least = np.linalg.svd(draws, compute_uv=False)[:, -1]
+    observed = np.mean(least < magnified * faintest_weight(probes, copies))
+    assert 0 < observed <= MISS_PROBABILITY * magnified ** (probes - copies)
