@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from rim_dolfinx._problems import TransmissionEigenproblem
-from rim_dolfinx._regions import Rectangle
+from rim_dolfinx._regions import Disc, Rectangle
 from rim_dolfinx._search import Result, solve
 
 # How far around the eigenvalues their richer versions are sought, relative to the largest one.
@@ -41,6 +41,10 @@ def estimate(
     """Compare a result with the eigenvalues of a problem of one degree more. Collective."""
     eigenvalues, region = result.eigenvalues, result._region
     outline = region._outline()
+    if isinstance(region, Disc) and eigenvalues.size:
+        # The disc of `nearest` reaches past the last eigenvalue that it keeps.
+        reach = np.abs(eigenvalues - region.center).max()
+        outline = region.center + (outline - region.center) * (reach / region.radius)
     errors = np.full(len(eigenvalues), np.inf)
     for fraction in MARGINS:
         margin = fraction * np.abs(outline).max()
@@ -62,7 +66,11 @@ def estimate(
     near = changes <= margin
     errors[ours[near]] = changes[near] / _least_gain(richer._degree)
     errors += (geometry_error + SOLVER_ERROR) * np.abs(eigenvalues)
-    newcomers = np.count_nonzero(region._distance(np.delete(better.eigenvalues, theirs)) == 0)
+    unmatched = np.delete(better.eigenvalues, theirs)
+    if isinstance(region, Disc) and eigenvalues.size:
+        newcomers = np.sum(np.abs(unmatched - region.center) < reach - errors.max())
+    else:
+        newcomers = np.sum(region._distance(unmatched) == 0)
     doubt = f"elements of degree {richer._degree} find {newcomers} more in the region"
     return Estimate(errors, doubt if newcomers else None)
 

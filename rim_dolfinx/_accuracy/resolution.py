@@ -13,6 +13,8 @@ from rim_dolfinx._accuracy.geometry import cell_volumes
 
 # With this many radians per cell, nothing is resolved; the cap keeps powers finite.
 _MOST_PHASE = 1e6
+# A well-shaped cell's typical edge, as a share of its diameter.
+_TYPICAL_EDGE = 0.8
 
 
 def _constant(degree: int) -> float:
@@ -28,7 +30,7 @@ def mesh_size_for(error: float, wave_number: float, degree: int) -> float:
 def expected_error(mesh: Mesh, wave_numbers: np.ndarray, degree: int) -> float:
     """The relative error, averaged over the domain, given the wave number in each cell."""
     volumes = cell_volumes(mesh)
-    sizes = mesh.h(mesh.topology.dim, np.arange(len(volumes), dtype=np.int32))
+    sizes = _TYPICAL_EDGE * mesh.h(mesh.topology.dim, np.arange(len(volumes), dtype=np.int32))
     phases = np.minimum(wave_numbers[: len(volumes)] * sizes, _MOST_PHASE)
     total = mesh.comm.allreduce(volumes @ phases ** (2 * degree))
     return float(_constant(degree) * total / mesh.comm.allreduce(volumes.sum()))

@@ -180,7 +180,7 @@ def _add_medium(parser: argparse.ArgumentParser) -> None:
         "--degree",
         type=_between(1, HIGHEST_DEGREE, whole=True),
         metavar="P",
-        help="of the elements (default 3 for a shape, 2 for a file)",
+        help="of the elements (default 2 for a file; for a shape 3, or 4 in 3D)",
     )
 
 

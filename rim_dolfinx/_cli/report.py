@@ -6,6 +6,7 @@ import math
 import platform
 import shlex
 from argparse import Namespace
+from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,6 @@ from rim_dolfinx._cli.arguments import OUTPUTS
 
 # Raised only when a key or a column goes or changes its meaning.
 FORMAT = 1
-_MOST_BOXES_LISTED = 5
 
 
 def versions() -> dict[str, str]:
@@ -100,7 +100,10 @@ def _summary(answer: Answer, options: Namespace) -> dict[str, Any]:
     result = answer.result
     summary = {
         "complete": bool(result.complete),
-        "unresolved": [{"re": b.re, "im": b.im, "reason": b.reason} for b in result.unresolved],
+        "unresolved": [
+            {"re": _plain(box.re), "im": _plain(box.im), "reason": box.reason}
+            for box in result.unresolved
+        ],
         "discretisation": answer.discretisation,
     }
     if getattr(options, "accuracy", None) is not None:
@@ -108,17 +111,17 @@ def _summary(answer: Answer, options: Namespace) -> dict[str, Any]:
     return summary
 
 
+def _plain(values: Iterable[complex]) -> list[Any]:
+    """JSON has neither complex numbers, which become pairs, nor infinity, which becomes null."""
+    return [
+        [x.real, x.imag] if isinstance(x, complex) else x if math.isfinite(x) else None
+        for x in values
+    ]
+
+
 def as_json(answer: Answer, options: Namespace, origin: dict[str, Any]) -> str:
-    """One object, with a key on each line. JSON has no infinity, so that becomes null."""
-
-    def plain(value: complex) -> Any:
-        if isinstance(value, complex):
-            return [value.real, value.imag]
-        return value if math.isfinite(value) else None
-
-    columns = {
-        key: list(map(plain, each.tolist())) for key, each in _columns(answer, options).items()
-    }
+    """One object, with a key on each line."""
+    columns = {key: _plain(each.tolist()) for key, each in _columns(answer, options).items()}
     columns.setdefault("errors", [])
     record = {"format": FORMAT, **columns, **_summary(answer, options), **origin}
     lines = [f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in record.items()]
@@ -149,7 +152,7 @@ def as_csv(answer: Answer, options: Namespace, origin: dict[str, Any]) -> str:
 def as_table(answer: Answer, options: Namespace) -> str:
     """A row for each distinct eigenvalue, between what was solved and how it went."""
     result = answer.result
-    firsts = [np.arange(len(result.eigenvalues))[copies][0] for _, _, copies in result._distinct()]
+    firsts = [copies[0] for _, _, copies in result._distinct()]
     # More digits than these would be the mesh's, unless an accuracy is asked for.
     accuracy = getattr(options, "accuracy", None) or 1e-5
     digits = 12 if options.command == "matrix" else max(2 - math.floor(math.log10(accuracy)), 7)
@@ -196,11 +199,6 @@ def _verdict(answer: Answer, options: Namespace) -> list[str]:
     lines = [f"{found}: {'complete' if result.complete else 'INCOMPLETE'}."]
     if options.re and not options.im:
         lines[0] += " Add --im LOW HIGH for the complex ones."
-    for box in result.unresolved[:_MOST_BOXES_LISTED]:
-        bounds = f"[{box.re[0]:g}, {box.re[1]:g}] × [{box.im[0]:g}, {box.im[1]:g}]"
-        lines.append(f"Unresolved: {bounds}: {box.reason}")
-    if len(result.unresolved) > _MOST_BOXES_LISTED:
-        lines.append(f"--json lists all {len(result.unresolved)} unresolved boxes.")
     if options.method == "paper":
         lines.append("The paper's method gives positions to within --eps, and no multiplicities.")
     if options.command == "transmission":

@@ -20,16 +20,14 @@ from rim_dolfinx._cli.material import Material
 from rim_dolfinx._files import shapes
 from rim_dolfinx._files.meshes import Domain, distribute, read_cells
 
-# Cubics reach four digits with far fewer unknowns than quadratics; a file's mesh is usually finer.
-SHAPE_DEGREE, FILE_DEGREE = 3, 2
+# By dimension, the degree that reaches four digits fastest; a file's mesh is usually finer.
+SHAPE_DEGREE, FILE_DEGREE = {2: 3, 3: 4}, 2
 # The relative error of a first run, and that from which a mesh is called too coarse.
 FOUR_DIGITS, TOO_COARSE = 1e-4, 3e-3
-# With --accuracy the mesh is sized for this many degrees more than the first, by dimension.
-DEGREES_IN_RESERVE = {2: 1, 3: 2}
 # Cells no larger than this share of the inradius resolve the shape, however long the waves.
 LARGEST_CELL = {2: 0.3, 3: 0.7}
 # The cell at a re-entrant corner, over the error aimed at; smaller than the last, rounding wins.
-CORNER_CELL, SMALLEST_CORNER_CELL = 3, 1e-6
+CORNER_CELL, SMALLEST_CORNER_CELL = 50, 5e-5
 # The lowest mode of a disc has √n k = 4 / radius: the offset that Weyl's law lacks.
 LOWEST_PHASE = 4
 # A new mesh must have cells smaller by this factor to be worth a second solve.
@@ -43,12 +41,11 @@ def solve_transmission(options: Namespace, comm: MPI.Intracomm) -> Answer:
     material = Material(options.index)
     if options.accuracy is not None:
         check_accuracy(options.accuracy)
-    degree = options.degree or (FILE_DEGREE if options.mesh else SHAPE_DEGREE)
     if options.mesh:
         domain = distribute(lambda: read_cells(options.mesh), comm)
-        study = _Study(options, material, domain, degree)
+        study = _Study(options, material, domain, options.degree or FILE_DEGREE)
     else:
-        study = _study_of_shape(options, material, degree, comm)
+        study = _study_of_shape(options, material, comm)
     return study.answer()
 
 
@@ -134,17 +131,17 @@ def _warn(message: str) -> None:
     warnings.warn(message, stacklevel=2)
 
 
-def _study_of_shape(
-    options: Namespace, material: Material, degree: int, comm: MPI.Intracomm
-) -> _Study:
+def _study_of_shape(options: Namespace, material: Material, comm: MPI.Intracomm) -> _Study:
     """The shape on a mesh that resolves the shortest wave sought."""
     make = getattr(shapes, options.shape.replace("-", "_"))
     shape: shapes.Shape = make(**{name: getattr(options, name) for name in SHAPES[options.shape]})
+    degree = options.degree or SHAPE_DEGREE[shape.dimension]
     error, final_degree = FOUR_DIGITS, degree
     if options.accuracy is not None and options.accuracy < FOUR_DIGITS:
-        error, final_degree = options.accuracy, degree + DEGREES_IN_RESERVE[shape.dimension]
-    # An even order of cells is as accurate as the odd one above it.
-    order = min(final_degree + 2 - final_degree % 2, shapes.HIGHEST_ORDER)
+        # More digits come cheaper from one more degree than from smaller cells.
+        error, final_degree = options.accuracy, degree + 1
+    # An odd order of cells is no better than the even one below it. In 2D a spare one is cheap.
+    order = min(2 * math.ceil((final_degree + (shape.dimension == 2)) / 2), shapes.HIGHEST_ORDER)
     corner_size = max(CORNER_CELL * error, SMALLEST_CORNER_CELL)
 
     def study_at(size: float) -> _Study:

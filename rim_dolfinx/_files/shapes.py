@@ -1,7 +1,7 @@
 """The built-in shapes, centred on the origin and meshed by Gmsh.
 
 Gmsh meshes one wedge between mirrors of the shape, and reflections give the rest. The mesh is
-then symmetric, so an eigenvalue that symmetry makes multiple is multiple on the mesh too.
+then symmetric, so most eigenvalues that symmetry makes multiple are multiple on the mesh too.
 """
 
 import itertools
@@ -25,10 +25,8 @@ HIGHEST_ORDER = 8
 
 # Seven-fold symmetry keeps the pairs cos(mθ), sin(mθ) together unless 7 divides m.
 _ROUND_WEDGE = math.pi / 7
-_GOLDEN = (1 + math.sqrt(5)) / 2
-# A vertex, an edge and a face of an icosahedron, away from the seam of Gmsh's sphere.
-_ICOSAHEDRAL_RAYS = ((-_GOLDEN, 0, 1), (-1, 0, 0), (-_GOLDEN, 1 / _GOLDEN, 0))
-_CUBIC_RAYS = ((1, 0, 0), (1, 1, 0), (1, 1, 1))
+# The mirrors of a regular tetrahedron keep triples together. More would only make thin cells.
+_SOLID_RAYS = ((1, 0, 0), (1, 1, 1), (1, 1, -1))
 # Cells next to a re-entrant corner are this fraction of their distance from it.
 _GRADING = 0.6
 # At least this many cells round a circle, so that curved cells stay close to straight ones.
@@ -46,6 +44,8 @@ class Shape:
         inradius: About the radius of the largest ball in it, in units of `size`.
         rays: The edges of the wedge.
         add: Adds it to Gmsh's OpenCASCADE kernel, in units of `size`, and returns its tag.
+        curved: Whether it needs curved cells.
+        bend: Moves the nodes of what `add` made to their places in the shape.
         reentrant: Whether it has a re-entrant corner at the origin.
     """
 
@@ -56,6 +56,7 @@ class Shape:
     add: Callable[[Any], int]
     curved: bool = False
     reentrant: bool = False
+    bend: Callable[[np.ndarray], np.ndarray] = np.asarray
 
     @property
     def dimension(self) -> int:
@@ -71,6 +72,11 @@ def _add_polygon(occ: Any, corners: Any) -> int:
     points = [occ.addPoint(*corner) for corner in corners]
     lines = [occ.addLine(points[i - 1], points[i]) for i in range(len(points))]
     return int(occ.addPlaneSurface([occ.addCurveLoop(lines)]))
+
+
+def _add_tetrahedron(occ: Any, tips: Any) -> int:
+    faces = [_add_polygon(occ, face) for face in itertools.combinations([(0, 0, 0), *tips], 3)]
+    return int(occ.addVolume([occ.addSurfaceLoop(faces, sewing=True)]))
 
 
 def _add_ellipse(occ: Any, a: float, b: float) -> int:
@@ -139,14 +145,28 @@ def l_shape(side: float) -> Shape:
 
 
 def ball(radius: float) -> Shape:
-    """|x| < radius, in three dimensions."""
-    volume = 4 * math.pi / 3
-    return Shape(radius, volume, 1, _ICOSAHEDRAL_RAYS, lambda occ: occ.addSphere(0, 0, 0, 1), True)
+    """|x| < radius, in three dimensions.
+
+    Gmsh's own curved tetrahedra are too uneven inside for elements to keep their order, so it
+    meshes a flat-faced wedge, which a smooth map then inflates.
+    """
+    tips = np.array(_SOLID_RAYS) / np.linalg.norm(_SOLID_RAYS, axis=1, keepdims=True)
+    normal = np.linalg.solve(tips, np.ones(3))
+
+    def inflate(points: np.ndarray) -> np.ndarray:
+        height = points @ normal
+        to_sphere = height / np.maximum(np.linalg.norm(points, axis=1), np.finfo(float).tiny)
+        return points * (1 + height**2 * (to_sphere - 1))[:, None]
+
+    def add(occ: Any) -> int:
+        return _add_tetrahedron(occ, tips)
+
+    return Shape(radius, 4 * math.pi / 3, 1, _SOLID_RAYS, add, curved=True, bend=inflate)
 
 
 def cube(side: float) -> Shape:
     """The cube with this side."""
-    return Shape(side, 1, 0.5, _CUBIC_RAYS, lambda occ: occ.addBox(-0.5, -0.5, -0.5, 1, 1, 1))
+    return Shape(side, 1, 0.5, _SOLID_RAYS, lambda occ: occ.addBox(-0.5, -0.5, -0.5, 1, 1, 1))
 
 
 def mesh_shape(shape: Shape, mesh_size: float, order: int, corner_size: float) -> Cells:
@@ -182,7 +202,9 @@ def mesh_shape(shape: Shape, mesh_size: float, order: int, corner_size: float) -
         gmsh.model.mesh.generate(dim)
         gmsh.model.mesh.setOrder(order)
         points, nodes = _extract(gmsh.model.mesh, cell_type, order)
-    points, nodes = _reflected(points, nodes, np.array(shape.rays, dtype=float)[:, :dim])
+    points, nodes = _reflected(
+        shape.bend(points), nodes, np.array(shape.rays, dtype=float)[:, :dim]
+    )
     return Cells(cell_type, order, shape.size * points, nodes, frame=np.eye(dim + 1, 3, k=-1))
 
 
@@ -194,8 +216,7 @@ def _add_wedge(occ: Any, rays: Any) -> int:
         # A triangle would be flat when the wedge is a half-plane.
         outward = np.cross(tips[1] - tips[0], (0, 0, 1))
         return _add_polygon(occ, [origin, tips[0], tips[0] + outward, tips[1] + outward, tips[1]])
-    faces = [_add_polygon(occ, face) for face in itertools.combinations([origin, *tips], 3)]
-    return int(occ.addVolume([occ.addSurfaceLoop(faces, sewing=True)]))
+    return _add_tetrahedron(occ, tips)
 
 
 def _extract(mesh: Any, cell_type: CellType, order: int) -> tuple[np.ndarray, np.ndarray]:
