@@ -84,11 +84,17 @@ class Bench:
         return self._measurements[repr(job)]
 
     def run(self, job, expected=None, tolerance=AGREEMENT):
-        """Measure and report a job whose answer must be complete, and as expected."""
+        """Measure and report a job whose answer must be as expected and, if ours, complete."""
         measurement = self.measure(job)
         fault = "" if expected is None else disagreement(measurement.values, expected, tolerance)
-        if fault or not measurement.complete:
-            raise MeasurementError(f"{job.solver} {job.options}: {fault or 'incomplete'}")
+        claim = "complete" if measurement.complete else "incomplete"
+        if fault or not (measurement.complete or job.by_peer):
+            raise MeasurementError(
+                f"{job.solver} {job.options or 'on its defaults'} returns "
+                f"{len(measurement.values)} values as {claim}{fault and ': '}{fault}"
+            )
+        if not measurement.complete:
+            self.report.add_note(f"{job.solver} reports no convergence on {job.window}.")
         self.report.add_run(job, measurement)
         return measurement
 
@@ -110,9 +116,11 @@ class Bench:
         if not job.window.round:
             reach = float(np.abs(values - center).max()) * (1 + AGREEMENT)
             around = replace(job, window=Window.disc(center, reach), options={"vectors": False})
-            nev = len(self.measure(around, repeat=False).values)
+            met = self.measure(around, repeat=False).values
+            # It meets only a few of the hundreds of copies of a transmission pencil's zero.
+            nev = int(np.sum(np.abs(met) > AGREEMENT * reach))
         # A single Krylov vector may need more room to find the second copy of a double value.
-        for extra in (0, 1, 2, 4, 8):
+        for extra in (0, 1, 2, 4, 8, 16, 32, 64):
             told = replace(job, solver=peer, options={"nev": nev + extra})
             if len(self.measure(told).values) >= len(values):
                 break

@@ -65,6 +65,10 @@ class Job:
     ranks: int = 1
     threads: int = 1
 
+    @property
+    def by_peer(self):
+        return not self.solver.startswith(("solve", "locate"))
+
 
 @dataclass(frozen=True)
 class Measurement:
