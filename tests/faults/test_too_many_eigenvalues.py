@@ -17,7 +17,8 @@ pytestmark = [
     pytest.mark.timeout(90),
     pytest.mark.parametrize("method", ["krylov", "contour"]),
 ]
-CELLS = 30
+# Fine enough that the kernel dwarfs any basis of bounded width.
+CELLS = 60
 # The curl of a gradient vanishes, and there is one gradient for each vertex but one.
 KERNEL = (CELLS + 1) ** 2 - 1
 
@@ -45,8 +46,8 @@ def test_a_curl_kernel_is_named_and_not_counted(method):
         box.re[0] <= 0 <= box.re[1] and box.im[0] <= 0 <= box.im[1] and "cluster" in box.reason
         for box in result.unresolved
     )
-    # Less than the kernel's own basis would take.
-    assert peak < 16 * unknowns * KERNEL
+    # Less than the kernel's own basis would take in real numbers.
+    assert peak < 8 * unknowns * KERNEL
     # Besides the kernel, the region holds only 2π².
     gaps = np.abs(result.eigenvalues[:, None] - [0, 2 * np.pi**2])
     assert np.all((gaps[:, 0] < 1e-6) | (gaps[:, 1] < 0.05))
