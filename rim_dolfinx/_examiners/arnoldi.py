@@ -20,7 +20,7 @@ class ShiftInvert:
         noise: The relative error of a solve.
     """
 
-    def __init__(self, solver: ShiftedSolver, shift: complex, reach: float) -> None:
+    def __init__(self, solver: ShiftedSolver, shift: complex, reach: float, careful: bool) -> None:
         self.solver, self.shift, self._reach = solver, shift, reach
         self._own = solver.operator.rows
         self._degree = degree = len(solver.operator.matrices) - 1
@@ -34,7 +34,7 @@ class ShiftInvert:
                 for j in range(degree + 1)
             ]
         )
-        solver.shift_to(self._taylor[0])
+        solver.shift_to(self._taylor[0], careful)
 
     def __call__(self, block: np.ndarray, measure: bool = False) -> np.ndarray:
         """C times a block; `measure` also updates `noise`."""

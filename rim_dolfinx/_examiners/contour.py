@@ -65,7 +65,9 @@ class ContourExaminer:
         center, width = goal.center(box), max(task.width, WIDTH)
         circle = center, ratio * float(np.abs(box.corners - center).max())
         probes = self._groups.own.rows.random(width, goal.key(box, width), goal.on_axis(box))
-        return integrate(self._groups, self._solver, circle, 2 * self._depth, probes)
+        return integrate(
+            self._groups, self._solver, circle, 2 * self._depth, probes, task.strikes > 0
+        )
 
     def _judge(self, task: Task, moments: Moments, view: HankelView) -> Verdict:
         goal, box, candidates = self._goal, task.box, view.candidates

@@ -80,7 +80,8 @@ class KrylovExaminer:
     ) -> tuple[RitzView, list[Found] | None]:
         """Grow a space at the shift until it settles the box, or more steps will not help."""
         goal, box, tol = self._goal, task.box, self._goal.tol
-        operator = ShiftInvert(self._solver, shift, float(np.abs(box.corners - shift).max()))
+        reach = float(np.abs(box.corners - shift).max())
+        operator = ShiftInvert(self._solver, shift, reach, careful=attempt + task.strikes > 0)
         schedule = Schedule.of(operator)
         width = max(task.width, REAL_WIDTH if operator.real else COMPLEX_WIDTH)
         space, size = None, 0
@@ -131,7 +132,7 @@ class KrylovExaminer:
         else:
             growth = Schedule.of(view.space.operator).headroom(view.space)
             boxes = [piece for rest in box.without(core) for piece in pieces(rest, core, growth)]
-        verdict = goal.retreat(task, boxes, reason, not troubled, [])
+        verdict = goal.retreat(task, boxes, reason, core is not None and not troubled, [])
         if verdict.kind == "unresolved":
             return [replace(verdict, found=view.candidates.salvage(box))]
         if core is None or found is None:

@@ -44,6 +44,7 @@ def integrate(
     circle: tuple[complex, float],
     count: int,
     probes: np.ndarray,
+    careful: bool,
 ) -> Moments:
     """The first `count` moments. Real probes mean a real centre, and half the points."""
     center, radius = circle
@@ -62,7 +63,7 @@ def integrate(
     side, variance = probes.astype(complex), 0.0
     with groups.apart():
         for row, rule in groups.share(list(zip(weights, rules, strict=True))):
-            solver.shift_to(row)
+            solver.shift_to(row, careful)
             solution = solver.solve(side)
             size = np.linalg.norm(solver.operator.rows.norms(solution))
             error = (solver.measure_noise(side, solution) + EPSILON) * size

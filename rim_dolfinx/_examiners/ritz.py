@@ -117,7 +117,7 @@ class RitzView:
             noise = self.space.operator.noise * np.sqrt(mixing.shape[1]) / np.abs(t[:, 0])
             rounded = np.nan_to_num(noise * np.linalg.norm(solution, axis=1), posinf=np.inf)
             rounded = (rounded + self._rounding * (np.abs(kernel) @ strengths)).max()
-            # The error of the first solve lies along the nearest eigenvectors, and scales with them.
+            # The first solve's error lies along the nearest eigenvectors, and scales with them.
             nearest = np.abs(self.values - self.center).min(initial=reach)
             first_solve = EPSILON * reach + self.space.operator.noise * nearest
             rounded += first_solve * np.linalg.norm(self.space.start)

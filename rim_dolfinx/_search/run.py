@@ -43,7 +43,7 @@ class Run:
     def in_groups[T](
         self, operator: Operator, forecast: Forecast, best: int, work: Callable[[Workshop], T]
     ) -> T:
-        """Do the work in the user's number of groups, else in `best`, or fewer if memory is short."""
+        """Work in the user's number of groups, else in `best`, or fewer if memory is short."""
         groups = self.groups or min(best, operator.rows.comm.size)
         while True:
             try:

@@ -78,16 +78,13 @@ class Operator:
 
     @cached_property
     def natural_scale(self) -> float:
-        """The |z| at which a polynomial's first and last terms balance in a typical row."""
+        """The |z| at which a polynomial's first and last terms weigh the same."""
         present = np.flatnonzero(self.norms)
         if self.coefficients.degree is None or present.size < 2:
             return 1.0
         ends = present[[0, -1]]
-        sums = self._absolute_row_sums[:, ends]
-        logs = np.log(sums[(sums > 0).all(axis=1)])
-        total, count = self.rows.sum(np.array([np.sum(logs[:, 0] - logs[:, 1]), len(logs)]))
-        ratio = np.exp(total / count) if count else np.divide(*self.norms[ends])
-        return float(ratio ** (1 / (ends[1] - ends[0])))
+        first, last = self.rows.sum(self._absolute_row_sums[:, ends].sum(axis=0))
+        return float((first / last) ** (1 / (ends[1] - ends[0])))
 
     def term(self, index: int, block: np.ndarray) -> np.ndarray:
         """Aⱼ times a block."""

@@ -27,12 +27,16 @@ class ShiftedSolver:
     def __init__(self, settings: FactorSettings) -> None:
         self.operator = settings.operator
         self.factor = Factor(settings)
-        self._weights = np.zeros(0)
+        self._weights, self._careful = np.zeros(0), False
 
-    def shift_to(self, weights: np.ndarray) -> None:
-        """Factor T(z), given the fⱼ(z). Real weights of a real problem keep the solves real."""
+    def shift_to(self, weights: np.ndarray, careful: bool = False) -> None:
+        """Factor T(z), given the fⱼ(z). Real weights of a real problem keep the solves real.
+
+        With `careful`, every solve is refined once: that undoes the pivots' growth, which a small
+        backward error can hide in the rows of a graded mesh.
+        """
         stop_if_interrupted(self.operator.rows.comm)
-        self._weights = weights
+        self._weights, self._careful = weights, careful
         self.factor.update(weights)
 
     def solve(self, block: np.ndarray) -> np.ndarray:
@@ -43,6 +47,9 @@ class ShiftedSolver:
         """
         stop_if_interrupted(self.operator.rows.comm)
         solution, previous = self.factor.solve(block), np.inf
+        if self._careful:
+            with np.errstate(all="ignore"):
+                solution += self._correction(block, solution)
         while (error := self._backward_error(block, solution)) > STABLE:
             if error > previous / LEAST_GAIN:
                 if error <= USABLE:
