@@ -8,6 +8,8 @@ from dolfinx.mesh import Mesh, exterior_facet_indices
 
 # A sharper bend between two facets is a corner of the domain; a gentler one, of the mesh only.
 CORNER_ANGLE = np.radians(35)
+# At a gentler bend than this, even a convex corner slows convergence markedly.
+OBTUSE_ANGLE = np.radians(75)
 # A bend of angle δ between facets of width h leaves the curve they interpolate at a mean distance
 # hδ/12 if they are straight, and at most hδ/120 if they are of order two or more.
 STRAIGHT_GAP, CURVED_GAP = 1 / 12, 1 / 120
@@ -19,10 +21,12 @@ class Boundary:
 
     Attributes:
         corner: A point on its sharpest re-entrant corner or edge, if it has any.
+        singular: Whether it has that, or an obtuse corner.
         error: The relative change in an eigenvalue if its gentle bends were smoothed out.
     """
 
     corner: str | None
+    singular: bool
     error: float
 
 
@@ -52,7 +56,7 @@ def survey_boundary(mesh: Mesh) -> Boundary:
     """Measure the bend at each ridge, the vertex or edge where two boundary facets meet."""
     dim = mesh.topology.dim
     if dim == 1 or dim != mesh.geometry.dim:
-        return Boundary(None, 0.0)
+        return Boundary(None, False, 0.0)
     ridges, measures, points, normals, inward = (
         np.concatenate([part for rank in parts for part in rank])
         for parts in zip(*mesh.comm.allgather(_sides_of_ridges(mesh)), strict=True)
@@ -77,7 +81,9 @@ def survey_boundary(mesh: Mesh) -> Boundary:
     gap = STRAIGHT_GAP if mesh.geometry.cmaps[0].degree == 1 else CURVED_GAP
     volume = mesh.comm.allreduce(cell_volumes(mesh).sum())
     # An eigenvalue scales as the volume to the power −2/d.
-    return Boundary(corner, float(2 / dim * gap * slivers[bends <= CORNER_ANGLE].sum() / volume))
+    error = float(2 / dim * gap * slivers[bends <= CORNER_ANGLE].sum() / volume)
+    obtuse = ((bends > CORNER_ANGLE) & (bends < OBTUSE_ANGLE)).any()
+    return Boundary(corner, bool(corner or obtuse), error)
 
 
 def _sides_of_ridges(mesh: Mesh) -> list[tuple[np.ndarray, ...]]:

@@ -2,16 +2,15 @@
 
 import numbers
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from rim_dolfinx._accuracy.estimate import estimate
+from rim_dolfinx._accuracy.estimate import Family, estimate
 from rim_dolfinx._accuracy.geometry import survey_boundary
 from rim_dolfinx._accuracy.refine import check_accuracy, refine
 from rim_dolfinx._problems import TransmissionEigenproblem
-from rim_dolfinx._regions.shapes import Region
+from rim_dolfinx._regions import Region
 from rim_dolfinx._search import IncompleteWarning, Result
 
 
@@ -20,8 +19,9 @@ def estimate_errors(
 ) -> np.ndarray:
     """How far each eigenvalue is from that of the differential equation. Collective.
 
-    The estimate comes from elements of one degree more on the same mesh. Where the boundary looks
-    like a curve cut into cells, it includes the effect of the gap between the two.
+    The estimate comes from elements of one degree more on the same mesh, or two if it has
+    re-entrant or obtuse corners. Where the boundary looks like a curve cut into cells, it
+    includes the effect of the gap between the two.
 
     Args:
         problem: A transmission problem made from a mesh and an index of refraction.
@@ -37,7 +37,7 @@ def estimate_errors(
     pose, degree = _family(problem)
     if not isinstance(result, Result) or len(result.errors) != len(result.eigenvalues):
         raise TypeError("result must be what solve or nearest returned for this problem")
-    found = estimate(pose(degree + 1), result, survey_boundary(problem._mesh).error, **options)
+    found = estimate(pose, degree, result, survey_boundary(problem._mesh), **options)
     if found.doubt:
         warnings.warn(f"eigenvalues may be missing: {found.doubt}", IncompleteWarning, stacklevel=2)
     return found.errors
@@ -73,7 +73,7 @@ def solve_to_accuracy(
     return refinement.result, refinement.estimate.errors
 
 
-def _family(problem: Any) -> tuple[Callable[[int], TransmissionEigenproblem], int]:
+def _family(problem: Any) -> tuple[Family, int]:
     """The problem as a function of the degree, and its own degree."""
     if not isinstance(problem, TransmissionEigenproblem) or problem._degree is None:
         raise TypeError(

@@ -1,16 +1,22 @@
 """Raise the degree until the eigenvalues are accurate enough, or it is clear why they cannot be."""
 
+import functools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from dolfinx.mesh import Mesh
 
-from rim_dolfinx._accuracy.estimate import SOLVER_ERROR, Estimate, estimate, worst_relative
+from rim_dolfinx._accuracy.estimate import (
+    SOLVER_ERROR,
+    Estimate,
+    Family,
+    estimate,
+    extra_degrees,
+    worst_relative,
+)
 from rim_dolfinx._accuracy.geometry import Boundary, survey_boundary
-from rim_dolfinx._problems import TransmissionEigenproblem
-from rim_dolfinx._regions.shapes import Region
+from rim_dolfinx._regions import Region
 from rim_dolfinx._search import Result, nearest, solve
 
 # Every estimate includes the solver's own error, which must leave room for the mesh's.
@@ -48,7 +54,7 @@ def check_accuracy(accuracy: float) -> None:
         )
 
 
-def unknowns(mesh: Mesh, degree: int) -> int:
+def _unknowns(mesh: Mesh, degree: int) -> int:
     """About how many unknowns the transmission problem has."""
     dim = mesh.topology.dim
     cells_per_vertex = math.factorial(dim) if mesh.ufl_cell().is_simplex else 1
@@ -56,34 +62,37 @@ def unknowns(mesh: Mesh, degree: int) -> int:
 
 
 def refine(
-    pose: Callable[[int], TransmissionEigenproblem],
-    degree: int,
-    wanted: Region | int,
-    accuracy: float,
-    **options: Any,
+    pose: Family, degree: int, wanted: Region | int, accuracy: float, **options: Any
 ) -> Refinement:
     """Solve `pose(degree)`, `pose(degree + 1)`, … until the relative errors meet `accuracy`."""
-    problem = pose(degree)
-    mesh = problem._mesh
+    pose = functools.lru_cache(maxsize=2)(pose)
+    mesh = pose(degree)._mesh
     boundary = survey_boundary(mesh)
-    previous = math.inf
+    previous, last = math.inf, None
     while True:
-        result = search(problem, wanted, **options)
-        problem = pose(degree + 1)
-        found = estimate(problem, result, boundary.error, **options)
+        result = search(pose(degree), wanted, **options)
+        found = estimate(pose, degree, result, boundary, **options)
         worst = worst_relative(found.errors, result.eigenvalues)
-        if worst <= accuracy and not found.doubt:
-            return Refinement(result, found, degree, None)
-        obstacle = (
-            "the search was incomplete"
-            if not result.complete
-            else _obstacle(boundary, accuracy, worst, previous, degree, mesh)
-        )
+        current = Refinement(result, found, degree, None)
+        if result.complete and worst <= accuracy and not found.doubt:
+            return current
+        if result.complete and found.settled:
+            obstacle = _obstacle(boundary, accuracy, worst, previous, degree, mesh)
+        elif last is None:
+            obstacle = "a search was incomplete, which a richer space would not mend"
+        else:
+            current, worst = last, previous
+            obstacle = "rounding spoils the richer spaces; ask for less"
+            if boundary.corner:
+                obstacle = f"at the re-entrant corner at {boundary.corner}, {obstacle}"
         if obstacle:
-            reached = found.doubt or f"the relative error is {worst:.1e} at degree {degree}"
-            shortfall = f"the accuracy {accuracy:g} was not reached ({reached}): {obstacle}"
-            return Refinement(result, found, degree, shortfall)
-        degree, previous = degree + 1, worst
+            state = (
+                current.estimate.doubt
+                or f"the relative error is {worst:.1e} at degree {current.degree}"
+            )
+            shortfall = f"the accuracy {accuracy:g} was not reached ({state}): {obstacle}"
+            return replace(current, shortfall=shortfall)
+        degree, previous, last = degree + 1, worst, current
 
 
 def _obstacle(
@@ -97,7 +106,8 @@ def _obstacle(
             "mesh the boundary more finely, or with curved cells"
         )
     dim = mesh.topology.dim
-    spent = degree + 2 > HIGHEST_DEGREE[dim] or unknowns(mesh, degree + 2) > MOST_UNKNOWNS[dim]
+    richest = degree + 1 + extra_degrees(boundary)
+    spent = richest > HIGHEST_DEGREE[dim] or _unknowns(mesh, richest) > MOST_UNKNOWNS[dim]
     stalled = previous < min(RESOLVED, STALL * worst) and worst > STALL * accuracy
     if boundary.corner and (stalled or spent):
         return (

@@ -27,7 +27,7 @@ FOUR_DIGITS, TOO_COARSE = 1e-4, 3e-3
 # Cells no larger than this share of the inradius resolve the shape, however long the waves.
 LARGEST_CELL = {2: 0.3, 3: 0.7}
 # The cell at a re-entrant corner, over the error aimed at; smaller than the last, rounding wins.
-CORNER_CELL, SMALLEST_CORNER_CELL = 50, 5e-5
+CORNER_CELL, SMALLEST_CORNER_CELL = 50, 1.5e-4
 # The lowest mode of a disc has √n k = 4 / radius: the offset that Weyl's law lacks.
 LOWEST_PHASE = 4
 # A new mesh must have cells smaller by this factor to be worth a second solve.
@@ -65,9 +65,9 @@ class _Study:
         self.options, self.material, self.domain = options, material, domain
         self.degree, self.mesh_size = degree, mesh_size
         self.contrast = material.contrast(domain)
-        self.pose = functools.lru_cache(maxsize=1)(self._pose)
 
-    def _pose(self, degree: int) -> rim.TransmissionEigenproblem:
+    def pose(self, degree: int) -> rim.TransmissionEigenproblem:
+        """The problem with elements of this degree."""
         index = self.material.coefficient(self.domain, degree)
         return rim.TransmissionEigenproblem(self.domain.mesh, index, degree=degree)
 
@@ -97,10 +97,10 @@ class _Study:
             degree, shortfall = refined.degree, refined.shortfall
         elif options.estimate:
             result = self.result
-            found = estimate(self.pose(degree + 1), result, survey_boundary(mesh).error, **keywords)
+            found = estimate(self.pose, degree, result, survey_boundary(mesh), **keywords)
             estimates = found.errors
             if found.doubt:
-                _warn(f"eigenvalues may be missing: {found.doubt}; use --accuracy 1e-4")
+                _warn(f"eigenvalues may be missing: {found.doubt}")
         else:
             self._warn_if_coarse()
             result = self.result

@@ -31,6 +31,8 @@ _SOLID_RAYS = ((1, 0, 0), (1, 1, 1), (1, 1, -1))
 _GRADING = 0.6
 # At least this many cells round a circle, so that curved cells stay close to straight ones.
 _CELLS_PER_TURN = 9
+# OpenCASCADE merges points within 1e-7 of each other.
+_THINNEST = 5e-6
 _VOLUME_OF_UNIT_CELL = {2: math.sqrt(3) / 4, 3: math.sqrt(2) / 12}
 
 
@@ -184,6 +186,10 @@ def mesh_shape(shape: Shape, mesh_size: float, order: int, corner_size: float) -
         raise ValueError(
             f"a mesh size of {mesh_size:.3g} gives more than the limit of {MOST_CELLS:,} cells; "
             "give a larger --mesh-size, or ask for smaller eigenvalues"
+        )
+    if shape.inradius < _THINNEST:
+        raise ValueError(
+            f"the shape is too thin to mesh; keep its lengths within {0.5 / _THINNEST:,.0f} to 1"
         )
     order = order if shape.curved else 1
     cell_type = CellType.triangle if dim == 2 else CellType.tetrahedron

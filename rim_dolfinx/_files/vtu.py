@@ -31,9 +31,11 @@ def vtu_file(
     points = gathered(frame[0] + points[:owned, : len(frame) - 1] @ frame[1:])
     types = gathered(types.astype(np.uint8))
     offsets = cells.shape[1] * np.arange(1, len(types) + 1)
+    # Version 2.2 marks VTK 9's order of a hexahedron's nodes, but some readers refuse it.
+    version = "2.2" if space.mesh.topology.cell_type.name == "hexahedron" else "1.0"
     lines = [
         '<?xml version="1.0"?>',
-        '<VTKFile type="UnstructuredGrid" version="2.2" byte_order="LittleEndian"'
+        f'<VTKFile type="UnstructuredGrid" version="{version}" byte_order="LittleEndian"'
         ' header_type="UInt64">',
         f'<UnstructuredGrid><Piece NumberOfPoints="{len(points)}" NumberOfCells="{len(types)}">',
         f"<Points>{_array('points', points)}</Points>",

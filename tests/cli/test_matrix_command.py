@@ -1,0 +1,95 @@
+"""`rim-dolfinx matrix`, and the outside data that may lie beside the repository."""
+
+from mpi4py import MPI
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.linalg
+
+from tests.cli.commands import record, refusal, run
+from tests.support.launch import ROOT
+
+DATA = ROOT.parent / "shared" / "data"
+outside_data = pytest.mark.skipif(not DATA.is_dir(), reason="the outside data are not here")
+
+
+@pytest.mark.parallel
+def test_a_complex_pencil_from_two_kinds_of_file(shared_tmp_path):
+    random = np.random.default_rng(0)
+    a, b = random.normal(size=(12, 12, 2)) @ (1e5, 1e5j), random.normal(size=(12, 12))
+    paths = shared_tmp_path / "a.npy", shared_tmp_path / "b.mtx"
+    if MPI.COMM_WORLD.rank == 0:
+        np.save(paths[0], a)
+        scipy.io.mmwrite(paths[1], b)
+    MPI.COMM_WORLD.Barrier()
+    exact = np.sort(scipy.linalg.eigvals(a, b))
+    found = record("matrix --re -3e7 -1e-1 --im -1e8 1e8", *paths)
+    assert found["eigenvalues"] == pytest.approx(exact[exact.real < 0])
+    assert record("matrix --lowest 3", *paths)["eigenvalues"] == pytest.approx(
+        sorted(exact, key=abs)[:3]
+    )
+
+
+def test_matrices_of_different_sizes(tmp_path):
+    np.save(tmp_path / "a.npy", np.eye(2))
+    np.save(tmp_path / "b.npy", np.eye(3))
+    assert "one size" in refusal("matrix --re 0 1", tmp_path / "a.npy", tmp_path / "b.npy")
+
+
+def test_an_incomplete_result_has_status_three(tmp_path):
+    paths = tmp_path / "a.npy", tmp_path / "b.npy"
+    np.save(paths[0], np.eye(3))
+    np.save(paths[1], np.diag([2, 0, 0]))
+    found = record("matrix --lowest 2", *paths, status=3)
+    assert found["eigenvalues"] == pytest.approx([0.5])
+    assert not found["complete"]
+    assert found["unresolved"][0]["reason"] in run("matrix --lowest 2", *paths).err
+
+
+@outside_data
+@pytest.mark.parametrize(
+    ("names", "region", "expected"),
+    [
+        (
+            "bfw62a.petsc bfw62b.petsc",
+            "--re -3e5 -1.97e5 --im -1e4 1e4",
+            [-243874.9787 - 6999.66927j, -243874.9787 + 6999.66927j, -212991.49277, -199807.74659],
+        ),
+        ("nist_ex1.mtx", "--re -300 300", [-280, 0.015, 1, 10.5, 12]),
+        (
+            "windows_lineendings_nist_ex1_more_freeformat.mtx",
+            "--re -300 300",
+            [-280, 0.015, 1, 10.5, 12],
+        ),
+        ("coordinate_hermitian_row.mtx", "--re -50 50", [-12.018512, 0, 42.018512]),
+        ("array_skew-symmetric.mtx", "--lowest 3", [0, -59.236813j, 59.236813j]),
+    ],
+)
+def test_outside_matrices(names, region, expected):
+    found = record(f"matrix {region}", *(DATA / "matrices" / name for name in names.split()))
+    ordered = np.sort(found["eigenvalues"].round(9))
+    assert ordered == pytest.approx(np.sort(np.array(expected, complex)), rel=1e-7, abs=1e-9)
+
+
+@outside_data
+@pytest.mark.parametrize(
+    ("name", "index", "lowest", "tolerance"),
+    [
+        ("square.msh", "16", 1.879591**2, 2e-3),
+        ("quadratic_tri.msh", "16", 3.952125, 2e-3),
+        ("oriented_squares.msh", "poly_box=16 --index background=16", 1.879591**2, 2e-3),
+        ("box.msh", "all=16", 4.27345, 5e-2),
+    ],
+)
+def test_outside_meshes(name, index, lowest, tolerance):
+    found = record(f"transmission --index {index} --lowest 1", DATA / "meshes" / name)
+    assert found["eigenvalues"] == pytest.approx([lowest], rel=tolerance)
+
+
+@outside_data
+def test_outside_files_without_a_known_answer():
+    command = "transmission --index 16 --lowest 1"
+    assert record(command, DATA / "meshes/cylinder_stokes.msh")["discretisation"]["cells"] == 293
+    assert "mixed cell types" in refusal(command, DATA / "meshes/mixedtriquad.msh")
+    assert "not square" in refusal("matrix --re 0 1", DATA / "matrices/row_3by4.mtx")

@@ -1,0 +1,141 @@
+"""What the command writes, and what it leaves alone when it fails."""
+
+import csv
+import hashlib
+import json
+import os
+import re
+import resource
+import signal
+
+import matplotlib.image
+import meshio
+import numpy as np
+import pytest
+from petsc4py import PETSc
+from scipy.special import j0
+
+from rim_dolfinx._files.atomic import write_all
+from tests.cli.commands import record, refusal, run
+from tests.cli.samples import write_coated_square
+from tests.support.launch import ROOT, run_python, started
+
+DISC = "transmission --shape disc --radius 0.5 --index 16"
+
+
+@pytest.mark.parallel
+def test_pictures_and_eigenfunctions(shared_tmp_path):
+    spectrum, modes, fields = (shared_tmp_path / name for name in ("é s.svg", "m.png", "f.vtu"))
+    found = record(
+        f"{DISC} --lowest 1 --plot '{spectrum}' --plot-modes '{modes}' --export '{fields}'"
+    )
+    assert "1 eigenvalue" in spectrum.read_text(encoding="utf-8")
+    red, _, blue, _ = matplotlib.image.imread(modes).T
+    assert (red > blue + 0.3).any() and (blue > red + 0.3).any()
+
+    grid = meshio.read(fields)
+    assert sum(len(block.data) for block in grid.cells) == found["discretisation"]["cells"]
+    k, r = found["k"][0][0], np.linalg.norm(grid.points, axis=1)
+    w, v = (grid.point_data[f"{name}_1_real"] for name in "wv")
+    scale = v[r.argmax()]
+    assert v / scale == pytest.approx(j0(k * r) / j0(k / 2), abs=5e-3)
+    assert w / scale == pytest.approx(j0(4 * k * r) / j0(2 * k), abs=5e-3)
+    # VTK's cubic triangle lists its vertices, then the nodes along each edge in turn.
+    nodes = grid.points[grid.cells[0].data]
+    assert nodes[:, 3] + nodes[:, 4] == pytest.approx(nodes[:, 0] + nodes[:, 1], abs=0.02)
+
+
+def test_an_empty_result_still_writes_every_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    files = "--output r.csv --plot s.pdf --plot-modes m.png --export f.vtu"
+    assert run(f"{DISC} --re 1 2 {files}").status == 0
+    assert sorted(os.listdir()) == ["f.vtu", "m.png", "r.csv", "s.pdf"]
+
+
+def test_json_and_csv_hold_the_same_and_reproduce_the_run(tmp_path):
+    mesh = write_coated_square(tmp_path / "a b.msh")
+    command = "transmission --index 16+2i --lowest 2 --estimate"
+    for name in ("r.json", "r.CSV"):
+        assert run(command, mesh, "--output", tmp_path / name).status == 0
+    stored = json.loads((tmp_path / "r.json").read_text())
+    assert stored["inputs"]["mesh"]["sha256"] == hashlib.sha256(mesh.read_bytes()).hexdigest()
+    assert stored["versions"]["petsc_scalar"] == np.dtype(PETSc.ScalarType).name
+    again = record(stored["command"].removeprefix("rim-dolfinx"))
+    assert [[x.real, x.imag] for x in again["eigenvalues"]] == stored["eigenvalues"]
+
+    lines = (tmp_path / "r.CSV").read_text().splitlines()
+    assert lines[0] == "# format: 1"
+    assert f"# inputs: {json.dumps(stored['inputs'])}" in lines
+    rows = list(csv.DictReader(line for line in lines if not line.startswith("#")))
+    assert [[float(row["k_re"]), float(row["k_im"])] for row in rows] == stored["k"]
+    assert [float(row["discretisation_error"]) for row in rows] == stored["discretisation_errors"]
+
+
+@pytest.mark.parallel
+def test_an_unwritable_path_is_found_before_anything_is_read(shared_tmp_path):
+    command = "matrix absent.mtx --re 0 1 --output"
+    (shared_tmp_path / "folder.json").mkdir(exist_ok=True)
+    assert "cannot write" in refusal(command, shared_tmp_path / "nowhere" / "r.json")
+    assert "not a file" in refusal(command, shared_tmp_path / "folder.json")
+    assert "use .json, .csv" in refusal(command, "r.xlsx")
+    assert "named twice" in refusal(f"{DISC} --lowest 1 --plot a.png --plot-modes ./a.png")
+
+
+def test_a_failed_write_changes_no_file(tmp_path):
+    small, large = tmp_path / "small", tmp_path / "large"
+    write_all({small: b"old", large: b"old"})
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
+    try:
+        with pytest.raises(OSError, match="too large"):
+            write_all({small: b"new", large: b"new" * 100})
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old", b"old"]
+
+
+def test_a_replaced_file_keeps_its_links_and_permissions(tmp_path):
+    file, link = tmp_path / "file", tmp_path / "link"
+    file.touch(mode=0o600)
+    link.symlink_to(file)
+    write_all({link: b"new"})
+    assert (file.read_bytes(), file.stat().st_mode & 0o777) == (b"new", 0o600)
+
+
+@pytest.mark.parametrize("ranks", [None, 2])
+def test_ctrl_c_ends_cleanly_and_spares_the_old_file(tmp_path, ranks):
+    (tmp_path / "r.json").write_text("old")
+    slow = f"{DISC} --degree 2 --mesh-size 0.1 --re 1 300 --method paper --eps 1e-9 --output r.json"
+    with started("-m", "rim_dolfinx", *slow.split(), ranks=ranks, cwd=tmp_path) as process:
+        assert "too coarse" in process.stderr.readline()
+        process.send_signal(signal.SIGINT)
+        _, messages = process.communicate(timeout=60)
+    assert process.returncode != 0
+    assert messages.splitlines()[0] == "rim-dolfinx: interrupted"
+    assert "Traceback" not in messages
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("r.json", "old")]
+
+
+def test_the_help_loads_nothing_heavy_and_comes_once():
+    done = run_python("-X", "importtime", "-m", "rim_dolfinx", "transmission", "--help", ranks=2)
+    assert (done.returncode, done.stdout.count("usage:")) == (0, 1)
+    assert not re.search("numpy|mpi4py|petsc|matplotlib", done.stderr)
+
+
+def test_the_version_names_the_build():
+    line = run("--version").out
+    assert re.fullmatch(r"rim-dolfinx \S+ \(DOLFINx 0\.\d+\S*, PETSc 3\.\d+\.\d+, .*\)\n", line)
+    assert np.dtype(PETSc.ScalarType).name in line
+
+
+def test_every_command_in_the_manual(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_coated_square("part.msh", size=0.07)
+    np.save("A.npy", np.diag([-2.5e5, 1]))
+    (tmp_path / "B.mtx").write_text("%%MatrixMarket matrix array real symmetric\n2 2\n1\n0\n1\n")
+    page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
+    commands = re.findall(r"(?m)^rim-dolfinx (.*)", page)
+    assert len(commands) > 5
+    for command in commands:
+        done = run(command)
+        assert (done.status, done.err) == (0, ""), command
