@@ -56,7 +56,7 @@ def plot_spectrum(result: Result) -> Figure:
     corners = _draw_boxes(axes, result)
     axes.plot(outline.real, outline.imag, color="black", linewidth=1, label="region")
     _mark(axes, values, multiplicities)
-    _frame(axes, np.concatenate([outline, corners, values]))
+    _frame(axes, np.concatenate([outline, corners]))
     _label(axes, values, multiplicities)
 
     count = len(result.eigenvalues)
@@ -96,7 +96,10 @@ def _mark(axes: Axes, values: np.ndarray, multiplicities: np.ndarray) -> None:
 
 
 def _frame(axes: Axes, points: np.ndarray) -> None:
-    """Fit the view to the points, which may lie on a line or coincide."""
+    """Fit the view to the points, which may lie on a line or coincide.
+
+    The eigenvalues are not among them: on an interval, their rounding would set the scale.
+    """
     width, height = np.ptp(points.real), np.ptp(points.imag)
     size = max(width, height) or abs(points[0]) or 1.0
     for parts, set_limits in (points.real, axes.set_xlim), (points.imag, axes.set_ylim):

@@ -12,7 +12,7 @@ from rim_dolfinx._shifted.operator import Operator
 
 # Nested dissection repays its slow analysis once a separator's dense factorization, width³,
 # passes this many operations per unknown: in 3D, and on the largest 2D meshes.
-DISSECTION_PAYS = 1e5
+DISSECTION_PAYS = 5e3
 # Below this size nothing takes long enough to plan for.
 SMALL_PROBLEM = 3000
 

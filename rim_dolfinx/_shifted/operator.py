@@ -14,8 +14,10 @@ from rim_dolfinx._shifted.matrix_function import MatrixFunction
 from rim_dolfinx._shifted.rows import Halo, Rows
 
 EPSILON = float(np.finfo(float).eps)
-# Assembly in a different order leaves this much asymmetry, relative to a row's sum.
-SYMMETRY_TOLERANCE = 4 * EPSILON
+# Assembly in a different order leaves this much asymmetry, relative to a matrix's norm.
+ASSEMBLY_ASYMMETRY = 4 * EPSILON
+# A row whose terms cancel keeps their rounding. Up to this share of T's row, refinement removes it.
+ROW_ASYMMETRY = 1e-9
 # Where every term vanishes to this degree the backward error is 0/0: measure against T nearby.
 VANISHING = 1e-9
 
@@ -50,11 +52,16 @@ class Operator:
         matrices = list(function.matrices)
         rows = Rows.owning(function.comm, matrices[0].shape[0])
         norms = np.array([rows.max(_row_sums(matrix)) for matrix in matrices])
-        symmetric = all(_is_symmetric(rows, matrix) for matrix in matrices)
         # A term that vanishes in the region still tells which rows are large.
         weights = np.where(coefficients.typical > 0, coefficients.typical, EPSILON)
         terms = [weight * abs(matrix) for weight, matrix in zip(weights, matrices, strict=True)]
-        factors = balancing_factors(rows, sum(terms[1:], terms[0]), symmetric)
+        magnitudes = sum(terms[1:], terms[0])
+        own_row = ROW_ASYMMETRY * _row_sums(magnitudes)
+        symmetric = all(
+            _is_symmetric(rows, matrix, np.minimum(ASSEMBLY_ASYMMETRY * norm, own_row / weight))
+            for matrix, norm, weight in zip(matrices, norms, weights, strict=True)
+        )
+        factors = balancing_factors(rows, magnitudes, symmetric)
         if factors is not None:
             matrices = [scaled(rows, matrix, *factors) for matrix in matrices]
         real = coefficients.real and not any(np.iscomplexobj(m.data) for m in matrices)
@@ -139,6 +146,5 @@ def _row_sums(matrix: sp.csr_array) -> np.ndarray:
     return np.asarray(abs(matrix) @ np.ones(matrix.shape[1]))
 
 
-def _is_symmetric(rows: Rows, matrix: sp.csr_array) -> bool:
-    asymmetry = _row_sums(matrix - rows.transposed(matrix))
-    return rows.max(asymmetry > SYMMETRY_TOLERANCE * _row_sums(matrix)) == 0
+def _is_symmetric(rows: Rows, matrix: sp.csr_array, tolerances: np.ndarray) -> bool:
+    return rows.max(_row_sums(matrix - rows.transposed(matrix)) > tolerances) == 0

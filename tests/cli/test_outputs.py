@@ -26,9 +26,9 @@ DISC = "transmission --shape disc --radius 0.5 --index 16"
 @pytest.mark.parallel
 def test_pictures_and_eigenfunctions(shared_tmp_path):
     spectrum, modes, fields = (shared_tmp_path / name for name in ("é s.svg", "m.png", "f.vtu"))
-    found = record(
-        f"{DISC} --lowest 1 --plot '{spectrum}' --plot-modes '{modes}' --export '{fields}'"
-    )
+    outputs = f"--plot '{spectrum}' --plot-modes '{modes}' --export '{fields}'"
+    # At lower degrees, w and v ripple along the boundary: see docs/limits.md.
+    found = record(f"{DISC} --lowest 1 --degree 4 {outputs}")
     assert "1 eigenvalue" in spectrum.read_text(encoding="utf-8")
     red, _, blue, _ = matplotlib.image.imread(modes).T
     assert (red > blue + 0.3).any() and (blue > red + 0.3).any()
@@ -37,12 +37,12 @@ def test_pictures_and_eigenfunctions(shared_tmp_path):
     assert sum(len(block.data) for block in grid.cells) == found["discretisation"]["cells"]
     k, r = found["k"][0][0], np.linalg.norm(grid.points, axis=1)
     w, v = (grid.point_data[f"{name}_1_real"] for name in "wv")
-    scale = v[r.argmax()]
+    scale = v[r.argmin()] * j0(k / 2)
     assert v / scale == pytest.approx(j0(k * r) / j0(k / 2), abs=5e-3)
     assert w / scale == pytest.approx(j0(4 * k * r) / j0(2 * k), abs=5e-3)
-    # VTK's cubic triangle lists its vertices, then the nodes along each edge in turn.
+    # VTK's quartic triangle lists its vertices, then the nodes along each edge in turn.
     nodes = grid.points[grid.cells[0].data]
-    assert nodes[:, 3] + nodes[:, 4] == pytest.approx(nodes[:, 0] + nodes[:, 1], abs=0.02)
+    assert nodes[:, 3] + nodes[:, 5] == pytest.approx(nodes[:, 0] + nodes[:, 1], abs=0.02)
 
 
 def test_an_empty_result_still_writes_every_file(tmp_path, monkeypatch):

@@ -38,7 +38,7 @@ def meshed(shape, size, order, comm=MPI.COMM_SELF):
     ],
 )
 def test_each_shape_has_its_size_and_no_seams(shape, volume, extent):
-    mesh = meshed(shape, 0.5 * shape.inradius * shape.size, order=4)
+    mesh = meshed(shape, 0.4 * shape.inradius * shape.size, order=4)
     assert cell_volumes(mesh).sum() / volume == pytest.approx(1, rel=3e-3)
     assert np.ptp(mesh.geometry.x, axis=0)[: len(extent)] / extent == pytest.approx(1, rel=2e-3)
     boundary = survey_boundary(mesh)

@@ -69,6 +69,11 @@ def test_the_view_holds_the_region_and_its_eigenvalues(region, count):
         assert low < parts.min() <= parts.max() < high
 
 
+def test_rounding_off_an_interval_does_not_set_the_scale():
+    result = rim.solve(with_spectrum([1, 2, 3, 2 + 1j]), rim.Rectangle(re=(0, 4)))
+    assert np.ptp(result.plot().axes[0].get_ylim()) > 0.1
+
+
 def test_labels_do_not_overlap_in_a_crowd():
     problem = with_spectrum(np.repeat(np.linspace(0.1, 3.9, 150), 2))
     figure = rim.solve(problem, SQUARE, vectors=False).plot()
