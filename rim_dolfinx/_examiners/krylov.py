@@ -19,8 +19,8 @@ from rim_dolfinx._regions import Box
 from rim_dolfinx._shifted.factor import InexactSolveError, SingularShiftError
 from rim_dolfinx._shifted.workshop import Workshop
 
-# Probes in real and in complex arithmetic. Wider blocks solve faster per column but need more.
-REAL_WIDTH, COMPLEX_WIDTH = 8, 6
+# Probes: enough to count a triple eigenvalue. Wider blocks solve faster per column but need more.
+WIDTH = 6
 # Shifts to try in a box where rounding is in the way.
 ATTEMPTS = 3
 # A cluster that fills a wider block than this gets a box of its own, where few steps suffice.
@@ -83,7 +83,7 @@ class KrylovExaminer:
         reach = float(np.abs(box.corners - shift).max())
         operator = ShiftInvert(self._solver, shift, reach, careful=attempt + task.strikes > 0)
         schedule = Schedule.of(operator)
-        width = max(task.width, REAL_WIDTH if operator.real else COMPLEX_WIDTH)
+        width = max(task.width, WIDTH)
         space, size = None, 0
         while True:
             if space is None or schedule.capacity(width) > space.capacity:

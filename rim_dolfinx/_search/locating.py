@@ -73,7 +73,9 @@ def locate(
     def work(workshop: Workshop) -> list[Verdict]:
         return run.verdicts(IndicatorExaminer(goal, workshop, settings), goal, [goal.start])
 
-    verdicts = run.in_groups(operator, forecast, 4 * points_per_edge, work)
+    verdicts = run.in_groups(
+        operator, forecast.repays_dissection(np.inf), 4 * points_per_edge, work
+    )
     final = [verdict.task.box for verdict in verdicts if verdict.kind == "resolved"]
     if (largest := max((box.size for box in final), default=0)) > NOTABLE_SHORTFALL * eps:
         message = f"rounding limits the values to about {largest:.0e}, above eps={eps:g}"
@@ -115,7 +117,7 @@ def indicator(
         return IndicatorExaminer(goal, workshop, settings).indicator(rule)
 
     try:
-        return run.in_groups(operator, forecast, len(rule[0]), work)
+        return run.in_groups(operator, forecast.repays_dissection(1), len(rule[0]), work)
     except SingularShiftError:
         raise ValueError(f"{SINGULAR_REASON}; name a larger region") from None
 

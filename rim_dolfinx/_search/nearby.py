@@ -58,7 +58,8 @@ def nearest(problem: Problem, count: int, *, target: complex = 0, **options: Any
         if cut < clear:
             return report(search.run, goal, found, [b for b in boxes if not _is_unresolved(b)])
         if clear < radius:
-            if (retreats := retreats + 1) > RETREATS:
+            # Trouble at the target itself is unlikely to leave a smaller disc.
+            if (retreats := retreats + (1 if clear else 2)) > RETREATS:
                 return report(search.run, goal, found, boxes)
             troubled, settled = radius, max(settled, clear)
             radius = math.sqrt(settled * troubled) if settled else radius / MOST_GROWTH**retreats

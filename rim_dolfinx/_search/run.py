@@ -41,13 +41,12 @@ class Run:
         return operator, Forecast.of(operator)
 
     def in_groups[T](
-        self, operator: Operator, forecast: Forecast, best: int, work: Callable[[Workshop], T]
+        self, operator: Operator, dissect: bool, best: int, work: Callable[[Workshop], T]
     ) -> T:
         """Work in the user's number of groups, else in `best`, or fewer if memory is short."""
         groups = self.groups or min(best, operator.rows.comm.size)
         while True:
             try:
-                dissect = forecast.needs_dissection
                 with open_workshop(operator, groups, self.options, self._tally, dissect) as shop:
                     return work(shop)
             except MemoryError:

@@ -132,7 +132,8 @@ class Search:
 
         ranks = operator.rows.comm.size
         best = _krylov_groups(goal, forecast, ranks) if self.krylov else NODES // 2 + 1
-        verdicts = self.run.in_groups(operator, forecast, best, work)
+        dissect = forecast.repays_dissection(1 if self.krylov else NODES)
+        verdicts = self.run.in_groups(operator, dissect, best, work)
         found, disputed = merge(goal, verdicts)
         reason = _excess(goal, found)
         if reason and not any(
@@ -146,7 +147,7 @@ def _krylov_groups(goal: Goal, forecast: Forecast, ranks: int) -> int:
     """As many groups as have a shift's worth of work, unless the problem is too small to share."""
     moduli = float(goal.start.distance(0j)), float(abs(goal.start.corners).max())
     busy = int(forecast.count(*moduli) / EIGENVALUES_PER_GROUP)
-    rows = forecast.size * (10 if forecast.needs_dissection else 1)
+    rows = forecast.size * (10 if forecast.has_heavy_factor else 1)
     return max(1, busy, ranks // max(1, rows // ROWS_PER_RANK))
 
 

@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from rim_dolfinx._shifted.operator import Operator
 
-# Nested dissection repays its slow analysis once a separator's dense factorization, width³,
-# passes this many operations per unknown: in 3D, and on the largest 2D meshes.
+# Nested dissection repays its slow analysis once a separator's dense factorizations, width³ each,
+# pass this many operations per unknown: in 3D, and in 2D at many shifts.
 DISSECTION_PAYS = 5e3
 # Below this size nothing takes long enough to plan for.
 SMALL_PROBLEM = 3000
@@ -44,8 +44,13 @@ class Forecast:
         return cls(rows.size, separator, operator.natural_scale)
 
     @property
-    def needs_dissection(self) -> bool:
+    def has_heavy_factor(self) -> bool:
         return self.separator**3 > DISSECTION_PAYS * self.size
+
+    def repays_dissection(self, factorizations: float) -> bool:
+        return self.size >= SMALL_PROBLEM and (
+            factorizations * self.separator**3 > DISSECTION_PAYS * self.size
+        )
 
     @property
     def _exponent(self) -> float:

@@ -16,10 +16,7 @@ class Pattern:
         for matrix in matrices:
             union = union + _like(matrix, np.ones(matrix.nnz, dtype=bool))
         self._union = union
-        self._places = [
-            slice(None) if matrix.nnz == union.nnz else _keys(union).searchsorted(_keys(matrix))
-            for matrix in matrices
-        ]
+        self._places = [_places(matrix, union) for matrix in matrices]
 
     def matrix(self, weights: np.ndarray, embedded: bool, upper: bool) -> sp.csr_array:
         """Σ weights[j] Aⱼ, with its zeros stored.
@@ -56,6 +53,9 @@ def _row_numbers(matrix: sp.csr_array) -> np.ndarray:
     return np.repeat(numbers, np.diff(matrix.indptr))
 
 
-def _keys(matrix: sp.csr_array) -> np.ndarray:
-    """Each entry's place in the dense matrix, row by row: increasing, for canonical CSR."""
-    return np.asarray(_row_numbers(matrix).astype(np.int64) * matrix.shape[1] + matrix.indices)
+def _places(matrix: sp.csr_array, union: sp.csr_array) -> np.ndarray | slice:
+    """Which of the union's entries are the matrix's; both are in canonical order."""
+    if matrix.nnz == union.nnz:
+        return slice(None)
+    marked = union + _like(matrix, np.ones(matrix.nnz, dtype=np.int8))
+    return np.asarray(marked.data == 2)
