@@ -49,7 +49,9 @@ def main():
     matrix = scipy.sparse.diags_array([-1.0, DIAGONAL, -1.0], offsets=[-1, 0, 1], shape=(40, 40))
     region = rim.Rectangle(re=(-2, 10), im=(-2, 10))
 
-    result = rim.locate(rim.LinearEigenproblem(matrix), region, eps=1e-14)
+    # The last digit needs stricter pivoting than MUMPS's default threshold of 0.01.
+    pivoting = {"mat_mumps_cntl_1": 0.5}
+    result = rim.locate(rim.LinearEigenproblem(matrix), region, eps=1e-14, petsc_options=pivoting)
 
     exact = np.array([bisect(index, *region.re) for index in range(count_below(Decimal(10)))])
     table = {

@@ -90,7 +90,11 @@ class Operator:
         if self.coefficients.degree is None or present.size < 2:
             return 1.0
         ends = present[[0, -1]]
-        first, last = self.rows.sum(self._absolute_row_sums[:, ends].sum(axis=0))
+        sums = self._absolute_row_sums[:, ends]
+        # Balancing gives a row with only one of them a size that depends on the region.
+        first, last = self.rows.sum(sums[sums.all(axis=1)].sum(axis=0))
+        if not first:
+            first, last = self.norms[ends]
         return float((first / last) ** (1 / (ends[1] - ends[0])))
 
     def term(self, index: int, block: np.ndarray) -> np.ndarray:
