@@ -10,6 +10,7 @@ from rim_dolfinx._examiners.goal import Goal
 from rim_dolfinx._examiners.verdict import Examiner, Verdict
 from rim_dolfinx._regions import Box, Region
 from rim_dolfinx._search.arguments import Problem
+from rim_dolfinx._search.patience import Impatient
 from rim_dolfinx._search.progress import with_progress
 from rim_dolfinx._search.recursion import recurse
 from rim_dolfinx._search.result import Stats
@@ -69,7 +70,7 @@ class Run:
                 return f"the search stopped after {MOST_BOXES} boxes"
             return enough(verdicts)
 
-        stream = recurse(examiner, boxes, goal.wants, reason_to_stop)
+        stream = recurse(Impatient(examiner), boxes, goal.wants, reason_to_stop)
         comm = self.problem._function.comm
         for verdict in with_progress(stream, boxes, goal.wants, comm, self.progress):
             verdicts.append(verdict)

@@ -24,9 +24,10 @@ def check(family, seed):
 @pytest.mark.parametrize("family", FAMILIES)
 # A smaller seed is no simpler a case, so there is nothing to shrink.
 @settings(max_examples=6, phases=[Phase.generate])
-@given(seed=st.integers(0, 499))  # among those of the default stress run
-def test_solvers_find_the_known_spectrum(family, seed):
-    check(family, seed)
+# Among the stress run's seeds. `st.integers` would also draw constants from whatever is imported.
+@given(bits=st.tuples(*9 * [st.booleans()]))
+def test_solvers_find_the_known_spectrum(family, bits):
+    check(family, sum(bit << place for place, bit in enumerate(bits)))
 
 
 @pytest.mark.parallel
