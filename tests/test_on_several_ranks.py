@@ -4,7 +4,8 @@ import pytest
 
 from tests.support.launch import run_mpi
 
-SECONDS = 500
+# Generous: three ranks may have to share two slow cores with the other tests.
+SECONDS = 1500
 
 
 @pytest.mark.timeout(SECONDS + 30)

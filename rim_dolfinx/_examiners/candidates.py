@@ -20,7 +20,7 @@ from rim_dolfinx._examiners.goal import (
 )
 from rim_dolfinx._examiners.verdict import Found
 from rim_dolfinx._regions import Box
-from rim_dolfinx._shifted.operator import Operator
+from rim_dolfinx._shifted.operator import EPSILON, Operator
 
 # An eigenvalue whose relative error bound is larger than this is not reported.
 DOUBTFUL = 1e-5
@@ -32,6 +32,8 @@ TRIVIAL = 1e-7
 EXTENTS_OF_MARGIN = 100.0
 # The entries of a matrix carry a few roundings each.
 ENTRY_ROUNDINGS = 4.0
+# Eigenvalues further apart than this, relatively, are never merged for that reason.
+COARSEST_GRAIN = 1e-12
 # Eigenvectors are formed and checked this many bytes at a time.
 BATCH_BYTES = 8e6
 
@@ -227,6 +229,13 @@ class Candidates:
         radius = one.radius + rounding + abs(value - one.value)
         vectors = self._operator.unscaled(block) if self._goal.vectors else None
         one.found.append(Found(complex(value), errors, radius, one.extent + rounding, vectors))
+
+
+def grain(goal: Goal, operator: Operator, values: np.ndarray) -> np.ndarray:
+    """How far assembly's rounding splits a multiple eigenvalue at each value; well within tol."""
+    sizes = np.abs(values)
+    rounding = ENTRY_ROUNDINGS * EPSILON * np.maximum(sizes, operator.natural_scale)
+    return np.asarray(np.minimum(rounding, min(goal.tol / 100, COARSEST_GRAIN) * sizes))
 
 
 def _near(one: Candidate, box: Box, reach: float) -> bool:

@@ -45,8 +45,13 @@ class SmallEigenproblem:
         """The number of each value's conjugate: LAPACK lists pairs together, upper first."""
         return np.asarray(np.arange(self.values.size) + self.real * np.sign(self.values.imag), int)
 
-    def clusters(self, chosen: np.ndarray, left: np.ndarray, right: np.ndarray) -> list[Cluster]:
-        """Group the chosen values, where ‖left[:, c] @ right[c]‖ is the error of a group c."""
+    def clusters(
+        self, chosen: np.ndarray, left: np.ndarray, right: np.ndarray, grain: np.ndarray
+    ) -> list[Cluster]:
+        """Group the chosen values that are within their errors, or their grain, of each other.
+
+        The error of a group c is ‖left[:, c] @ right[c]‖.
+        """
         lengths = np.linalg.norm(left, axis=0)
 
         def cluster(members: np.ndarray) -> Cluster:
@@ -60,7 +65,7 @@ class SmallEigenproblem:
         numbers = np.flatnonzero(chosen & chosen[self.conjugate])
         singles = lengths * np.maximum(np.linalg.norm(right, axis=1), 1)
         clusters = [Cluster(np.array([i]), self.values[i], singles[i], 0.0) for i in numbers]
-        while len(groups := self._overlapping(clusters)) < len(clusters):
+        while len(groups := self._overlapping(clusters, grain)) < len(clusters):
             clusters = [
                 cluster(np.concatenate([clusters[i].members for i in group]))
                 if len(group) > 1
@@ -69,7 +74,7 @@ class SmallEigenproblem:
             ]
         return clusters
 
-    def _overlapping(self, clusters: list[Cluster]) -> list[np.ndarray]:
+    def _overlapping(self, clusters: list[Cluster], grain: np.ndarray) -> list[np.ndarray]:
         if not clusters:
             return []
         means = np.array([cluster.mean for cluster in clusters])
@@ -77,7 +82,7 @@ class SmallEigenproblem:
         np.fill_diagonal(gaps, np.inf)
         errors = np.array([cluster.error for cluster in clusters])
         reach = np.minimum(errors, FIRST_ORDER_REACH * gaps.min(axis=1))
-        reach += [cluster.spread for cluster in clusters]
+        reach += [cluster.spread + grain[cluster.members[0]] for cluster in clusters]
         linked = gaps <= reach[:, None] + reach
         owner = np.zeros(self.values.size, int)
         for number, cluster in enumerate(clusters):

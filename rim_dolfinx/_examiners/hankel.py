@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rim_dolfinx._examiners.candidates import Candidates
+from rim_dolfinx._examiners.candidates import Candidates, grain
 from rim_dolfinx._examiners.clusters import Cluster, SmallEigenproblem
 from rim_dolfinx._examiners.dense import product, triangular_factor
 from rim_dolfinx._examiners.goal import FAINTEST_WEIGHT, Goal
@@ -33,7 +33,7 @@ class HankelView:
     """
 
     def __init__(self, goal: Goal, operator: Operator, moments: Moments) -> None:
-        self._moments, self._tol = moments, goal.tol
+        self._moments = moments
         self.center, self.probes = moments.center, moments.probes
         factor = triangular_factor(operator.rows, moments.block)
         *blocks, defect = np.split(factor, factor.shape[1] // self.probes, axis=1)
@@ -66,9 +66,10 @@ class HankelView:
         unit = 1 / (2 * max(moments.slopes.max(), np.finfo(float).tiny))
         near = np.abs(small.values) < NEIGHBOURHOOD
         ghosts = near & (residues < GHOST_SHARE * FAINTEST_WEIGHT * unit)
-        self.candidates = Candidates(
-            goal, operator, self, small.clusters(near & ~ghosts, errors, duals)
-        )
+        values = self.center + moments.radius * small.values
+        self._grain = grain(goal, operator, values) / moments.radius
+        clusters = small.clusters(near & ~ghosts, errors, duals, self._grain)
+        self.candidates = Candidates(goal, operator, self, clusters)
         unexplained = misfit + residues[ghosts].sum() + NOISE_CUT * noise
         self.complete = bool(unexplained <= self.candidates.faintest_weight * unit)
 
@@ -77,7 +78,8 @@ class HankelView:
 
     def tolerance(self, cluster: Cluster) -> float:
         vectors = self.small.vectors[:, cluster.members]
-        return float(np.linalg.norm(self._noise[:, None] * vectors, axis=0).max())
+        noise = np.linalg.norm(self._noise[:, None] * vectors, axis=0).max()
+        return float(max(noise, self._grain[cluster.members].sum()))
 
     def vectors(self, values: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
         return product(self._moments.block[:, : len(self._lift)], self._lift @ coefficients)

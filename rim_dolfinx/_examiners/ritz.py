@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rim_dolfinx._examiners.arnoldi import KrylovSpace
-from rim_dolfinx._examiners.candidates import TRIVIAL, Candidates
+from rim_dolfinx._examiners.candidates import TRIVIAL, Candidates, grain
 from rim_dolfinx._examiners.clusters import Cluster, SmallEigenproblem
 from rim_dolfinx._examiners.goal import MARGIN, Goal
 from rim_dolfinx._regions import Box
@@ -59,13 +59,15 @@ class RitzView:
         # Noise in the solves splits a multiple eigenvalue by about this much.
         split = space.operator.noise * np.abs(theta) ** 2 / np.abs(theta).max(initial=0)
         self.converged = residuals <= np.maximum(allowed, SAFETY * (self._rounding + split))
-        if space.operator.solver.operator.trivial_zero:
+        operator = space.operator.solver.operator
+        if operator.trivial_zero:
             self.converged |= np.abs(self.values) <= TRIVIAL * goal.least_scale
         reach = np.abs(box.corners - self.center).max()
         chosen = self.converged & (np.abs(theta) * reach * NEIGHBOURHOOD >= 1)
         errors = SAFETY * np.vstack([self._residuals, small.vectors * self._noise(theta)])
-        clusters = small.clusters(chosen, errors, sensitivity)
-        self.candidates = Candidates(goal, space.operator.solver.operator, self, clusters)
+        self._grain = grain(goal, operator, self.values) * np.abs(theta) ** 2
+        clusters = small.clusters(chosen, errors, sensitivity, self._grain)
+        self.candidates = Candidates(goal, operator, self, clusters)
         self.refresh()
 
     def refresh(self) -> None:
@@ -129,7 +131,7 @@ class RitzView:
 
     def tolerance(self, cluster: Cluster) -> float:
         noise = SAFETY * self._noise(cluster.mean)
-        return float(max(self._tol * abs(cluster.mean), noise))
+        return float(max(self._tol * abs(cluster.mean), noise, self._grain[cluster.members].sum()))
 
     def vectors(self, values: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
         """C x / θ for the Ritz vector x: one more step of inverse iteration, at no cost."""

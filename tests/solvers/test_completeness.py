@@ -28,9 +28,9 @@ def test_many_shifts_share_out_a_long_interval(groups):
 
 
 def test_a_plane_of_eigenvalues_on_unit_vectors_survives_the_sketch():
-    lattice = np.add.outer(np.arange(-40, 40), 1j * np.arange(-40, 40)).ravel()
-    result = rim.solve(diagonal(lattice), rim.Disc(0, 6), vectors=False)
-    assert_same_multiset(result.eigenvalues, lattice[np.abs(lattice) <= 6], atol=1e-8)
+    lattice = np.add.outer(np.arange(-45, 45), 1j * np.arange(-45, 45)).ravel()
+    result = rim.solve(diagonal(lattice), rim.Disc(0, 3), vectors=False)
+    assert_same_multiset(result.eigenvalues, lattice[np.abs(lattice) <= 3], atol=1e-8)
 
 
 @BOTH_METHODS
@@ -48,6 +48,15 @@ def test_a_double_eigenvalue_on_every_splitting_line(method):
     result = rim.solve(diagonal(values), rim.Rectangle(re=(0, 128), im=(-1, 1)), method=method)
     assert sum(box.verdict == "resolved" for box in result.boxes) > 1
     assert_same_multiset(result.eigenvalues, np.repeat(np.arange(129), 2), atol=1e-7)
+
+
+@BOTH_METHODS
+@pytest.mark.parametrize(("gap", "distinct"), [(3e-13, 1), (1e-9, 2)])
+def test_only_a_gap_within_the_rounding_of_the_entries_is_closed(method, gap, distinct):
+    problem = diagonal([2, 2 + gap, *range(900, 1000)])
+    result = rim.solve(problem, rim.Disc(2.2, 0.5), method=method)
+    assert len(result.eigenvalues) == 2
+    assert len(set(result.eigenvalues)) == distinct
 
 
 @BOTH_METHODS

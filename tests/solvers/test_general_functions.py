@@ -6,7 +6,6 @@ import pytest
 import rim_dolfinx as rim
 from tests.solvers.pencils import assert_same_multiset
 
-pytestmark = pytest.mark.parallel
 REGION = rim.Rectangle(re=(-2, 3), im=(-1, 1))
 
 
@@ -14,6 +13,7 @@ def scalar(*functions):
     return rim.NonlinearEigenproblem([(f, np.eye(1)) for f in functions])
 
 
+@pytest.mark.parallel
 def test_a_single_term_has_the_roots_of_its_function():
     result = rim.solve(scalar(np.sin), rim.Rectangle(re=(-1, 40), im=(-1, 1)))
     assert_same_multiset(result.eigenvalues, np.pi * np.arange(13), atol=1e-8)
@@ -27,7 +27,11 @@ def test_roots_whose_low_moments_cancel_are_not_missed():
 @pytest.mark.parametrize("solver", [rim.solve, rim.locate])
 @pytest.mark.parametrize(
     ("f", "roots"),
-    [(lambda z: 1 / (z - 0.3), [0.8]), (lambda z: np.sqrt(z) + 1, [1.0]), (np.conj, [])],
+    [
+        pytest.param(lambda z: 1 / (z - 0.3), [0.8], marks=pytest.mark.parallel),
+        (lambda z: np.sqrt(z) + 1, [1.0]),
+        (np.conj, []),
+    ],
 )
 def test_a_singularity_in_the_region_is_reported(solver, f, roots):
     with pytest.warns(rim.IncompleteWarning, match="pole or a branch cut"):
@@ -40,6 +44,7 @@ def test_a_branch_point_just_outside_does_no_harm():
     assert_same_multiset(result.eigenvalues, [0.04])
 
 
+@pytest.mark.parallel
 def test_the_indicator_refuses_a_pole():
     with pytest.raises(ValueError, match="pole"):
         rim.indicator(scalar(lambda z: 1 / (z - 0.3), lambda z: -2), REGION)

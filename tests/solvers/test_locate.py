@@ -48,11 +48,12 @@ def test_every_box_costs_eight_factorizations_and_two_projections():
 
 @pytest.mark.skipif(MPI.COMM_WORLD.size == 1, reason="needs several ranks")
 @pytest.mark.parametrize(
-    ("solver", "options"), [(rim.locate, {"eps": 0.2}), (rim.solve, {"method": "contour"})]
+    ("solver", "options"), [(rim.locate, {"eps": 0.1}), (rim.solve, {"method": "contour"})]
 )
 def test_the_boxes_do_not_depend_on_the_groups(solver, options):
-    problem = rim.LinearEigenproblem(np.random.default_rng(1).standard_normal((90, 90)))
-    region = rim.Disc(0, 2 if solver is rim.locate else 8)
+    # More than one circle resolves, or few enough for the paper's algorithm to be quick.
+    problem = diagonal(np.random.default_rng(1).uniform(-4, 4, 80))
+    region = rim.Disc(0, 0.15 if solver is rim.locate else 5)
     outcomes = [
         [
             (box.re, box.im, box.verdict)
