@@ -1,6 +1,8 @@
 """Block Arnoldi on the shifted and inverted problem."""
 
+from functools import reduce
 from math import comb
+from operator import add, mul
 
 import numpy as np
 
@@ -39,11 +41,15 @@ class ShiftInvert:
     def __call__(self, block: np.ndarray, measure: bool = False) -> np.ndarray:
         """C times a block; `measure` also updates `noise`."""
         parts = np.split(block, self._degree)
-        terms = [
-            self.solver.operator.apply(-(self._reach**j) * self._taylor[j + 1], part)
-            for j, part in enumerate(parts)
-        ]
-        side = np.asarray(sum(terms[1:], terms[0]))
+        # −Σ reachʲ Tⱼ₊₁ parts[j], gathered so that each Aₖ multiplies once.
+        weights = -(self._reach ** np.arange(self._degree))[:, None] * self._taylor[1:]
+        side = reduce(
+            add,
+            (
+                self.solver.operator.term(k, reduce(add, map(mul, weights[:k, k], parts)))
+                for k in range(1, self._degree + 1)
+            ),
+        )
         first = self.solver.solve(side)
         if measure:
             self.noise = max(self.noise, self.solver.measure_noise(side, first))

@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import breadth_first_order
 from rim_dolfinx._shifted.operator import Operator
 
 # Nested dissection repays its slow analysis once a separator's dense factorizations, width³ each,
-# pass this many operations per unknown: in 3D, and in 2D at many shifts.
-DISSECTION_PAYS = 5e3
+# pass this many operations per unknown: in 3D, and in 2D on large meshes or at many shifts.
+DISSECTION_PAYS = 1.5e3
 # Below this size nothing takes long enough to plan for.
 SMALL_PROBLEM = 3000
 

@@ -11,8 +11,8 @@ from rim_dolfinx._shifted.factor import (
 )
 from rim_dolfinx._shifted.operator import EPSILON
 
-# A backward error that a stable factorization reaches; above it, refine.
-STABLE = 50 * EPSILON
+# A backward error that threshold pivoting reaches; above it, refine.
+STABLE = 1000 * EPSILON
 # If refinement stalls above this, the solver cannot support a claim of completeness.
 USABLE = 1e-12
 # Each step of refinement must gain this factor, or it has stalled.
