@@ -17,7 +17,7 @@ from tests.support.launch import run_python
 # Two answers to a tolerance of 10⁻¹⁰ agree to this, relatively, whatever their conditioning here.
 AGREEMENT = 1e-6
 # Short runs are repeated until they have taken this many seconds, and the fastest counts.
-REPEAT_FOR = 2.5
+REPEAT_FOR = 6
 # No measurement should take this many seconds.
 TIME_LIMIT = 3600
 THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")

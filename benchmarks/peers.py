@@ -112,6 +112,8 @@ def doubling(matrices, window):
 
 def ciss(matrices, window):
     solver = _contour(_pencil_solver(matrices), window)
+    # It first factors at its target, and the default of zero is a transmission eigenvalue.
+    solver.setTarget(window.center)
     _use_mumps(solver.getST().getKSP())
     return _measured(solver, matrices, window)
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.bench import MeasurementError, python
+from benchmarks.estimates import estimates
 from benchmarks.job import Job, Window
 
 FIVE_REGIONS = (
@@ -237,5 +238,6 @@ SUITES = {
         paper,
         nonlinear,
         startup,
+        estimates,
     )
 }

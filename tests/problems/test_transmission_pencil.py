@@ -45,6 +45,22 @@ def test_degree_one_is_the_papers_pencil_with_its_second_block_row_negated():
     assert B.isSymmetric(1e-14)
 
 
+def test_rounding_in_the_corner_rows_does_not_rule_out_ldlt():
+    problem = rim.TransmissionEigenproblem(square(7), 16)
+    region = rim.Rectangle(re=(1, 10))
+    ldlt, lu = (
+        rim.solve(problem, region, petsc_options={"pc_type": pc}) for pc in ("cholesky", "lu")
+    )
+    assert len(lu.eigenvalues) > 0
+    assert_finds(ldlt, lu.eigenvalues)
+
+
+def test_a_matrix_that_is_nearly_symmetric_is_refused_ldlt():
+    problem = rim.LinearEigenproblem(np.array([[1, 1e-13], [0, 2]]))
+    with pytest.raises(ValueError, match="symmetric"):
+        rim.solve(problem, rim.Disc(1, 0.5), petsc_options={"pc_type": "cholesky"})
+
+
 def varying(domain):
     x = ufl.SpatialCoordinate(domain)
     return 8 + 4 * x[0] - x[1]
