@@ -102,6 +102,8 @@ def parse_msh(content: bytes) -> Cells:
 class _MshFile:
     """The nodes, elements and names in a file, read section by section."""
 
+    _position: int
+
     def __init__(self, content: bytes) -> None:
         self.node_tags, self.points = np.empty(0, dtype=np.int64), np.empty((0, 3))
         self.blocks: list[_Block] = []

@@ -89,4 +89,5 @@ def _sample(functions: list[Any]) -> tuple[Triangulation, np.ndarray, np.ndarray
     points = np.concatenate([piece[0] for piece in pieces])
     triangles = (pattern + np.arange(0, len(points), len(lattice))[:, None, None]).reshape(-1, 3)
     areas = np.abs(np.linalg.det(points[triangles[:, 1:]] - points[triangles[:, :1]])) / 2
-    return Triangulation(*points.T, triangles), areas, np.hstack([piece[1] for piece in pieces])
+    grid = Triangulation(points[:, 0], points[:, 1], triangles)
+    return grid, areas, np.hstack([piece[1] for piece in pieces])
