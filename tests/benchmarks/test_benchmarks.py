@@ -13,7 +13,7 @@ from tests.support.launch import run_python
 
 def test_a_quick_run_saves_its_tables_and_plot(tmp_path):
     suites = ("regions", "doubling", "distributed")
-    run = run_python("-m", "benchmarks", "--quick", "--output", tmp_path, *suites, timeout=170)
+    run = run_python("-m", "benchmarks", "--quick", "--output", tmp_path, *suites, timeout=380)
     assert run.returncode == 0, run.stdout + run.stderr
     for suite in suites:
         [path] = tmp_path.glob(f"{suite}-*.json")

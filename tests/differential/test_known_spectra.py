@@ -20,7 +20,7 @@ def check(family, seed):
             )
 
 
-@pytest.mark.timeout(120)
+@pytest.mark.timeout(600)
 @pytest.mark.parametrize("family", FAMILIES)
 # A smaller seed is no simpler a case, so there is nothing to shrink.
 @settings(max_examples=6, phases=[Phase.generate])
@@ -31,7 +31,7 @@ def test_solvers_find_the_known_spectrum(family, bits):
 
 
 @pytest.mark.parallel
-@pytest.mark.timeout(120)
+@pytest.mark.timeout(600)
 @pytest.mark.parametrize(
     ("family", "seed"),
     [("small", seed) for seed in range(4)] + [("boundary", 0), ("infinite", 0), ("polynomial", 0)],

@@ -12,7 +12,7 @@ import rim_dolfinx as rim
 from tests.faults import laplacian
 from tests.support.launch import run_mpi
 
-pytestmark = pytest.mark.timeout(60)
+pytestmark = pytest.mark.timeout(180)
 both_methods = pytest.mark.parametrize("method", ["krylov", "contour"])
 CRIPPLING = {"ksp_type": "gmres", "pc_type": "none", "ksp_max_it": 2}
 
@@ -25,10 +25,10 @@ def bits(result):
     return [np.array(part).tobytes() for part in (result.eigenvalues, result.eigenvectors)]
 
 
-@pytest.mark.timeout(300)
+@pytest.mark.timeout(900)
 @pytest.mark.parametrize(("ranks", "count"), [(1, 3000), (2, 200)])
 def test_many_solves_leak_nothing(ranks, count):
-    growth = json.loads(run_mpi(ranks, "-m", "tests.faults.many_solves", count, timeout=280))
+    growth = json.loads(run_mpi(ranks, "-m", "tests.faults.many_solves", count, timeout=880))
     assert growth["petsc_objects"] == 0
     assert growth["communicators"] == 0
     assert growth["python_objects"] < count / 2

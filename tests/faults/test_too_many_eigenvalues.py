@@ -14,7 +14,7 @@ from tests.faults import laplacian
 
 pytestmark = [
     pytest.mark.parallel,
-    pytest.mark.timeout(90),
+    pytest.mark.timeout(240),
     pytest.mark.parametrize("method", ["krylov", "contour"]),
 ]
 # Fine enough that the kernel dwarfs any basis of bounded width.

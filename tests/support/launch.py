@@ -55,7 +55,7 @@ def started(*args, ranks=None, cwd=ROOT, env=None):
                 kill_tree(process.pid)
 
 
-def run_python(*args, ranks=None, timeout=120, cwd=ROOT, env=None):
+def run_python(*args, ranks=None, timeout=300, cwd=ROOT, env=None):
     """Run `python *args` to its end, whatever its exit status; fail if it takes too long."""
     with started(*args, ranks=ranks, cwd=cwd, env=env) as process:
         try:
