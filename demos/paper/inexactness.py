@@ -28,7 +28,7 @@ def gmres(tolerance):
     return {
         "ksp_type": "gmres",
         "ksp_rtol": tolerance,
-        "ksp_gmres_restart": 200,
+        "ksp_gmres_restart": 400,
         "ksp_pc_side": "right",
         "pc_type": "ilu",
     }

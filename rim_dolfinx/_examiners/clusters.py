@@ -12,6 +12,9 @@ from scipy.sparse.csgraph import connected_components
 FIRST_ORDER_REACH = 3.0
 # Eigenvectors with a singular value below this come from a Jordan block.
 DEPENDENT = 1e-3
+# Rounding can make a conjugate pair of a real double eigenvalue. Its vector's real and imaginary
+# parts may differ this much in length, and the shorter has a larger residual in proportion.
+UNEVEN_PARTS = 100.0
 
 
 @dataclass(frozen=True)
@@ -112,7 +115,9 @@ class SmallEigenproblem:
             span, mean = np.hstack([span.real, span.imag]), mean.real
         span = np.linalg.svd(span, full_matrices=False)[0][:, :copies]
         shifted = self.matrix - mean * np.eye(*self.matrix.shape)
-        if np.linalg.norm(shifted @ span, axis=0).max() <= tolerance:
+        nearly_real = np.isrealobj(span) and 0 < np.abs(self.values[cluster.members].imag).max()
+        allowance = UNEVEN_PARTS if nearly_real and cluster.spread <= tolerance else 1
+        if np.linalg.norm(shifted @ span, axis=0).max() <= allowance * tolerance:
             return [(cluster.mean, span)]
         if self.is_defective(cluster):
             _, residuals, directions = np.linalg.svd(shifted, full_matrices=False)

@@ -66,7 +66,10 @@ class RitzView:
         chosen = self.converged & (np.abs(theta) * reach * NEIGHBOURHOOD >= 1)
         errors = SAFETY * np.vstack([self._residuals, small.vectors * self._noise(theta)])
         self._grain = grain(goal, operator, self.values) * np.abs(theta) ** 2
-        clusters = small.clusters(chosen, errors, sensitivity, self._grain)
+        # A conjugate pair that is real to well within tol joins up.
+        off_axis = small.real * np.abs(theta.imag)
+        off_axis *= off_axis <= self._tol * np.abs(theta) / SAFETY
+        clusters = small.clusters(chosen, errors, sensitivity, self._grain + off_axis)
         self.candidates = Candidates(goal, operator, self, clusters)
         self.refresh()
 

@@ -4,6 +4,7 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
+from petsc4py import PETSc
 
 from demos.paper import (
     example1_disc,
@@ -77,7 +78,9 @@ def test_example_7_separates_all_twenty():
     table = example7_wilkinson.main()
     assert len(table["exact"]) == 20
     assert table["exact"][[0, -1]].tolist() == [-1.12544152211998431, 9.99999999999962124]
-    np.testing.assert_allclose(table["locate"], table["exact"], rtol=0, atol=1e-14)
+    # A real build solves each complex system as a real one of twice the size, with more rounding.
+    accuracy = 1e-14 if np.issubdtype(PETSc.ScalarType, np.complexfloating) else 2e-14
+    np.testing.assert_allclose(table["locate"], table["exact"], rtol=0, atol=accuracy)
 
 
 def test_inexact_solves_miss_eigenvalues_only_when_very_loose():

@@ -105,3 +105,13 @@ def test_the_miss_probability_bounds_what_gaussian_probes_do():
     least = np.linalg.svd(draws, compute_uv=False)[:, -1]
     observed = np.mean(least < magnified * faintest_weight(probes, copies))
     assert 0 < observed <= MISS_PROBABILITY * magnified ** (probes - copies)
+
+
+def test_a_real_double_that_rounding_made_a_pair_is_joined_again():
+    from rim_dolfinx._examiners.clusters import SmallEigenproblem
+
+    # The eigenvector (1, 0.1i) has a residual within tol, but its imaginary part alone has not.
+    small = SmallEigenproblem(np.array([[1, 1e-11], [-1e-13, 1], [0, 5e-10]]))
+    (cluster,) = small.clusters(np.ones(2, bool), small.vectors * 1e-10, np.eye(2), np.zeros(2))
+    ((value, vectors),) = small.eigenpairs(cluster, 1e-10)
+    assert (value, vectors.shape) == (1, (2, 2))
