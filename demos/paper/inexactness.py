@@ -29,6 +29,8 @@ def gmres(tolerance):
         "ksp_type": "gmres",
         "ksp_rtol": tolerance,
         "ksp_gmres_restart": 400,
+        # Beside an eigenvalue, one pass of Gram-Schmidt breaks down.
+        "ksp_gmres_cgs_refinement_type": "refine_always",
         "ksp_pc_side": "right",
         "pc_type": "ilu",
     }

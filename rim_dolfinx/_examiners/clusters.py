@@ -115,7 +115,7 @@ class SmallEigenproblem:
             span, mean = np.hstack([span.real, span.imag]), mean.real
         span = np.linalg.svd(span, full_matrices=False)[0][:, :copies]
         shifted = self.matrix - mean * np.eye(*self.matrix.shape)
-        nearly_real = np.isrealobj(span) and 0 < np.abs(self.values[cluster.members].imag).max()
+        nearly_real = np.isrealobj(span) and np.abs(self.values[cluster.members].imag).max() > 0
         allowance = UNEVEN_PARTS if nearly_real and cluster.spread <= tolerance else 1
         if np.linalg.norm(shifted @ span, axis=0).max() <= allowance * tolerance:
             return [(cluster.mean, span)]
