@@ -147,7 +147,7 @@ def _krylov_groups(goal: Goal, forecast: Forecast, ranks: int) -> int:
     """As many groups as have a shift's worth of work, unless the problem is too small to share."""
     moduli = float(goal.start.distance(0j)), float(abs(goal.start.corners).max())
     busy = int(forecast.count(*moduli) / EIGENVALUES_PER_GROUP)
-    rows = forecast.size * (10 if forecast.has_heavy_factor else 1)
+    rows = forecast.size * (10 if forecast.repays_dissection(1) else 1)
     return max(1, busy, ranks // max(1, rows // ROWS_PER_RANK))
 
 

@@ -43,10 +43,6 @@ class Forecast:
         separator = rows.max(np.array(width)) * math.sqrt(rows.comm.size)
         return cls(rows.size, separator, operator.natural_scale)
 
-    @property
-    def has_heavy_factor(self) -> bool:
-        return self.separator**3 > DISSECTION_PAYS * self.size
-
     def repays_dissection(self, factorizations: float) -> bool:
         return self.size >= SMALL_PROBLEM and (
             factorizations * self.separator**3 > DISSECTION_PAYS * self.size
