@@ -179,9 +179,11 @@ class Factor:
         """Factor, and return MUMPS's error code and its estimate of the megabytes needed."""
         settings = self._settings
         defaults = {"ksp_type": "preonly", "pc_type": self._kind}
+        # Failures are read from the codes, since some of them can be cured.
+        forced: dict[str, Any] = {"ksp_error_if_not_converged": False}
         if self._uses_mumps:
             defaults |= _mumps_defaults(settings)
-        forced = {"mat_mumps_icntl_14": self._spare} if self._uses_mumps else {}
+            forced["mat_mumps_icntl_14"] = self._spare
         settings.tally.factorizations += self._comm.rank == 0
         with self._options.applied(defaults, forced), settings.tally.timing():
             self._ksp.setOperators(self._matrix)
@@ -231,7 +233,8 @@ class Factor:
         finally:
             b.destroy()
             x.destroy()
-        if (reason := self._ksp.getConvergedReason()) < 0:
+        # Under "preonly", only the ranks whose own block failed know of it.
+        if (reason := self._comm.allreduce(self._ksp.getConvergedReason(), op=MPI.MIN)) < 0:
             raise InexactSolveError(f"the KSP did not converge (KSPConvergedReason {reason})")
 
 

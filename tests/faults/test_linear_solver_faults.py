@@ -11,7 +11,8 @@ from tests.faults import laplacian
 pytestmark = [pytest.mark.timeout(60), pytest.mark.parametrize("method", ["krylov", "contour"])]
 
 
-def test_mumps_gets_more_workspace_when_it_runs_out(method):
+@pytest.mark.parametrize("strict", [False, True])
+def test_mumps_gets_more_workspace_when_it_runs_out(method, strict):
     # With a diagonal near zero, most pivots are put off, and the fronts outgrow the analysis.
     points, region = 30, rim.Rectangle(re=(4.002, 4.04))
     starved, ample = (
@@ -23,6 +24,7 @@ def test_mumps_gets_more_workspace_when_it_runs_out(method):
                 "mat_mumps_icntl_14": spare,
                 "mat_mumps_icntl_23": 0,
                 "mat_mumps_cntl_1": 0.5,
+                "ksp_error_if_not_converged": strict,
             },
         )
         for spare in (0, 2000)
@@ -76,6 +78,12 @@ def test_a_singular_pencil_is_called_singular(method, name):
 
 HOPELESS = {
     "too few iterations": {"ksp_type": "gmres", "pc_type": "none", "ksp_max_it": 3},
+    "too few iterations, and PETSc told to raise": {
+        "ksp_type": "gmres",
+        "pc_type": "none",
+        "ksp_max_it": 3,
+        "ksp_error_if_not_converged": None,
+    },
     "a convergence test that is skipped": {
         "ksp_type": "gmres",
         "pc_type": "none",
