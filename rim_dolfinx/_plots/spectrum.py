@@ -31,6 +31,8 @@ MOST_OBLONG = 2.5
 INDISTINGUISHABLE = 1.5
 # In points: the labels' type size, and the room that a character and a line need at that size.
 FONT, CHARACTER, LINE = 8, 7.5, 9
+# In points: half the width of a mark.
+MARK = 3
 # More marks than this are drawn smaller.
 CROWD = 60
 
@@ -117,7 +119,11 @@ def _label(axes: Axes, values: np.ndarray, multiplicities: np.ndarray) -> None:
     written: list[tuple[complex, int]] = []
 
     def is_free(place: complex, length: int) -> bool:
-        return all(
+        offsets = places - place
+        covered = (abs(offsets.real) < CHARACTER * length / 2 + MARK) & (
+            abs(offsets.imag) < FONT / 2 + MARK
+        )
+        return not covered.any() and all(
             abs((place - other).real) > CHARACTER * (length + other_length) / 2
             or abs((place - other).imag) > LINE
             for other, other_length in written

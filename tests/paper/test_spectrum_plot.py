@@ -84,6 +84,14 @@ def test_labels_do_not_overlap_in_a_crowd():
     assert not any(one.overlaps(other) for one, other in combinations(extents, 2))
 
 
+def test_a_label_keeps_off_a_neighbouring_mark():
+    figure = rim.solve(with_spectrum([2, 2, 2 + 0.15j]), SQUARE).plot()
+    figure.draw_without_rendering()
+    (axes,) = figure.axes
+    (label,) = axes.texts
+    assert not label.get_window_extent().padded(3).contains(*axes.transData.transform((2, 0.15)))
+
+
 def test_the_figure_saves_and_displays_without_global_state(tmp_path):
     settings, figures = matplotlib.rcParams.copy(), plt.get_fignums()
     figure = rim.solve(with_spectrum([1, 2, 3]), SQUARE).plot()
