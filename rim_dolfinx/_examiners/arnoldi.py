@@ -1,5 +1,6 @@
 """Block Arnoldi on the shifted and inverted problem."""
 
+from collections.abc import Iterable
 from functools import reduce
 from math import comb
 from operator import add, mul
@@ -43,13 +44,9 @@ class ShiftInvert:
         parts = np.split(block, self._degree)
         # −Σ reachʲ Tⱼ₊₁ parts[j], gathered so that each Aₖ multiplies once.
         weights = -(self._reach ** np.arange(self._degree))[:, None] * self._taylor[1:]
-        side = reduce(
-            add,
-            (
-                self.solver.operator.term(k, reduce(add, map(mul, weights[:k, k], parts)))
-                for k in range(1, self._degree + 1)
-            ),
-        )
+        powers = range(1, self._degree + 1)
+        mixtures = (_total(map(mul, weights[:k, k], parts)) for k in powers)
+        side = _total(map(self.solver.operator.term, powers, mixtures))
         first = self.solver.solve(side)
         if measure:
             self.noise = max(self.noise, self.solver.measure_noise(side, first))
@@ -60,6 +57,11 @@ class ShiftInvert:
     def eigenvector_rows(self, block: np.ndarray) -> np.ndarray:
         """The part x of companion vectors."""
         return block[: self._own.local]
+
+
+def _total(blocks: Iterable[np.ndarray]) -> np.ndarray:
+    """`sum` would copy a lone block, by adding it to 0."""
+    return reduce(add, blocks)
 
 
 class KrylovSpace:
