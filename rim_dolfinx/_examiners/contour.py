@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from rim_dolfinx._examiners.goal import SPARE_PROBES, Goal, wider
+from rim_dolfinx._examiners.boxwise import BoxwiseExaminer
+from rim_dolfinx._examiners.goal import SPARE_PROBES, ZOOM, Goal, wider
 from rim_dolfinx._examiners.hankel import HankelView
-from rim_dolfinx._examiners.holomorphy import singularity_verdict
 from rim_dolfinx._examiners.moments import Moments, integrate
 from rim_dolfinx._examiners.singular import SINGULAR_REASON, refuse_singular_problem
 from rim_dolfinx._examiners.verdict import Task, Verdict
@@ -24,26 +24,18 @@ RADII = 1.0618, 1.1513, 1.2421
 STEEP = 1e2
 # A crowded circle's eigenvalues are kept if their error bound is within this many times tol.
 SHARP = 1e2
+# Noise grows as a circle shrinks; after a zoom it must still leave this much room.
+SPARE_HEADROOM = 10.0
 
 
-class ContourExaminer:
+class ContourExaminer(BoxwiseExaminer):
     """Judges boxes of any problem, one at a time, the groups sharing the quadrature points."""
 
-    batch = 1
-
     def __init__(self, goal: Goal, workshop: Workshop) -> None:
-        self._goal, self._groups = goal, workshop.groups
+        super().__init__(goal, workshop)
         (self._solver,) = workshop.solvers(1)
-        self._operator = workshop.groups.whole
         self._depth = DEPTH if self._operator.rows.size > SMALL else DEPTH_IF_SMALL
         self._widest = goal.widest(self._operator, 2 * self._depth + 1)
-
-    def examine(self, tasks: list[Task]) -> list[Verdict]:
-        coefficients = self._operator.coefficients
-        return [
-            singularity_verdict(self._goal, coefficients, task) or self._examine(task)
-            for task in tasks
-        ]
 
     def _examine(self, task: Task) -> Verdict:
         goal = self._goal
@@ -65,12 +57,20 @@ class ContourExaminer:
         center, width = goal.center(box), max(task.width, WIDTH)
         circle = center, ratio * float(np.abs(box.corners - center).max())
         probes = self._groups.own.rows.random(width, goal.key(box, width), goal.on_axis(box))
-        return integrate(
-            self._groups, self._solver, circle, 2 * self._depth, probes, task.strikes > 0
-        )
+        careful = task.strikes > 0 or goal.tiny
+        return integrate(self._groups, self._solver, circle, 2 * self._depth, probes, careful)
 
     def _judge(self, task: Task, moments: Moments, view: HankelView) -> Verdict:
         goal, box, candidates = self._goal, task.box, view.candidates
+        if view.complete and not candidates.flawed(box):
+            found = candidates.harvest(box)
+            sharp = SHARP * goal.tol * moments.radius
+            if found is not None and not (view.crowded and any(f.radius > sharp for f in found)):
+                return Verdict.settled(task, found)
+
+        if view.headroom > SPARE_HEADROOM * ZOOM and (closer := goal.closer(box)):
+            return Verdict.split(task, [closer], "the region needs a smaller box")
+
         # A tight cluster that outnumbers the probes also looks ill-conditioned.
         cluster = max(candidates.flawed(box), key=lambda one: one.copies, default=None)
         if cluster and cluster.copies > view.probes - SPARE_PROBES and not view.crowded:
@@ -79,12 +79,6 @@ class ContourExaminer:
                 return Verdict.split(replace(task, width=width), [box], cluster.complaint)
             reason = f"{cluster.complaint}: {goal.why_no_wider(self._widest)}"
             return Verdict(task, "unresolved", reason, candidates.salvage(box))
-
-        if view.complete and not candidates.flawed(box):
-            found = candidates.harvest(box)
-            sharp = SHARP * goal.tol * moments.radius
-            if found is not None and not (view.crowded and any(f.radius > sharp for f in found)):
-                return Verdict.settled(task, found)
 
         flawed = candidates.flawed(box)
         reason = "the circle holds more eigenvalues than its moments resolve"

@@ -30,7 +30,7 @@ SMALLEST_START, SMALLEST_SCALE = 1e-4, 1e-7
 SMALLEST_BOX = 1e-12
 # A box this many times larger than the eigenvalues in it blurs them; smaller boxes cure that.
 OVERSIZE = 100.0
-# Such a box shrinks about zero by this factor at a time.
+# Such a box shrinks about zero, and one about a tiny region, by this factor at a time.
 ZOOM = 29.0
 # Trouble that survives this many halvings belongs to the problem, not to the box.
 MOST_STRIKES = 4
@@ -62,13 +62,13 @@ class Goal:
         box, natural = region._bounds, operator.natural_scale
         least_scale = min(max(box.size, SMALLEST_SCALE * natural), natural)
         smallest = max(SMALLEST_START * abs(box.center), least_scale)
-        if box.size < smallest:
-            box = box.hull(Box.about(box.center, smallest / 2))
-        if operator.real:
-            box = box.folded()
-            if box.bottom < NEAR_AXIS * box.size:
-                box = replace(box, bottom=0.0)
-        return cls(region, operator.real, box, least_scale, seed)
+        return cls(region, operator.real, _cover(box, smallest, operator.real), least_scale, seed)
+
+    @property
+    def tiny(self) -> bool:
+        """Whether the region is so small beside its place that it needs every digit."""
+        bounds = self.region._bounds
+        return bounds.size < SMALLEST_START * abs(bounds.center)
 
     def wants(self, box: Box) -> bool:
         """Whether the box can hold an eigenvalue of the region."""
@@ -98,6 +98,14 @@ class Goal:
         height = 2 * box.height if self.on_axis(box) else box.height
         return box.grid(1 + (box.width > height / 2), 1 + (height > box.width / 2))
 
+    def closer(self, box: Box) -> Box | None:
+        """A smaller box about the whole region, if the region is a speck in this one."""
+        bounds, size = self.region._bounds, box.size / ZOOM
+        if size < max(bounds.size / 2, OVERSIZE * SMALLEST_BOX * self.scale(box.distance(0j))):
+            return None
+        core = _cover(bounds, size, self.folded)
+        return core if box.hull(core) == box else None
+
     def widest(self, operator: Operator, blocks: int) -> int:
         """The widest block of probes of which so many fit in memory."""
         fits = BASIS_BYTES * operator.rows.comm.size / (16 * blocks * operator.rows.size)
@@ -121,7 +129,19 @@ class Goal:
         return Verdict.split(replace(task, strikes=strikes), boxes, reason)
 
     def _oversize(self, box: Box) -> bool:
+        """Whether the box is vast beside the eigenvalues nearest zero that it may hold."""
         return bool(box.size > OVERSIZE * self.scale(box.distance(0j)))
+
+
+def _cover(box: Box, smallest: float, folded: bool) -> Box:
+    """The box to search for a region with these bounds."""
+    if box.size < smallest:
+        box = box.hull(Box.about(box.center, smallest / 2))
+    if folded:
+        box = box.folded()
+        if box.bottom < NEAR_AXIS * box.size:
+            box = replace(box, bottom=0.0)
+    return box
 
 
 def faintest_weight(probes: int, copies: int) -> float:

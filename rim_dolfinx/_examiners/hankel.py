@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from rim_dolfinx._examiners.candidates import Candidates, grain
+from rim_dolfinx._examiners.candidates import ENTRY_ROUNDINGS, Candidates, grain
 from rim_dolfinx._examiners.clusters import Cluster, SmallEigenproblem
 from rim_dolfinx._examiners.dense import product, triangular_factor
 from rim_dolfinx._examiners.goal import FAINTEST_WEIGHT, Goal
@@ -30,6 +32,7 @@ class HankelView:
     Attributes:
         complete: Whether the model leaves out no eigenvalue of the circle.
         crowded: Whether there are more poles than it can hold to working accuracy.
+        headroom: By what factor the noise could grow before it hides an eigenvalue.
     """
 
     def __init__(self, goal: Goal, operator: Operator, moments: Moments) -> None:
@@ -57,8 +60,8 @@ class HankelView:
         self.crowded = rank == capacity or misfit > CROWDED * NOISE_CUT * noise
 
         duals = np.linalg.inv(small.vectors)
-        residues = np.linalg.norm(outputs @ small.vectors, axis=0)
-        residues *= np.linalg.norm(duals @ inputs, axis=1)
+        self._columns, self._rows = outputs @ small.vectors, duals @ inputs
+        residues = np.linalg.norm(self._columns, axis=0) * np.linalg.norm(self._rows, axis=1)
         self._noise = NOISE_CUT * noise / singular
         errors = np.vstack(
             [(image - left @ small.matrix) @ small.vectors, self._noise[:, None] * small.vectors]
@@ -69,9 +72,10 @@ class HankelView:
         values = self.center + moments.radius * small.values
         self._grain = grain(goal, operator, values) / moments.radius
         clusters = small.clusters(near & ~ghosts, errors, duals, self._grain)
-        self.candidates = Candidates(goal, operator, self, clusters)
+        self.candidates = Candidates(goal, operator, self, list(map(self._with_rounding, clusters)))
         unexplained = misfit + residues[ghosts].sum() + NOISE_CUT * noise
         self.complete = bool(unexplained <= self.candidates.faintest_weight * unit)
+        self.headroom = FAINTEST_WEIGHT * unit / (NOISE_CUT * noise)
 
     def eigenvalue(self, value: complex) -> tuple[complex, float]:
         return self.center + self._moments.radius * value, self._moments.radius
@@ -83,3 +87,9 @@ class HankelView:
 
     def vectors(self, values: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
         return product(self._moments.block[:, : len(self._lift)], self._lift @ coefficients)
+
+    def _with_rounding(self, cluster: Cluster) -> Cluster:
+        """Add what no noise shows: rounding T moves a pole by up to ‖δT‖ times its residue."""
+        rounding = ENTRY_ROUNDINGS * EPSILON * self._moments.norm
+        residue = np.linalg.norm(self._columns[:, cluster.members] @ self._rows[cluster.members])
+        return replace(cluster, error=cluster.error + rounding * residue / self.probes**0.5)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rim_dolfinx._examiners.boxwise import BoxwiseExaminer
 from rim_dolfinx._examiners.goal import Goal
-from rim_dolfinx._examiners.holomorphy import singularity_verdict
 from rim_dolfinx._examiners.singular import SINGULAR_REASON, refuse_singular_problem
 from rim_dolfinx._examiners.verdict import Task, Verdict
 from rim_dolfinx._regions.quadrature import Rule, gauss_on_edges
@@ -34,23 +34,14 @@ class IndicatorSettings:
     points_per_edge: int
 
 
-class IndicatorExaminer:
+class IndicatorExaminer(BoxwiseExaminer):
     """Judges a box by χ = max ‖P(K P y)‖ / ‖P y‖, the groups sharing the quadrature points."""
 
-    batch = 1
-
     def __init__(self, goal: Goal, workshop: Workshop, settings: IndicatorSettings) -> None:
-        self._goal, self._workshop, self._settings = goal, workshop, settings
-        self._groups, self._operator = workshop.groups, workshop.groups.whole
+        super().__init__(goal, workshop)
+        self._workshop, self._settings = workshop, settings
         self._probes = self._groups.own.rows.random(settings.probes, [goal.seed], real=False)
         self._solvers: list[ShiftedSolver] = []
-
-    def examine(self, tasks: list[Task]) -> list[Verdict]:
-        coefficients = self._operator.coefficients
-        return [
-            singularity_verdict(self._goal, coefficients, task) or self._examine(task)
-            for task in tasks
-        ]
 
     def _examine(self, task: Task) -> Verdict:
         box, settings = task.box, self._settings

@@ -28,6 +28,7 @@ class Moments:
         block: This rank's rows of the moments, side by side, and last the defect.
         noise: The size of the rounding errors in each.
         slopes: ‖dT/dζ‖ at each point.
+        norm: The largest ‖T‖ among them.
     """
 
     center: complex
@@ -36,6 +37,7 @@ class Moments:
     block: np.ndarray
     noise: float
     slopes: np.ndarray
+    norm: float
 
 
 def integrate(
@@ -46,27 +48,40 @@ def integrate(
     probes: np.ndarray,
     careful: bool,
 ) -> Moments:
-    """The first `count` moments. Real probes mean a real centre, and half the points."""
+    """The first `count` moments. Real probes mean a real centre, and half the points.
+
+    The rounding in X grows as the square of T's condition number. `careful` refines each solve,
+    and for a polynomial does so in extended precision, as in LAPACK's extra-precise drivers.
+    """
     center, radius = circle
     real, whole = np.isrealobj(probes), groups.whole
     nodes = roots_of_minus_one(NODES)[: NODES // 2 if real else NODES]
     rules = np.column_stack([nodes[:, None] ** np.arange(count), 1 / (WITNESS - nodes)])
     rules *= nodes[:, None] * (2 if real else 1) / NODES
     rules = np.vstack([rules, np.eye(count + 1)[-1] / (1 + WITNESS**NODES)])
-    points = center + radius * np.append(nodes, WITNESS)
+    extended = careful and whole.coefficients.degree is not None
+    precision: type[np.complexfloating] = np.clongdouble if extended else np.cdouble
+    points = center + radius * np.append(nodes, WITNESS).astype(precision)
     weights = whole.coefficients(points)
-    slopes = radius * np.abs(whole.coefficients.derivatives(points, radius)) @ whole.norms
-    if not np.isfinite(weights).all():
+    slopes = (
+        radius
+        * np.abs(whole.coefficients.derivatives(points.astype(complex), radius))
+        @ whole.norms
+    )
+    if not np.isfinite(weights.astype(complex)).all():
         raise SingularShiftError
 
     sums = np.zeros((probes.size, count + 1), probes.dtype, order="F")
     side, variance = probes.astype(complex), 0.0
     with groups.apart():
         for row, rule in groups.share(list(zip(weights, rules, strict=True))):
-            solver.shift_to(row, careful)
+            solver.shift_to(row.astype(complex), careful)
             solution = solver.solve(side)
+            noise = solver.measure_noise(side, solution)
+            if extended:
+                solution, noise = solver.polish(side, solution, row)
             size = np.linalg.norm(solver.operator.rows.norms(solution))
-            error = (solver.measure_noise(side, solution) + EPSILON) * size
+            error = (noise + EPSILON) * size
             variance += (error * np.abs(rule).max() * (NODES**-0.5 if rule[0] == 0 else 1)) ** 2
             column = solution.reshape((-1, 1), order="F")
             if real:
@@ -75,7 +90,9 @@ def integrate(
                 add_product(sums, column, rule[None, :])
     width = probes.shape[1]
     block = groups.total(sums.reshape((len(probes), width * (count + 1)), order="F"))
-    return Moments(center, radius, width, block, sum(groups.collect(variance)) ** 0.5, slopes)
+    norm = float((np.abs(weights) @ whole.norms).max())
+    noise = sum(groups.collect(variance)) ** 0.5
+    return Moments(center, radius, width, block, noise, slopes, norm)
 
 
 def _as_real_rows(rule: np.ndarray) -> np.ndarray:

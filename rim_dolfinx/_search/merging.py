@@ -10,11 +10,13 @@ from scipy.spatial import KDTree
 
 from rim_dolfinx._examiners.candidates import EXTENTS_OF_MARGIN
 from rim_dolfinx._examiners.goal import MARGIN, Goal
-from rim_dolfinx._examiners.verdict import Found, Verdict
+from rim_dolfinx._examiners.verdict import Found, Task, Verdict
 
 # Reports this many extents apart may be one eigenvalue. Well inside the margin, so that linking
 # too much is harmless: some box has seen all that is linked.
 LINK = EXTENTS_OF_MARGIN / 10
+# Within this share of the region's size, an uncertain eigenvalue counts as on its boundary.
+BOUNDARY = 0.1
 
 
 def merge(goal: Goal, verdicts: list[Verdict]) -> tuple[list[Found], list[Verdict]]:
@@ -44,6 +46,18 @@ def merge(goal: Goal, verdicts: list[Verdict]) -> tuple[list[Found], list[Verdic
     distances = goal.region._distance(np.array([one.value for one in chosen], dtype=complex))
     inside = [one for one, gap in zip(chosen, distances, strict=True) if gap <= one.radius]
     return sorted(inside, key=lambda one: (one.value.real, one.value.imag)), disputed
+
+
+def unplaced(goal: Goal, found: list[Found]) -> list[Verdict]:
+    """A verdict of doubt, if a value well outside the region was kept for its wide error bound."""
+    values = np.array([one.value for one in found], dtype=complex)
+    allowance = np.maximum(BOUNDARY * goal.region._bounds.size, goal.tol * goal.scale(values))
+    outside = np.flatnonzero(goal.region._distance(values) > allowance)
+    if not outside.size:
+        return []
+    one = found[outside[0]]
+    reason = f"the region is too small: rounding moves the eigenvalue beside it {one.radius:.0e}"
+    return [Verdict(Task(goal.start), "unresolved", reason)]
 
 
 def _merit(found: list[Found]) -> tuple[int, float]:

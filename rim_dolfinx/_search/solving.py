@@ -14,7 +14,7 @@ from rim_dolfinx._examiners.verdict import Found, Task, Verdict
 from rim_dolfinx._regions import Region
 from rim_dolfinx._search import arguments
 from rim_dolfinx._search.arguments import Problem
-from rim_dolfinx._search.merging import merge
+from rim_dolfinx._search.merging import merge, unplaced
 from rim_dolfinx._search.report import examined_boxes, report
 from rim_dolfinx._search.result import ExaminedBox, Result
 from rim_dolfinx._search.run import Run
@@ -76,7 +76,8 @@ def solve(
         petsc_options_prefix=petsc_options_prefix,
         progress=progress,
     )
-    return report(search.run, *search.through(region))
+    goal, found, boxes = search.through(region)
+    return report(search.run, goal, found, boxes + examined_boxes(goal, unplaced(goal, found)))
 
 
 @dataclass(frozen=True)

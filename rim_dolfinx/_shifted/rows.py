@@ -133,5 +133,5 @@ class Halo:
         matrix, block = self._matrices[index], np.ascontiguousarray(block)
         if np.iscomplexobj(block) and not np.iscomplexobj(matrix.data):
             # SciPy would copy the matrix to complex at each call.
-            return np.asarray((matrix @ block.view(float)).view(complex))
+            return np.asarray((matrix @ block.view(block.real.dtype)).view(block.dtype))
         return np.asarray(matrix @ block)

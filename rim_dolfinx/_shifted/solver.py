@@ -60,11 +60,13 @@ class ShiftedSolver:
             solution, previous = solution + self._correction(block, solution), error
         return solution
 
-    def noise(self, block: np.ndarray, solution: np.ndarray) -> float:
+    def noise(
+        self, block: np.ndarray, solution: np.ndarray, weights: np.ndarray | None = None
+    ) -> float:
         """The relative error that rounding leaves in a solution, by one step of refinement."""
         mix = _mixture(block)
         solution = solution @ mix
-        pair = np.hstack([self._correction(block @ mix, solution), solution])
+        pair = np.hstack([self._correction(block @ mix, solution, weights), solution])
         error, size = self.operator.rows.norms(pair)
         return float(error / size) if size else 0.0
 
@@ -78,8 +80,25 @@ class ShiftedSolver:
             raise SingularShiftError
         return noise
 
-    def _correction(self, block: np.ndarray, solution: np.ndarray) -> np.ndarray:
-        return self.factor.solve(block - self.operator.apply(self._weights, solution))
+    def polish(
+        self, block: np.ndarray, solution: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        """Refine with residuals in the extended precision of these weights of T(z).
+
+        Returns:
+            The solution, and the relative error left in it.
+        """
+        solution = solution + self._correction(block, solution, weights)
+        return solution, self.noise(block, solution, weights)
+
+    def _correction(
+        self, block: np.ndarray, solution: np.ndarray, weights: np.ndarray | None = None
+    ) -> np.ndarray:
+        """One step of refinement; the residual has the precision of `weights`, if given."""
+        if weights is None:
+            return self.factor.solve(block - self.operator.apply(self._weights, solution))
+        residual = block - self.operator.apply(weights, solution.astype(weights.dtype))
+        return self.factor.solve(residual.astype(complex))
 
     def _backward_error(self, block: np.ndarray, solution: np.ndarray) -> float:
         """Of one mixture of the columns, which costs a single product."""

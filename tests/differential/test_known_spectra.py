@@ -38,3 +38,20 @@ def test_solvers_find_the_known_spectrum(family, bits):
 )
 def test_any_number_of_ranks_finds_the_known_spectrum(family, seed):
     check(family, seed)
+
+
+@pytest.mark.timeout(120)
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [
+        pytest.param("polynomial", 21, id="rounding hides an empty box"),
+        pytest.param("polynomial", 28, id="rounding blurs sharp eigenvalues"),
+        pytest.param("non_normal", 100, id="a large resolvent"),
+        pytest.param("non_normal", 80, id="sensitive eigenvalues on an edge"),
+        pytest.param("tiny_and_far", 19, id="a close pair beside a tiny region"),
+        pytest.param("tiny_and_far", 112, id="hundreds within 1e-8 of the region"),
+        pytest.param("whole_spectrum", 88505563, id="a cluster in a vast region"),
+    ],
+)
+def test_the_contour_path_settles_what_plain_moments_cannot(family, seed):
+    assert attempts.attempt("contour", generate(family, seed), seed) == (judge.RIGHT, "")

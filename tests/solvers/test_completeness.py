@@ -79,6 +79,24 @@ def test_a_meaningless_spectrum_is_not_called_complete(method):
     assert all(box.reason for box in result.unresolved)
 
 
+def test_widespread_trouble_is_not_traced_box_by_box():
+    rotation = np.linalg.qr(np.random.default_rng(0).standard_normal((60, 60)))[0]
+    problem = rim.LinearEigenproblem(rotation @ np.eye(60, k=1) @ rotation.T)
+    with pytest.warns(rim.IncompleteWarning):
+        result = rim.solve(problem, rim.Disc(0.1j, 0.3), method="contour")
+    levels = [box.level for box in result.unresolved]
+    assert levels[-1] < levels[0]
+
+
+@BOTH_METHODS
+def test_a_region_within_an_eigenvalues_error_bound_is_not_called_settled(method):
+    # Rounding can move the eigenvalue 1 by 2e-9, and the region is 1e-9 away.
+    rotation = np.linalg.qr(np.random.default_rng(0).standard_normal((2, 2)))[0]
+    problem = rim.LinearEigenproblem(rotation @ np.diag([1, 1e7]) @ rotation.T)
+    with pytest.warns(rim.IncompleteWarning, match="region is too small"):
+        rim.solve(problem, rim.Disc(1 + 1e-9, 1e-11), method=method)
+
+
 @BOTH_METHODS
 def test_a_tolerance_below_rounding_is_not_called_met(method):
     problem = rim.LinearEigenproblem(grid_laplacian(5)[0])
