@@ -34,6 +34,8 @@ EXTENTS_OF_MARGIN = 100.0
 ENTRY_ROUNDINGS = 4.0
 # Eigenvalues further apart than this, relatively, are never merged for that reason.
 COARSEST_GRAIN = 1e-12
+# A sensitivity comes from a few random probes, and may be this much too small.
+DRIFT_SAFETY = 2.0
 # Eigenvectors are formed and checked this many bytes at a time.
 BATCH_BYTES = 8e6
 
@@ -195,13 +197,11 @@ class Candidates:
             values = np.repeat([value for _, value, _ in alike], counts)
             block = projection.vectors(values, np.hstack([vectors for *_, vectors in alike]))
             eigenvalues = np.array([projection.eigenvalue(value)[0] for value in values])
-            errors, roundings = self._assess(eigenvalues, block)
+            measures = self._assess(eigenvalues, block)
             ends = np.cumsum(counts)
             for (one, *_), first, end in zip(alike, ends - counts, ends, strict=True):
                 copies = slice(first, end)
-                self._record(
-                    one, eigenvalues[first], errors[copies], roundings[copies], block[:, copies]
-                )
+                self._record(one, eigenvalues[first], measures[:, copies], block[:, copies])
 
     def _assess(self, values: np.ndarray, block: np.ndarray) -> np.ndarray:
         step = max(1, int(BATCH_BYTES / (block.itemsize * self._operator.rows.size)))
@@ -212,13 +212,9 @@ class Candidates:
         )
 
     def _record(
-        self,
-        one: Candidate,
-        value: complex,
-        errors: np.ndarray,
-        roundings: np.ndarray,
-        block: np.ndarray,
+        self, one: Candidate, value: complex, measures: np.ndarray, block: np.ndarray
     ) -> None:
+        errors, roundings, misfits = measures
         if not errors.max() <= self._goal.tol:
             one.flaw, one.found = Flaw.INACCURATE, []
         if one.flaw is Flaw.INACCURATE or one.found is None:
@@ -226,7 +222,10 @@ class Candidates:
         scale = float(self._goal.scale(np.array(value)))
         # A defective eigenvalue's slope vanishes, and its ring already shows the rounding.
         rounding = min(ENTRY_ROUNDINGS * roundings.max(), MARGIN * scale, 1e3 * one.extent)
-        radius = one.radius + rounding + abs(value - one.value)
+        # A fitted model can absorb a faint pole by shifting the others; the residual shows that.
+        _, magnification = self._projection.eigenvalue(one.cluster.mean)
+        drift = min(magnification * one.cluster.sensitivity * misfits.max(), MARGIN * scale)
+        radius = max(one.radius, DRIFT_SAFETY * drift) + rounding + abs(value - one.value)
         vectors = self._operator.unscaled(block) if self._goal.vectors else None
         one.found.append(Found(complex(value), errors, radius, one.extent + rounding, vectors))
 

@@ -26,12 +26,15 @@ class Cluster:
         mean: Their mean, which is well conditioned even where they are not.
         error: A first-order bound on the error of the mean.
         spread: The largest distance of a member from the mean.
+        sensitivity: How far the mean moves for a unit change in T; 0 if `error` already
+            follows from residuals.
     """
 
     members: np.ndarray
     mean: complex
     error: float
     spread: float
+    sensitivity: float = 0.0
 
 
 class SmallEigenproblem:

@@ -92,4 +92,7 @@ class HankelView:
         """Add what no noise shows: rounding T moves a pole by up to ‖δT‖ times its residue."""
         rounding = ENTRY_ROUNDINGS * EPSILON * self._moments.norm
         residue = np.linalg.norm(self._columns[:, cluster.members] @ self._rows[cluster.members])
-        return replace(cluster, error=cluster.error + rounding * residue / self.probes**0.5)
+        sensitivity = float(residue / np.sqrt(self.probes))
+        return replace(
+            cluster, error=cluster.error + rounding * sensitivity, sensitivity=sensitivity
+        )

@@ -1,5 +1,6 @@
 """From the boxes' overlapping reports to one list of eigenvalues."""
 
+import math
 from collections import defaultdict
 from dataclasses import replace
 
@@ -12,9 +13,9 @@ from rim_dolfinx._examiners.candidates import EXTENTS_OF_MARGIN
 from rim_dolfinx._examiners.goal import MARGIN, Goal
 from rim_dolfinx._examiners.verdict import Found, Task, Verdict
 
-# Reports this many extents apart may be one eigenvalue. Well inside the margin, so that linking
-# too much is harmless: some box has seen all that is linked.
-LINK = EXTENTS_OF_MARGIN / 10
+# Reports within this share of their boxes' margins may be one eigenvalue. Linking too much is
+# harmless: some box has seen all that is linked.
+LINK = 0.1
 # Within this share of the region's size, an uncertain eigenvalue counts as on its boundary.
 BOUNDARY = 0.1
 
@@ -28,7 +29,7 @@ def merge(goal: Goal, verdicts: list[Verdict]) -> tuple[list[Found], list[Verdic
     reports = [(number, one) for number, verdict in enumerate(verdicts) for one in verdict.found]
     chosen: list[Found] = []
     disputed: list[Verdict] = []
-    for linked in _linked(reports):
+    for linked in _linked(reports, np.array([verdict.task.box.size for verdict in verdicts])):
         by_box = defaultdict(list)
         for number, one in linked:
             by_box[number].append(one)
@@ -69,14 +70,22 @@ def _conjugate(one: Found) -> Found:
     return replace(one, value=one.value.conjugate(), vectors=vectors)
 
 
-def _linked(reports: list[tuple[int, Found]]) -> list[list[tuple[int, Found]]]:
+def _linked(reports: list[tuple[int, Found]], sizes: np.ndarray) -> list[list[tuple[int, Found]]]:
     """Group the reports that different boxes may have made of the same eigenvalues."""
     if len({number for number, _ in reports}) < 2:
         return [[report] for report in reports]
     points = np.array([(one.value.real, one.value.imag) for _, one in reports])
-    neighbours = KDTree(points).query_ball_point(points, [LINK * one.extent for _, one in reports])
-    pairs = [(i, j) for i, near in enumerate(neighbours) for j in near]
-    pairs = [(i, j) for i, j in pairs if i == j or reports[i][0] != reports[j][0]]
+    boxes = np.array([number for number, _ in reports])
+    blur = LINK * EXTENTS_OF_MARGIN * np.array([one.extent for _, one in reports])
+    overlap = LINK * MARGIN * sizes[boxes]
+    neighbours = KDTree(points).query_ball_point(points, blur + overlap)
+    pairs = [
+        (i, j)
+        for i, near in enumerate(neighbours)
+        for j in near
+        if i == j
+        or (boxes[i] != boxes[j] and math.dist(points[i], points[j]) <= blur[i] + overlap[j])
+    ]
     graph = coo_array((np.ones(len(pairs)), tuple(np.transpose(pairs))))
     groups = defaultdict(list)
     for label, report in zip(connected_components(graph, directed=False)[1], reports, strict=True):

@@ -109,12 +109,12 @@ class Operator:
 
     def assess(
         self, values: np.ndarray, block: np.ndarray, scales: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Measure eigenpairs, whose values are of about these scales, against the matrices.
 
         Returns:
-            The backward error of each, and how far rounding the matrices' entries moves a
-            well-conditioned eigenvalue with that vector.
+            The backward error of each; how far rounding the matrices' entries moves a
+            well-conditioned eigenvalue with that vector; and ‖T(λ)x‖/‖x‖ in the scaled problem.
         """
         weights = self.coefficients(values)
         slopes = self.coefficients.derivatives(values, float(scales.min()))
@@ -128,14 +128,16 @@ class Operator:
                 slope += np.abs(slopes[:, index]) * self.rows.norms(product)
             product *= weights[:, index]
             residual += product
+        misfits = defects = _ratio(self.rows.norms(residual), self.rows.norms(block))
         if self.scaling is not None:
             residual /= self.scaling[:, :1]
+            defects = _ratio(self.rows.norms(residual), self.rows.norms(self.unscaled(block)))
         sizes = np.abs(weights) @ self.original_norms
         nearby = scales * (np.abs(slopes) @ self.original_norms)
         sizes = np.where(sizes < VANISHING * nearby, nearby, sizes)
-        errors = _ratio(self.rows.norms(residual), sizes * self.rows.norms(self.unscaled(block)))
         entries = np.sqrt(self.rows.sum(self._absolute_row_sums.T**2 @ np.abs(block) ** 2))
-        return errors, EPSILON * _ratio(np.sum(np.abs(weights.T) * entries, axis=0), slope)
+        roundings = EPSILON * _ratio(np.sum(np.abs(weights.T) * entries, axis=0), slope)
+        return _ratio(defects, sizes), roundings, misfits
 
     def unscaled(self, block: np.ndarray) -> np.ndarray:
         """Vectors in the user's unknowns."""

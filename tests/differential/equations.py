@@ -26,7 +26,7 @@ def delay(rng, points, outline):
     tau = rng.choice([0.5, 1, 2])
     b = rng.uniform(0.1, 1, len(points)) * rng.choice([-1, 1], len(points))
     origin = outline.center.real
-    w = lambertw(b * tau * np.exp((origin - points) * tau), BRANCHES, tol=1e-15)
+    w = lambertw(b * tau * np.exp((origin - points) * tau), BRANCHES, tol=1e-12)
     functions = [one, identity, lambda z: cmath.exp(tau * (origin - z))]
     return functions, [-points, np.ones(len(points)), -b], points + w / tau, 1 + w
 

@@ -299,6 +299,7 @@ def generate(family, seed):
     """The case with this name: the same on every rank and in both PETSc builds."""
     rng = np.random.default_rng([zlib.crc32(family.encode()), seed])
     case = FAMILIES[family](rng, random_outline(rng), real=bool(rng.random() < 0.5))
+    assert np.isfinite(case.values).all(), "the stated spectrum is faulty"
     if case.count == 0 or not len(case.values):
         return replace(case, count=0)
     center = case.outline.center

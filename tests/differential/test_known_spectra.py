@@ -40,6 +40,10 @@ def test_any_number_of_ranks_finds_the_known_spectrum(family, seed):
     check(family, seed)
 
 
+def test_an_eigenvalue_that_two_boxes_see_apart_comes_once():
+    assert attempts.attempt("nearest", generate("nonlinear", 55), 55) == (judge.RIGHT, "")
+
+
 @pytest.mark.timeout(120)
 @pytest.mark.parametrize(
     ("family", "seed"),
