@@ -34,8 +34,9 @@ EXTENTS_OF_MARGIN = 100.0
 ENTRY_ROUNDINGS = 4.0
 # Eigenvalues further apart than this, relatively, are never merged for that reason.
 COARSEST_GRAIN = 1e-12
-# A sensitivity comes from a few random probes, and may be this much too small.
-DRIFT_SAFETY = 2.0
+# A sensitivity comes from a few random probes. It may be the first of these factors too small,
+# but not the second.
+LIKELY_SHORTFALL, WORST_SHORTFALL = 2.0, 10.0
 # Eigenvectors are formed and checked this many bytes at a time.
 BATCH_BYTES = 8e6
 
@@ -222,12 +223,24 @@ class Candidates:
         scale = float(self._goal.scale(np.array(value)))
         # A defective eigenvalue's slope vanishes, and its ring already shows the rounding.
         rounding = min(ENTRY_ROUNDINGS * roundings.max(), MARGIN * scale, 1e3 * one.extent)
-        # A fitted model can absorb a faint pole by shifting the others; the residual shows that.
-        _, magnification = self._projection.eigenvalue(one.cluster.mean)
-        drift = min(magnification * one.cluster.sensitivity * misfits.max(), MARGIN * scale)
-        radius = max(one.radius, DRIFT_SAFETY * drift) + rounding + abs(value - one.value)
+        radius = self._radius(one, value, misfits.max(), scale) + rounding
         vectors = self._operator.unscaled(block) if self._goal.vectors else None
         one.found.append(Found(complex(value), errors, radius, one.extent + rounding, vectors))
+
+    def _radius(self, one: Candidate, value: complex, misfit: float, scale: float) -> float:
+        """How far a true eigenvalue may be from a value of this cluster, given its residual."""
+        cluster, small = one.cluster, self._projection.small
+        radius = one.radius + abs(value - one.value)
+        if not cluster.sensitivity:
+            return radius
+        _, magnification = self._projection.eigenvalue(cluster.mean)
+        drift = cluster.sensitivity * misfit
+        if not small.is_defective(cluster):
+            # Bauer–Fike. Bounds from noise can be so wide as to pull outsiders into the region.
+            bound = (drift + cluster.rounding) / small.independence(cluster)
+            radius = min(radius, WORST_SHORTFALL * magnification * bound)
+        # A fitted model can absorb a faint pole by shifting the others; the residual shows that.
+        return float(max(radius, LIKELY_SHORTFALL * min(magnification * drift, MARGIN * scale)))
 
 
 def grain(goal: Goal, operator: Operator, values: np.ndarray) -> np.ndarray:

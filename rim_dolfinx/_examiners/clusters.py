@@ -28,6 +28,7 @@ class Cluster:
         spread: The largest distance of a member from the mean.
         sensitivity: How far the mean moves for a unit change in T; 0 if `error` already
             follows from residuals.
+        rounding: The part of `error` that comes from rounding T, which no residual shows.
     """
 
     members: np.ndarray
@@ -35,6 +36,7 @@ class Cluster:
     error: float
     spread: float
     sensitivity: float = 0.0
+    rounding: float = 0.0
 
 
 class SmallEigenproblem:
@@ -96,11 +98,14 @@ class SmallEigenproblem:
         mirror = owner[self.conjugate[[cluster.members[0] for cluster in clusters]]]
         return components(linked | linked[mirror][:, mirror])
 
-    def is_defective(self, cluster: Cluster) -> bool:
+    def independence(self, cluster: Cluster) -> float:
+        """The least singular value of the cluster's unit eigenvectors."""
         if cluster.members.size == 1:
-            return False
-        singular = np.linalg.svd(self.vectors[:, cluster.members], compute_uv=False)
-        return bool(singular[-1] < DEPENDENT)
+            return 1.0
+        return float(np.linalg.svd(self.vectors[:, cluster.members], compute_uv=False)[-1])
+
+    def is_defective(self, cluster: Cluster) -> bool:
+        return self.independence(cluster) < DEPENDENT
 
     def eigenpairs(self, cluster: Cluster, tolerance: float) -> list[tuple[complex, np.ndarray]]:
         """The cluster as one multiple eigenvalue if residuals allow, else as its members.

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rim_dolfinx._examiners.boxwise import BoxwiseExaminer
+from rim_dolfinx._examiners.candidates import Flaw
 from rim_dolfinx._examiners.goal import SPARE_PROBES, ZOOM, Goal, wider
 from rim_dolfinx._examiners.hankel import HankelView
 from rim_dolfinx._examiners.moments import Moments, integrate
@@ -84,7 +85,10 @@ class ContourExaminer(BoxwiseExaminer):
         reason = "the circle holds more eigenvalues than its moments resolve"
         if not view.crowded:
             reason = flawed[0].complaint if flawed else "rounding could hide an eigenvalue here"
-        curable = view.crowded or moments.slopes.max() > STEEP * moments.slopes.min()
+        # Smaller circles leave out a blurred neighbour.
+        beside = [one.flaw is Flaw.BLURRED and box.distance(one.value) > 0 for one in flawed]
+        steep = moments.slopes.max() > STEEP * moments.slopes.min()
+        curable = view.crowded or steep or (bool(flawed) and all(beside))
         verdict = goal.retreat(task, goal.halves(box), reason, curable, [])
         if verdict.kind == "unresolved":
             return replace(verdict, found=candidates.salvage(box))

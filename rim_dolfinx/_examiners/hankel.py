@@ -90,9 +90,8 @@ class HankelView:
 
     def _with_rounding(self, cluster: Cluster) -> Cluster:
         """Add what no noise shows: rounding T moves a pole by up to ‖δT‖ times its residue."""
-        rounding = ENTRY_ROUNDINGS * EPSILON * self._moments.norm
         residue = np.linalg.norm(self._columns[:, cluster.members] @ self._rows[cluster.members])
         sensitivity = float(residue / np.sqrt(self.probes))
-        return replace(
-            cluster, error=cluster.error + rounding * sensitivity, sensitivity=sensitivity
-        )
+        rounding = ENTRY_ROUNDINGS * EPSILON * self._moments.norm * sensitivity
+        error = cluster.error + rounding
+        return replace(cluster, error=error, sensitivity=sensitivity, rounding=rounding)

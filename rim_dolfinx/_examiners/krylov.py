@@ -10,7 +10,7 @@ from rim_dolfinx._examiners.arnoldi import KrylovSpace, ShiftInvert
 from rim_dolfinx._examiners.candidates import Candidate, Flaw
 from rim_dolfinx._examiners.carving import carve, pieces
 from rim_dolfinx._examiners.goal import Goal, wider
-from rim_dolfinx._examiners.ritz import RitzView
+from rim_dolfinx._examiners.ritz import ROUNDING_SHARE, RitzView
 from rim_dolfinx._examiners.schedule import Schedule
 from rim_dolfinx._examiners.shifts import choose_shift
 from rim_dolfinx._examiners.singular import SINGULAR_REASON, refuse_singular_problem
@@ -192,7 +192,7 @@ def _stalled(view: RitzView, box: Box) -> bool:
     if any(one.flaw is not Flaw.SATURATED for one in view.candidates.flawed(box)):
         return True
     unsolved, rounded = view.bounds(box)
-    return not (rounded < 0.5 or unsolved > rounded)
+    return not (rounded < ROUNDING_SHARE or unsolved > rounded)
 
 
 def _troubled(view: RitzView, box: Box) -> bool:
@@ -200,4 +200,4 @@ def _troubled(view: RitzView, box: Box) -> bool:
     if flawed := view.candidates.flawed(box):
         return any(one.flaw is not Flaw.SATURATED for one in flawed)
     probe = Box.about(complex(box.nearest(view.center)), 0.0) if view.waiting(box) else box
-    return not view.bounds(probe)[1] < 0.5
+    return not view.bounds(probe)[1] < ROUNDING_SHARE

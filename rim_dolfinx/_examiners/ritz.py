@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from functools import cache, partial
+
 import numpy as np
 
 from rim_dolfinx._examiners.arnoldi import KrylovSpace
 from rim_dolfinx._examiners.candidates import TRIVIAL, Candidates, grain
 from rim_dolfinx._examiners.clusters import Cluster, SmallEigenproblem
 from rim_dolfinx._examiners.goal import MARGIN, Goal
+from rim_dolfinx._examiners.residuals import PartialFractions, SchurForm
 from rim_dolfinx._regions import Box
 from rim_dolfinx._regions.quadrature import gauss_on_edges
 from rim_dolfinx._shifted.operator import EPSILON
@@ -24,6 +27,8 @@ NEIGHBOURHOOD = 4.0
 POINTS_PER_EDGE = 12
 # The residual between the samples may be this much above the largest of them.
 BETWEEN_SAMPLES = 2.0
+# Rounding is in the way once it takes this share of the bound.
+ROUNDING_SHARE = 0.5
 # A Ritz pair with this share of the faintest weight comes from rounding, not from the probes.
 GHOST_SHARE = 1e-2
 # Wider blocks have their residual measured on this many random mixtures of the probes.
@@ -46,8 +51,8 @@ class RitzView:
         self._rounding = EPSILON * float(np.abs(space.relation).sum(axis=0).max(initial=0))
         self._theta = theta = np.where(small.values == 0, EPSILON * self._rounding, small.values)
         self.values = self.center + 1 / theta
-        remainder, self._unreached = space.remainders()
-        self._residuals = remainder @ small.vectors
+        self._remainder, self._unreached = space.remainders()
+        self._residuals = self._remainder @ small.vectors
         self._weights = np.linalg.solve(small.vectors, space.start[: space.size])
 
         # A probe's coefficient of a Ritz vector is as large as the value's condition number.
@@ -83,6 +88,14 @@ class RitzView:
         faint = self._strengths <= GHOST_SHARE * self._faintest * np.abs(self._theta)
         self._ghosts = faint & ~self.converged
         self._poles &= ~self._ghosts
+        small, poles, start = self.small, self._poles, self.space.start[: self.space.size]
+        self._fractions = PartialFractions(
+            self._theta[poles],
+            small.vectors[:, poles],
+            self._residuals[:, poles],
+            self._weights[poles],
+        )
+        self._schur_form = cache(partial(SchurForm.of, small, poles, self._remainder, start))
 
     def waiting(self, box: Box) -> int:
         """How many Ritz values in the box are yet to converge."""
@@ -104,29 +117,12 @@ class RitzView:
         Returns:
             The part that more steps reduce, and the part that rounding fixes.
         """
-        theta, weights = self._theta[self._poles], self._weights[self._poles]
-        strengths, residuals = self._strengths[self._poles], self._residuals[:, self._poles]
-        t = self._contour(box.padded(MARGIN * box.size))[:, None] - self.center
-        # 1 / (θ (θ − θᵢ)), in a form that is regular at the shift.
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            kernel = t**2 / (1 - t * theta)
-            mixing = self._mixing()
-            terms = residuals.T[:, :, None] * (weights @ mixing)[:, None, :]
-            residual = kernel @ terms.reshape(len(theta), terms.shape[1] * terms.shape[2])
-            residual += t * (self._unreached @ mixing).ravel()
-            reach = np.abs(t).max()
-            unsolved = np.linalg.norm(residual, axis=1).max()
-            unsolved += reach * self._strengths[self._ghosts].sum()
-
-            solution = (kernel * (weights @ mixing[:, -1])) @ self.small.vectors[:, self._poles].T
-            noise = self.space.operator.noise * np.sqrt(mixing.shape[1]) / np.abs(t[:, 0])
-            rounded = np.nan_to_num(noise * np.linalg.norm(solution, axis=1), posinf=np.inf)
-            rounded = (rounded + self._rounding * (np.abs(kernel) @ strengths)).max()
-            # The first solve's error lies along the nearest eigenvectors, and scales with them.
-            nearest = np.abs(self.values - self.center).min(initial=reach)
-            first_solve = EPSILON * reach + self.space.operator.noise * nearest
-            rounded += first_solve * np.linalg.norm(self.space.start)
-        return float(unsolved / self._faintest), float(rounded / self._faintest)
+        t = self._contour(box.padded(MARGIN * box.size)) - self.center
+        unsolved, rounded = self._bounds(t, self._fractions)
+        # Only converged pairs can be locked, and ghosts are not.
+        if rounded < ROUNDING_SHARE or self._ghosts.any() or not (form := self._schur_form()):
+            return unsolved, rounded
+        return self._bounds(t, form)
 
     def eigenvalue(self, value: complex) -> tuple[complex, float]:
         value = value or EPSILON * self._rounding
@@ -141,6 +137,21 @@ class RitzView:
         values = values.real if np.isrealobj(coefficients) else values
         tail = self.small.matrix[self._theta.size :] @ coefficients / values
         return self.space.vectors(np.vstack([coefficients, tail]))
+
+    def _bounds(self, t: np.ndarray, form: PartialFractions | SchurForm) -> tuple[float, float]:
+        mixing, noise, reach = self._mixing(), self.space.operator.noise, np.abs(t).max()
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            residuals, lengths, terms = form.at(t, mixing)
+            residuals = residuals + t[:, None] * (self._unreached @ mixing).ravel()
+            unsolved = np.linalg.norm(residuals, axis=1).max()
+            unsolved += reach * self._strengths[self._ghosts].sum()
+
+            solves = noise * np.sqrt(mixing.shape[1]) / np.abs(t) * lengths
+            rounded = (np.nan_to_num(solves, posinf=np.inf) + self._rounding * terms).max()
+            # The first solve's error lies along the nearest eigenvectors, and scales with them.
+            nearest = np.abs(self.values - self.center).min(initial=reach)
+            rounded += (EPSILON * reach + noise * nearest) * np.linalg.norm(self.space.start)
+        return float(unsolved / self._faintest), float(rounded / self._faintest)
 
     def _noise(self, theta: np.ndarray | complex) -> np.ndarray:
         """The error in C, as a Ritz value of this size feels it."""

@@ -44,6 +44,11 @@ def test_an_eigenvalue_that_two_boxes_see_apart_comes_once():
     assert attempts.attempt("nearest", generate("nonlinear", 55), 55) == (judge.RIGHT, "")
 
 
+@pytest.mark.parametrize("seed", [31, 84, 125])
+def test_a_jordan_block_at_infinity_does_not_hide_far_eigenvalues(seed):
+    assert attempts.attempt("nearest", generate("infinite", seed), seed) == (judge.RIGHT, "")
+
+
 @pytest.mark.timeout(120)
 @pytest.mark.parametrize(
     ("family", "seed"),
@@ -55,6 +60,8 @@ def test_an_eigenvalue_that_two_boxes_see_apart_comes_once():
         pytest.param("tiny_and_far", 19, id="a close pair beside a tiny region"),
         pytest.param("tiny_and_far", 112, id="hundreds within 1e-8 of the region"),
         pytest.param("whole_spectrum", 88505563, id="a cluster in a vast region"),
+        pytest.param("whole_spectrum", 41, id="a blurred cluster beside empty boxes"),
+        pytest.param("clusters", 148, id="a chain of close eigenvalues straddles the edge"),
     ],
 )
 def test_the_contour_path_settles_what_plain_moments_cannot(family, seed):
