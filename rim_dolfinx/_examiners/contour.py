@@ -10,7 +10,8 @@ from rim_dolfinx._examiners.goal import SPARE_PROBES, ZOOM, Goal, wider
 from rim_dolfinx._examiners.hankel import HankelView
 from rim_dolfinx._examiners.moments import Moments, integrate
 from rim_dolfinx._examiners.singular import SINGULAR_REASON, refuse_singular_problem
-from rim_dolfinx._examiners.verdict import Task, Verdict
+from rim_dolfinx._examiners.verdict import Found, Task, Verdict
+from rim_dolfinx._regions import Box
 from rim_dolfinx._shifted.factor import InexactSolveError, SingularShiftError
 from rim_dolfinx._shifted.workshop import Workshop
 
@@ -24,9 +25,14 @@ RADII = 1.0618, 1.1513, 1.2421
 # Where T′ varies by this factor around the circle, smaller circles see more.
 STEEP = 1e2
 # A crowded circle's eigenvalues are kept if their error bound is within this many times tol.
+# Backward errors that are not this far below tol may leave eigenvalues off by more than tol.
 SHARP = 1e2
+# Sound moments give backward errors up to this in double precision.
+PLAIN_ERROR = 1e-12
 # Noise grows as a circle shrinks; after a zoom it must still leave this much room.
 SPARE_HEADROOM = 10.0
+# With less headroom than this, what crowds a circle is likely to be noise.
+DROWNED = 1e-8
 
 
 class ContourExaminer(BoxwiseExaminer):
@@ -58,8 +64,17 @@ class ContourExaminer(BoxwiseExaminer):
         center, width = goal.center(box), max(task.width, WIDTH)
         circle = center, ratio * float(np.abs(box.corners - center).max())
         probes = self._groups.own.rows.random(width, goal.key(box, width), goal.on_axis(box))
-        careful = task.strikes > 0 or goal.tiny
+        careful = self._careful(task)
         return integrate(self._groups, self._solver, circle, 2 * self._depth, probes, careful)
+
+    def _careful(self, task: Task) -> bool:
+        return task.strikes > 0 or self._goal.tiny
+
+    def _can_sharpen(self, task: Task, found: list[Found]) -> bool:
+        """Whether these pairs only just meet tol, and extended precision is yet to be tried."""
+        if self._careful(task) or self._operator.coefficients.degree is None:
+            return False
+        return any(one.errors.max() > max(self._goal.tol / SHARP, PLAIN_ERROR) for one in found)
 
     def _judge(self, task: Task, moments: Moments, view: HankelView) -> Verdict:
         goal, box, candidates = self._goal, task.box, view.candidates
@@ -67,6 +82,8 @@ class ContourExaminer(BoxwiseExaminer):
             found = candidates.harvest(box)
             sharp = SHARP * goal.tol * moments.radius
             if found is not None and not (view.crowded and any(f.radius > sharp for f in found)):
+                if self._can_sharpen(task, found):
+                    return Verdict.split(replace(task, strikes=1), [box], "the moments are noisy")
                 return Verdict.settled(task, found)
 
         if view.headroom > SPARE_HEADROOM * ZOOM and (closer := goal.closer(box)):
@@ -85,11 +102,16 @@ class ContourExaminer(BoxwiseExaminer):
         reason = "the circle holds more eigenvalues than its moments resolve"
         if not view.crowded:
             reason = flawed[0].complaint if flawed else "rounding could hide an eigenvalue here"
-        # Smaller circles leave out a blurred neighbour.
-        beside = [one.flaw is Flaw.BLURRED and box.distance(one.value) > 0 for one in flawed]
-        steep = moments.slopes.max() > STEEP * moments.slopes.min()
-        curable = view.crowded or steep or (bool(flawed) and all(beside))
-        verdict = goal.retreat(task, goal.halves(box), reason, curable, [])
+        verdict = goal.retreat(task, goal.halves(box), reason, _curable(box, moments, view), [])
         if verdict.kind == "unresolved":
             return replace(verdict, found=candidates.salvage(box))
         return verdict
+
+
+def _curable(box: Box, moments: Moments, view: HankelView) -> bool:
+    """Whether smaller circles would see more: fewer poles, a flatter T, or no blurred neighbour."""
+    flawed = view.candidates.flawed(box)
+    beside = [one.flaw is Flaw.BLURRED and box.distance(one.value) > 0 for one in flawed]
+    crowded = view.crowded and view.headroom > DROWNED
+    steep = moments.slopes.max() > STEEP * moments.slopes.min()
+    return bool(crowded or steep or (flawed and all(beside)))

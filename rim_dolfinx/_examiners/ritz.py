@@ -118,11 +118,12 @@ class RitzView:
             The part that more steps reduce, and the part that rounding fixes.
         """
         t = self._contour(box.padded(MARGIN * box.size)) - self.center
-        unsolved, rounded = self._bounds(t, self._fractions)
+        unsolved, rounded, uncancelled = self._bounds(t, self._fractions)
+        cancels = uncancelled < ROUNDING_SHARE <= rounded
         # Only converged pairs can be locked, and ghosts are not.
-        if rounded < ROUNDING_SHARE or self._ghosts.any() or not (form := self._schur_form()):
-            return unsolved, rounded
-        return self._bounds(t, form)
+        if cancels and not self._ghosts.any() and (form := self._schur_form()):
+            unsolved, rounded, _ = self._bounds(t, form)
+        return unsolved, rounded
 
     def eigenvalue(self, value: complex) -> tuple[complex, float]:
         value = value or EPSILON * self._rounding
@@ -138,7 +139,8 @@ class RitzView:
         tail = self.small.matrix[self._theta.size :] @ coefficients / values
         return self.space.vectors(np.vstack([coefficients, tail]))
 
-    def _bounds(self, t: np.ndarray, form: PartialFractions | SchurForm) -> tuple[float, float]:
+    def _bounds(self, t: np.ndarray, form: PartialFractions | SchurForm) -> list[float]:
+        """The two parts of `bounds`, and what the second would be if no terms cancelled."""
         mixing, noise, reach = self._mixing(), self.space.operator.noise, np.abs(t).max()
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             residuals, lengths, terms = form.at(t, mixing)
@@ -147,11 +149,12 @@ class RitzView:
             unsolved += reach * self._strengths[self._ghosts].sum()
 
             solves = noise * np.sqrt(mixing.shape[1]) / np.abs(t) * lengths
-            rounded = (np.nan_to_num(solves, posinf=np.inf) + self._rounding * terms).max()
+            rounded = self._rounding * np.array([terms, lengths])
+            rounded += np.nan_to_num(solves, posinf=np.inf)
             # The first solve's error lies along the nearest eigenvectors, and scales with them.
             nearest = np.abs(self.values - self.center).min(initial=reach)
             rounded += (EPSILON * reach + noise * nearest) * np.linalg.norm(self.space.start)
-        return float(unsolved / self._faintest), float(rounded / self._faintest)
+        return [float(part / self._faintest) for part in (unsolved, *rounded.max(axis=1))]
 
     def _noise(self, theta: np.ndarray | complex) -> np.ndarray:
         """The error in C, as a Ritz value of this size feels it."""

@@ -57,6 +57,7 @@ def test_a_jordan_block_at_infinity_does_not_hide_far_eigenvalues(seed):
         pytest.param("polynomial", 28, id="rounding blurs sharp eigenvalues"),
         pytest.param("non_normal", 100, id="a large resolvent"),
         pytest.param("non_normal", 80, id="sensitive eigenvalues on an edge"),
+        pytest.param("non_normal", 440, id="backward errors just below tol"),
         pytest.param("tiny_and_far", 19, id="a close pair beside a tiny region"),
         pytest.param("tiny_and_far", 112, id="hundreds within 1e-8 of the region"),
         pytest.param("whole_spectrum", 88505563, id="a cluster in a vast region"),
@@ -66,3 +67,11 @@ def test_a_jordan_block_at_infinity_does_not_hide_far_eigenvalues(seed):
 )
 def test_the_contour_path_settles_what_plain_moments_cannot(family, seed):
     assert attempts.attempt("contour", generate(family, seed), seed) == (judge.RIGHT, "")
+
+
+@pytest.mark.timeout(120)
+def test_the_contour_path_does_not_chase_noise_into_a_jordan_block():
+    case = generate("jordan", 530)
+    result = attempts.run_product("contour", case, 530)
+    assert attempts.judge_result("contour", case, result)[0] == judge.INCOMPLETE
+    assert len(result.boxes) < 400
