@@ -75,7 +75,9 @@ class HankelView:
         self.candidates = Candidates(goal, operator, self, list(map(self._with_rounding, clusters)))
         unexplained = misfit + residues[ghosts].sum() + NOISE_CUT * noise
         self.complete = bool(unexplained <= self.candidates.faintest_weight * unit)
-        self.headroom = FAINTEST_WEIGHT * unit / (NOISE_CUT * noise)
+        # Infinite for a constant T, which has no eigenvalue to hide.
+        with np.errstate(over="ignore"):
+            self.headroom = FAINTEST_WEIGHT * unit / (NOISE_CUT * noise)
 
     def eigenvalue(self, value: complex) -> tuple[complex, float]:
         return self.center + self._moments.radius * value, self._moments.radius

@@ -110,6 +110,7 @@ def test_a_tolerance_below_rounding_is_not_called_met(method):
     ("a", "b", "exact"),
     [(np.zeros((3, 3)), np.eye(3), [0, 0, 0]), (np.eye(3), np.zeros((3, 3)), [])],
 )
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_zero_matrix(a, b, exact, method):
     result = rim.solve(rim.LinearEigenproblem(a, b), rim.Disc(0, 2), method=method)
     assert_same_multiset(result.eigenvalues, exact)
