@@ -225,7 +225,7 @@ class Candidates:
         rounding = min(ENTRY_ROUNDINGS * roundings.max(), MARGIN * scale, 1e3 * one.extent)
         radius = self._radius(one, value, misfits.max(), scale) + rounding
         vectors = self._operator.unscaled(block) if self._goal.vectors else None
-        one.found.append(Found(complex(value), errors, radius, one.extent + rounding, vectors))
+        one.found.append(Found(complex(value), errors, radius, vectors))
 
     def _radius(self, one: Candidate, value: complex, misfit: float, scale: float) -> float:
         """How far a true eigenvalue may be from a value of this cluster, given its residual."""

@@ -38,14 +38,12 @@ class Found:
     Attributes:
         errors: The backward error of each copy.
         radius: How far the true eigenvalue may be.
-        extent: How far another box's computed copies of it may be.
         vectors: This rank's rows of the eigenvectors, a column per copy.
     """
 
     value: complex
     errors: np.ndarray
     radius: float
-    extent: float
     vectors: np.ndarray | None = None
 
     @property

@@ -9,13 +9,12 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from rim_dolfinx._examiners.candidates import EXTENTS_OF_MARGIN
 from rim_dolfinx._examiners.goal import MARGIN, Goal
 from rim_dolfinx._examiners.verdict import Found, Task, Verdict
 
-# Reports within this share of their boxes' margins may be one eigenvalue. Linking too much is
-# harmless: some box has seen all that is linked.
-LINK = 0.1
+# Reports may be one eigenvalue within this many error bounds, or this share of their boxes'
+# margins. Linking too much is safe: a report is dropped only if the chosen box accounts for it.
+LINKED_BOUNDS, LINKED_MARGIN = 10.0, 0.1
 # Within this share of the region's size, an uncertain eigenvalue counts as on its boundary.
 BOUNDARY = 0.1
 
@@ -34,14 +33,12 @@ def merge(goal: Goal, verdicts: list[Verdict]) -> tuple[list[Found], list[Verdic
         for number, one in linked:
             by_box[number].append(one)
         best = max(by_box, key=lambda number: _merit(by_box[number]))
-        chosen += by_box[best]
-        box = verdicts[best].task.box
-        reach = MARGIN * box.size + EXTENTS_OF_MARGIN * max(one.extent for _, one in linked)
-        for number, one in linked:
-            if number != best and box.distance(one.value) > reach:
-                reason = f"a chain of close eigenvalues near {one.value:.6g} crosses the box's edge"
+        kept = by_box.pop(best)
+        chosen += kept
+        for number, dropped in by_box.items():
+            if lost := [one.value for one in dropped if not _covered(one, verdicts[best], kept)]:
+                reason = f"a chain of close eigenvalues near {lost[0]:.6g} crosses the box's edge"
                 disputed.append(Verdict(verdicts[number].task, "unresolved", reason))
-                break
     if goal.folded:
         chosen += [_conjugate(one) for one in chosen if one.value.imag]
     distances = goal.region._distance(np.array([one.value for one in chosen], dtype=complex))
@@ -61,6 +58,14 @@ def unplaced(goal: Goal, found: list[Found]) -> list[Verdict]:
     return [Verdict(Task(goal.start), "unresolved", reason)]
 
 
+def _covered(one: Found, verdict: Verdict, kept: list[Found]) -> bool:
+    """Whether another box accounts for this eigenvalue: it settled the place, or has a twin."""
+    box = verdict.task.box
+    if verdict.kind != "unresolved" and box.distance(one.value) + one.radius <= MARGIN * box.size:
+        return True
+    return any(abs(one.value - twin.value) <= one.radius + twin.radius for twin in kept)
+
+
 def _merit(found: list[Found]) -> tuple[int, float]:
     return sum(one.copies for one in found), -max(one.radius for one in found)
 
@@ -76,8 +81,8 @@ def _linked(reports: list[tuple[int, Found]], sizes: np.ndarray) -> list[list[tu
         return [[report] for report in reports]
     points = np.array([(one.value.real, one.value.imag) for _, one in reports])
     boxes = np.array([number for number, _ in reports])
-    blur = LINK * EXTENTS_OF_MARGIN * np.array([one.extent for _, one in reports])
-    overlap = LINK * MARGIN * sizes[boxes]
+    blur = LINKED_BOUNDS * np.array([one.radius for _, one in reports])
+    overlap = LINKED_MARGIN * MARGIN * sizes[boxes]
     neighbours = KDTree(points).query_ball_point(points, blur + overlap)
     pairs = [
         (i, j)

@@ -44,6 +44,10 @@ def test_an_eigenvalue_that_two_boxes_see_apart_comes_once():
     assert attempts.attempt("nearest", generate("nonlinear", 55), 55) == (judge.RIGHT, "")
 
 
+def test_a_jordan_block_does_not_swallow_an_eigenvalue_of_the_next_box():
+    assert attempts.attempt("nearest", generate("jordan", 79), 79) == (judge.RIGHT, "")
+
+
 @pytest.mark.parametrize("seed", [31, 84, 125])
 def test_a_jordan_block_at_infinity_does_not_hide_far_eigenvalues(seed):
     assert attempts.attempt("nearest", generate("infinite", seed), seed) == (judge.RIGHT, "")

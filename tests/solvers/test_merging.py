@@ -1,0 +1,43 @@
+"""Reports from two boxes that share the line Re z = 1."""
+
+import numpy as np
+import pytest
+
+from rim_dolfinx import Rectangle
+from rim_dolfinx._examiners.goal import Goal
+from rim_dolfinx._examiners.verdict import Found, Task, Verdict
+from rim_dolfinx._regions import Box
+from rim_dolfinx._search.merging import merge
+
+LEFT, RIGHT = Task(Box(0, 1, 0, 1)), Task(Box(1, 2, 0, 1))
+GOAL = Goal(Rectangle(re=(0, 2), im=(0, 1)), False, Box(0, 2, 0, 1), 1.0, 0)
+ON_THE_LINE = 1 + 0.5j
+
+
+def report(value, copies=1, radius=1e-13):
+    return Found(value, np.zeros(copies), radius)
+
+
+def merged(left, right):
+    found, disputed = merge(GOAL, [Verdict.settled(LEFT, left), Verdict.settled(RIGHT, right)])
+    return [(one.value, one.copies) for one in found], [verdict.task for verdict in disputed]
+
+
+def test_an_eigenvalue_on_the_line_comes_once_from_the_sharper_box():
+    left, right = report(ON_THE_LINE + 1e-10, radius=1e-9), report(ON_THE_LINE)
+    assert merged([left], [right]) == ([(ON_THE_LINE, 1)], [])
+
+
+@pytest.mark.parametrize("gap", np.logspace(-4.5, -1, 8))
+def test_a_sharp_eigenvalue_beside_a_blurred_one_is_kept_or_its_box_is_doubted(gap):
+    blurred, sharp = report(ON_THE_LINE - 1e-5, 8, radius=1e-5), report(ON_THE_LINE + gap)
+    found, doubted = merged([blurred], [sharp])
+    assert (blurred.value, 8) in found
+    assert doubted == ([] if (sharp.value, 1) in found else [RIGHT])
+
+
+def test_a_chain_that_neither_box_sees_whole_is_doubted():
+    chain = [report(ON_THE_LINE + 5e-8 * step) for step in range(-60, 41)]
+    left = [one for one in chain if one.value.real <= 1 + 1e-6]
+    right = [one for one in chain if one.value.real >= 1 - 1e-6]
+    assert merged(left, right)[1] == [RIGHT]
