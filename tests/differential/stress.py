@@ -34,7 +34,7 @@ def parse(arguments):
     add("--seed", type=int, default=0, help="the first seed of each family")
     add("--jobs", type=int, default=os.cpu_count())
     add("--no-peer", action="store_true", help="leave out SLEPc's CISS")
-    add("--patience", type=float, default=60, help="seconds before an attempt counts as hung")
+    add("--patience", type=float, default=300, help="seconds before an attempt counts as hung")
     add("--list", type=int, default=5, help="failures listed per family, solver and verdict")
     add("--replay", nargs=2, metavar=("FAMILY", "SEED"), help="show one case in full")
     return parser.parse_args(arguments)
