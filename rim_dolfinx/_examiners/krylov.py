@@ -23,6 +23,8 @@ from rim_dolfinx._shifted.workshop import Workshop
 WIDTH = 6
 # Shifts to try in a box where rounding is in the way.
 ATTEMPTS = 3
+# A shift this near an eigenvalue, relative to the box, costs the other eigenvalues their digits.
+GRAZING = 1e-6
 # A cluster that fills a wider block than this gets a box of its own, where few steps suffice.
 WIDEST_SHARED_BLOCK = 24
 # That box's size, relative to the gap around the cluster.
@@ -65,9 +67,9 @@ class KrylovExaminer:
                 continue
             except InexactSolveError as error:
                 return [Verdict(task, "unresolved", str(error))]
-            if found is not None:
+            if found is not None and (attempt or not _grazes(view, box)):
                 return [Verdict.settled(task, found)]
-            if not _troubled(view, box):
+            if found is None and not _troubled(view, box):
                 break
             avoid = np.append(view.values, avoid)
         if view is not None:
@@ -183,6 +185,10 @@ def _own_box(task: Task, view: RitzView, cluster: Candidate) -> Box | None:
     if task.width or reach > box.size / SHADOWS_OF_ROOM:
         return None
     return Box.about(complex(box.nearest(cluster.value)), reach).clipped(box)
+
+
+def _grazes(view: RitzView, box: Box) -> bool:
+    return bool(np.any(np.abs(view.values - view.center) < GRAZING * box.size))
 
 
 def _stalled(view: RitzView, box: Box) -> bool:

@@ -48,6 +48,13 @@ def test_a_jordan_block_does_not_swallow_an_eigenvalue_of_the_next_box():
     assert attempts.attempt("nearest", generate("jordan", 79), 79) == (judge.RIGHT, "")
 
 
+def test_a_shift_beside_an_eigenvalue_costs_the_others_no_digits():
+    case = generate("on_shifts", 1193)
+    result = attempts.run_product("krylov", case, 1193)
+    assert attempts.judge_result("krylov", case, result) == (judge.RIGHT, "")
+    assert result.errors.max() < 1e-11
+
+
 @pytest.mark.parametrize("seed", [31, 84, 125])
 def test_a_jordan_block_at_infinity_does_not_hide_far_eigenvalues(seed):
     assert attempts.attempt("nearest", generate("infinite", seed), seed) == (judge.RIGHT, "")
