@@ -8,6 +8,7 @@ dependencies:
   - fenics-dolfinx=0.11
   - petsc=*=complex*  # real* for the real build
   - mpich
+  - libblas=*=*openblas  # as in the wheels, with which the manual's figures are measured
   - c-compiler
   - python-gmsh
   - h5py

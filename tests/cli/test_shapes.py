@@ -62,6 +62,8 @@ def test_gmsh_meshes_without_its_graphics_libraries(tmp_path):
         library = Path(gmsh.libpath).read_bytes()
     if b"libGLU.so.1\0" not in library:
         pytest.skip("this Gmsh is built without graphics")
+    if any(Path(gmsh.libpath).parents[1].glob("conda-meta/gmsh-*.json")):
+        pytest.skip("the stand-ins are for the wheel; conda installs Gmsh's graphics libraries")
     # The same length, and names that no machine has.
     library = re.sub(
         rb"lib(?:GL|X|fontconfig)\w*(?=\.so\.\d\0)",
