@@ -11,6 +11,7 @@ from tests.faults import laplacian
 pytestmark = [pytest.mark.timeout(60), pytest.mark.parametrize("method", ["krylov", "contour"])]
 
 
+@pytest.mark.parallel
 @pytest.mark.parametrize("strict", [False, True])
 def test_mumps_gets_more_workspace_when_it_runs_out(method, strict):
     # With a diagonal near zero, most pivots are put off, and the fronts outgrow the analysis.
