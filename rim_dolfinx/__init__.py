@@ -19,8 +19,6 @@ if _importlib_util.find_spec("dolfinx") is None:
     )
 
 if _typing.TYPE_CHECKING:
-    from rim_dolfinx._accuracy import estimate_errors as estimate_errors
-    from rim_dolfinx._accuracy import solve_to_accuracy as solve_to_accuracy
     from rim_dolfinx._problems import LinearEigenproblem as LinearEigenproblem
     from rim_dolfinx._problems import NonlinearEigenproblem as NonlinearEigenproblem
     from rim_dolfinx._problems import PolynomialEigenproblem as PolynomialEigenproblem
@@ -34,6 +32,8 @@ if _typing.TYPE_CHECKING:
     from rim_dolfinx._search import locate as locate
     from rim_dolfinx._search import nearest as nearest
     from rim_dolfinx._search import solve as solve
+    from rim_dolfinx._studies import estimate_errors as estimate_errors
+    from rim_dolfinx._studies import solve_to_accuracy as solve_to_accuracy
 
 # Names load on first use, so that the command line's help starts neither MPI nor PETSc.
 _LAYER_OF = {
@@ -50,8 +50,8 @@ _LAYER_OF = {
     "locate": "_search",
     "nearest": "_search",
     "solve": "_search",
-    "estimate_errors": "_accuracy",
-    "solve_to_accuracy": "_accuracy",
+    "estimate_errors": "_studies",
+    "solve_to_accuracy": "_studies",
 }
 __all__ = sorted(_LAYER_OF)
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 import rim_dolfinx as rim
-from rim_dolfinx._accuracy.refine import search
 from rim_dolfinx._files.meshes import Domain
+from rim_dolfinx._studies.refine import search
 
 
 @dataclass(frozen=True)

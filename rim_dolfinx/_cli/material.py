@@ -11,7 +11,7 @@ from dolfinx import fem
 
 from rim_dolfinx._cli.formula import Formula
 from rim_dolfinx._files.meshes import Domain
-from rim_dolfinx._shifted.collective import on_every_rank
+from rim_dolfinx._parallel.collective import on_every_rank
 
 # No material comes near; past it, products in the matrices could overflow.
 LARGEST_INDEX = 1e30

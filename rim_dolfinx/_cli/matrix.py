@@ -7,7 +7,7 @@ from mpi4py import MPI
 import rim_dolfinx as rim
 from rim_dolfinx._cli.answer import Answer, find
 from rim_dolfinx._files.matrices import read_matrix
-from rim_dolfinx._shifted.collective import on_every_rank
+from rim_dolfinx._parallel.collective import on_every_rank
 
 
 def solve_matrices(options: Namespace, comm: MPI.Intracomm) -> Answer:

@@ -18,9 +18,9 @@ import numpy as np
 import scipy
 from petsc4py import PETSc
 
-from rim_dolfinx._accuracy.estimate import worst_relative
 from rim_dolfinx._cli.answer import Answer
 from rim_dolfinx._cli.arguments import OUTPUTS
+from rim_dolfinx._studies.estimate import worst_relative
 
 # Raised only when a key or a column goes or changes its meaning.
 FORMAT = 1

@@ -20,7 +20,7 @@ from rim_dolfinx._cli.matrix import solve_matrices
 from rim_dolfinx._cli.transmission import solve_transmission
 from rim_dolfinx._files.atomic import check_writable, write_all
 from rim_dolfinx._files.vtu import vtu_file
-from rim_dolfinx._shifted.collective import on_every_rank
+from rim_dolfinx._parallel.collective import on_every_rank
 
 DOTS_PER_INCH = 150
 
@@ -76,7 +76,7 @@ def _render(
     if name == "export":
         return _eigenfunctions(answer)
     if name == "plot_modes":
-        from rim_dolfinx._plots.modes import plot_modes
+        from rim_dolfinx._cli.modes import plot_modes
 
         return _picture(plot_modes(result.eigenvalues, result.eigenvectors), ending)
     if not first:

@@ -10,15 +10,15 @@ from mpi4py import MPI
 import numpy as np
 
 import rim_dolfinx as rim
-from rim_dolfinx._accuracy.estimate import estimate
-from rim_dolfinx._accuracy.geometry import survey_boundary
-from rim_dolfinx._accuracy.refine import check_accuracy, refine
-from rim_dolfinx._accuracy.resolution import expected_error, mesh_size_for
 from rim_dolfinx._cli.answer import Answer, find, solver_options, wanted
 from rim_dolfinx._cli.arguments import SHAPES
 from rim_dolfinx._cli.material import Material
 from rim_dolfinx._files import shapes
 from rim_dolfinx._files.meshes import Domain, distribute, read_cells
+from rim_dolfinx._studies.estimate import estimate
+from rim_dolfinx._studies.geometry import survey_boundary
+from rim_dolfinx._studies.refine import check_accuracy, refine
+from rim_dolfinx._studies.resolution import expected_error, mesh_size_for
 
 # By dimension, the degree that reaches four digits fastest; a file's mesh is usually finer.
 SHAPE_DEGREE, FILE_DEGREE = {2: 3, 3: 4}, 2

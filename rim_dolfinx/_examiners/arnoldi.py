@@ -9,7 +9,7 @@ import numpy as np
 
 from rim_dolfinx._examiners.basis import Basis
 from rim_dolfinx._examiners.dense import product
-from rim_dolfinx._shifted.rows import Rows
+from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._shifted.solver import ShiftedSolver
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from rim_dolfinx._examiners.dense import add_product, inner, product
+from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._shifted.operator import EPSILON
-from rim_dolfinx._shifted.rows import Rows
 
 # Sketch rows per column: lengths in the span are then kept to within a factor of about two.
 OVERSAMPLING = 4

@@ -14,7 +14,7 @@ class BoxwiseExaminer(ABC):
     batch = 1
 
     def __init__(self, goal: Goal, workshop: Workshop) -> None:
-        self._goal, self._groups, self._operator = goal, workshop.groups, workshop.groups.whole
+        self._goal, self._groups, self._operator = goal, workshop.groups, workshop.whole
 
     def examine(self, tasks: list[Task]) -> list[Verdict]:
         coefficients = self._operator.coefficients

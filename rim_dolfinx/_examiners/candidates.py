@@ -154,7 +154,7 @@ class Candidates:
             one.flaw = Flaw.BLURRED
         elif not (one.radius <= DOUBTFUL * scale and spread <= WIDEST_RING * scale):
             one.flaw = Flaw.DOUBTFUL
-        elif self._operator.trivial_zero and abs(value) <= one.radius + TRIVIAL * scale:
+        elif self._operator.skip_zero and abs(value) <= one.radius + TRIVIAL * scale:
             one.found = []
         elif goal.folded and not small.real and value.imag <= 2 * one.extent:
             one.flaw = Flaw.BLURRED  # only real arithmetic can tell whether it is real

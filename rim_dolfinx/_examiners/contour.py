@@ -63,9 +63,11 @@ class ContourExaminer(BoxwiseExaminer):
         goal, box = self._goal, task.box
         center, width = goal.center(box), max(task.width, WIDTH)
         circle = center, ratio * float(np.abs(box.corners - center).max())
-        probes = self._groups.own.rows.random(width, goal.key(box, width), goal.on_axis(box))
+        probes = self._groups.own.random(width, goal.key(box, width), goal.on_axis(box))
         careful = self._careful(task)
-        return integrate(self._groups, self._solver, circle, 2 * self._depth, probes, careful)
+        return integrate(
+            self._groups, self._operator, self._solver, circle, 2 * self._depth, probes, careful
+        )
 
     def _careful(self, task: Task) -> bool:
         return task.strikes > 0 or self._goal.tiny

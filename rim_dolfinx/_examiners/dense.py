@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import get_blas_funcs
 
-from rim_dolfinx._shifted.rows import Rows
+from rim_dolfinx._parallel.rows import Rows
 
 
 def add_product(target: np.ndarray, tall: np.ndarray, small: np.ndarray) -> None:

@@ -40,7 +40,7 @@ class IndicatorExaminer(BoxwiseExaminer):
     def __init__(self, goal: Goal, workshop: Workshop, settings: IndicatorSettings) -> None:
         super().__init__(goal, workshop)
         self._workshop, self._settings = workshop, settings
-        self._probes = self._groups.own.rows.random(settings.probes, [goal.seed], real=False)
+        self._probes = self._groups.own.random(settings.probes, [goal.seed], real=False)
         self._solvers: list[ShiftedSolver] = []
 
     def _examine(self, task: Task) -> Verdict:

@@ -43,7 +43,7 @@ class KrylovExaminer:
     def __init__(self, goal: Goal, workshop: Workshop) -> None:
         self._goal, self._groups = goal, workshop.groups
         (self._solver,) = workshop.solvers(1)
-        self._widest = goal.widest(self._groups.own, ISOLATED_BLOCKS)
+        self._widest = goal.widest(self._solver.operator, ISOLATED_BLOCKS)
         self.batch = 1 if self._groups.count == 1 else BOXES_PER_GROUP * self._groups.count
 
     def examine(self, tasks: list[Task]) -> list[Verdict]:
@@ -56,7 +56,7 @@ class KrylovExaminer:
     def _examine(self, task: Task) -> list[Verdict]:
         """Try shifts until one settles the box, or shows how to split it."""
         goal, box = self._goal, task.box
-        avoid, view = np.zeros(int(self._solver.operator.trivial_zero), complex), None
+        avoid, view = np.zeros(int(self._solver.operator.skip_zero), complex), None
         for attempt in range(ATTEMPTS):
             shift = choose_shift(goal, box, avoid, attempt)
             try:

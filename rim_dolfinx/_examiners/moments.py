@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rim_dolfinx._examiners.dense import add_product
+from rim_dolfinx._parallel.groups import Groups
 from rim_dolfinx._regions.quadrature import roots_of_minus_one
 from rim_dolfinx._shifted.factor import SingularShiftError
-from rim_dolfinx._shifted.groups import Groups
-from rim_dolfinx._shifted.operator import EPSILON
+from rim_dolfinx._shifted.operator import EPSILON, Operator
 from rim_dolfinx._shifted.solver import ShiftedSolver
 
 # With the witness, a real problem factors 16 points, which share out evenly.
@@ -42,6 +42,7 @@ class Moments:
 
 def integrate(
     groups: Groups,
+    whole: Operator,
     solver: ShiftedSolver,
     circle: tuple[complex, float],
     count: int,
@@ -54,7 +55,7 @@ def integrate(
     and for a polynomial does so in extended precision, as in LAPACK's extra-precise drivers.
     """
     center, radius = circle
-    real, whole = np.isrealobj(probes), groups.whole
+    real = np.isrealobj(probes)
     nodes = roots_of_minus_one(NODES)[: NODES // 2 if real else NODES]
     rules = np.column_stack([nodes[:, None] ** np.arange(count), 1 / (WITNESS - nodes)])
     rules *= nodes[:, None] * (2 if real else 1) / NODES

@@ -65,7 +65,7 @@ class RitzView:
         split = space.operator.noise * np.abs(theta) ** 2 / np.abs(theta).max(initial=0)
         self.converged = residuals <= np.maximum(allowed, SAFETY * (self._rounding + split))
         operator = space.operator.solver.operator
-        if operator.trivial_zero:
+        if operator.skip_zero:
             self.converged |= np.abs(self.values) <= TRIVIAL * goal.least_scale
         reach = np.abs(box.corners - self.center).max()
         chosen = self.converged & (np.abs(theta) * reach * NEIGHBOURHOOD >= 1)

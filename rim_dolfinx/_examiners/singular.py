@@ -39,7 +39,7 @@ def refuse_singular_problem(goal: Goal, solver: ShiftedSolver) -> None:
         "no form involves or a pressure that no condition fixes"
         + (
             "; or leave out of the mesh any layer along the boundary where the two media agree"
-            if operator.trivial_zero
+            if operator.skip_zero
             else ""
         )
     )

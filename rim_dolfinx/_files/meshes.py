@@ -15,7 +15,7 @@ from rim_dolfinx._files.cells import Cells, cleaned
 from rim_dolfinx._files.msh import parse_msh
 from rim_dolfinx._files.source import naming, read_bytes
 from rim_dolfinx._files.xdmf import parse_xdmf
-from rim_dolfinx._shifted.collective import on_every_rank
+from rim_dolfinx._parallel.collective import on_every_rank
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""Pictures of results, drawn with matplotlib."""
+"""Pictures of plain data, drawn with matplotlib."""

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
-
-if TYPE_CHECKING:
-    from rim_dolfinx._search import Result
 
 # In drawing order. Hatching tells the doubtful boxes apart without colour too.
 BOX_STYLES: dict[str, dict[str, Any]] = {
@@ -46,33 +43,32 @@ class NotebookFigure(Figure):
         return image.getvalue()
 
 
-def plot_spectrum(result: Result) -> Figure:
-    """Draw the boxes that a search examined and the eigenvalues that it found."""
+def plot_spectrum(
+    eigenvalues: np.ndarray, outline: np.ndarray, boxes: Sequence[Any], complete: bool
+) -> Figure:
+    """Draw eigenvalues, a region's outline, and boxes that have `re`, `im` and a `verdict`."""
     figure = NotebookFigure(figsize=(8, 5), layout="constrained")
     axes = figure.add_subplot(xlabel="Re λ", ylabel="Im λ")
-    distinct = result._distinct()
-    values = np.array([value for value, _, _ in distinct], dtype=complex)
-    multiplicities = np.array([copies for _, copies, _ in distinct], dtype=int)
-    outline = result._region._outline()
+    values, multiplicities = np.unique(eigenvalues, return_counts=True)
 
-    corners = _draw_boxes(axes, result)
+    corners = _draw_boxes(axes, boxes)
     axes.plot(outline.real, outline.imag, color="black", linewidth=1, label="region")
     _mark(axes, values, multiplicities)
     _frame(axes, np.concatenate([outline, corners]))
     _label(axes, values, multiplicities)
 
-    count = len(result.eigenvalues)
+    count = len(eigenvalues)
     title = f"{count or 'No'} eigenvalue{'' if count == 1 else 's'}"
-    axes.set_title(title if result.complete else f"{title} found: the search is incomplete")
+    axes.set_title(title if complete else f"{title} found: the search is incomplete")
     figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize="small")
     return figure
 
 
-def _draw_boxes(axes: Axes, result: Result) -> np.ndarray:
+def _draw_boxes(axes: Axes, examined: Sequence[Any]) -> np.ndarray:
     """Draw the boxes by verdict, and return all their corners."""
     drawn = [np.empty(0, dtype=complex)]
     for verdict, style in BOX_STYLES.items():
-        boxes = [box for box in result.boxes if box.verdict == verdict]
+        boxes = [box for box in examined if box.verdict == verdict]
         if not boxes:
             continue
         re = np.array([box.re for box in boxes])[:, [0, 1, 1, 0]]

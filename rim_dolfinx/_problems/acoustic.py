@@ -10,10 +10,10 @@ from dolfinx.mesh import Mesh
 from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives, extract_arguments
 from ufl.domain import extract_domains
 
+from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._problems.base import Discretisation
 from rim_dolfinx._problems.coupling import couple
 from rim_dolfinx._problems.forms import require_double_precision
-from rim_dolfinx._shifted.collective import on_every_rank
 
 # A curved cell's Jacobian is constant to O(h), so two more degrees put its error out of sight.
 CURVATURE_DEGREES = 2

@@ -12,6 +12,9 @@ from scipy.sparse import csr_array
 from rim_dolfinx._problems.slabs import is_foreign, needs_complex_build, to_petsc
 from rim_dolfinx._shifted.matrix_function import MatrixFunction
 
+type Columns = Iterator[tuple[np.ndarray, np.ndarray | None]]
+"""This rank's rows of each right eigenvector, and of its left one if that is wanted."""
+
 
 @dataclass(frozen=True, eq=False)
 class Discretisation:
@@ -20,12 +23,13 @@ class Discretisation:
     Attributes:
         comm: The ranks that share the rows.
         slabs: This rank's rows of each matrix, in arrays that nothing else refers to.
-        eigenvectors: Turns this rank's rows of each eigenvector into what the user gets.
+        eigenvectors: Turns columns into the right and the left eigenvectors that the user gets.
+            It scales each left one so that its product with the right one stays the same.
     """
 
     comm: MPI.Intracomm
     slabs: list[csr_array]
-    eigenvectors: Callable[[Iterator[np.ndarray]], list[Any]]
+    eigenvectors: Callable[[Columns], tuple[list[Any], list[Any]]]
 
 
 class Eigenproblem:
@@ -35,31 +39,36 @@ class Eigenproblem:
         self,
         discretisation: Discretisation,
         functions: Sequence[Callable[[complex], complex]] | None = None,
-        trivial_zero: bool = False,
+        skip_zero: bool = False,
     ) -> None:
         self._function = MatrixFunction(
-            discretisation.comm, discretisation.slabs, functions, trivial_zero
+            discretisation.comm, discretisation.slabs, functions, skip_zero
         )
         self._discretisation = discretisation
 
-    def _eigenvectors(self, columns: list[np.ndarray]) -> list[Any]:
-        """The user's eigenvectors, normalised and phased. Collective.
+    def _eigenvectors(
+        self, columns: list[np.ndarray], left: list[np.ndarray]
+    ) -> tuple[list[Any], list[Any]]:
+        """The user's right eigenvectors, normalised and phased, and the left ones. Collective.
 
         Args:
             columns: This rank's rows of each eigenvector. The list is emptied along the way, so
                 that the answer is never in memory twice.
+            left: Likewise, of the left eigenvectors; empty if they are not wanted.
         """
         if not columns:
-            return []
-        return self._discretisation.eigenvectors(columns.pop(0) for _ in range(len(columns)))
+            return [], []
+        return self._discretisation.eigenvectors(
+            (columns.pop(0), left.pop(0) if left else None) for _ in range(len(columns))
+        )
 
 
 class Pencil(Eigenproblem):
     """A x = λ B x, kept as the polynomial A + λ (−B)."""
 
-    def __init__(self, discretisation: Discretisation, trivial_zero: bool = False) -> None:
+    def __init__(self, discretisation: Discretisation, skip_zero: bool = False) -> None:
         discretisation.slabs[1].data *= -1
-        super().__init__(discretisation, trivial_zero=trivial_zero)
+        super().__init__(discretisation, skip_zero=skip_zero)
 
     @property
     def matrices(self) -> tuple[Any, Any]:

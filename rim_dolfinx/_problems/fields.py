@@ -1,6 +1,6 @@
 """Eigenvectors of problems given by forms: Functions of unit L² norm and fixed phase."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 import ufl
 from dolfinx import fem, la
 
+from rim_dolfinx._problems.base import Columns
 from rim_dolfinx._problems.forms import l2_product
 from rim_dolfinx._problems.vectors import normalising_factor
 
@@ -42,13 +43,14 @@ class Fields:
     space: Any
     unknowns: Mapping[str, np.ndarray]
 
-    def __call__(self, columns: Iterator[np.ndarray]) -> list[Any]:
+    def __call__(self, columns: Columns) -> tuple[list[Any], list[Any]]:
         # Ghost rows are left unsummed: each rank integrates over its own cells.
         matrix = fem.assemble_matrix(fem.form(l2_product(self.space), dtype=np.float64))
         probe = _probe(self.space)
         mass = matrix.to_scipy(ghosted=True).tocsr()[:, : len(probe)]
         eigenvectors: list[Any] = []
-        for column in columns:
+        lefts: list[Any] = []
+        for column, left in columns:
             fields = [self._function(name, column) for name in self.unknowns]
             arrays = [field.x.array for field in fields]
             parts = [part for x in arrays for part in (x.real, x.imag) if part.any()]
@@ -59,7 +61,10 @@ class Fields:
             for x in arrays:
                 x *= factor
             eigenvectors.append(fields[0] if len(fields) == 1 else tuple(fields))
-        return eigenvectors
+            if left is not None:
+                fields = [self._function(name, left / factor.conjugate()) for name in self.unknowns]
+                lefts.append(fields[0] if len(fields) == 1 else tuple(fields))
+        return eigenvectors, lefts
 
     def _function(self, name: str, column: np.ndarray) -> Any:
         function = fem.Function(self.space, name=name, dtype=np.complex128)

@@ -28,6 +28,8 @@ class LinearEigenproblem(Pencil):
             values ignored.
         comm: For SciPy and NumPy input, the ranks that each pass the whole matrices. None means
             `MPI.COMM_WORLD`.
+        skip_zero: Whether λ = 0 is a known eigenvalue of any multiplicity, such as the kernel of
+            a curl, never to be counted or reported.
     """
 
     def __init__(
@@ -37,6 +39,7 @@ class LinearEigenproblem(Pencil):
         *,
         bcs: Iterable[Any] = (),
         comm: MPI.Intracomm | None = None,
+        skip_zero: bool = False,
     ) -> None:
         if b is None and _is_symbolic(a):
             from rim_dolfinx._problems.forms import common_space, l2_product
@@ -47,7 +50,7 @@ class LinearEigenproblem(Pencil):
             rows, columns = discretisation.slabs[0].shape
             first = first_row(discretisation.comm, rows)
             discretisation.slabs.append(eye_array(rows, columns, k=first, format="csr"))
-        super().__init__(discretisation)
+        super().__init__(discretisation, skip_zero)
 
 
 class PolynomialEigenproblem(Eigenproblem):
@@ -57,6 +60,7 @@ class PolynomialEigenproblem(Eigenproblem):
         coefficients: The operators [a₀, a₁, …], at least two, lowest power first.
         bcs: As for `LinearEigenproblem`.
         comm: As for `LinearEigenproblem`.
+        skip_zero: As for `LinearEigenproblem`.
     """
 
     def __init__(
@@ -65,6 +69,7 @@ class PolynomialEigenproblem(Eigenproblem):
         *,
         bcs: Iterable[Any] = (),
         comm: MPI.Intracomm | None = None,
+        skip_zero: bool = False,
     ) -> None:
         operators = _listed(coefficients, "the coefficients must be a list [a0, a1, ...]")
         if len(operators) < 2:
@@ -72,7 +77,7 @@ class PolynomialEigenproblem(Eigenproblem):
                 "a polynomial eigenproblem needs at least two coefficients, [a0, a1, ...]; "
                 f"got {len(operators)}"
             )
-        super().__init__(_discretise(_numbered(operators), bcs, comm))
+        super().__init__(_discretise(_numbered(operators), bcs, comm), None, skip_zero)
 
 
 class NonlinearEigenproblem(Eigenproblem):
@@ -83,6 +88,7 @@ class NonlinearEigenproblem(Eigenproblem):
             holomorphic in and near the region searched. Each aⱼ is an operator.
         bcs: As for `LinearEigenproblem`.
         comm: As for `LinearEigenproblem`.
+        skip_zero: As for `LinearEigenproblem`.
     """
 
     def __init__(
@@ -91,6 +97,7 @@ class NonlinearEigenproblem(Eigenproblem):
         *,
         bcs: Iterable[Any] = (),
         comm: MPI.Intracomm | None = None,
+        skip_zero: bool = False,
     ) -> None:
         pairs = _listed(terms, "the terms must be a list [(f0, a0), (f1, a1), ...]")
         if not pairs:
@@ -104,7 +111,7 @@ class NonlinearEigenproblem(Eigenproblem):
                     f"{type(pair[0]).__name__}; each term is (function, operator), in that order"
                 )
         functions, operators = zip(*pairs, strict=True)
-        super().__init__(_discretise(_numbered(operators), bcs, comm), functions)
+        super().__init__(_discretise(_numbered(operators), bcs, comm), functions, skip_zero)
 
 
 def _discretise(operators: Mapping[str, Operator], bcs: Any, comm: Any) -> Discretisation:

@@ -9,10 +9,10 @@ import numpy as np
 from petsc4py import PETSc
 from scipy.sparse import csr_array, issparse
 
+from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._problems.base import Discretisation
 from rim_dolfinx._problems.slabs import checked, from_petsc, temporary
 from rim_dolfinx._problems.vectors import Arrays, Vecs
-from rim_dolfinx._shifted.collective import on_every_rank
 
 # Ranks that build the same matrix may still round differently.
 SAME_ON_ALL_RANKS = 1e-9

@@ -31,7 +31,7 @@ class TransmissionEigenproblem(Pencil):
     def __init__(self, mesh: Any, n: Any, *, degree: int = 2, anisotropy: Any = None) -> None:
         from rim_dolfinx._problems.acoustic import discretise_acoustic
 
-        super().__init__(discretise_acoustic(mesh, n, degree, anisotropy), trivial_zero=True)
+        super().__init__(discretise_acoustic(mesh, n, degree, anisotropy), skip_zero=True)
         self._mesh, self._n, self._degree, self._anisotropy = mesh, n, int(degree), anisotropy
 
     @classmethod
@@ -57,7 +57,7 @@ class TransmissionEigenproblem(Pencil):
             "give them different coefficients",
         )
         problem = cls.__new__(cls)
-        Pencil.__init__(problem, discretisation, trivial_zero=True)
+        Pencil.__init__(problem, discretisation, skip_zero=True)
         return problem
 
 

@@ -1,6 +1,6 @@
 """Eigenvectors of matrix problems: NumPy arrays and PETSc Vecs of unit 2-norm and fixed phase."""
 
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
 from typing import Any
 
 from mpi4py import MPI
@@ -8,6 +8,7 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
+from rim_dolfinx._problems.base import Columns
 from rim_dolfinx._problems.slabs import is_foreign
 
 
@@ -27,30 +28,38 @@ def normalising_factor(comm: MPI.Intracomm, square: complex, overlap: complex) -
     return complex(phase / np.sqrt(sums[0].real))
 
 
-class _Rows:
+class _Rows(ABC):
     """Vectors of which this rank holds the given rows."""
 
     def __init__(self, comm: MPI.Intracomm, rows: range) -> None:
         self._comm = comm
         self._rows = rows
 
-    def _normalised(self, columns: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+    def __call__(self, columns: Columns) -> tuple[list[Any], list[Any]]:
         # Positive, so that ground states are, and without a pattern that a mode could cancel.
         probe = np.exp(np.sin(np.arange(self._rows.start, self._rows.stop, dtype=float) ** 2))
-        for column in columns:
-            yield column * normalising_factor(self._comm, np.vdot(column, column), probe @ column)
+        eigenvectors, lefts = [], []
+        for column, left in columns:
+            square, overlap = complex(np.vdot(column, column)), complex(probe @ column)
+            factor = normalising_factor(self._comm, square, overlap)
+            eigenvectors.append(self._vector(column * factor))
+            if left is not None:
+                lefts.append(self._vector(left / factor.conjugate()))
+        return eigenvectors, lefts
+
+    @abstractmethod
+    def _vector(self, column: np.ndarray) -> Any:
+        """What the user gets for a complex column."""
 
 
 class Arrays(_Rows):
     """Makes complex NumPy arrays, whole on every rank."""
 
-    def __call__(self, columns: Iterator[np.ndarray]) -> list[np.ndarray]:
+    def _vector(self, column: np.ndarray) -> np.ndarray:
         counts = self._comm.allgather(len(self._rows))
-        arrays = []
-        for column in self._normalised(columns):
-            arrays.append(np.empty(sum(counts), dtype=np.complex128))
-            self._comm.Allgatherv(column, (arrays[-1], counts))
-        return arrays
+        array = np.empty(sum(counts), dtype=np.complex128)
+        self._comm.Allgatherv(column, (array, counts))
+        return array
 
 
 class Vecs(_Rows):
@@ -62,13 +71,10 @@ class Vecs(_Rows):
         if comm not in (MPI.COMM_WORLD, MPI.COMM_SELF):
             self._keeps_comm_alive = PETSc.Vec().create(comm)
 
-    def __call__(self, columns: Iterator[np.ndarray]) -> list[Any]:
-        return [
-            (self._vec(column.real), self._vec(column.imag))
-            if is_foreign(column.dtype)
-            else self._vec(column)
-            for column in self._normalised(columns)
-        ]
+    def _vector(self, column: np.ndarray) -> Any:
+        if is_foreign(column.dtype):
+            return self._vec(column.real), self._vec(column.imag)
+        return self._vec(column)
 
     def _vec(self, values: np.ndarray) -> Any:
         vec = PETSc.Vec().create(self._comm)

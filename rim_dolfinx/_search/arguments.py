@@ -8,8 +8,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._regions import Region
-from rim_dolfinx._shifted.collective import on_every_rank
 from rim_dolfinx._shifted.matrix_function import MatrixFunction
 
 
@@ -18,7 +18,9 @@ class Problem(Protocol):
 
     _function: MatrixFunction
 
-    def _eigenvectors(self, columns: list[np.ndarray]) -> list[Any]: ...
+    def _eigenvectors(
+        self, columns: list[np.ndarray], left: list[np.ndarray]
+    ) -> tuple[list[Any], list[Any]]: ...
 
 
 @contextmanager

@@ -81,7 +81,7 @@ def locate(
         message = f"rounding limits the values to about {largest:.0e}, above eps={eps:g}"
         warnings.warn(message, RuntimeWarning, skip_file_prefixes=PACKAGE)
     spots = _merge_touching(final)
-    if operator.trivial_zero:
+    if operator.skip_zero:
         scatter = TRIVIAL_SCATTER * operator.natural_scale
         spots = [spot for spot in spots if spot.distance(0j) > spot.size / 2 + scatter]
     values = np.sort(np.array([spot.center for spot in spots], dtype=complex))

@@ -45,7 +45,7 @@ def report(run: Run, goal: Goal, found: list[Found], boxes: list[ExaminedBox]) -
     errors = np.array([error for one in found for error in one.errors], dtype=float)
     columns = [column for one in found if one.vectors is not None for column in one.vectors.T]
     found.clear()
-    vectors = tuple(run.problem._eigenvectors(columns)) if goal.vectors else ()
+    vectors = tuple(run.problem._eigenvectors(columns, [])[0]) if goal.vectors else ()
     return announce(Result(values, errors, vectors, tuple(boxes), run.stats(), _region=goal.region))
 
 

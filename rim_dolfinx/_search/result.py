@@ -98,7 +98,7 @@ class Result:
         """A matplotlib figure of the boxes and eigenvalues."""
         from rim_dolfinx._plots.spectrum import plot_spectrum
 
-        return plot_spectrum(self)
+        return plot_spectrum(self.eigenvalues, self._region._outline(), self.boxes, self.complete)
 
     def __repr__(self) -> str:
         state = "complete" if self.complete else "INCOMPLETE"

@@ -1,1 +1,1 @@
-"""Shifted solves: factor T(z) with PETSc, solve for blocks, and share the work among ranks."""
+"""Shifted solves: factor T(z) with PETSc, and solve for blocks."""

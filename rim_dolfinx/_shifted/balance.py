@@ -3,7 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
-from rim_dolfinx._shifted.rows import Halo, Rows
+from rim_dolfinx._parallel.halo import Halo
+from rim_dolfinx._parallel.rows import Rows
 
 # Row and column sums this close to one are balanced: more sweeps gain less than a digit.
 BALANCED = 1.25

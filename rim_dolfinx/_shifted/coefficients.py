@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._regions import Box, Region
-from rim_dolfinx._shifted.collective import on_every_rank
 from rim_dolfinx._shifted.matrix_function import MatrixFunction
 
 # fⱼ(z̄) and the conjugate of fⱼ(z) may differ by a few roundings and still count as equal.

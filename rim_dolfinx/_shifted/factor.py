@@ -139,20 +139,21 @@ class Factor:
             "petsc_options {'mat_mumps_icntl_22': 1} to keep the factor on disk"
         )
 
-    def solve(self, block: np.ndarray) -> np.ndarray:
-        """The solution for each column, as the KSP gives it."""
+    def solve(self, block: np.ndarray, transposed: bool = False) -> np.ndarray:
+        """The solution for each column, as the KSP gives it, with the matrix or its transpose."""
+        transposed &= not self._settings.operator.symmetric
         height, width = block.shape
         self._settings.tally.solves += width * (self._comm.rank == 0)
         if self._embedded:
             parts = np.ascontiguousarray(block.T.conj(), dtype=complex).view(float)
-            return self._solve_rows(parts).view(complex).T
+            return self._solve_rows(parts, transposed).view(complex).T
         if not (self._real and COMPLEX_BUILD):
-            return self._solve_rows(np.ascontiguousarray(block.T, dtype=SCALAR)).T
+            return self._solve_rows(np.ascontiguousarray(block.T, dtype=SCALAR), transposed).T
         # A real matrix solves two real columns at once as one complex column.
         half = (width + 1) // 2
         packed = np.zeros((half, height), dtype=complex)
         packed.real, packed.imag[: width - half] = block.T[:half], block.T[half:]
-        packed = self._solve_rows(packed)
+        packed = self._solve_rows(packed, transposed)
         return np.concatenate([packed.real, packed.imag[: width - half]]).T
 
     def _load(self, weights: np.ndarray) -> None:
@@ -208,7 +209,7 @@ class Factor:
         finally:
             preconditioner.destroy()
 
-    def _solve_rows(self, sides: np.ndarray) -> np.ndarray:
+    def _solve_rows(self, sides: np.ndarray, transposed: bool) -> np.ndarray:
         """Solve for each row of a C-ordered array, which PETSc sees as a column."""
         solutions = np.zeros_like(sides)
         rows = self._matrix.getSizes()[0]
@@ -219,12 +220,12 @@ class Factor:
                     PETSc.Mat().createDense(sizes, array=array.T, comm=self._comm)
                     for array in (sides, solutions)
                 )
-                self._run(self._ksp.matSolve, b, x)
+                self._run(self._ksp.matSolveTranspose if transposed else self._ksp.matSolve, b, x)
                 return solutions
             # KSPMatSolve would tell only whether the last column converged.
             for pair in zip(sides, solutions, strict=True):
                 vectors = (PETSc.Vec().createWithArray(a, rows, comm=self._comm) for a in pair)
-                self._run(self._ksp.solve, *vectors)
+                self._run(self._ksp.solveTranspose if transposed else self._ksp.solve, *vectors)
         return solutions
 
     def _run(self, method: Any, b: Any, x: Any) -> None:

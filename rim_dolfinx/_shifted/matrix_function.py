@@ -19,13 +19,13 @@ class MatrixFunction:
         comm: The ranks that share the rows, contiguously and in rank order.
         matrices: This rank's rows of each Aⱼ, with global column numbers.
         functions: The fⱼ, or None for a polynomial, fⱼ(z) = zʲ.
-        trivial_zero: Whether 0 is a known eigenvalue, never to be counted or reported.
+        skip_zero: Whether 0 is a known eigenvalue, never to be counted or reported.
     """
 
     comm: MPI.Intracomm
     matrices: Sequence[csr_array]
     functions: Sequence[Callable[[complex], complex]] | None = None
-    trivial_zero: bool = False
+    skip_zero: bool = False
 
     @property
     def size(self) -> int:

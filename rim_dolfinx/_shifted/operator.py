@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
+from rim_dolfinx._parallel.groups import Groups
+from rim_dolfinx._parallel.halo import Halo
+from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._shifted.balance import balancing_factors, scaled
 from rim_dolfinx._shifted.coefficients import Coefficients
 from rim_dolfinx._shifted.matrix_function import MatrixFunction
-from rim_dolfinx._shifted.rows import Halo, Rows
 
 EPSILON = float(np.finfo(float).eps)
 # Assembly in a different order leaves this much asymmetry, relative to a matrix's norm.
@@ -34,7 +36,7 @@ class Operator:
         coefficients: The fⱼ.
         real: Whether T(z̄) is the conjugate of T(z), so that the spectrum is symmetric.
         symmetric: Whether T(z) equals its transpose, so that LDLᵀ applies.
-        trivial_zero: Whether 0 is a known eigenvalue, never to be counted or reported.
+        skip_zero: Whether 0 is a known eigenvalue, never to be counted or reported.
     """
 
     rows: Rows
@@ -44,7 +46,7 @@ class Operator:
     coefficients: Coefficients
     real: bool
     symmetric: bool
-    trivial_zero: bool
+    skip_zero: bool
 
     @classmethod
     def of(cls, function: MatrixFunction, coefficients: Coefficients) -> Operator:
@@ -67,8 +69,16 @@ class Operator:
         real = coefficients.real and not any(np.iscomplexobj(m.data) for m in matrices)
         scaling = None if factors is None else np.column_stack(factors)
         return cls(
-            rows, matrices, scaling, norms, coefficients, real, symmetric, function.trivial_zero
+            rows, matrices, scaling, norms, coefficients, real, symmetric, function.skip_zero
         )
+
+    def copy_for(self, groups: Groups) -> Operator:
+        """This rank's group's own copy."""
+        if groups.count == 1:
+            return self
+        matrices = [groups.spread_matrix(matrix) for matrix in self.matrices]
+        scaling = None if self.scaling is None else groups.spread(self.scaling)
+        return replace(self, rows=groups.own, matrices=matrices, scaling=scaling)
 
     @cached_property
     def _halo(self) -> Halo:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rim_dolfinx._shifted.collective import stop_if_interrupted
+from rim_dolfinx._parallel.collective import stop_if_interrupted
 from rim_dolfinx._shifted.factor import (
     Factor,
     FactorSettings,

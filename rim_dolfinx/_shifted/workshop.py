@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 
-from rim_dolfinx._shifted import machine
-from rim_dolfinx._shifted.collective import deferred_interrupts
+from rim_dolfinx._parallel import machine
+from rim_dolfinx._parallel.collective import deferred_interrupts
+from rim_dolfinx._parallel.groups import Groups
 from rim_dolfinx._shifted.factor import FactorSettings, Tally
-from rim_dolfinx._shifted.groups import Groups
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.options import SolverOptions
 from rim_dolfinx._shifted.pattern import Pattern
@@ -21,6 +21,7 @@ class Workshop:
     """The groups of one search, and their solvers."""
 
     groups: Groups
+    whole: Operator
     settings: FactorSettings
     _cleanup: ExitStack
 
@@ -43,8 +44,9 @@ def open_workshop(
         cleanup.enter_context(deferred_interrupts(comm))
         neighbours = machine.ranks_on_this_machine(comm)
         cleanup.enter_context(machine.fair_threads(neighbours, operator.rows.size))
-        split = Groups(operator, groups)
+        split = Groups(operator.rows, groups)
         cleanup.callback(split.close)
         megabytes = machine.megabytes_for_factors(comm, neighbours)
-        settings = FactorSettings(split.own, Pattern(split.own), options, tally, megabytes, dissect)
-        yield Workshop(split, settings, cleanup)
+        own = operator.copy_for(split)
+        settings = FactorSettings(own, Pattern(own), options, tally, megabytes, dissect)
+        yield Workshop(split, operator, settings, cleanup)

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from rim_dolfinx._accuracy.geometry import cell_volumes
 from rim_dolfinx._files.meshes import distribute, read_cells
+from rim_dolfinx._studies.geometry import cell_volumes
 from tests.cli.samples import msh_text, write_coated_square, write_solid
 
 FORMATS = [(2.2, 0), (2.2, 1), (4.1, 0), (4.1, 1)]

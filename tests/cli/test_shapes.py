@@ -11,10 +11,10 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 
-from rim_dolfinx._accuracy.geometry import cell_volumes, survey_boundary
 from rim_dolfinx._files import shapes
 from rim_dolfinx._files.gmsh_session import gmsh_session
 from rim_dolfinx._files.meshes import distribute
+from rim_dolfinx._studies.geometry import cell_volumes, survey_boundary
 from tests.support.launch import run_python
 
 

@@ -12,16 +12,15 @@ TOP_DOWN = [
     "__main__",
     "_cli",
     "_files",
-    "_plots",
-    "_accuracy",
+    "_studies",
     "_problems",
     "_search",
+    "_plots",
     "_examiners",
     "_shifted",
+    "_parallel",
     "_regions",
 ]
-# Result.plot() loads matplotlib only when it is called.
-LAZY_PLOT = ("_search", "rim_dolfinx._plots.spectrum.plot_spectrum")
 
 
 def imports_of(path):
@@ -47,13 +46,13 @@ def test_every_part_of_the_package_is_a_layer():
 
 @pytest.mark.parametrize("layer", TOP_DOWN)
 def test_a_layer_imports_nothing_from_above(layer):
-    # The public names belong to _accuracy and below, so the layers above it may use them.
+    # The public names belong to _studies and below, so the layers above it may use them.
     above = TOP_DOWN[: TOP_DOWN.index(layer)]
-    may_use_public_names = "_accuracy" not in above
+    may_use_public_names = "_studies" not in above
     upward = []
     for name in imports_of_layer(layer):
         package, part, *_ = [*name.split("."), ""]
-        if package == "rim_dolfinx" and (layer, name) != LAZY_PLOT:
+        if package == "rim_dolfinx":
             is_public = part not in TOP_DOWN
             if part in above or (is_public and not may_use_public_names):
                 upward.append(name)

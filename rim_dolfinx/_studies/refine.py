@@ -7,7 +7,9 @@ from typing import Any
 
 from dolfinx.mesh import Mesh
 
-from rim_dolfinx._accuracy.estimate import (
+from rim_dolfinx._regions import Region
+from rim_dolfinx._search import Result, nearest, solve
+from rim_dolfinx._studies.estimate import (
     SOLVER_ERROR,
     Estimate,
     Family,
@@ -15,9 +17,7 @@ from rim_dolfinx._accuracy.estimate import (
     extra_degrees,
     worst_relative,
 )
-from rim_dolfinx._accuracy.geometry import Boundary, survey_boundary
-from rim_dolfinx._regions import Region
-from rim_dolfinx._search import Result, nearest, solve
+from rim_dolfinx._studies.geometry import Boundary, survey_boundary
 
 # Every estimate includes the solver's own error, which must leave room for the mesh's.
 BEST_ACCURACY = 10 * SOLVER_ERROR

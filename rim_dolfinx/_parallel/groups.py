@@ -1,51 +1,43 @@
-"""Groups of ranks, each with its own copy of the matrices."""
+"""Groups of ranks that work apart, each on its own copy of the rows."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from rim_dolfinx._shifted.collective import on_every_rank
-from rim_dolfinx._shifted.operator import Operator
-from rim_dolfinx._shifted.rows import Rows, send_rows
+from rim_dolfinx._parallel.collective import on_every_rank
+from rim_dolfinx._parallel.rows import Rows, send_rows
 
 
 class Groups:
     """The problem's ranks, split into groups that work on different shifts.
 
     Attributes:
-        whole: The operator on all ranks, in the problem's own split of the rows.
-        own: This group's copy.
+        whole: The problem's own split of the rows among all ranks.
+        own: Their split among this group's ranks.
         count: The number of groups.
         index: Which of them this rank is in.
     """
 
-    def __init__(self, whole: Operator, count: int) -> None:
+    def __init__(self, whole: Rows, count: int) -> None:
         self.whole = self.own = whole
-        self.comm, self.count = whole.rows.comm, count
+        self.comm, self.count = whole.comm, count
         self._group_of = np.arange(self.comm.size) * count // self.comm.size
         self.index = int(self._group_of[self.comm.rank])
         if count == 1:
             return
         comm: Any = self.comm.Split(self.index)
-        rows = Rows(comm, np.arange(comm.size + 1) * whole.rows.size // comm.size)
-        self._ranges = self.comm.allgather((rows.start, rows.stop))
-        self.own = replace(
-            whole,
-            rows=rows,
-            matrices=[sp.vstack(self._copy(matrix), format="csr") for matrix in whole.matrices],
-            scaling=None if whole.scaling is None else self.spread(whole.scaling),
-        )
+        self.own = Rows(comm, np.arange(comm.size + 1) * whole.size // comm.size)
+        self._ranges = self.comm.allgather((self.own.start, self.own.stop))
 
     def close(self) -> None:
         if self.count > 1:
-            self.own.rows.comm.Free()
+            self.own.comm.Free()
 
     def share[T](self, tasks: list[T]) -> list[T]:
         """This group's share of the tasks."""
@@ -59,7 +51,7 @@ class Groups:
 
     def collect[T](self, answer: T) -> list[T]:
         """Each group's answer, on every rank."""
-        answers = self.comm.allgather(answer if self.own.rows.comm.rank == 0 else None)
+        answers = self.comm.allgather(answer if self.own.comm.rank == 0 else None)
         leaders = np.searchsorted(self._group_of, np.arange(self.count))
         return [answers[leader] for leader in leaders]
 
@@ -67,12 +59,16 @@ class Groups:
         """Give every group a copy of a block that all ranks share."""
         return block if self.count == 1 else np.concatenate(self._copy(block))
 
+    def spread_matrix(self, matrix: sp.csr_array) -> sp.csr_array:
+        """Give every group a copy of a sparse matrix that all ranks share."""
+        return matrix if self.count == 1 else sp.vstack(self._copy(matrix), format="csr")
+
     def gather(self, block: np.ndarray | None) -> list[np.ndarray | None]:
         """Each group's block, if it has one, shared among all ranks."""
         if self.count == 1:
             return [block]
-        wanted = list(pairwise(self.whole.rows.offsets))
-        pieces = send_rows(self.comm, block, self.own.rows.start, wanted)
+        wanted = list(pairwise(self.whole.offsets))
+        pieces = send_rows(self.comm, block, self.own.start, wanted)
         blocks: list[np.ndarray | None] = []
         for group in range(self.count):
             sent = [pieces[rank] for rank in np.flatnonzero(self._group_of == group)]
@@ -85,4 +81,4 @@ class Groups:
         return np.asarray(sum(blocks[1:], blocks[0]))
 
     def _copy(self, block: Any) -> list[Any]:
-        return send_rows(self.comm, block, self.whole.rows.start, self._ranges)
+        return send_rows(self.comm, block, self.whole.start, self._ranges)

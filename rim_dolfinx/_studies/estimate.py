@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from rim_dolfinx._accuracy.geometry import Boundary
 from rim_dolfinx._problems import TransmissionEigenproblem
 from rim_dolfinx._regions import Disc, Rectangle, Region
 from rim_dolfinx._search import IncompleteWarning, Result, solve
+from rim_dolfinx._studies.geometry import Boundary
 
 # One problem, as a function of the degree of its elements.
 Family = Callable[[int], TransmissionEigenproblem]

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from rim_dolfinx._accuracy.estimate import Family, estimate
-from rim_dolfinx._accuracy.geometry import survey_boundary
-from rim_dolfinx._accuracy.refine import check_accuracy, refine
 from rim_dolfinx._problems import TransmissionEigenproblem
 from rim_dolfinx._regions import Region
 from rim_dolfinx._search import IncompleteWarning, Result
+from rim_dolfinx._studies.estimate import Family, estimate
+from rim_dolfinx._studies.geometry import survey_boundary
+from rim_dolfinx._studies.refine import check_accuracy, refine
 
 
 def estimate_errors(

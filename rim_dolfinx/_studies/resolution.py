@@ -9,7 +9,7 @@ import math
 import numpy as np
 from dolfinx.mesh import Mesh
 
-from rim_dolfinx._accuracy.geometry import cell_volumes
+from rim_dolfinx._studies.geometry import cell_volumes
 
 # With this many radians per cell, nothing is resolved; the cap keeps powers finite.
 _MOST_PHASE = 1e6

@@ -1,0 +1,1 @@
+"""Rows, groups, collective errors, and the limits of the machine."""
