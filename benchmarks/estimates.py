@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from benchmarks.bench import MeasurementError, python
-from demos.support.bessel import ball_eigenvalues, disc_eigenvalues
+from tests.support.bessel import ball_eigenvalues, disc_eigenvalues
 
 
 def _run(arguments):

@@ -6,11 +6,7 @@ Each mode of the undamped membrane, with −Δu = μ u, gives both roots of λ²
 is overdamped, and its two roots are real.
 """
 
-import sys
-from itertools import product
 from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).parents[1]))  # the folder that holds demos/
 
 from mpi4py import MPI
 
@@ -20,7 +16,6 @@ from dolfinx import fem
 from dolfinx.mesh import create_rectangle, exterior_facet_indices
 
 import rim_dolfinx as rim
-from demos.support.report import report
 
 DAMPING = 3.0
 
@@ -36,13 +31,15 @@ def main():
     clamped = fem.dirichletbc(0.0, edge, V)
 
     problem = rim.PolynomialEigenproblem([stiffness, DAMPING * mass, mass], bcs=[clamped])
-    region = rim.Disc(center=0, radius=4)
-    result = rim.solve(problem, region)
+    result = rim.solve(problem, rim.Disc(center=0, radius=4))
 
-    undamped = [i**2 + j**2 for i, j in product(range(1, 5), repeat=2)]
-    exact = np.concatenate([np.roots([1, DAMPING, mu]) for mu in undamped])
-    title = f"Eigenvalues |λ| ≤ 4 of a square membrane with damping c = {DAMPING:g}"
-    return report("damped", title, result, exact[abs(exact) <= region.radius])
+    if mesh.comm.rank == 0:
+        print(f"Eigenvalues |λ| ≤ 4 of a square membrane with damping c = {DAMPING:g}")
+        print(result)
+        Path("output").mkdir(exist_ok=True)
+        result.plot().savefig("output/damped.png", dpi=150)
+        print("Saved output/damped.png")
+    return result
 
 
 if __name__ == "__main__":

@@ -6,22 +6,15 @@ where ε = 1 for x > ½, and ε(ω) follows the Lorentz model for x < ½. Eigenv
 the poles of ε, near ω = ±2, so the region keeps away from them.
 """
 
-import sys
-from functools import partial
 from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).parents[1]))  # the folder that holds demos/
 
 from mpi4py import MPI
 
-import numpy as np
 import ufl
 from dolfinx import fem
 from dolfinx.mesh import create_unit_square, exterior_facet_indices
 
 import rim_dolfinx as rim
-from demos.support.report import report
-from demos.support.roots import zeros
 
 
 def permittivity(omega):
@@ -44,18 +37,15 @@ def main():
         ],
         bcs=[fem.dirichletbc(0.0, wall, V)],
     )
-    region = rim.Rectangle(re=(3.5, 9), im=(-1, 0.5))
-    result = rim.solve(problem, region)
+    result = rim.solve(problem, rim.Rectangle(re=(3.5, 9), im=(-1, 0.5)))
 
-    exact = [zeros(partial(mismatch, j), region.re, region.im) for j in range(1, 7)]
-    title = "Frequencies ω of a square cavity, half filled with a Lorentz material"
-    return report("dispersive", title, result, np.concatenate(exact))
-
-
-def mismatch(j, omega):
-    """Zero when sines in x from the two walls, times sin(jπy), join smoothly at x = ½."""
-    left, right = (np.sqrt(omega**2 * e - (j * np.pi) ** 2) / 2 for e in (permittivity(omega), 1))
-    return np.cos(left) * np.sinc(right / np.pi) + np.cos(right) * np.sinc(left / np.pi)
+    if mesh.comm.rank == 0:
+        print("Frequencies ω of a square cavity, half filled with a Lorentz material")
+        print(result)
+        Path("output").mkdir(exist_ok=True)
+        result.plot().savefig("output/dispersive.png", dpi=150)
+        print("Saved output/dispersive.png")
+    return result
 
 
 if __name__ == "__main__":

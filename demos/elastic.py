@@ -6,23 +6,16 @@
 where λ is the squared frequency and σ the stress of plane linear elasticity.
 """
 
-import sys
-from functools import partial
 from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).parents[1]))  # the folder that holds demos/
 
 from mpi4py import MPI
 
-import numpy as np
+import gmsh
 import ufl
 from dolfinx import fem
-from scipy.special import jv, jvp
+from dolfinx.io.gmsh import model_to_mesh
 
 import rim_dolfinx as rim
-from demos.support import meshes
-from demos.support.report import report
-from demos.support.roots import zeros
 
 LAME, SHEAR, DENSITY = 2.0, 1.0, 4.0
 
@@ -31,8 +24,23 @@ def stress(u):
     return 2 * SHEAR * ufl.sym(ufl.grad(u)) + LAME * ufl.div(u) * ufl.Identity(2)
 
 
+def unit_disc():
+    gmsh.initialize()
+    gmsh.option.setNumber("General.Terminal", 0)
+    body = gmsh.model.occ.addDisk(0, 0, 0, 1, 1)
+    gmsh.model.occ.synchronize()
+    gmsh.model.addPhysicalGroup(2, [body], tag=1)
+    gmsh.option.setNumber("Mesh.MeshSizeMin", 0.18)
+    gmsh.option.setNumber("Mesh.MeshSizeMax", 0.18)
+    gmsh.model.mesh.generate(2)
+    gmsh.model.mesh.setOrder(3)  # curved cells
+    mesh = model_to_mesh(gmsh.model, MPI.COMM_WORLD, rank=0, gdim=2).mesh
+    gmsh.finalize()
+    return mesh
+
+
 def main():
-    mesh = meshes.disc(layers=8, radius=1, degree=4, comm=MPI.COMM_WORLD)
+    mesh = unit_disc()
     V = fem.functionspace(mesh, ("Lagrange", 4, (2,)))
     u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
     dx = ufl.dx(degree=10)
@@ -42,29 +50,15 @@ def main():
     problem = rim.TransmissionEigenproblem.from_forms(
         medium=(stiffness, DENSITY * mass), background=(stiffness, mass)
     )
-    region = rim.Rectangle(re=(1, 30), im=(-10, 10))
-    result = rim.solve(problem, region)
+    result = rim.solve(problem, rim.Rectangle(re=(1, 30), im=(-10, 10)))
 
-    exact = []
-    for m in range(16):  # higher angular orders do not oscillate at these frequencies
-        exact += min(m + 1, 2) * list(zeros(partial(determinant, m), region.re, region.im))
-    title = f"Elastic transmission eigenvalues λ = ω² of the unit disc, density {DENSITY:g}"
-    return report("elastic", title, result, exact)
-
-
-def determinant(m, z):
-    """Zero when waves of angular order m in the two materials agree on the unit circle."""
-    return np.linalg.det(np.moveaxis([*waves(m, DENSITY * z), *waves(m, z)], -1, 0))
-
-
-def waves(m, inertia):
-    """Polar components of displacement and traction at r = 1: a pressure and a shear wave."""
-    p, s = np.sqrt(inertia / (LAME + 2 * SHEAR)), np.sqrt(inertia / SHEAR)
-    f, df, g, dg = jv(m, p), p * jvp(m, p), jv(m, s), s * jvp(m, s)
-    return [
-        [df, m * f, (2 * m**2 - s**2) * f - 2 * df, 2 * m * (df - f)],
-        [m * g, dg, 2 * m * (dg - g), (2 * m**2 - s**2) * g - 2 * dg],
-    ]
+    if mesh.comm.rank == 0:
+        print(f"Elastic transmission eigenvalues λ = ω² of the unit disc, density {DENSITY:g}")
+        print(result)
+        Path("output").mkdir(exist_ok=True)
+        result.plot().savefig("output/elastic.png", dpi=150)
+        print("Saved output/elastic.png")
+    return result
 
 
 if __name__ == "__main__":

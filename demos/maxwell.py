@@ -7,24 +7,35 @@ Sharing the boundary degrees of freedom imposes the first condition; the second 
 gradient solves the problem with λ = 0, and none of those is reported.
 """
 
-import sys
 from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).parents[1]))  # the folder that holds demos/
 
 from mpi4py import MPI
 
+import gmsh
 import ufl
 from dolfinx import fem
+from dolfinx.io.gmsh import model_to_mesh
 
 import rim_dolfinx as rim
-from demos.support import meshes
-from demos.support.bessel import maxwell_ball_eigenvalues
-from demos.support.report import report
+
+
+def unit_ball():
+    gmsh.initialize()
+    gmsh.option.setNumber("General.Terminal", 0)
+    body = gmsh.model.occ.addSphere(0, 0, 0, 1)
+    gmsh.model.occ.synchronize()
+    gmsh.model.addPhysicalGroup(3, [body], tag=1)
+    gmsh.option.setNumber("Mesh.MeshSizeMin", 0.5)
+    gmsh.option.setNumber("Mesh.MeshSizeMax", 0.5)
+    gmsh.model.mesh.generate(3)
+    gmsh.model.mesh.setOrder(3)  # curved cells
+    mesh = model_to_mesh(gmsh.model, MPI.COMM_WORLD, rank=0, gdim=3).mesh
+    gmsh.finalize()
+    return mesh
 
 
 def main():
-    mesh = meshes.ball(layers=3, radius=1, degree=3, comm=MPI.COMM_WORLD)
+    mesh = unit_ball()
     V = fem.functionspace(mesh, ("N1curl", 3))
     u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
     dx = ufl.dx(degree=7)  # on curved cells, UFL's own estimate is needlessly high
@@ -34,12 +45,15 @@ def main():
     problem = rim.TransmissionEigenproblem.from_forms(
         medium=(stiffness, 16 * mass), background=(stiffness, mass)
     )
-    region = rim.Rectangle(re=(0.5, 2.6), im=(-0.5, 0.5))
-    result = rim.solve(problem, region)
+    result = rim.solve(problem, rim.Rectangle(re=(0.5, 2.6), im=(-0.5, 0.5)))
 
-    exact = maxwell_ball_eigenvalues(region.re, region.im, radius=1, n=16)
-    title = "Maxwell transmission eigenvalues λ = k² of the unit ball, n = 16"
-    return report("maxwell", title, result, exact)
+    if mesh.comm.rank == 0:
+        print("Maxwell transmission eigenvalues λ = k² of the unit ball, n = 16")
+        print(result)
+        Path("output").mkdir(exist_ok=True)
+        result.plot().savefig("output/maxwell.png", dpi=150)
+        print("Saved output/maxwell.png")
+    return result
 
 
 if __name__ == "__main__":

@@ -5,21 +5,15 @@ for |x| < 1 and 1 outside. Beyond |x| = 2 the coordinate is stretched by a compl
 makes outgoing waves decay without reflection, so that the line can be cut off at |x| = 5.
 """
 
-import sys
 from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).parents[1]))  # the folder that holds demos/
 
 from mpi4py import MPI
 
-import numpy as np
 import ufl
 from dolfinx import fem
 from dolfinx.mesh import create_interval
 
 import rim_dolfinx as rim
-from demos.support.report import report
-from demos.support.roots import inside
 
 INDEX, STRETCH = 4.0, 1 + 3j
 
@@ -44,13 +38,15 @@ def main():
         ]
     )
     # The layer has modes of its own, near the ray arg k = −arg s; this region is clear of them.
-    region = rim.Rectangle(re=(1, 8), im=(-0.6, 0))
-    result = rim.solve(problem, region)
+    result = rim.solve(problem, rim.Rectangle(re=(1, 8), im=(-0.6, 0)))
 
-    root = np.sqrt(INDEX)
-    exact = (np.pi * np.arange(20) - 1j * np.log((root + 1) / (root - 1))) / (2 * root)
-    title = f"Resonances k of a slab of width 2 with n = {INDEX:g}"
-    return report("resonances", title, result, inside(exact, region.re, region.im))
+    if mesh.comm.rank == 0:
+        print(f"Resonances k of a slab of width 2 with n = {INDEX:g}")
+        print(result)
+        Path("output").mkdir(exist_ok=True)
+        result.plot().savefig("output/resonances.png", dpi=150)
+        print("Saved output/resonances.png")
+    return result
 
 
 if __name__ == "__main__":

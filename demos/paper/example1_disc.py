@@ -2,19 +2,22 @@
 
 `locate` is the paper's algorithm: it keeps splitting the boxes whose indicator is large until they
 are smaller than `eps`. Its values lie within about `eps` of the matrices' eigenvalues. What
-separates those from the roots of the Bessel equation is the error of linear elements.
+separates those from the disc's own, which `demos/disc.py` prints, is the error of linear elements.
 """
 
-import sys
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[2]))  # the folder that holds demos/
+from mpi4py import MPI
+
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx.mesh import create_mesh
+from scipy.spatial import Delaunay
 
 import rim_dolfinx as rim
-from demos.paper.pencils import dense_eigenvalues, disc_problem
-from demos.paper.report import compare, save
-from demos.support.bessel import disc_eigenvalues
-from demos.support.roots import inside
+
+WORLD = MPI.COMM_WORLD
 
 # The paper gives [22, 25] for the second region, but lists two values between 25 and 26.
 SEARCHES = [
@@ -23,22 +26,32 @@ SEARCHES = [
 ]
 
 
+def disc(rings):
+    """The disc of radius ½, with its vertices on concentric rings."""
+    counts = [max(1, round(2 * np.pi * ring)) for ring in range(rings + 1)]
+    z = np.concatenate([r * np.exp(2j * np.pi * np.arange(n) / n) for r, n in enumerate(counts)])
+    points = np.column_stack([z.real, z.imag]) / (2 * rings)
+    cells = Delaunay(points).simplices.astype(np.int64)
+    share = slice(None if WORLD.rank == 0 else 0)  # DOLFINx distributes what rank 0 gives it
+    element = basix.ufl.element("Lagrange", "triangle", 1, shape=(2,))
+    return create_mesh(WORLD, cells[share], e=ufl.Mesh(element), x=points[share])
+
+
 def main(rings=13, eps=1e-3):
-    problem = disc_problem(rings)
-    spectrum = dense_eigenvalues(problem)
-    tables = []
+    problem = rim.TransmissionEigenproblem(disc(rings), n=16, degree=1)
+    results = []
     for letter, (region, paper) in zip("ab", SEARCHES, strict=True):
         result = rim.locate(problem, region, eps=eps)
-        table = {
-            "locate": result.eigenvalues,
-            "dense QZ": inside(spectrum, region.re, region.im),
-            "paper": paper,
-            "Bessel roots": disc_eigenvalues(region.re, region.im),
-        }
-        compare(f"{region}, {len(result.boxes)} boxes", table, decimals=3)
-        save(result.plot(), f"example1{letter}.png")
-        tables.append(table)
-    return tables
+        solved = rim.solve(problem, region, vectors=False)
+        if WORLD.rank == 0:
+            print(f"\n{region}, {len(result.boxes)} boxes")
+            print("locate:", *(f"{z:.3f}" for z in result.eigenvalues))
+            print("solve: ", *(f"{z:.3f}" for z in solved.eigenvalues))
+            print("paper: ", *(f"{z:.3f}" for z in np.complex128(paper)))
+            Path("output").mkdir(exist_ok=True)
+            result.plot().savefig(f"output/example1{letter}.png")
+        results.append(result)
+    return problem, results
 
 
 if __name__ == "__main__":

@@ -5,16 +5,14 @@ diagonal entries of A. On the contour the spectral projection is not defined, bu
 is, and it stays large enough to lead the search.
 """
 
-import sys
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[2]))  # the folder that holds demos/
+from mpi4py import MPI
 
 import numpy as np
 import scipy.sparse
 
 import rim_dolfinx as rim
-from demos.paper.report import compare, save
 
 PAPER = [
     4.96705e-10 + 4.96705e-10j,
@@ -32,10 +30,14 @@ def main():
 
     result = rim.locate(rim.LinearEigenproblem(a, b), region, eps=1e-9)
 
-    table = {"locate": result.eigenvalues, "paper": PAPER, "exact": diagonal[diagonal <= 1 / 30]}
-    compare(f"{region}, {len(result.boxes)} boxes", table, decimals=12)
-    save(result.plot(), "example3.png")
-    return table
+    if MPI.COMM_WORLD.rank == 0:
+        print(f"{region}, {len(result.boxes)} boxes")
+        print(f"{'locate':>32}{'paper':>32}{'exact':>7}")
+        for ours, theirs, exact in zip(result.eigenvalues, PAPER, diagonal[::-1], strict=False):
+            print(f"{ours:32.12f}{theirs:32.12f}{exact:7.2f}")
+        Path("output").mkdir(exist_ok=True)
+        result.plot().savefig("output/example3.png")
+    return result
 
 
 if __name__ == "__main__":

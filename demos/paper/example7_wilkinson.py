@@ -1,21 +1,17 @@
 """Example 7: the 40 × 40 Wilkinson matrix, whose eigenvalues come in ever closer pairs.
 
 The last value in the region is 4e-13 below its edge, and has a neighbour 1e-12 above it. At
-`eps` = 1e-14 LAPACK is no more accurate than `locate`, so the truth comes from bisection in
-40-digit arithmetic.
+`eps` = 1e-14 LAPACK is no more accurate than `locate`.
 """
 
-import sys
-from decimal import Decimal, localcontext
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[2]))  # the folder that holds demos/
+from mpi4py import MPI
 
 import numpy as np
 import scipy.sparse
 
 import rim_dolfinx as rim
-from demos.paper.report import compare, save, say
 
 DIAGONAL = [abs(entry) for entry in range(-19, 21)]
 PAPER = """
@@ -26,25 +22,6 @@ PAPER = """
 """
 
 
-def count_below(x):
-    """How many eigenvalues are less than x: the negative pivots of A − x, by Sylvester's law."""
-    count, pivot = 0, Decimal("Infinity")
-    for entry in DIAGONAL:
-        pivot = (entry - x - 1 / pivot) or Decimal("1e-99")
-        count += pivot < 0
-    return count
-
-
-def bisect(index, low, high):
-    """The eigenvalue with this index, rounded to double precision only at the end."""
-    with localcontext(prec=40):
-        low, high = Decimal(low), Decimal(high)
-        while high - low > Decimal("1e-25"):
-            middle = (low + high) / 2
-            low, high = (low, middle) if count_below(middle) > index else (middle, high)
-    return float(low)
-
-
 def main():
     matrix = scipy.sparse.diags_array([-1.0, DIAGONAL, -1.0], offsets=[-1, 0, 1], shape=(40, 40))
     region = rim.Rectangle(re=(-2, 10), im=(-2, 10))
@@ -53,18 +30,15 @@ def main():
     pivoting = {"mat_mumps_cntl_1": 0.5}
     result = rim.locate(rim.LinearEigenproblem(matrix), region, eps=1e-14, petsc_options=pivoting)
 
-    exact = np.array([bisect(index, *region.re) for index in range(count_below(Decimal(10)))])
-    table = {
-        "locate": result.eigenvalues,
-        "LAPACK": np.linalg.eigvalsh(matrix.toarray())[: len(exact)],
-        "paper": np.array(PAPER.split(), dtype=float),
-    }
-    real_parts = {name: values.real for name, values in table.items()}
-    compare(f"{region}, {len(result.boxes)} boxes", {**real_parts, "exact": exact}, decimals=15)
-    for name, values in table.items():
-        say(f"Largest error of {name}: {abs(values - exact).max():.1e}")
-    save(result.plot(), "example7.png")
-    return {**table, "exact": exact}
+    if MPI.COMM_WORLD.rank == 0:
+        columns = result.eigenvalues.real, np.linalg.eigvalsh(matrix.toarray()), PAPER.split()
+        print(f"{region}, {len(result.boxes)} boxes")
+        print(f"{'locate':>21}{'LAPACK':>21}{'paper':>21}")
+        for row in zip(*columns, strict=False):
+            print("".join(f"{float(value):21.15f}" for value in row))
+        Path("output").mkdir(exist_ok=True)
+        result.plot().savefig("output/example7.png")
+    return result
 
 
 if __name__ == "__main__":

@@ -4,15 +4,19 @@ Eight quadrature points cannot tell "just outside" from "inside", so χ exceeds 
 split. Each split doubles the gap relative to the box, until χ falls and the search ends empty.
 """
 
-import sys
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[2]))  # the folder that holds demos/
+from mpi4py import MPI
+
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx.mesh import create_mesh
+from scipy.spatial import Delaunay
 
 import rim_dolfinx as rim
-from demos.paper.pencils import dense_eigenvalues, disc_problem
-from demos.paper.report import save, say
-from demos.support.roots import inside
+
+WORLD = MPI.COMM_WORLD
 
 # From the paper: the eigenvalue, the square's lower left corner and side, the largest χ by level.
 EXAMPLES = {
@@ -21,30 +25,39 @@ EXAMPLES = {
 }
 
 
+def disc(rings):
+    """The disc of radius ½, with its vertices on concentric rings."""
+    counts = [max(1, round(2 * np.pi * ring)) for ring in range(rings + 1)]
+    z = np.concatenate([r * np.exp(2j * np.pi * np.arange(n) / n) for r, n in enumerate(counts)])
+    points = np.column_stack([z.real, z.imag]) / (2 * rings)
+    cells = Delaunay(points).simplices.astype(np.int64)
+    share = slice(None if WORLD.rank == 0 else 0)  # DOLFINx distributes what rank 0 gives it
+    element = basix.ufl.element("Lagrange", "triangle", 1, shape=(2,))
+    return create_mesh(WORLD, cells[share], e=ufl.Mesh(element), x=points[share])
+
+
 def main(rings=13):
-    problem = disc_problem(rings)
-    spectrum = dense_eigenvalues(problem)
-    tables = []
+    problem = rim.TransmissionEigenproblem(disc(rings), n=16, degree=1)
+    searches = []
     for example, (theirs, corner, side, paper) in EXAMPLES.items():
         # This mesh has other eigenvalues than the paper's: move the square along with them.
-        ours = spectrum[abs(spectrum - theirs).argmin()]
+        ours = rim.nearest(problem, 1, target=theirs, vectors=False).eigenvalues[0]
         low = corner + ours - theirs
         region = rim.Rectangle(re=(low.real, low.real + side), im=(low.imag, low.imag + side))
 
         result = rim.locate(problem, region, eps=1e-3)
 
-        truth = inside(spectrum, region.re, region.im)
-        say(f"\nExample {example}: a square just right of the eigenvalue {ours:.4f}")
-        say(f"{'level':>7}{'paper':>9}   χ of each box, largest first")
-        largest = []
-        for level in range(max(box.level for box in result.boxes) + 1):
-            chi = sorted((b.indicator for b in result.boxes if b.level == level), reverse=True)
-            say(f"{level:7}{paper.get(level, ''):>9}" + "".join(f"{x:10.3g}" for x in chi))
-            largest.append(chi[0])
-        say(f"Eigenvalues inside: {len(result.eigenvalues)} by locate, {len(truth)} by dense QZ")
-        save(result.plot(), f"example{example}.png")
-        tables.append({"locate": result.eigenvalues, "dense QZ": truth, "largest χ": largest})
-    return tables
+        if WORLD.rank == 0:
+            print(f"\nExample {example}: a square just right of the eigenvalue {ours:.4f}")
+            print(f"{'level':>7}{'paper':>9}   χ of each box, largest first")
+            for level in range(max(box.level for box in result.boxes) + 1):
+                chi = sorted((b.indicator for b in result.boxes if b.level == level), reverse=True)
+                print(f"{level:7}{paper.get(level, ''):>9}" + "".join(f"{x:10.3g}" for x in chi))
+            print(f"Eigenvalues inside: {len(result.eigenvalues)}")
+            Path("output").mkdir(exist_ok=True)
+            result.plot().savefig(f"output/example{example}.png")
+        searches.append((region, result))
+    return problem, searches
 
 
 if __name__ == "__main__":

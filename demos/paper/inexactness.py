@@ -1,26 +1,38 @@
 """The paper's open question: how inexact may the quadrature and the linear solver be?
 
 `locate` searches one region of a small disc problem again and again: with more or fewer Gauss
-points on each edge, and with GMRES stopped ever earlier in place of a factorization. Dense QZ says
+points on each edge, and with GMRES stopped ever earlier in place of a factorization. `solve` says
 what it should have found.
 """
 
-import sys
 import warnings
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[2]))  # the folder that holds demos/
+from mpi4py import MPI
 
+import basix.ufl
 import numpy as np
+import ufl
+from dolfinx.mesh import create_mesh
 from matplotlib.figure import Figure
+from scipy.spatial import Delaunay
 
 import rim_dolfinx as rim
-from demos.paper.pencils import WORLD, dense_eigenvalues, disc_problem
-from demos.paper.report import save, say_table
-from demos.support.roots import inside
 
+WORLD = MPI.COMM_WORLD
 REGION = rim.Rectangle(re=(3, 10), im=(-1, 2))
 EPS = 0.02
+
+
+def disc(rings):
+    """The disc of radius ½, with its vertices on concentric rings."""
+    counts = [max(1, round(2 * np.pi * ring)) for ring in range(rings + 1)]
+    z = np.concatenate([r * np.exp(2j * np.pi * np.arange(n) / n) for r, n in enumerate(counts)])
+    points = np.column_stack([z.real, z.imag]) / (2 * rings)
+    cells = Delaunay(points).simplices.astype(np.int64)
+    share = slice(None if WORLD.rank == 0 else 0)  # DOLFINx distributes what rank 0 gives it
+    element = basix.ufl.element("Lagrange", "triangle", 1, shape=(2,))
+    return create_mesh(WORLD, cells[share], e=ufl.Mesh(element), x=points[share])
 
 
 def gmres(tolerance):
@@ -52,8 +64,8 @@ def score(problem, truth, seeds, **options):
 
 
 def main(points=(1, 2, 3, 4, 8), tolerances=(1e-6, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9), seeds=(0, 1, 2)):
-    problem = disc_problem(rings=4)
-    truth = inside(dense_eigenvalues(problem), REGION.re, REGION.im)
+    problem = rim.TransmissionEigenproblem(disc(rings=4), n=16, degree=1)
+    truth = rim.solve(problem, REGION, vectors=False).eigenvalues
     studies = {
         "points per edge": {p: score(problem, truth, seeds, points_per_edge=p) for p in points},
         "GMRES tolerance": {
@@ -61,22 +73,29 @@ def main(points=(1, 2, 3, 4, 8), tolerances=(1e-6, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9
             for tolerance in tolerances
         },
     }
+    if WORLD.rank == 0:
+        print(f"{len(truth)} eigenvalues in {REGION}; totals over {len(seeds)} seeds")
+        for name, scores in studies.items():
+            for setting, totals in scores.items():
+                print(f"{name} {setting:<6g}", *(f"{n:5} {key}" for key, n in totals.items()))
+        Path("output").mkdir(exist_ok=True)
+        bar_charts(studies, len(truth) * len(seeds)).savefig("output/inexactness.png")
+    return problem, truth, studies
 
+
+def bar_charts(studies, total):
     figure = Figure(figsize=(8, 4.5), layout="constrained")
     panels = figure.subplots(2, 2, sharex="col", sharey="row").T
     for (name, scores), (upper, lower) in zip(studies.items(), panels, strict=True):
-        rows = [[f"{x:g}", *map(str, totals.values())] for x, totals in scores.items()]
-        title = f"{len(truth)} eigenvalues in {REGION}; totals over {len(seeds)} seeds"
-        say_table(title, [[name, "missed", "false", "unresolved", "boxes"], *rows])
+        labels = [f"{setting:g}" for setting in scores]
         for axes, key in (upper, "missed"), (lower, "boxes"):
-            bars = axes.bar([row[0] for row in rows], [totals[key] for totals in scores.values()])
+            bars = axes.bar(labels, [totals[key] for totals in scores.values()])
             axes.bar_label(bars)
             axes.margins(y=0.15)
         lower.set_xlabel(name)
-    panels[0, 0].set_ylabel(f"missed, of {len(truth) * len(seeds)}")
+    panels[0, 0].set_ylabel(f"missed, of {total}")
     panels[0, 1].set_ylabel("boxes examined")
-    save(figure, "inexactness.png")
-    return studies
+    return figure
 
 
 if __name__ == "__main__":

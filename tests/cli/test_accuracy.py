@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import rim_dolfinx as rim
-from demos.support import bessel
 from rim_dolfinx._files import shapes
 from rim_dolfinx._files.meshes import distribute
 from tests.cli.commands import record, run
 from tests.cli.samples import write_solid
+from tests.support import bessel
 
 DISC = bessel.disc_eigenvalues((1, 30), (-10, 10))
 # Converged finite element values of k, and half a unit in their last place as an error in λ.

@@ -7,10 +7,10 @@ import pytest
 import ufl
 
 import rim_dolfinx as rim
-from demos.support import bessel
 from rim_dolfinx._files.meshes import distribute, read_cells
 from tests.cli.commands import record, refusal, run
 from tests.cli.samples import write_coated_square
+from tests.support import bessel
 
 DISC = "transmission --shape disc --radius 0.5"
 SQUARE = "transmission --shape square --index 16"

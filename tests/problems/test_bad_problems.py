@@ -10,8 +10,8 @@ from dolfinx import default_scalar_type, fem, mesh
 from petsc4py import PETSc
 
 import rim_dolfinx as rim
-from demos.support import meshes
 from tests.problems.truth import WORLD, clamped, laplace_forms, square
+from tests.support import meshes
 
 pytestmark = pytest.mark.parallel
 

@@ -1,13 +1,31 @@
-"""The demos find what their closed forms say, and save their pictures."""
+"""The demos stand alone, find what their closed forms say, and save their pictures."""
 
+import ast
+import sys
 from importlib import import_module
-from pathlib import Path
 
-import numpy as np
 import pytest
 
 from demos import disc
-from tests.support.launch import run_python
+from tests.problems import closed_forms
+from tests.problems.copies import run_alone
+from tests.problems.truth import assert_finds, assert_same
+from tests.support.bessel import disc_eigenvalues, maxwell_ball_eigenvalues
+from tests.support.launch import ROOT
+
+FENICS = {"basix", "dolfinx", "gmsh", "mpi4py", "ufl"}
+INSTALLED = FENICS | {"matplotlib", "numpy", "rim_dolfinx", "scipy"}
+WIDE = (1, 30), (-10, 10)
+EXACT = {
+    "disc": lambda demo: disc_eigenvalues(*WIDE),
+    "maxwell": lambda demo: maxwell_ball_eigenvalues((0.5, 2.6), (-0.5, 0.5)),
+    "elastic": lambda demo: closed_forms.elastic_disc(demo.LAME, demo.SHEAR, demo.DENSITY, *WIDE),
+    "resonances": lambda demo: closed_forms.slab_resonances(demo.INDEX, (1, 8), (-0.6, 0)),
+    "damped": lambda demo: closed_forms.damped_membrane(demo.DAMPING, radius=4),
+    "dispersive": lambda demo: closed_forms.half_filled_cavity(
+        demo.permittivity, (3.5, 9), (-1, 0.5)
+    ),
+}
 
 
 @pytest.mark.parametrize(
@@ -23,14 +41,30 @@ from tests.support.launch import run_python
 )
 def test_demo(name, count, rtol, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    computed, exact = import_module(f"demos.{name}").main()
-    assert len(computed) == count
-    np.testing.assert_allclose(computed, exact, rtol=rtol)
+    demo = import_module(f"demos.{name}")
+    result = demo.main()
+    assert len(result.eigenvalues) == count
+    assert_finds(result, EXACT[name](demo), rtol=rtol)
     assert (tmp_path / "output" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_disc_demo_as_a_script_on_two_ranks(tmp_path):
-    run = run_python(str(Path(disc.__file__)), ranks=2, cwd=tmp_path, timeout=150)
-    assert run.returncode == 0, run.stderr
-    assert run.stdout.count("18 eigenvalues, complete") == 1
+def test_the_exact_values_that_the_disc_demo_prints():
+    exact = disc_eigenvalues(*WIDE)
+    assert_same([disc.exact_beside(value * (1 + 1e-4)) for value in exact], exact, rtol=1e-10)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("demos/**/*.py")), ids=lambda path: path.name)
+def test_a_demo_imports_only_what_is_installed(path):
+    names = set()
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            names.add("." * node.level + (node.module or ""))
+    # Without sys, a demo cannot edit its search path either.
+    assert {name.split(".")[0] for name in names} <= (INSTALLED | sys.stdlib_module_names) - {"sys"}
+
+
+def test_a_copy_of_the_disc_demo_on_two_ranks(tmp_path):
+    assert run_alone(disc.__file__, tmp_path, ranks=2).count("18 eigenvalues, complete") == 1
     assert (tmp_path / "output" / "disc.png").exists()

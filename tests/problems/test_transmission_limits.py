@@ -7,10 +7,10 @@ from dolfinx.mesh import CellType, create_unit_square
 from scipy.special import jv
 
 import rim_dolfinx as rim
-from demos.support import meshes
-from demos.support.bessel import ball_eigenvalues, disc_eigenvalues, maxwell_ball_eigenvalues
-from demos.support.roots import zeros
 from tests.problems.truth import METHODS, WORLD, assert_finds, assert_same, square
+from tests.support import meshes
+from tests.support.bessel import ball_eigenvalues, disc_eigenvalues, maxwell_ball_eigenvalues
+from tests.support.roots import zeros
 
 REGION = rim.Rectangle(re=(1, 30), im=(-10, 10))
 

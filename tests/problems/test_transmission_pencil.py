@@ -8,7 +8,6 @@ import ufl
 from dolfinx import fem, la, mesh
 
 import rim_dolfinx as rim
-from demos.support import meshes
 from tests.problems.truth import (
     METHODS,
     WORLD,
@@ -21,6 +20,7 @@ from tests.problems.truth import (
     qz,
     square,
 )
+from tests.support import meshes
 
 
 def test_degree_one_is_the_papers_pencil_with_its_second_block_row_negated():

@@ -7,8 +7,7 @@ import scipy.linalg
 import scipy.sparse
 import ufl
 from dolfinx import fem, mesh
-
-from demos.support.report import paired
+from scipy.optimize import linear_sum_assignment
 
 WORLD = MPI.COMM_WORLD
 METHODS = ["krylov", "contour"]
@@ -55,7 +54,8 @@ def qz(problem):
 def assert_same(computed, exact, rtol=1e-8, atol=0):
     """Equal as multisets."""
     assert len(computed) == len(exact), f"{computed} against {exact}"
-    np.testing.assert_allclose(computed, paired(computed, exact), rtol=rtol, atol=atol)
+    _, order = linear_sum_assignment(abs(np.subtract.outer(computed, exact)) ** 2)
+    np.testing.assert_allclose(computed, np.asarray(exact)[order], rtol=rtol, atol=atol)
 
 
 def assert_finds(result, exact, rtol=1e-8, atol=0):

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from scipy.special import hyp0f1
 
-from demos.support.roots import DISTINCT, inside, zeros
+from tests.support.roots import DISTINCT, inside, zeros
 
 
 def disc_eigenvalues(re, im=(0, 0), *, radius=0.5, n=16, anisotropy=1):

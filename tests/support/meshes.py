@@ -20,17 +20,23 @@ def ball(layers, *, radius=0.5, degree=2, comm=MPI.COMM_WORLD):
     return _inflated(3, layers, radius, degree, comm)
 
 
+def from_simplices(points, cells, degree=1, comm=MPI.COMM_WORLD):
+    """A mesh whose straight cells have the nodes of this degree, ready to be bent."""
+    dim = points.shape[1]
+    cell = ["interval", "triangle", "tetrahedron"][cells.shape[1] - 2]
+    geometry = basix.ufl.element("Lagrange", cell, degree, shape=(dim,))
+    if degree > 1:
+        nodes = fem.functionspace(from_simplices(points, cells, comm=MPI.COMM_SELF), geometry)
+        points, cells = nodes.tabulate_dof_coordinates()[:, :dim], nodes.dofmap.list
+    if comm.rank > 0:
+        points, cells = points[:0], cells[:0]
+    return mesh.create_mesh(comm, cells.astype(np.int64), e=ufl.Mesh(geometry), x=points)
+
+
 def _inflated(dim, layers, radius, degree, comm):
     """Mesh the diamond |x|₁ ≤ 1, and push its nodes outwards until it is round."""
     points, cells = _diamond(dim, layers)
-    if comm.rank > 0:
-        points, cells = points[:0], cells[:0]
-    cell = mesh.CellType.triangle if dim == 2 else mesh.CellType.tetrahedron
-    straight = ufl.Mesh(basix.ufl.element("Lagrange", cell.name, 1, shape=(dim,)))
-    domain = mesh.create_mesh(comm, cells, straight, points)
-    if degree > 1:
-        geometry = fem.coordinate_element(cell, degree, int(basix.LagrangeVariant.gll_warped))
-        domain = fem.interpolate_geometry(domain, geometry)
+    domain = from_simplices(points, cells, degree, comm)
     x = domain.geometry.x
     depth, length = abs(x).sum(axis=1), np.linalg.norm(x, axis=1)
     stretch = depth / np.maximum(length, np.finfo(float).tiny)

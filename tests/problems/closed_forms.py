@@ -1,0 +1,49 @@
+"""The exact eigenvalues of the demos' problems, from their separated equations."""
+
+from functools import partial
+from itertools import product
+
+import numpy as np
+from scipy.special import jv, jvp
+
+from tests.support.roots import inside, zeros
+
+
+def damped_membrane(damping, radius):
+    undamped = [i**2 + j**2 for i, j in product(range(1, 5), repeat=2)]
+    exact = np.concatenate([np.roots([1, damping, mu]) for mu in undamped])
+    return exact[abs(exact) <= radius]
+
+
+def slab_resonances(index, re, im):
+    root = np.sqrt(index)
+    exact = (np.pi * np.arange(20) - 1j * np.log((root + 1) / (root - 1))) / (2 * root)
+    return inside(exact, re, im)
+
+
+def half_filled_cavity(permittivity, re, im):
+    def mismatch(j, omega):
+        """Zero when sines in x from the two walls, times sin(jπy), join smoothly at x = ½."""
+        a, b = (np.sqrt(omega**2 * e - (j * np.pi) ** 2) / 2 for e in (permittivity(omega), 1))
+        return np.cos(a) * np.sinc(b / np.pi) + np.cos(b) * np.sinc(a / np.pi)
+
+    return np.concatenate([zeros(partial(mismatch, j), re, im) for j in range(1, 7)])
+
+
+def elastic_disc(lame, shear, density, re, im):
+    def waves(m, inertia):
+        """Polar components of displacement and traction at r = 1: a pressure and a shear wave."""
+        p, s = np.sqrt(inertia / (lame + 2 * shear)), np.sqrt(inertia / shear)
+        f, df, g, dg = jv(m, p), p * jvp(m, p), jv(m, s), s * jvp(m, s)
+        return [
+            [df, m * f, (2 * m**2 - s**2) * f - 2 * df, 2 * m * (df - f)],
+            [m * g, dg, 2 * m * (dg - g), (2 * m**2 - s**2) * g - 2 * dg],
+        ]
+
+    def determinant(m, z):
+        return np.linalg.det(np.moveaxis([*waves(m, density * z), *waves(m, z)], -1, 0))
+
+    exact = []
+    for m in range(16):  # higher angular orders do not oscillate at these frequencies
+        exact += min(m + 1, 2) * list(zeros(partial(determinant, m), re, im))
+    return exact
