@@ -8,6 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
+from rim_dolfinx._parallel.messages import gather
+
 # More would make a picture too tall to read.
 MOST_MODES = 12
 # Each cell is cut up until a panel has about this many triangles, which looks smooth.
@@ -83,7 +85,7 @@ def _sample(functions: list[Any]) -> tuple[Triangulation, np.ndarray, np.ndarray
     points = (shape_functions[0, :, :, 0] @ nodes).reshape(-1, 2)
     basis = space.element.basix_element.tabulate(0, lattice)[0, :, :, 0]
     values = [(each.x.array[space.dofmap.list[owned]] @ basis.T).ravel() for each in functions]
-    pieces = mesh.comm.gather((points, np.array(values)))
+    pieces = gather(mesh.comm, (points, np.array(values)))
     if pieces is None:
         return None
     points = np.concatenate([piece[0] for piece in pieces])

@@ -16,6 +16,7 @@ from rim_dolfinx._files.msh import parse_msh
 from rim_dolfinx._files.source import naming, read_bytes
 from rim_dolfinx._files.xdmf import parse_xdmf
 from rim_dolfinx._parallel.collective import on_every_rank
+from rim_dolfinx._parallel.messages import bcast
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,8 @@ def distribute(make_cells: Callable[[], Cells], comm: MPI.Intracomm) -> Domain:
     with on_every_rank(comm):
         cells = make_cells() if comm.rank == 0 else None
     # The other ranks need all but the coordinates and the connectivity.
-    outline: Cells = comm.bcast(
-        cells and replace(cells, points=cells.points[:0], nodes=cells.nodes[:0])
+    outline: Cells = bcast(
+        comm, cells and replace(cells, points=cells.points[:0], nodes=cells.nodes[:0])
     )
     cells = cells or outline
     element = basix.ufl.element(

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 from dolfinx import fem, plot
 
+from rim_dolfinx._parallel.messages import gather
+
 _VTK_TYPES = {"float64": "Float64", "int64": "Int64", "uint8": "UInt8"}
 
 
@@ -25,7 +27,7 @@ def vtu_file(
     cells = topology.reshape(-1, space.dofmap.dof_layout.num_dofs + 1)[:, 1:]
 
     def gathered(values: np.ndarray) -> np.ndarray:
-        return np.concatenate(space.mesh.comm.gather(values) or [values[:0]])
+        return np.concatenate(gather(space.mesh.comm, values) or [values[:0]])
 
     connectivity = gathered(index_map.local_to_global(cells.ravel()))
     points = gathered(frame[0] + points[:owned, : len(frame) - 1] @ frame[1:])

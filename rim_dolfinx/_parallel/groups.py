@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from rim_dolfinx._parallel.collective import on_every_rank
+from rim_dolfinx._parallel.messages import allgather
 from rim_dolfinx._parallel.rows import Rows, send_rows
 
 
@@ -51,7 +52,7 @@ class Groups:
 
     def collect[T](self, answer: T) -> list[T]:
         """Each group's answer, on every rank."""
-        answers = self.comm.allgather(answer if self.own.comm.rank == 0 else None)
+        answers = allgather(self.comm, answer if self.own.comm.rank == 0 else None)
         leaders = np.searchsorted(self._group_of, np.arange(self.count))
         return [answers[leader] for leader in leaders]
 

@@ -12,6 +12,8 @@ from mpi4py import MPI
 import numpy as np
 import scipy.sparse as sp
 
+from rim_dolfinx._parallel.messages import alltoall
+
 # Random rows are drawn in chunks of this many, so that they do not depend on the row split.
 RANDOM_CHUNK = 4096
 
@@ -80,7 +82,7 @@ class Rows:
         transpose = matrix.T.tocsr()
         if self.comm.size == 1:
             return transpose
-        pieces = self.comm.alltoall([transpose[a:b] for a, b in pairwise(self.offsets)])
+        pieces = alltoall(self.comm, [transpose[a:b] for a, b in pairwise(self.offsets)])
         return sp.hstack(pieces, format="csr")
 
 
@@ -93,9 +95,5 @@ def send_rows(
         What each rank sent here, in rank order; None from a rank whose block is None.
     """
     if block is None:
-        return comm.alltoall([None] * comm.size)
-    pieces = [block[max(a - start, 0) : max(b - start, 0)] for a, b in wanted]
-    own, pieces[comm.rank] = pieces[comm.rank], None
-    received = comm.alltoall(pieces)
-    received[comm.rank] = own
-    return received
+        return alltoall(comm, [None] * comm.size)
+    return alltoall(comm, [block[max(a - start, 0) : max(b - start, 0)] for a, b in wanted])

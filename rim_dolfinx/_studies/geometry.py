@@ -6,6 +6,8 @@ import basix
 import numpy as np
 from dolfinx.mesh import Mesh, exterior_facet_indices
 
+from rim_dolfinx._parallel.messages import allgather
+
 # A sharper bend between two facets is a corner of the domain; a gentler one, of the mesh only.
 CORNER_ANGLE = np.radians(35)
 # At a gentler bend than this, even a convex corner slows convergence markedly.
@@ -59,7 +61,7 @@ def survey_boundary(mesh: Mesh) -> Boundary:
         return Boundary(None, False, 0.0)
     ridges, measures, points, normals, inward = (
         np.concatenate([part for rank in parts for part in rank])
-        for parts in zip(*mesh.comm.allgather(_sides_of_ridges(mesh)), strict=True)
+        for parts in zip(*allgather(mesh.comm, _sides_of_ridges(mesh)), strict=True)
     )
     order = np.lexsort(ridges.T)
     paired = (ridges[order[:-1]] == ridges[order[1:]]).all(axis=1)
