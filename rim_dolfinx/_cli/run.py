@@ -21,6 +21,7 @@ from rim_dolfinx._cli.transmission import solve_transmission
 from rim_dolfinx._files.atomic import check_writable, write_all
 from rim_dolfinx._files.vtu import vtu_file
 from rim_dolfinx._parallel.collective import on_every_rank
+from rim_dolfinx._shifted.petsc_build import check_build
 
 DOTS_PER_INCH = 150
 
@@ -30,6 +31,7 @@ def run(options: Namespace, arguments: list[str], comm: MPI.Intracomm) -> bool:
     if options.version:
         print(report.version_line())
         return True
+    check_build(needs_mumps=True)
     wanted(options)  # refuses a bad region before any mesh is made
     paths = {name: path for name in OUTPUTS if (path := getattr(options, name, None))}
     with on_every_rank(comm):

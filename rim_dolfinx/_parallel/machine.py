@@ -1,8 +1,10 @@
 """A rank's fair share of the cores and memory of its machine."""
 
 import os
+import resource
+from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,14 +14,15 @@ from mpi4py import MPI
 import psutil
 from threadpoolctl import ThreadpoolController
 
+from rim_dolfinx._parallel import cgroups
+
 # On shorter vectors, waking BLAS's threads costs more than they save.
 THREADS_PAY = 100_000
 # The rest of the free memory is for the basis and the answer.
 FACTOR_SHARE = 0.8
-# A container's memory limit, in control groups version 2 and 1.
-CONTAINER_LIMITS = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]
 
 _thread_pools = cache(ThreadpoolController)
+_memory_groups = cache(cgroups.memory_groups)
 
 
 def ranks_on_this_machine(comm: MPI.Intracomm) -> int:
@@ -34,12 +37,31 @@ def ranks_on_this_machine(comm: MPI.Intracomm) -> int:
 
 def megabytes_for_factors(comm: MPI.Intracomm, neighbours: int) -> int:
     """What every rank can spend on factors without exhausting its machine."""
-    free = psutil.virtual_memory().available
-    for limit in CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            used = neighbours * psutil.Process().memory_info().rss
-            free = min(free, int(Path(limit).read_text()) - used)
-    return int(comm.allreduce(max(1, int(FACTOR_SHARE * free / neighbours / 1e6)), op=MPI.MIN))
+    shares = [psutil.virtual_memory().available // neighbours]
+    shares += shares_of_groups(comm, _memory_groups())
+    if (addresses := free_addresses()) is not None:
+        shares.append(addresses)
+    return int(comm.allreduce(max(1, int(FACTOR_SHARE * min(shares) / 1e6)), op=MPI.MIN))
+
+
+def shares_of_groups(comm: MPI.Intracomm, groups: list[Path]) -> list[int]:
+    """The bytes left in each limited control group, over the ranks that are in it. Collective."""
+    free = {
+        (MPI.Get_processor_name(), group): left
+        for group in groups
+        if (left := cgroups.free_bytes(group)) is not None
+    }
+    members = Counter(place for places in comm.allgather(list(free)) for place in places)
+    return [left // members[place] for place, left in free.items()]
+
+
+def free_addresses() -> int | None:
+    """The bytes that `ulimit -v` and `ulimit -d` still let this process map; None if any."""
+    left = []
+    for kind, measure in (resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data"):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            left.append(limit - getattr(psutil.Process().memory_info(), measure, 0))
+    return min(left, default=None)
 
 
 @contextmanager

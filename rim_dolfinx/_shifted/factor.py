@@ -9,34 +9,18 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
-import scipy.sparse as sp
 from petsc4py import PETSc
 
+from rim_dolfinx._shifted import mumps, petsc_build
+from rim_dolfinx._shifted.ksp import InexactSolveError, Ksp
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.options import SolverOptions
 from rim_dolfinx._shifted.pattern import Pattern
-
-SCALAR: Any = PETSc.ScalarType  # type: ignore[attr-defined]
-INDEX: Any = PETSc.IntType  # type: ignore[attr-defined]
-COMPLEX_BUILD = np.issubdtype(SCALAR, np.complexfloating)
-
-# MUMPS's codes: orderings in ICNTL(7), errors in INFOG(1).
-MINIMUM_FILL, METIS = 2, 5
-SINGULAR = {-6, -10}
-OUT_OF_WORKSPACE = {-8, -9, -11, -12, -14, -15, -17, -20}
-OUT_OF_MEMORY = {-5, -7, -13, -19}
-# Pivoting in indefinite matrices often needs more than MUMPS's 20% of spare workspace.
-SPARE_WORKSPACE_PERCENT = 40
-# Each retry has four times the spare workspace; after this many the matrix is as good as dense.
-WORKSPACE_RETRIES = 7
+from rim_dolfinx._shifted.petsc_build import COMPLEX_BUILD, SCALAR
 
 
 class SingularShiftError(ArithmeticError):
     """T(z) is singular at this z."""
-
-
-class InexactSolveError(ArithmeticError):
-    """The linear solver did not deliver."""
 
 
 @dataclass
@@ -83,18 +67,21 @@ class Factor:
     def __init__(self, settings: FactorSettings) -> None:
         self._settings, self._options = settings, settings.options
         self._comm: MPI.Intracomm = settings.operator.rows.comm
-        self._ksp: Any = None
-        self._matrix: Any = None
+        self._ksp: Ksp | None = None
+        self._why_no_transpose = ""
         self._real = self._embedded = False
-        self._spare = int(self._options.get("mat_mumps_icntl_14", SPARE_WORKSPACE_PERCENT))
+        self._weights = np.zeros(0)
         self._kind = self._options.get(
             "pc_type", "cholesky" if settings.operator.symmetric else "lu"
         )
         if self._kind == "cholesky" and not settings.operator.symmetric:
             raise ValueError("pc_type 'cholesky' needs symmetric matrices; use 'lu'")
-        self._uses_mumps = self._kind in ("lu", "cholesky") and (
+        self._direct = self._kind in ("lu", "cholesky")
+        self._uses_mumps = self._direct and (
             self._options.get("pc_factor_mat_solver_type", "mumps") == "mumps"
         )
+        petsc_build.check_build(self._uses_mumps)
+        self._workspace = mumps.Workspace(self._options, settings.megabytes, self._comm)
         self.operations = 0.0
 
     @property
@@ -103,15 +90,15 @@ class Factor:
 
     def close(self) -> None:
         if self._ksp is not None:
-            self._ksp.destroy()
-            self._matrix.destroy()
-            self._ksp = self._matrix = None
+            self._ksp.close()
+            self._ksp = None
 
     def update(self, weights: np.ndarray) -> None:
         """Factor the matrix with these weights.
 
         Raises:
-            SingularShiftError: If it is singular.
+            SingularShiftError: If it is singular, or another shift will serve the solver better.
+            InexactSolveError: If the user's solver breaks down at any shift.
             MemoryError: If the factor will not fit.
         """
         self._real = self._settings.operator.real and np.isrealobj(weights)
@@ -119,28 +106,25 @@ class Factor:
         if embedded != self._embedded:
             self.close()
             self._embedded = embedded
-        for _ in range(WORKSPACE_RETRIES + 1):
-            self._load(weights)
-            code, needed = self._set_up()
-            if code == 0:
-                return
-            self.close()  # PETSc keeps a failed factor marked as failed
-            if code in SINGULAR:
-                raise SingularShiftError
-            if code not in OUT_OF_WORKSPACE:
-                break
-            self._spare = 4 * max(self._spare, SPARE_WORKSPACE_PERCENT)
-        if code not in OUT_OF_MEMORY | OUT_OF_WORKSPACE:
-            raise RuntimeError(f"MUMPS failed with INFOG(1) = {code}; see its manual")
-        raise MemoryError(
-            f"the factor will not fit: MUMPS estimates {needed} MB on a rank, and "
-            f"{self._options.get('mat_mumps_icntl_23', self._settings.megabytes)} MB are "
-            f"available (INFOG(1) = {code}). Use a coarser mesh, groups=1, more machines, or "
-            "petsc_options {'mat_mumps_icntl_22': 1} to keep the factor on disk"
+        self._weights = weights
+        if self._factor(weights):
+            return
+        # Other solvers also break down on regular matrices, and then whatever the shift.
+        conclusive = self._uses_mumps and mumps.proves_singularity(self._options)
+        if conclusive or self._factor(_elsewhere(weights)):
+            self.close()
+            raise SingularShiftError
+        raise InexactSolveError(
+            f"the linear solver that petsc_options choose (pc_type {self._kind!r}) meets a zero "
+            "pivot or breaks down, at other shifts too; use the default, MUMPS with pivoting"
         )
 
     def solve(self, block: np.ndarray, transposed: bool = False) -> np.ndarray:
-        """The solution for each column, as the KSP gives it, with the matrix or its transpose."""
+        """The solution for each column, as the KSP gives it, with the matrix or its transpose.
+
+        Raises:
+            InexactSolveError: If the user's KSP fails. It still serves for other solves.
+        """
         transposed &= not self._settings.operator.symmetric
         height, width = block.shape
         self._settings.tally.solves += width * (self._comm.rank == 0)
@@ -156,96 +140,110 @@ class Factor:
         packed = self._solve_rows(packed, transposed)
         return np.concatenate([packed.real, packed.imag[: width - half]]).T
 
-    def _load(self, weights: np.ndarray) -> None:
-        upper = self._uses_mumps and self._kind == "cholesky"
-        matrix: sp.csr_array = self._settings.pattern.matrix(weights, self._embedded, upper)
-        csr = (
-            matrix.indptr.astype(INDEX, copy=False),
-            matrix.indices.astype(INDEX, copy=False),
-            matrix.data.astype(SCALAR, copy=False),
-        )
-        if self._matrix is not None:
-            self._matrix.setValuesCSR(*csr)
-            self._matrix.assemble()
-            return
-        sizes, empty = (matrix.shape, matrix.shape), PETSc.Mat()
-        if upper:
-            self._matrix = empty.createSBAIJ(sizes, 1, csr=csr, comm=self._comm)
-        else:
-            self._matrix = empty.createAIJ(sizes, csr=csr, comm=self._comm)
-        self._ksp = PETSc.KSP().create(self._comm)
-        self._ksp.setOptionsPrefix(self._options.prefix)
+    def _factor(self, weights: np.ndarray) -> bool:
+        """Set up the KSP, with more memory as needed; False if it breaks down."""
+        for _ in range(mumps.MOST_RETRIES):
+            try:
+                ksp = self._set_up(weights)
+            except PETSc.Error as error:
+                self.close()
+                if error.ierr in petsc_build.ZERO_PIVOT:
+                    return False
+                raise _out_of_memory(error) or ValueError(
+                    f"PETSc cannot set up these petsc_options: {petsc_build.cause(error)}"
+                ) from error
+            reasons = set() if self._uses_mumps else ksp.failed_reasons()
+            if not (code := self._mumps_error(ksp)) and not reasons:
+                return True
+            self.close()  # PETSc keeps a failed factor marked as failed
+            if PETSc.PC.FailedReason.FACTOR_OUTMEMORY in reasons:
+                raise MemoryError(f"the factor of pc_type {self._kind!r} will not fit in memory")
+            if reasons or code in mumps.SINGULAR:
+                return False
+            if not self._workspace.enlarge(code):
+                break
+        raise self._workspace.failure(code)
 
-    def _set_up(self) -> tuple[int, int]:
-        """Factor, and return MUMPS's error code and its estimate of the megabytes needed."""
+    def _set_up(self, weights: np.ndarray) -> Ksp:
         settings = self._settings
+        upper = self._uses_mumps and self._kind == "cholesky"
+        matrix = settings.pattern.matrix(weights, self._embedded, upper)
+        if self._ksp is None:
+            self._workspace.plan(matrix.shape[1], matrix.nnz, np.dtype(SCALAR).itemsize)
+            self._ksp = Ksp(self._comm, self._options.prefix, matrix, upper)
+        else:
+            self._ksp.reload(matrix)
+        del matrix  # PETSc has its own copy, and the factor needs the memory
         defaults = {"ksp_type": "preonly", "pc_type": self._kind}
         # Failures are read from the codes, since some of them can be cured.
         forced: dict[str, Any] = {"ksp_error_if_not_converged": False}
         if self._uses_mumps:
-            defaults |= _mumps_defaults(settings)
-            forced["mat_mumps_icntl_14"] = self._spare
+            defaults |= mumps.defaults(settings.dissect)
+            forced |= self._workspace.controls()
         settings.tally.factorizations += self._comm.rank == 0
         with self._options.applied(defaults, forced), settings.tally.timing():
-            self._ksp.setOperators(self._matrix)
-            try:
-                if self._ksp.getType() is None:
-                    self._ksp.setFromOptions()
-                self._ksp.setUp()
-                # Block preconditioners read their options only now.
-                self._ksp.setUpOnBlocks()
-            except PETSc.Error as error:
-                raise ValueError(f"PETSc cannot set up these petsc_options:\n{error}") from error
-        preconditioner = self._ksp.getPC()
-        try:
-            if not self._uses_mumps:
-                failed = self._comm.allreduce(preconditioner.getFailedReason() != 0, op=MPI.LOR)
-                return (min(SINGULAR) if failed else 0), 0
-            mumps = preconditioner.getFactorMatrix()
-            self.operations = mumps.getMumpsRinfog(3)
-            outcome = min(mumps.getMumpsInfog(1), 0), mumps.getMumpsInfog(16)
-            mumps.destroy()
-            return outcome
-        finally:
-            preconditioner.destroy()
+            self._ksp.set_up()
+        return self._ksp
+
+    def _mumps_error(self, ksp: Ksp) -> int:
+        if not self._uses_mumps:
+            return 0
+        with ksp.factor_matrix() as factor:
+            self.operations = factor.getMumpsRinfog(3)
+            return self._workspace.learn(factor)
 
     def _solve_rows(self, sides: np.ndarray, transposed: bool) -> np.ndarray:
-        """Solve for each row of a C-ordered array, which PETSc sees as a column."""
-        solutions = np.zeros_like(sides)
-        rows = self._matrix.getSizes()[0]
+        if transposed and self._why_no_transpose:
+            raise self._cannot_solve(self._why_no_transpose, transposed)
+        for _ in range(mumps.MOST_RETRIES):
+            ksp = self._ksp
+            assert ksp is not None
+            try:
+                return self._checked_solve(ksp, sides, transposed)
+            except PETSc.Error as error:
+                code = self._mumps_error(ksp)
+                if not code or self._comm.size > 1:  # only serial MUMPS is known to fail cleanly
+                    ksp.keep_for_good()
+                self.close()
+                if shortage := _out_of_memory(error):
+                    raise shortage from error
+                if not code:
+                    self.update(self._weights)
+                    raise self._cannot_solve(petsc_build.cause(error), transposed) from error
+            if code in mumps.ALLOCATION_FAILED or not self._workspace.enlarge(code):
+                break
+            self.update(self._weights)
+        raise self._workspace.failure(code)
+
+    def _checked_solve(self, ksp: Ksp, sides: np.ndarray, transposed: bool) -> np.ndarray:
         with self._settings.tally.timing():
-            if self._ksp.getType() == "preonly":
-                sizes = rows, (PETSc.DECIDE, len(sides))
-                b, x = (
-                    PETSc.Mat().createDense(sizes, array=array.T, comm=self._comm)
-                    for array in (sides, solutions)
-                )
-                self._run(self._ksp.matSolveTranspose if transposed else self._ksp.matSolve, b, x)
-                return solutions
-            # KSPMatSolve would tell only whether the last column converged.
-            for pair in zip(sides, solutions, strict=True):
-                vectors = (PETSc.Vec().createWithArray(a, rows, comm=self._comm) for a in pair)
-                self._run(self._ksp.solveTranspose if transposed else self._ksp.solve, *vectors)
+            # Some other preconditioners crash on a block.
+            solutions = ksp.solve(sides, transposed, at_once=self._direct)
+        if self._uses_mumps:
+            return solutions
+        # Only from MUMPS is an overflow a sign that the matrix is singular.
+        if not self._comm.allreduce(bool(np.isfinite(solutions).all()), op=MPI.LAND):
+            raise InexactSolveError("the KSP returned NaN or infinity")
+        if transposed and ksp.ignored_transpose(sides, solutions):  # as SuperLU_DIST does
+            raise self._cannot_solve("it solves with the matrix itself", transposed)
         return solutions
 
-    def _run(self, method: Any, b: Any, x: Any) -> None:
-        try:
-            method(b, x)
-        finally:
-            b.destroy()
-            x.destroy()
-        # Under "preonly", only the ranks whose own block failed know of it.
-        if (reason := self._comm.allreduce(self._ksp.getConvergedReason(), op=MPI.MIN)) < 0:
-            raise InexactSolveError(f"the KSP did not converge (KSPConvergedReason {reason})")
+    def _cannot_solve(self, cause: str, transposed: bool) -> InexactSolveError:
+        if transposed:
+            self._why_no_transpose = cause
+        return InexactSolveError(
+            f"the KSP cannot solve{' with the transpose' * transposed} ({cause}); "
+            "choose another in petsc_options, or use the default, MUMPS"
+        )
 
 
-def _mumps_defaults(settings: FactorSettings) -> dict[str, Any]:
-    return {
-        "pc_factor_mat_solver_type": "mumps",
-        "mat_mumps_icntl_7": METIS if settings.dissect else MINIMUM_FILL,
-        # Keep the analysis to the pattern: the values change with the shift.
-        "mat_mumps_icntl_6": 0,
-        "mat_mumps_icntl_12": 1,
-        # MUMPS then refuses a factor that is too large before it allocates it.
-        "mat_mumps_icntl_23": settings.megabytes,
-    }
+def _elsewhere(weights: np.ndarray) -> np.ndarray:
+    """Weights of a like size and type, in ratios that no problem has a reason to make singular."""
+    sizes = np.where(weights == 0, np.abs(weights).max(), weights)
+    return np.asarray(sizes * np.sqrt(np.pi + np.arange(len(weights))))
+
+
+def _out_of_memory(error: Any) -> MemoryError | None:
+    if error.ierr != petsc_build.OUT_OF_MEMORY:
+        return None
+    return MemoryError("PETSc is out of memory; use a coarser mesh, groups=1 or more machines")

@@ -1,5 +1,6 @@
 """PETSc options that belong to one search and leave the global database as they found it."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -33,6 +34,20 @@ class SolverOptions:
         if name in self._given:
             return str(self._given[name])
         return str(PETSc.Options(self.prefix).getString(name, str(default)))
+
+    def number(self, name: str, default: float) -> float:
+        """The user's choice for an option that takes a number, or the default."""
+        text = self.get(name, default)
+        try:
+            if math.isfinite(value := float(text)):
+                return value
+        except ValueError:
+            pass
+        raise ValueError(f"petsc_options: {name} takes a number, not {text!r}")
+
+    def integer(self, name: str, default: int) -> int:
+        """The same for a whole number."""
+        return int(self.number(name, default))
 
     @contextmanager
     def applied(self, defaults: Mapping[str, Any], forced: Mapping[str, Any]) -> Iterator[None]:

@@ -1,5 +1,7 @@
 """When the factorization fails or is inexact, the search recovers or says that it could not."""
 
+from mpi4py import MPI
+
 import numpy as np
 import pytest
 from scipy import linalg, sparse
@@ -32,6 +34,13 @@ def test_mumps_gets_more_workspace_when_it_runs_out(method, strict):
     )
     laplacian.assert_right(starved, laplacian.eigenvalues(region, points))
     assert starved.stats.factorizations > ample.stats.factorizations
+
+
+@pytest.mark.parallel
+def test_a_cap_beyond_the_machine_is_not_reserved(method):
+    options = {"mat_mumps_icntl_23": 10**9}
+    result = rim.solve(laplacian.problem(), laplacian.REGION, method=method, petsc_options=options)
+    laplacian.assert_right(result)
 
 
 @pytest.mark.parallel
@@ -130,6 +139,41 @@ def test_single_precision_cannot_settle_a_fine_mesh(method):
     points = 50_000
     lowest = 4 * np.sin(np.pi / (2 * points + 2)) ** 2
     problem, region = rim.LinearEigenproblem(laplacian.line(points)), rim.Disc(lowest, lowest)
+    (found,) = rim.solve(problem, region, method=method).eigenvalues
+    assert found == pytest.approx(lowest, rel=1e-4)
     with pytest.warns(rim.IncompleteWarning):
         result = rim.solve(problem, region, method=method, petsc_options={"pc_precision": "single"})
-    np.testing.assert_allclose(result.eigenvalues, lowest, rtol=1e-4)
+    assert not result.complete
+    # The one eigenvalue is either given, or in a box that is left open.
+    given = result.eigenvalues.tolist() == [pytest.approx(lowest, rel=1e-4)]
+    left_open = any(
+        box.re[0] <= lowest <= box.re[1] and box.im[0] <= 0 <= box.im[1]
+        for box in result.unresolved
+    )
+    assert given or (left_open and len(result.eigenvalues) == 0)
+
+
+def saddle_point():
+    """Eigenvalues 2, …, 9, with a constraint first, so that the first pivot is 0 at any shift."""
+    a, b = np.diag(np.arange(10.0)), np.diag([0.0] + [1] * 9)
+    a[0, 1] = a[1, 0] = 1
+    return rim.LinearEigenproblem(a, b, comm=MPI.COMM_SELF)
+
+
+NO_PIVOTING = {"pc_factor_mat_solver_type": "petsc", "pc_factor_mat_ordering_type": "natural"}
+BREAKING_DOWN = {
+    "ILU": {"ksp_type": "gmres", "pc_type": "ilu"},
+    "ILU in blocks": {"ksp_type": "gmres", "pc_type": "bjacobi"},
+    "PETSc's LU": {"pc_type": "lu", **NO_PIVOTING},
+    "PETSc's Cholesky": NO_PIVOTING,
+}
+
+
+@pytest.mark.parametrize("name", BREAKING_DOWN)
+def test_a_solver_that_breaks_down_does_not_make_the_problem_singular(method, name):
+    problem, region = saddle_point(), rim.Disc(3, 1.5)
+    laplacian.assert_right(rim.solve(problem, region, method=method), [2, 3, 4])
+    with pytest.warns(rim.IncompleteWarning, match="solver|KSP"):
+        result = rim.solve(problem, region, method=method, petsc_options=BREAKING_DOWN[name])
+    assert not result.complete
+    assert not any("singular" in box.reason for box in result.unresolved)

@@ -1,0 +1,74 @@
+"""The memory that Linux's control groups leave a process, in containers and in batch jobs.
+
+A limit may stand on any ancestor of the process's own group: Slurm puts it on the job, and runs
+each task some levels below.
+"""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+
+# In version 2, then version 1. Past `memory.high` a process is slowed to a crawl.
+_LIMITS = ("memory.max", "memory.high", "memory.limit_in_bytes")
+_USAGES = ("memory.current", "memory.usage_in_bytes")
+# Version 1's way to say "no limit" is a number near 2⁶³.
+_UNLIMITED = 2**62
+
+
+def memory_groups(process: Path = Path("/proc/self")) -> list[Path]:
+    """The folders of a process's memory control group and of its visible ancestors."""
+    try:
+        memberships = (process / "cgroup").read_text(errors="surrogateescape").splitlines()
+        mounts = (process / "mountinfo").read_text(errors="surrogateescape").splitlines()
+    except OSError:
+        return []
+    folders = []
+    for membership in memberships:
+        _, controllers, name = membership.split(":", 2)
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        group = PurePosixPath(name)
+        for root, mount_point in _mounted(mounts, "cgroup" if controllers else "cgroup2"):
+            # A container may be shown only its own part of the tree.
+            below = group.relative_to(root) if group.is_relative_to(root) else PurePosixPath()
+            folders += [mount_point / level for level in (below, *below.parents)]
+    return folders
+
+
+def _mounted(mounts: list[str], file_system: str) -> Iterator[tuple[str, Path]]:
+    """Which group is mounted where, from the lines of `mountinfo`."""
+    for line in mounts:
+        place, _, source = (part.split(" ") for part in line.partition(" - "))
+        has_memory = file_system == "cgroup2" or "memory" in source[-1].split(",")
+        if source[0] == file_system and has_memory:
+            root, mount_point = (
+                re.sub(r"\\([0-7]{3})", lambda code: chr(int(code[1], 8)), path)
+                for path in place[3:5]
+            )
+            yield root, Path(mount_point)
+
+
+def free_bytes(group: Path) -> int | None:
+    """What is left under a group's own limit, or None if it has none."""
+    limit = min(_numbers(group, _LIMITS), default=_UNLIMITED)
+    if limit >= _UNLIMITED:
+        return None
+    return limit - max(0, max(_numbers(group, _USAGES), default=0) - _cached_bytes(group))
+
+
+def _numbers(group: Path, names: tuple[str, ...]) -> Iterator[int]:
+    for name in names:
+        with suppress(OSError, ValueError):  # absent, or "max"
+            yield int((group / name).read_text())
+
+
+def _cached_bytes(group: Path) -> int:
+    """Cached files count as used, but the kernel drops them before it kills a process."""
+    try:
+        counts = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
+    except (OSError, ValueError):
+        return 0
+    # Only version 1's totals include the groups below.
+    names = ("active_file", "inactive_file")
+    return sum(int(counts.get(f"total_{name}", counts.get(name, 0))) for name in names)

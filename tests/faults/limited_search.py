@@ -1,0 +1,37 @@
+"""Searches with little room: `python -m tests.faults.limited_search LIMIT MEGABYTES`."""
+
+import json
+import resource
+import sys
+
+from mpi4py import MPI
+
+import psutil
+from scipy import sparse
+
+import rim_dolfinx as rim
+from tests.faults import laplacian
+from tests.faults.factors import factored
+
+MEASURES = {"RLIMIT_AS": "vms", "RLIMIT_DATA": "data"}
+
+if __name__ == "__main__":
+    name, room = sys.argv[1], int(sys.argv[2]) * 10**6
+    # BLAS maps its buffers at its first large product, and cannot report a failure to.
+    with factored(laplacian.matrix(60), -1 + 1j, {"mat_mumps_icntl_23": 0}) as shifted:
+        shifted.residual()
+    laplacian.assert_right(rim.solve(laplacian.problem(), laplacian.REGION))
+    used = getattr(psutil.Process().memory_info(), MEASURES[name])
+    kind = getattr(resource, name)
+    resource.setrlimit(kind, (used + room, resource.getrlimit(kind)[1]))
+
+    laplacian.assert_right(rim.solve(laplacian.problem(), laplacian.REGION))
+    points, region = 120, rim.Rectangle(re=(0, 0.005))
+    result = rim.solve(laplacian.problem(points), region, groups=1)
+    laplacian.assert_right(result, laplacian.eigenvalues(region, points))
+    cube = sparse.csr_array(sparse.kronsum(laplacian.matrix(48), laplacian.line(48)))
+    try:
+        rim.solve(rim.LinearEigenproblem(cube), region, groups=1)
+    except MemoryError as error:
+        if messages := MPI.COMM_WORLD.gather(str(error)):
+            print(json.dumps(messages))
