@@ -21,6 +21,7 @@ if _importlib_util.find_spec("dolfinx") is None:
 if _typing.TYPE_CHECKING:
     from rim_dolfinx._problems import LinearEigenproblem as LinearEigenproblem
     from rim_dolfinx._problems import NonlinearEigenproblem as NonlinearEigenproblem
+    from rim_dolfinx._problems import Periodic as Periodic
     from rim_dolfinx._problems import PolynomialEigenproblem as PolynomialEigenproblem
     from rim_dolfinx._problems import TransmissionEigenproblem as TransmissionEigenproblem
     from rim_dolfinx._regions import Disc as Disc
@@ -42,6 +43,7 @@ _LAYER_OF = {
     "Rectangle": "_regions",
     "LinearEigenproblem": "_problems",
     "NonlinearEigenproblem": "_problems",
+    "Periodic": "_problems",
     "PolynomialEigenproblem": "_problems",
     "TransmissionEigenproblem": "_problems",
     "IncompleteWarning": "_search",

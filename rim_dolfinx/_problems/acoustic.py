@@ -13,7 +13,7 @@ from ufl.domain import extract_domains
 from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._problems.base import Discretisation
 from rim_dolfinx._problems.coupling import couple
-from rim_dolfinx._problems.forms import require_double_precision
+from rim_dolfinx._problems.forms.blocks import require_double_precision
 
 # A curved cell's Jacobian is constant to O(h), so two more degrees put its error out of sight.
 CURVATURE_DEGREES = 2
@@ -44,7 +44,6 @@ def discretise_acoustic(mesh: Any, n: Any, degree: Any, anisotropy: Any) -> Disc
         stiffness = ufl.inner(anisotropy * ufl.grad(u), ufl.grad(test)) * dx
     dx = _measure(mesh, int(degree), n)
     return couple(
-        space,
         medium={"the stiffness matrix": stiffness, "n": ufl.inner(n * u, test) * dx},
         background={"the Laplacian": laplacian, "the mass matrix": ufl.inner(u, test) * dx},
         no_contrast="n is 1 everywhere, so the medium equals the background and every number is "
@@ -100,4 +99,6 @@ def _from_array(value: Any, name: str, mesh: Any) -> Any:
     if not np.isfinite(array).all():
         raise ValueError(f"{name} is NaN or infinite; give a finite value")
     # A Constant, unlike a literal, lets one compiled form serve every value.
-    return fem.Constant(mesh, array.astype(np.complex128, order="C"))
+    if np.imag(array).any():
+        return fem.Constant(mesh, array.astype(np.complex128, order="C"))
+    return fem.Constant(mesh, np.real(array).astype(np.float64, order="C"))

@@ -2,18 +2,29 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from mpi4py import MPI
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from rim_dolfinx._problems.lone_rows import LoneRows
 from rim_dolfinx._problems.slabs import is_foreign, needs_complex_build, to_petsc
 from rim_dolfinx._shifted.matrix_function import MatrixFunction
 
 type Columns = Iterator[tuple[np.ndarray, np.ndarray | None]]
 """This rank's rows of each right eigenvector, and of its left one if that is wanted."""
+
+
+class Eigenvectors(Protocol):
+    """The way from a problem's unknowns to the eigenvectors that the user gets, and back."""
+
+    def __call__(self, columns: Columns) -> tuple[list[Any], list[Any]]:
+        """The right and the left ones, scaled so that each pair's product stays the same."""
+
+    def unknowns(self, eigenvector: Any) -> np.ndarray:
+        """This rank's rows of the column behind a right or a left eigenvector."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +34,14 @@ class Discretisation:
     Attributes:
         comm: The ranks that share the rows.
         slabs: This rank's rows of each matrix, in arrays that nothing else refers to.
-        eigenvectors: Turns columns into the right and the left eigenvectors that the user gets.
-            It scales each left one so that its product with the right one stays the same.
+        eigenvectors: Turns columns into the eigenvectors that the user gets.
+        lone_rows: Rows of the user's matrices that look like Dirichlet conditions, if any.
     """
 
     comm: MPI.Intracomm
     slabs: list[csr_array]
-    eigenvectors: Callable[[Columns], tuple[list[Any], list[Any]]]
+    eigenvectors: Eigenvectors
+    lone_rows: LoneRows | None = None
 
 
 class Eigenproblem:
@@ -45,6 +57,8 @@ class Eigenproblem:
             discretisation.comm, discretisation.slabs, functions, skip_zero
         )
         self._discretisation = discretisation
+        if discretisation.lone_rows:
+            discretisation.lone_rows.explain(self._function)
 
     def _eigenvectors(
         self, columns: list[np.ndarray], left: list[np.ndarray]
@@ -61,6 +75,13 @@ class Eigenproblem:
         return self._discretisation.eigenvectors(
             (columns.pop(0), left.pop(0) if left else None) for _ in range(len(columns))
         )
+
+    def _unknowns(self, eigenvector: Any) -> np.ndarray:
+        """This rank's rows of the unknowns behind a right or left eigenvector, in a new array.
+
+        The eigenvector may be that of any problem which numbers its unknowns alike.
+        """
+        return self._discretisation.eigenvectors.unknowns(eigenvector)
 
 
 class Pencil(Eigenproblem):

@@ -5,14 +5,11 @@ from typing import Any
 
 from mpi4py import MPI
 
-from scipy.sparse import eye_array
-
 from rim_dolfinx._problems.base import Discretisation, Eigenproblem, Pencil
-from rim_dolfinx._problems.matrices import common_communicator, discretise_matrices
-from rim_dolfinx._problems.slabs import first_row
+from rim_dolfinx._problems.matrices import discretise_matrices, is_matrix_csr
 
 type Operator = Any
-"""A UFL bilinear form, a PETSc Mat, a SciPy sparse matrix or a NumPy array."""
+"""A bilinear form or a nested list of them, or a matrix of PETSc, DOLFINx, SciPy or NumPy."""
 
 
 class LinearEigenproblem(Pencil):
@@ -21,15 +18,20 @@ class LinearEigenproblem(Pencil):
     The operators are read once, here: later changes to them do not reach the problem.
 
     Args:
-        a: A UFL bilinear form, a PETSc Mat, a SciPy sparse matrix or a NumPy array.
+        a: A bilinear form, in UFL or compiled; a form on a `ufl.MixedFunctionSpace`, or a nested
+            list of forms with None for empty blocks; or a PETSc Mat, a `dolfinx.la.MatrixCSR`,
+            a SciPy sparse matrix or a NumPy array.
         b: Likewise; it may be singular or indefinite. Omitted, it is the identity for matrices
             and the L² product for forms.
-        bcs: For forms, Dirichlet conditions. Their degrees of freedom are eliminated, and their
-            values ignored.
+        bcs: Dirichlet conditions. Their degrees of freedom are eliminated, from assembled matrices
+            too, and their values ignored.
         comm: For SciPy and NumPy input, the ranks that each pass the whole matrices. None means
             `MPI.COMM_WORLD`.
         skip_zero: Whether λ = 0 is a known eigenvalue of any multiplicity, such as the kernel of
             a curl, never to be counted or reported.
+        entity_maps: As in `dolfinx.fem.form`, for forms that involve submeshes.
+        constraints: For forms, `Periodic` conditions and finalised
+            `dolfinx_mpc.MultiPointConstraint`s. What they determine is eliminated too.
     """
 
     def __init__(
@@ -40,16 +42,11 @@ class LinearEigenproblem(Pencil):
         bcs: Iterable[Any] = (),
         comm: MPI.Intracomm | None = None,
         skip_zero: bool = False,
+        entity_maps: Iterable[Any] | None = None,
+        constraints: Iterable[Any] = (),
     ) -> None:
-        if b is None and _is_symbolic(a):
-            from rim_dolfinx._problems.forms import common_space, l2_product
-
-            b = l2_product(common_space({"a": a}))
-        discretisation = _discretise({"a": a} if b is None else {"a": a, "b": b}, bcs, comm)
-        if b is None:
-            rows, columns = discretisation.slabs[0].shape
-            first = first_row(discretisation.comm, rows)
-            discretisation.slabs.append(eye_array(rows, columns, k=first, format="csr"))
+        operators = {"a": a} if b is None else {"a": a, "b": b}
+        discretisation = _discretise(operators, bcs, comm, entity_maps, constraints, b is None)
         super().__init__(discretisation, skip_zero)
 
 
@@ -61,6 +58,8 @@ class PolynomialEigenproblem(Eigenproblem):
         bcs: As for `LinearEigenproblem`.
         comm: As for `LinearEigenproblem`.
         skip_zero: As for `LinearEigenproblem`.
+        entity_maps: As for `LinearEigenproblem`.
+        constraints: As for `LinearEigenproblem`.
     """
 
     def __init__(
@@ -70,6 +69,8 @@ class PolynomialEigenproblem(Eigenproblem):
         bcs: Iterable[Any] = (),
         comm: MPI.Intracomm | None = None,
         skip_zero: bool = False,
+        entity_maps: Iterable[Any] | None = None,
+        constraints: Iterable[Any] = (),
     ) -> None:
         operators = _listed(coefficients, "the coefficients must be a list [a0, a1, ...]")
         if len(operators) < 2:
@@ -77,7 +78,8 @@ class PolynomialEigenproblem(Eigenproblem):
                 "a polynomial eigenproblem needs at least two coefficients, [a0, a1, ...]; "
                 f"got {len(operators)}"
             )
-        super().__init__(_discretise(_numbered(operators), bcs, comm), None, skip_zero)
+        discretisation = _discretise(_numbered(operators), bcs, comm, entity_maps, constraints)
+        super().__init__(discretisation, None, skip_zero)
 
 
 class NonlinearEigenproblem(Eigenproblem):
@@ -89,6 +91,8 @@ class NonlinearEigenproblem(Eigenproblem):
         bcs: As for `LinearEigenproblem`.
         comm: As for `LinearEigenproblem`.
         skip_zero: As for `LinearEigenproblem`.
+        entity_maps: As for `LinearEigenproblem`.
+        constraints: As for `LinearEigenproblem`.
     """
 
     def __init__(
@@ -98,6 +102,8 @@ class NonlinearEigenproblem(Eigenproblem):
         bcs: Iterable[Any] = (),
         comm: MPI.Intracomm | None = None,
         skip_zero: bool = False,
+        entity_maps: Iterable[Any] | None = None,
+        constraints: Iterable[Any] = (),
     ) -> None:
         pairs = _listed(terms, "the terms must be a list [(f0, a0), (f1, a1), ...]")
         if not pairs:
@@ -111,26 +117,44 @@ class NonlinearEigenproblem(Eigenproblem):
                     f"{type(pair[0]).__name__}; each term is (function, operator), in that order"
                 )
         functions, operators = zip(*pairs, strict=True)
-        super().__init__(_discretise(_numbered(operators), bcs, comm), functions, skip_zero)
+        discretisation = _discretise(_numbered(operators), bcs, comm, entity_maps, constraints)
+        super().__init__(discretisation, functions, skip_zero)
 
 
-def _discretise(operators: Mapping[str, Operator], bcs: Any, comm: Any) -> Discretisation:
+def _discretise(
+    operators: Mapping[str, Operator],
+    bcs: Any,
+    comm: Any,
+    entity_maps: Any,
+    constraints: Any,
+    default_b: bool = False,
+) -> Discretisation:
     if hasattr(bcs, "dof_indices"):
         bcs = [bcs]
     bcs = [] if bcs is None else _listed(bcs, "bcs must be a list of Dirichlet conditions")
-    if any(map(_is_symbolic, operators.values())):
-        from rim_dolfinx._problems.dirichlet import discretise_forms
-        from rim_dolfinx._problems.forms import common_space
+    if not isinstance(constraints, Iterable):
+        constraints = [] if constraints is None else [constraints]
+    constraints = list(constraints)
+    operators = {
+        name: operator.tolist() if getattr(operator, "dtype", None) == "object" else operator
+        for name, operator in operators.items()
+    }
+    if any(map(_holds_forms, operators.values())):
+        from rim_dolfinx._problems.forms.discretising import discretise_forms
 
-        space = common_space(operators)
-        common_communicator({"the mesh": space.mesh.comm}, comm)
-        return discretise_forms(operators, space, bcs)
-    if bcs:
-        raise ValueError(
-            "bcs apply to UFL forms only; pass the forms, or remove the constrained rows and "
-            "columns from the matrices"
-        )
-    return discretise_matrices(operators, comm)
+        return discretise_forms(operators, bcs, constraints, entity_maps, comm, default_b)
+    if constraints:
+        raise ValueError("constraints apply to forms only; pass the forms in place of the matrices")
+    return discretise_matrices(operators, comm, bcs, default_b)
+
+
+def _holds_forms(operator: Any) -> bool:
+    if isinstance(operator, list | tuple):
+        # One entry of each type will do, which keeps a large list of numbers cheap.
+        entries = {type(entry): entry for entry in operator}.values()
+        rows = (entry for entry in operator if isinstance(entry, list | tuple))
+        return any(map(_holds_forms, [*entries, *rows]))
+    return _is_symbolic(operator) and not is_matrix_csr(operator)
 
 
 def _is_symbolic(operator: Any) -> bool:

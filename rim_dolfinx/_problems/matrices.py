@@ -1,18 +1,24 @@
-"""Operators given as matrices: PETSc Mats, SciPy sparse matrices and NumPy arrays."""
+"""Operators given as matrices: PETSc's, DOLFINx's and SciPy's, and NumPy arrays."""
 
-from collections.abc import Mapping
+import sys
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
 from petsc4py import PETSc
-from scipy.sparse import csr_array, issparse
+from scipy.sparse import csr_array, eye_array, issparse
 
 from rim_dolfinx._parallel.collective import on_every_rank
-from rim_dolfinx._problems.base import Discretisation
-from rim_dolfinx._problems.slabs import checked, from_petsc, temporary
-from rim_dolfinx._problems.vectors import Arrays, Vecs
+from rim_dolfinx._parallel.rows import Rows
+from rim_dolfinx._problems.base import Discretisation, Eigenvectors
+from rim_dolfinx._problems.communicators import common_communicator
+from rim_dolfinx._problems.embedding import Embedding
+from rim_dolfinx._problems.lone_rows import find_lone_rows
+from rim_dolfinx._problems.products import Fetch
+from rim_dolfinx._problems.slabs import checked, from_matrix_csr, from_petsc, temporary
+from rim_dolfinx._problems.vectors import Arrays, GhostedVectors, Vecs
 
 # Ranks that build the same matrix may still round differently.
 SAME_ON_ALL_RANKS = 1e-9
@@ -20,57 +26,82 @@ _AIJ = ("seqaij", "mpiaij")
 _MATRIX_FREE = ("shell", "python", "mffd")
 
 
-def discretise_matrices(operators: Mapping[str, Any], comm: Any) -> Discretisation:
-    """Copy this rank's rows of each matrix, split like the first Mat or else evenly."""
-    mats = {name: mat for name, mat in operators.items() if isinstance(mat, PETSc.Mat)}
-    for name, mat in mats.items():
-        if not mat:
-            raise ValueError(f"{name} is an empty or destroyed PETSc Mat; pass an assembled one")
-    comm = common_communicator({name: mat.comm for name, mat in mats.items()}, comm)
-
+def discretise_matrices(
+    operators: Mapping[str, Any], comm: Any, bcs: Sequence[Any] = (), add_identity: bool = False
+) -> Discretisation:
+    """Copy this rank's rows of each matrix, split like the first distributed one or else evenly."""
+    shared = {n: m for n, m in operators.items() if isinstance(m, PETSc.Mat) or is_matrix_csr(m)}
+    comm = common_communicator({name: _comm_of(m, name) for name, m in shared.items()}, comm)
     with on_every_rank(comm):
-        matrices = {
-            name: _usable_mat(operator, name) if name in mats else _as_csr(operator, name)
-            for name, operator in operators.items()
-        }
+        matrices = {name: _usable(operator, name) for name, operator in operators.items()}
         size = _common_size(matrices)
-    for name in sorted(matrices.keys() - mats.keys()):
+    for name in sorted(matrices.keys() - shared.keys()):
         _require_same_on_all_ranks(matrices[name], comm, name)
 
-    if mats:
-        rows = range(*next(iter(mats.values())).getOwnershipRange())
-    else:
+    first = next(iter(shared.values()), None)
+    if first is None:
         rows = range(size * comm.rank // comm.size, size * (comm.rank + 1) // comm.size)
-    slabs = []
-    for name, matrix in matrices.items():
-        slab = _rows_of_mat(matrix, rows, comm) if name in mats else _rows_of_csr(matrix, rows)
-        slabs.append(checked(slab, comm, name))
-    return Discretisation(comm, slabs, Vecs(comm, rows) if mats else Arrays(comm, rows))
+    else:
+        rows = _own_rows(first)
+    slabs = [_slab(matrix, rows, comm) for matrix in matrices.values()]
+    embedding, unknowns = None, Rows.owning(comm, len(rows))
+    if comm.allreduce(len(bcs)):
+        from rim_dolfinx._problems.constraints.dirichlet import free_rows
+
+        embedding = Embedding.keeping(unknowns, free_rows(unknowns, list(shared.values()), bcs))
+        slabs, unknowns = [embedding.project(slab) for slab in slabs], embedding.unknowns
+    slabs = [checked(slab, comm, name) for slab, name in zip(slabs, matrices, strict=True)]
+    if add_identity:
+        slabs.append(eye_array(unknowns.local, unknowns.size, k=unknowns.start, format="csr"))
+
+    eigenvectors: Eigenvectors
+    if is_matrix_csr(first):
+        eigenvectors = GhostedVectors(comm, rows, embedding, first)
+    else:
+        eigenvectors = (Arrays if first is None else Vecs)(comm, rows, embedding)
+    return Discretisation(comm, slabs, eigenvectors, find_lone_rows(unknowns, slabs))
 
 
-def common_communicator(brought: Mapping[str, Any], given: Any) -> MPI.Intracomm:
-    """The communicator that the named operators and the `comm` argument agree on."""
-    named = dict(brought) if given is None else {**brought, "the comm argument": given}
-    comms = {
-        name: comm.tompi4py() if isinstance(comm, PETSc.Comm) else comm
-        for name, comm in named.items()
-    }
-    if not all(isinstance(comm, MPI.Intracomm) and comm for comm in comms.values()):
-        raise TypeError(f"comm must be an mpi4py communicator such as MPI.COMM_SELF, not {given!r}")
-    first_name, first = next(iter(comms.items()), ("", MPI.COMM_WORLD))
-    for name, comm in comms.items():
-        if not _same_ranks(comm, first):
-            raise ValueError(
-                f"{first_name} and {name} are on different communicators; use the same for all "
-                "(forms and Mats bring their own)"
-            )
-    # A Mat's own communicator dies with the Mat, so prefer one that lasts.
-    lasting = (comm for comm in (MPI.COMM_WORLD, MPI.COMM_SELF) if _same_ranks(comm, first))
-    return next(lasting, first)
+def is_matrix_csr(operator: Any) -> bool:
+    """Whether this is a `dolfinx.la.MatrixCSR`, told without importing DOLFINx."""
+    return isinstance(operator, getattr(sys.modules.get("dolfinx.la"), "MatrixCSR", ()))
 
 
-def _same_ranks(one: MPI.Intracomm, other: MPI.Intracomm) -> bool:
-    return one.Compare(other) in (MPI.IDENT, MPI.CONGRUENT)
+def _comm_of(matrix: Any, name: str) -> Any:
+    if is_matrix_csr(matrix):
+        return matrix.index_map(0).comm
+    if not matrix:
+        raise ValueError(f"{name} is an empty or destroyed PETSc Mat; pass an assembled one")
+    return matrix.comm
+
+
+def _usable(operator: Any, name: str) -> Any:
+    if isinstance(operator, PETSc.Mat):
+        return _usable_mat(operator, name)
+    return operator if is_matrix_csr(operator) else _as_csr(operator, name)
+
+
+def _shape(matrix: Any) -> tuple[int, ...]:
+    if is_matrix_csr(matrix):
+        return tuple(matrix.index_map(j).size_global * matrix.block_size[j] for j in (0, 1))
+    return tuple(matrix.shape if issparse(matrix) else matrix.getSize())
+
+
+def _own_rows(matrix: Any) -> range:
+    if is_matrix_csr(matrix):
+        return range(*(matrix.block_size[0] * end for end in matrix.index_map(0).local_range))
+    return range(*matrix.getOwnershipRange())
+
+
+def _slab(matrix: Any, rows: range, comm: MPI.Intracomm) -> csr_array:
+    """A copy of these rows."""
+    if issparse(matrix):
+        return _rows_of_csr(matrix, rows)
+    own = Rows.owning(comm, len(_own_rows(matrix)))
+    slab = from_matrix_csr(matrix, own) if is_matrix_csr(matrix) else _rows_of_mat(matrix)
+    if comm.allreduce(_own_rows(matrix) == rows, op=MPI.LAND):
+        return slab
+    return Fetch(own, np.arange(rows.start, rows.stop))(slab)
 
 
 def _usable_mat(mat: Any, name: str) -> Any:
@@ -86,8 +117,8 @@ def _as_csr(operator: Any, name: str) -> csr_array:
     matrix = operator if issparse(operator) else np.asarray(operator)
     if matrix.dtype.kind not in "biufc" or not hasattr(operator, "__len__"):
         raise TypeError(
-            f"{name} must be a UFL bilinear form, a PETSc Mat, a SciPy sparse matrix or a NumPy "
-            f"array of numbers, not {type(operator).__name__}"
+            f"{name} must be a UFL bilinear form, a PETSc Mat, a MatrixCSR, a SciPy sparse matrix "
+            f"or a NumPy array of numbers, not {type(operator).__name__}"
         )
     if matrix.ndim != 2:
         raise ValueError(f"{name} must be a square matrix, but has shape {matrix.shape}")
@@ -101,7 +132,7 @@ def _in_double(values: np.ndarray, copy: bool = False) -> np.ndarray:
 def _common_size(matrices: Mapping[str, Any]) -> int:
     sizes = {}
     for name, matrix in matrices.items():
-        rows, columns = matrix.shape if issparse(matrix) else matrix.getSize()
+        rows, columns = _shape(matrix)
         if rows != columns:
             raise ValueError(f"{name} is not square ({rows} × {columns}); pass a square matrix")
         if rows == 0:
@@ -142,19 +173,9 @@ def _rows_of_csr(matrix: csr_array, rows: range) -> csr_array:
     return slab
 
 
-def _rows_of_mat(mat: Any, rows: range, comm: MPI.Intracomm) -> csr_array:
-    if mat.getType() not in _AIJ:
-        # Without a target, `convert` would change the user's matrix in place.
-        with temporary(mat.convert("aij", PETSc.Mat())) as converted:
-            return _rows_of_aij(converted, rows, comm)
-    return _rows_of_aij(mat, rows, comm)
-
-
-def _rows_of_aij(mat: Any, rows: range, comm: MPI.Intracomm) -> csr_array:
-    if comm.allreduce(mat.getOwnershipRange() == (rows.start, rows.stop), op=MPI.LAND):
+def _rows_of_mat(mat: Any) -> csr_array:
+    if mat.getType() in _AIJ:
         return from_petsc(mat)
-    with (
-        temporary(PETSc.IS().createStride(len(rows), rows.start, 1, comm=comm)) as wanted,
-        temporary(mat.createSubMatrix(wanted, wanted)) as moved,
-    ):
-        return from_petsc(moved)
+    # Without a target, `convert` would change the user's matrix in place.
+    with temporary(mat.convert("aij", PETSc.Mat())) as converted:
+        return from_petsc(converted)

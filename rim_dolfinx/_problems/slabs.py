@@ -1,4 +1,4 @@
-"""Row slabs: this rank's rows of a matrix, with global column numbers, in and out of PETSc."""
+"""Row slabs: this rank's rows of a matrix, with global column numbers, to and from libraries."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +9,9 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 from scipy.sparse import csr_array
+
+from rim_dolfinx._parallel.rows import Rows
+from rim_dolfinx._problems.products import row_numbers, sent_to_owners
 
 SCALAR = np.dtype(PETSc.ScalarType)
 INDEX = np.dtype(PETSc.IntType)
@@ -48,10 +51,46 @@ def from_petsc(matrix: Any) -> csr_array:
     return csr_array((values, columns, starts), shape=(len(starts) - 1, matrix.getSize()[1]))
 
 
-def to_petsc(slab: csr_array, comm: MPI.Intracomm, own_columns: int | None = None) -> Any:
-    """A new AIJ matrix with these rows; its columns are shared out like them unless told."""
+def global_numbers(index_map: Any, block_size: int) -> np.ndarray:
+    """Those of the local entries of a DOLFINx index map, ghosts included, with blocks unrolled."""
+    blocks = np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
+    return np.asarray(block_size * blocks[:, None] + np.arange(block_size)).ravel()
+
+
+def from_matrix_csr(matrix: Any, rows: Rows) -> csr_array:
+    """A copy of this rank's rows of a `MatrixCSR`, with what other ranks hold of them. Collective.
+
+    `scatter_reverse` empties the ghost rows, so this is right whether or not it was called.
+    """
+    height, width = matrix.block_size
+    local, size = csr_array(matrix.to_scipy(ghosted=True)), width * matrix.index_map(1).size_global
+    columns = global_numbers(matrix.index_map(1), width).astype(index_type(size))
+    end = local.indptr[rows.local]
+    starts = local.indptr[: rows.local + 1].astype(index_type(end))
+    slab = csr_array(
+        (local.data[:end].copy(), columns[local.indices[:end]], starts), shape=(rows.local, size)
+    )
+    slab.sort_indices()
+    ghosts = local[rows.local :]
+    filled = ghosts.data != 0
+    numbers = global_numbers(matrix.index_map(0), height)[rows.local + row_numbers(ghosts)[filled]]
+    numbers, places, values = sent_to_owners(
+        rows, numbers, columns[ghosts.indices[filled]], ghosts.data[filled]
+    )
+    if len(values):
+        slab = slab + csr_array((values, (numbers - rows.start, places)), shape=slab.shape)
+    return slab
+
+
+def index_type(largest: int) -> Any:
+    """The narrowest that SciPy takes, which saves memory and time in every product."""
+    return np.int32 if largest <= np.iinfo(np.int32).max else np.int64
+
+
+def to_petsc(slab: csr_array, comm: MPI.Intracomm) -> Any:
+    """A new AIJ matrix with these rows, and its columns shared out like them."""
     rows, columns = slab.shape
-    sizes = (rows, PETSc.DETERMINE), (rows if own_columns is None else own_columns, columns)
+    sizes = (rows, PETSc.DETERMINE), (rows, columns)
     csr = (
         slab.indptr.astype(INDEX, copy=False),
         slab.indices.astype(INDEX, copy=False),
@@ -61,11 +100,15 @@ def to_petsc(slab: csr_array, comm: MPI.Intracomm, own_columns: int | None = Non
 
 
 def checked(slab: csr_array, comm: MPI.Intracomm, name: str) -> csr_array:
-    """The slab in double precision, real unless some rank has an imaginary part. Collective.
+    """The slab in canonical form and double precision, real if it is on all ranks. Collective.
 
     Raises:
         ValueError: If any rank holds NaN or infinity.
     """
+    slab.sum_duplicates()
+    narrow = index_type(max(slab.nnz, *slab.shape))
+    slab.indices = slab.indices.astype(narrow, copy=False)
+    slab.indptr = slab.indptr.astype(narrow, copy=False)
     values = slab.data
     found = np.array([not np.isfinite(values).all(), np.iscomplexobj(values) and values.imag.any()])
     comm.Allreduce(MPI.IN_PLACE, found, op=MPI.LOR)

@@ -35,26 +35,28 @@ class TransmissionEigenproblem(Pencil):
         self._mesh, self._n, self._degree, self._anisotropy = mesh, n, int(degree), anisotropy
 
     @classmethod
-    def from_forms(cls, medium: tuple[Any, Any], background: tuple[Any, Any]) -> Self:
+    def from_forms(
+        cls, medium: tuple[Any, Any], background: tuple[Any, Any], *, entity_maps: Any = None
+    ) -> Self:
         """Couple any two pencils on one function space through its boundary degrees of freedom.
 
         Finds λ, and w and v that agree on the boundary, with
         a₁(w, φ) − a₂(v, ψ) = λ (b₁(w, φ) − b₂(v, ψ)) for all φ and ψ that agree there.
 
         Args:
-            medium: The UFL bilinear forms (a₁, b₁) of w.
+            medium: The bilinear forms (a₁, b₁) of w.
             background: The forms (a₂, b₂) of v.
+            entity_maps: As in `dolfinx.fem.form`, for coefficients on another mesh.
         """
         from rim_dolfinx._problems.coupling import couple
-        from rim_dolfinx._problems.forms import common_space
 
         inner, outer = _named(medium, "medium"), _named(background, "background")
         discretisation = couple(
-            common_space(inner | outer),
             inner,
             outer,
             no_contrast="the medium equals the background, so every number is an eigenvalue; "
             "give them different coefficients",
+            entity_maps=entity_maps,
         )
         problem = cls.__new__(cls)
         Pencil.__init__(problem, discretisation, skip_zero=True)

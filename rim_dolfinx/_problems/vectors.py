@@ -1,4 +1,4 @@
-"""Eigenvectors of matrix problems: NumPy arrays and PETSc Vecs of unit 2-norm and fixed phase."""
+"""Eigenvectors of matrix problems: arrays, Vecs and Vectors of unit 2-norm and fixed phase."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -9,6 +9,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from rim_dolfinx._problems.base import Columns
+from rim_dolfinx._problems.embedding import Embedding
 from rim_dolfinx._problems.slabs import is_foreign
 
 
@@ -28,24 +29,44 @@ def normalising_factor(comm: MPI.Intracomm, square: complex, overlap: complex) -
     return complex(phase / np.sqrt(sums[0].real))
 
 
-class _Rows(ABC):
-    """Vectors of which this rank holds the given rows."""
+def owned_values(vector: Any) -> np.ndarray:
+    """A view of a DOLFINx Vector without its ghosts."""
+    return np.asarray(vector.array[: vector.index_map.size_local * vector.block_size])
 
-    def __init__(self, comm: MPI.Intracomm, rows: range) -> None:
+
+class _Rows(ABC):
+    """Vectors of which this rank holds the given rows; an embedding adds those under bcs."""
+
+    def __init__(
+        self, comm: MPI.Intracomm, rows: range, embedding: Embedding | None = None
+    ) -> None:
         self._comm = comm
         self._rows = rows
+        self._embedding = embedding
 
     def __call__(self, columns: Columns) -> tuple[list[Any], list[Any]]:
         # Positive, so that ground states are, and without a pattern that a mode could cancel.
         probe = np.exp(np.sin(np.arange(self._rows.start, self._rows.stop, dtype=float) ** 2))
         eigenvectors, lefts = [], []
         for column, left in columns:
+            column = self._whole(column)
             square, overlap = complex(np.vdot(column, column)), complex(probe @ column)
             factor = normalising_factor(self._comm, square, overlap)
             eigenvectors.append(self._vector(column * factor))
             if left is not None:
-                lefts.append(self._vector(left / factor.conjugate()))
+                lefts.append(self._vector(self._whole(left) / factor.conjugate()))
         return eigenvectors, lefts
+
+    def unknowns(self, eigenvector: Any) -> np.ndarray:
+        values = np.array(self._values(eigenvector), dtype=np.complex128)
+        return self._embedding.restrict(values) if self._embedding else values
+
+    def _whole(self, column: np.ndarray) -> np.ndarray:
+        return self._embedding.expand(column) if self._embedding else column
+
+    @abstractmethod
+    def _values(self, vector: Any) -> np.ndarray:
+        """This rank's rows of what `_vector` made."""
 
     @abstractmethod
     def _vector(self, column: np.ndarray) -> Any:
@@ -61,12 +82,17 @@ class Arrays(_Rows):
         self._comm.Allgatherv(column, (array, counts))
         return array
 
+    def _values(self, vector: Any) -> np.ndarray:
+        return np.asarray(vector[self._rows.start : self._rows.stop])
+
 
 class Vecs(_Rows):
     """Makes distributed Vecs, or (real part, imaginary part) pairs of them in a real build."""
 
-    def __init__(self, comm: MPI.Intracomm, rows: range) -> None:
-        super().__init__(comm, rows)
+    def __init__(
+        self, comm: MPI.Intracomm, rows: range, embedding: Embedding | None = None
+    ) -> None:
+        super().__init__(comm, rows, embedding)
         # PETSc frees a communicator of its own with the last object on it.
         if comm not in (MPI.COMM_WORLD, MPI.COMM_SELF):
             self._keeps_comm_alive = PETSc.Vec().create(comm)
@@ -76,9 +102,35 @@ class Vecs(_Rows):
             return self._vec(column.real), self._vec(column.imag)
         return self._vec(column)
 
+    def _values(self, vector: Any) -> np.ndarray:
+        if is_foreign(np.complex128):
+            return np.asarray(vector[0].array_r + 1j * vector[1].array_r)
+        return np.asarray(vector.array_r)
+
     def _vec(self, values: np.ndarray) -> Any:
         vec = PETSc.Vec().create(self._comm)
         vec.setSizes((len(values), PETSc.DETERMINE))
         vec.setType(PETSc.Vec.Type.STANDARD)
         vec.setArray(values)
         return vec
+
+
+class GhostedVectors(_Rows):
+    """Makes complex DOLFINx Vectors with the rows of a `MatrixCSR`, ghosts updated."""
+
+    def __init__(
+        self, comm: MPI.Intracomm, rows: range, embedding: Embedding | None, matrix: Any
+    ) -> None:
+        super().__init__(comm, rows, embedding)
+        self._layout = matrix.index_map(0), matrix.block_size[0]
+
+    def _vector(self, column: np.ndarray) -> Any:
+        from dolfinx import la
+
+        vector = la.vector(*self._layout, dtype=np.complex128)
+        owned_values(vector)[:] = column
+        vector.scatter_forward()
+        return vector
+
+    def _values(self, vector: Any) -> np.ndarray:
+        return owned_values(vector)

@@ -14,6 +14,7 @@ TOP_DOWN = [
     "_files",
     "_studies",
     "_problems",
+    "_versions",
     "_search",
     "_plots",
     "_examiners",

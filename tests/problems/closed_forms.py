@@ -47,3 +47,15 @@ def elastic_disc(lame, shear, density, re, im):
     for m in range(16):  # higher angular orders do not oscillate at these frequencies
         exact += min(m + 1, 2) * list(zeros(partial(determinant, m), re, im))
     return exact
+
+
+def bar_against_column(bar, column, low, high):
+    """The roots ω of Z₁ cot(k₁L₁) + Z₂ cot(k₂L₂); each part is (density, modulus, length)."""
+    impedances = [np.sqrt(density * modulus) for density, modulus, _ in (bar, column)]
+    delays = [length * np.sqrt(density / modulus) for density, modulus, length in (bar, column)]
+
+    def without_poles(omega):
+        a, b = (omega * delay for delay in delays)
+        return impedances[0] * np.cos(a) * np.sin(b) + impedances[1] * np.cos(b) * np.sin(a)
+
+    return zeros(without_poles, (low, high)).real

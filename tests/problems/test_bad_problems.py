@@ -93,13 +93,13 @@ def test_a_function_that_fails(f, cause):
 
 
 def test_things_that_are_not_bilinear_forms(V):
-    a, b = laplace_forms(V)
+    a, _ = laplace_forms(V)
     u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
     for wrong, cause in [
         (ufl.conj(v) * ufl.dx, "b is a linear form"),
         (fem.Function(V) * ufl.dx, "b is a functional"),
         (ufl.inner(u, v), "multiply it by ufl.dx"),
-        (fem.form(b), "compiled form"),
+        (fem.form(ufl.conj(v) * ufl.dx), "b is a linear form"),
         (EYE, "cannot be mixed"),
     ]:
         with pytest.raises(TypeError, match=cause):
@@ -139,7 +139,7 @@ def test_forms_written_for_the_other_build(V):
             rim.TransmissionEigenproblem(V.mesh, ufl.conditional(fem.Function(V) < 1, 2, 3))
     else:
         for factor in (1j, fem.Constant(V.mesh, 1j)):
-            with pytest.raises(ValueError, match=r"complex coefficients.*dolfinx-complex-mode"):
+            with pytest.raises(ValueError, match=r"complex form.*ufl\.inner"):
                 rim.LinearEigenproblem(factor * u * v * ufl.dx)
 
 

@@ -22,6 +22,11 @@ def laplace_forms(V):
     return ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx, ufl.inner(u, v) * ufl.dx
 
 
+def curl_forms(V):
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    return ufl.inner(ufl.curl(u), ufl.curl(v)) * ufl.dx, ufl.inner(u, v) * ufl.dx
+
+
 def boundary_dofs(V):
     topology = V.mesh.topology
     topology.create_connectivity(topology.dim - 1, topology.dim)

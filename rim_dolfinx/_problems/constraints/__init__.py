@@ -1,0 +1,1 @@
+"""Dirichlet, periodic and multi-point constraints, and their elimination."""

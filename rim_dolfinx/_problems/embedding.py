@@ -1,0 +1,91 @@
+"""How a problem's unknowns x give all the degrees of freedom u = K x, and the way back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from rim_dolfinx._parallel.rows import Rows
+from rim_dolfinx._problems.products import Multiplier, moved_rows, only_entries
+
+ELIMINATED = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Embedding:
+    """Each degree of freedom is an unknown, a combination of unknowns, or zero.
+
+    Attributes:
+        dofs: How the ranks share the degrees of freedom.
+        unknowns: How they share the unknowns.
+        places: For each of this rank's degrees of freedom, which of its unknowns that is, or
+            `ELIMINATED`.
+        trial: This rank's rows of K; None if all that is eliminated is zero.
+        test: Likewise of L, which does for test functions what K does for trial functions.
+    """
+
+    dofs: Rows
+    unknowns: Rows
+    places: np.ndarray
+    trial: csr_array | None = None
+    test: csr_array | None = None
+
+    @classmethod
+    def keeping(cls, dofs: Rows, free: np.ndarray) -> Embedding:
+        """The free degrees of freedom are the unknowns, in their order, and the others are zero."""
+        unknowns = Rows.owning(dofs.comm, int(free.sum()))
+        return cls(dofs, unknowns, np.where(free, np.cumsum(free) - 1, ELIMINATED))
+
+    @cached_property
+    def _free(self) -> np.ndarray:
+        return np.flatnonzero(self.places != ELIMINATED)
+
+    def project(self, slab: csr_array) -> csr_array:
+        """Lᴴ S K, from this rank's rows of S. Collective."""
+        if self.trial is not None:
+            return self._adjoint @ (Multiplier(slab, self.dofs) @ self.trial)
+        return moved_rows(
+            self.renumbered(slab[self._free]), self.places[self._free], self.unknowns.local
+        )
+
+    def renumbered(self, slab: csr_array) -> csr_array:
+        """The slab's free columns, numbered as unknowns. Collective."""
+        own = np.where(self.places == ELIMINATED, ELIMINATED, self.places + self.unknowns.start)
+        multiplier = Multiplier(slab, self.dofs)
+        numbers = multiplier.extended(own)
+        if self.unknowns.size <= np.iinfo(slab.indices.dtype).max:
+            numbers = numbers.astype(slab.indices.dtype)
+        kept = only_entries(multiplier.local, (numbers != ELIMINATED)[multiplier.local.indices])
+        shape = slab.shape[0], self.unknowns.size
+        return csr_array((kept.data, numbers[kept.indices], kept.indptr), shape=shape)
+
+    def expand(self, column: np.ndarray, left: bool = False) -> np.ndarray:
+        """This rank's rows of K x, or of L y for a left eigenvector. Collective."""
+        if self.trial is not None:
+            return np.asarray(self._multipliers[left] @ column, dtype=np.complex128)
+        values = np.zeros(self.dofs.local, dtype=np.complex128)
+        values[self._free] = column[self.places[self._free]]
+        return values
+
+    def restrict(self, values: np.ndarray, column: np.ndarray | None = None) -> np.ndarray:
+        """The unknowns among this rank's values, written into `column` if there is one."""
+        if len(values) != self.dofs.local:
+            raise ValueError(
+                f"the eigenvector has {len(values)} values on this rank, where the problem has "
+                f"{self.dofs.local}; it must come from a problem that numbers its unknowns alike"
+            )
+        if column is None:
+            column = np.zeros(self.unknowns.local, dtype=np.complex128)
+        column[self.places[self._free]] = values[self._free]
+        return column
+
+    @cached_property
+    def _adjoint(self) -> Multiplier:
+        return Multiplier(self.unknowns.transposed(self.test).conj(), self.dofs)
+
+    @cached_property
+    def _multipliers(self) -> list[Multiplier]:
+        return [Multiplier(matrix, self.unknowns) for matrix in (self.trial, self.test)]

@@ -1,0 +1,42 @@
+"""Assembling forms: through PETSc in its own scalar type, and without it in the other."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from dolfinx import fem
+from dolfinx.fem import petsc
+from scipy.sparse import csr_array
+
+from rim_dolfinx._parallel.rows import Rows
+from rim_dolfinx._problems.forms.blocks import Block
+from rim_dolfinx._problems.forms.compiling import compiled
+from rim_dolfinx._problems.forms.unblocking import fit_for_matrix_csr
+from rim_dolfinx._problems.numbering import Numbering
+from rim_dolfinx._problems.products import stacked
+from rim_dolfinx._problems.slabs import SCALAR, from_matrix_csr, from_petsc, temporary
+
+
+def assembled(
+    blocks: Sequence[Block], numbering: Numbering, entity_maps: Sequence[Any] = ()
+) -> csr_array:
+    """This rank's rows of an operator's matrix. Collective."""
+    rows: list[list[csr_array]] = [[] for _ in numbering.spaces]
+    for block in blocks:
+        for form in compiled(block.form, block.name, entity_maps):
+            slab = _slab(form, numbering.blocks[block.row], block.name, entity_maps)
+            rows[block.row].append(numbering.among_all(block.column, slab))
+    sums = [
+        sum(terms[1:], terms[0]) if terms else csr_array((own.local, numbering.rows.size))
+        for terms, own in zip(rows, numbering.blocks, strict=True)
+    ]
+    return stacked(sums)
+
+
+def _slab(form: Any, rows: Rows, name: str, entity_maps: Sequence[Any]) -> csr_array:
+    if form.dtype == SCALAR:
+        with temporary(petsc.assemble_matrix(form, kind="aij")) as mat:
+            mat.assemble()
+            return from_petsc(mat)
+    matrix = fem.assemble_matrix(fit_for_matrix_csr(form, name, entity_maps))
+    matrix.scatter_reverse()
+    return from_matrix_csr(matrix, rows)

@@ -1,0 +1,108 @@
+"""Eigenvectors of problems given by forms: Functions of unit L² norm and fixed phase."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import ufl
+from dolfinx import fem, la
+
+from rim_dolfinx._problems.base import Columns
+from rim_dolfinx._problems.constraints.boundary import bounding_box
+from rim_dolfinx._problems.embedding import Embedding
+from rim_dolfinx._problems.forms.assembly import assembled
+from rim_dolfinx._problems.forms.blocks import l2_blocks
+from rim_dolfinx._problems.numbering import Numbering
+from rim_dolfinx._problems.products import Multiplier
+from rim_dolfinx._problems.slabs import checked
+from rim_dolfinx._problems.vectors import normalising_factor, owned_values
+
+# The probe is a bump this wide, relative to the mesh: a smoother one barely sees high modes.
+PROBE_WIDTH = 0.1
+# Any fixed rule serves, since the probe's integrals need only be repeatable.
+PROBE_QUADRATURE_DEGREE = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """Makes complex Functions: one per eigenvector, or tuples for several fields or blocks.
+
+    Attributes:
+        numbering: The spaces of every field.
+        embeddings: For each field's name, how the unknowns give its degrees of freedom.
+        blocked: Whether a field is a tuple with a Function for each space.
+    """
+
+    numbering: Numbering
+    embeddings: Mapping[str, Embedding]
+    blocked: bool
+
+    def __call__(self, columns: Columns) -> tuple[list[Any], list[Any]]:
+        spaces, dofs = self.numbering.spaces, self.numbering.rows
+        mass = assembled(l2_blocks(spaces), self.numbering)
+        gram = Multiplier(checked(mass, dofs.comm, "the L² product"), dofs)
+        # Unequal weights, or the fields of a pair could cancel.
+        probe = np.concatenate([np.e**-j * _probe(space) for j, space in enumerate(spaces)])
+        eigenvectors: list[Any] = []
+        lefts: list[Any] = []
+        for column, left in columns:
+            fields = [embedding.expand(column) for embedding in self.embeddings.values()]
+            parts = [x.view(float).reshape(-1, 2) for x in fields]
+            square = sum(np.vdot(part, gram @ part) for part in parts)
+            overlap = sum(np.pi**-j * (probe @ x) for j, x in enumerate(fields))
+            factor = normalising_factor(dofs.comm, square, overlap)
+            eigenvectors.append(self._functions([factor * x for x in fields]))
+            if left is not None:
+                fields = [
+                    embedding.expand(left, left=True) for embedding in self.embeddings.values()
+                ]
+                lefts.append(self._functions([y / factor.conjugate() for y in fields]))
+        return eigenvectors, lefts
+
+    def unknowns(self, eigenvector: Any) -> np.ndarray:
+        fields = eigenvector if len(self.embeddings) > 1 else [eigenvector]
+        column = None
+        for field, embedding in zip(fields, self.embeddings.values(), strict=True):
+            vectors = [function.x for function in (field if self.blocked else [field])]
+            column = embedding.restrict(np.concatenate(list(map(owned_values, vectors))), column)
+        return np.asarray(column)
+
+    def _functions(self, fields: list[np.ndarray]) -> Any:
+        """What the user gets for this rank's values of each field."""
+        made = []
+        for name, values in zip(self.embeddings, fields, strict=True):
+            functions = []
+            for j, space in enumerate(self.numbering.spaces):
+                label = f"{name}{j}" if self.blocked else name
+                function = fem.Function(space, name=label, dtype=np.complex128)
+                owned_values(function.x)[:] = values[self.numbering.parts[j]]
+                function.x.scatter_forward()
+                functions.append(function)
+            made.append(tuple(functions) if self.blocked else functions[0])
+        return made[0] if len(made) == 1 else tuple(made)
+
+
+def _probe(space: Any) -> np.ndarray:
+    """∫ g·φ for each basis function φ that this rank owns, where g has no symmetry.
+
+    As g is a function of position, the phase depends on neither numbering nor partition.
+    """
+    mesh = space.mesh
+    corner, far_corner = (point[: mesh.geometry.dim] for point in bounding_box(mesh))
+    sides = far_corner - corner
+    width = fem.Constant(mesh, np.float64(PROBE_WIDTH * sides.max()))
+
+    test = ufl.TestFunction(space)
+    components = list(np.ndindex(test.ufl_shape))
+    fractions = np.random.default_rng(0).uniform(0.1, 0.9, (len(components), len(sides)))
+    integrand = 0
+    for component, fraction in zip(components, fractions, strict=True):
+        center = fem.Constant(mesh, corner + fraction * sides)
+        offset = (ufl.SpatialCoordinate(mesh) - center) / width
+        integrand += test[component] / (1 + ufl.dot(offset, offset))
+    degree = max(PROBE_QUADRATURE_DEGREE, space.ufl_element().embedded_superdegree + 1)
+    form = fem.form(integrand * ufl.dx(mesh, degree=degree), dtype=np.float64)
+    vector = fem.assemble_vector(form)
+    vector.scatter_reverse(la.InsertMode.add)
+    return owned_values(vector).copy()

@@ -1,0 +1,102 @@
+"""Recognising the rows that Dirichlet conditions leave in assembled matrices.
+
+Such a row holds only its diagonal entry dⱼ in each Aⱼ, so every root of Σ fⱼ(z) dⱼ is an eigenvalue
+once for each row. They are true eigenvalues of the matrices, and are reported, but seldom meant.
+"""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from mpi4py import MPI
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from rim_dolfinx._parallel.rows import Rows
+from rim_dolfinx._problems.products import row_numbers
+from rim_dolfinx._shifted.matrix_function import MatrixFunction
+
+# Fewer equal rows than this may be chance, unless they still store the zeros of their couplings.
+MANY = 8
+# Diagonal entries in the same ratio to this many bits give the same eigenvalue.
+RATIO_BITS = 40
+# Warnings point at the first frame outside this folder: the user's call.
+_PACKAGE = (str(Path(__file__).parents[1]),)
+
+
+@dataclass(frozen=True, eq=False)
+class LoneRows:
+    """Rows that hold only a diagonal entry, in the same ratio from matrix to matrix.
+
+    Attributes:
+        mask: Which of this rank's rows they are.
+        count: How many there are on all ranks.
+    """
+
+    mask: np.ndarray
+    count: int
+
+    def diagonal(self, function: MatrixFunction) -> np.ndarray:
+        """The entries dⱼ of the first of them. Collective."""
+        rows = np.flatnonzero(self.mask)[:1]
+        entries = np.array([matrix[rows].sum() for matrix in function.matrices])
+        return next(d for d in function.comm.allgather(entries) if d.any())
+
+    def explain(self, function: MatrixFunction) -> None:
+        """Warn of the eigenvalues that they give, if any. Collective."""
+        diagonal = self.diagonal(function)
+        if function.functions is None:
+            roots = np.unique(np.roots(diagonal[::-1]))
+            roots = roots[roots != 0] if function.skip_zero else roots
+            values = " and ".join(f"{z:z.6g}" if z.imag else f"{z.real:z.6g}" for z in roots)
+            eigenvalues = values and f"λ = {values}"
+        else:
+            terms = [f"{d:.6g} f{j}(λ)" for j, d in enumerate(diagonal) if d]
+            eigenvalues = f"each root of {' + '.join(terms)}" if len(terms) > 1 else ""
+        if eigenvalues:
+            warnings.warn(
+                f"{self.count} rows of the matrices hold only a diagonal entry, as the boundary "
+                f"rows of Dirichlet conditions do. They give {self.count} copies of {eigenvalues}, "
+                "which belong to the matrices and not to the PDE. Pass the conditions as bcs=[...] "
+                "to remove those rows, or delete the rows and their columns",
+                skip_file_prefixes=_PACKAGE,
+            )
+
+
+def find_lone_rows(rows: Rows, slabs: Sequence[csr_array]) -> LoneRows | None:
+    """The largest set of them, if most other rows are coupled. Collective."""
+    comm = rows.comm
+    coupled, emptied = np.zeros((2, rows.local), dtype=bool)
+    for slab in slabs:
+        numbers = row_numbers(slab)
+        off_diagonal = slab.indices - rows.start != numbers
+        coupled[numbers[off_diagonal & (slab.data != 0)]] = True
+        emptied[numbers[off_diagonal]] = True
+    lone = np.flatnonzero(~coupled)
+    diagonals = np.column_stack([slab[lone].sum(axis=1) for slab in slabs])
+    lone, diagonals = lone[diagonals.any(axis=1)], diagonals[diagonals.any(axis=1)]
+    coupled_count, lone_count = comm.allreduce(np.array([coupled.sum(), len(lone)]))
+    if not coupled_count or not lone_count:
+        return None
+
+    ratios = _ratios(diagonals)
+    distinct, counts = np.unique(ratios, axis=0, return_counts=True)
+    candidates = np.concatenate(comm.allgather(distinct[np.argsort(counts)[-1:]]))
+    members = [lone[(ratios == candidate).all(axis=1)] for candidate in candidates]
+    totals = comm.allreduce(np.array([len(some) for some in members]))
+    mask = np.zeros(rows.local, dtype=bool)
+    mask[members[totals.argmax()]] = True
+    count = int(totals.max())
+    plain = count >= MANY or comm.allreduce(emptied[mask].all(), op=MPI.LAND)
+    return LoneRows(mask, count) if plain and coupled_count > lone_count - count else None
+
+
+def _ratios(diagonals: np.ndarray) -> np.ndarray:
+    """Each row over its first entry that is not zero, rounded."""
+    leading = diagonals[np.arange(len(diagonals)), (diagonals != 0).argmax(axis=1)]
+    with np.errstate(all="ignore"):
+        ratios = np.ascontiguousarray(diagonals / leading[:, None], dtype=complex).view(float)
+    fractions, exponents = np.frexp(ratios)
+    return np.ldexp(np.round(np.ldexp(fractions, RATIO_BITS)), exponents - RATIO_BITS) + 0.0

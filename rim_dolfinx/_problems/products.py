@@ -1,0 +1,101 @@
+"""Moving and multiplying the rows of rectangular matrices that ranks share."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array, issparse, vstack
+
+from rim_dolfinx._parallel.rows import Rows
+
+
+def stacked(pieces: list[Any]) -> Any:
+    """Arrays or sparse matrices, one below the other."""
+    if len(pieces) == 1:
+        return pieces[0]
+    return vstack(pieces, format="csr") if issparse(pieces[0]) else np.concatenate(pieces)
+
+
+def owners(rows: Rows, numbers: np.ndarray) -> np.ndarray:
+    """The rank that owns each of these rows."""
+    return np.searchsorted(rows.offsets[1:], numbers, side="right")
+
+
+def sent_to_owners(rows: Rows, numbers: np.ndarray, *parcels: Any) -> list[Any]:
+    """Send row i of each parcel to the owner of row `numbers[i]`. Collective.
+
+    Returns:
+        The numbers that arrive here, and the rows of each parcel that come with them.
+    """
+    ranks = owners(rows, numbers)
+    shares = np.split(
+        np.argsort(ranks, kind="stable"), np.cumsum(np.bincount(ranks, minlength=rows.comm.size))
+    )[:-1]
+    received = rows.comm.alltoall([[each[s] for each in (numbers, *parcels)] for s in shares])
+    return [stacked(list(pieces)) for pieces in zip(*received, strict=True)]
+
+
+def marked(rows: Rows, numbers: np.ndarray) -> np.ndarray:
+    """A mask of this rank's rows that any rank lists. Collective."""
+    mask = np.zeros(rows.local, dtype=bool)
+    mask[sent_to_owners(rows, numbers)[0] - rows.start] = True
+    return mask
+
+
+class Fetch:
+    """Brings here the rows with given numbers, of any array or sparse matrix. Collective."""
+
+    def __init__(self, rows: Rows, numbers: np.ndarray) -> None:
+        self._comm = rows.comm
+        wanted, self._order = np.unique(numbers, return_inverse=True)
+        requests = np.split(wanted, np.searchsorted(wanted, rows.offsets[1:-1]))
+        self._requested = [request - rows.start for request in rows.comm.alltoall(requests)]
+
+    def __call__(self, own: Any) -> Any:
+        return stacked(self._comm.alltoall([own[some] for some in self._requested]))[self._order]
+
+
+class Multiplier:
+    """A slab, ready to multiply whatever the ranks share as `columns` says. Collective.
+
+    Attributes:
+        local: The slab, with this rank's own columns first and then the others that it touches.
+    """
+
+    def __init__(self, slab: csr_array, columns: Rows) -> None:
+        indices = slab.indices - columns.start
+        elsewhere = (indices < 0) | (indices >= columns.local)
+        ghosts, places = np.unique(slab.indices[elsewhere], return_inverse=True)
+        indices[elsewhere] = columns.local + places
+        shape = slab.shape[0], columns.local + len(ghosts)
+        self.local = csr_array((slab.data, indices, slab.indptr), shape=shape)
+        self._fetch = Fetch(columns, ghosts)
+
+    def extended(self, own: Any) -> Any:
+        """An operand with a row for each column of `local`."""
+        ghosts = self._fetch(own)
+        return stacked([own, ghosts]) if ghosts.shape[0] else own
+
+    def __matmul__(self, own: Any) -> Any:
+        return self.local @ self.extended(own)
+
+
+def row_numbers(slab: csr_array) -> np.ndarray:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(slab.shape[0], dtype=slab.indptr.dtype), np.diff(slab.indptr))
+
+
+def moved_rows(slab: csr_array, places: np.ndarray, count: int) -> csr_array:
+    """A slab of `count` rows, whose row `places[i]` is row i of this one. The rest are empty."""
+    if (np.diff(places) < 0).any():
+        order = np.argsort(places)
+        slab, places = slab[order], places[order]
+    starts = np.zeros(count + 1, dtype=slab.indptr.dtype)
+    starts[places + 1] = np.diff(slab.indptr)
+    np.cumsum(starts, out=starts)
+    return csr_array((slab.data, slab.indices, starts), shape=(count, slab.shape[1]))
+
+
+def only_entries(slab: csr_array, kept: np.ndarray) -> csr_array:
+    """A copy with those of the stored entries that a mask picks."""
+    starts = np.searchsorted(np.flatnonzero(kept), slab.indptr).astype(slab.indptr.dtype)
+    return csr_array((slab.data[kept], slab.indices[kept], starts), shape=slab.shape)

@@ -1,0 +1,51 @@
+"""The releases of DOLFINx that are supported, and everything in which they differ.
+
+Importing this module refuses an older release, and warns about a newer one.
+"""
+
+import re
+import warnings
+from typing import Any
+
+from mpi4py import MPI  # noqa: F401  (the wheels' DOLFINx loads only after it)
+
+import dolfinx
+import numpy as np
+
+OLDEST, NEWEST = (0, 10), (0, 11)
+
+
+def supported_release(version: str) -> tuple[int, ...]:
+    """The major and minor number of a DOLFINx version.
+
+    Raises:
+        ImportError: If it is too old.
+    """
+    release = tuple(map(int, re.findall(r"\d+", version)[:2]))
+    oldest, newest = (f"{major}.{minor}" for major, minor in (OLDEST, NEWEST))
+    if release < OLDEST:
+        raise ImportError(
+            f"DOLFINx {version} is too old: rim-dolfinx works with {oldest} to {newest}. Upgrade, "
+            f"as by 'conda install -c conda-forge fenics-dolfinx={newest}', or install "
+            "'rim-dolfinx[complex]' with pip in a new environment"
+        )
+    if release > NEWEST:
+        warnings.warn(
+            f"DOLFINx {version} is newer than those that rim-dolfinx was tested with, {oldest} to "
+            f"{newest}; if something fails, upgrade rim-dolfinx or use DOLFINx {newest}",
+            stacklevel=2,
+        )
+    return release
+
+
+RELEASE = supported_release(dolfinx.__version__)
+
+
+def coordinate_element(geometry: Any) -> Any:
+    """The element that maps the reference cell to each cell of a mesh's geometry."""
+    return geometry.cmaps[0] if RELEASE >= (0, 11) else geometry.cmap
+
+
+def cell_nodes(geometry: Any) -> np.ndarray:
+    """The rows of `geometry.x` that belong to each cell, vertices first."""
+    return np.asarray(geometry.dofmaps[0] if RELEASE >= (0, 11) else geometry.dofmap)
