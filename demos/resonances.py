@@ -24,19 +24,11 @@ def main():
     u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
     distance = abs(ufl.SpatialCoordinate(mesh)[0])
     n = ufl.conditional(distance < 1, INDEX, 1)
-    layer = ufl.conditional(distance > 2, 1, 0)
-    stiffness, mass = ufl.inner(u.dx(0), v.dx(0)), ufl.inner(u, v)
+    s = ufl.conditional(distance > 2, STRETCH, 1)  # complex, in a real PETSc build too
+    stiffness = ufl.inner(u.dx(0) / s, v.dx(0)) * ufl.dx
+    mass = n * s * ufl.inner(u, v) * ufl.dx
 
-    # With s in the functions rather than in the forms, this runs on real PETSc too. In a complex
-    # build, one can as well put s in the forms and pose a LinearEigenproblem for k².
-    problem = rim.NonlinearEigenproblem(
-        [
-            (lambda k: 1, (1 - layer) * stiffness * ufl.dx),
-            (lambda k: 1 / STRETCH, layer * stiffness * ufl.dx),
-            (lambda k: -(k**2), (1 - layer) * n * mass * ufl.dx),
-            (lambda k: -(k**2) * STRETCH, layer * mass * ufl.dx),
-        ]
-    )
+    problem = rim.PolynomialEigenproblem([stiffness, 0 * mass, -mass])
     # The layer has modes of its own, near the ray arg k = −arg s; this region is clear of them.
     result = rim.solve(problem, rim.Rectangle(re=(1, 8), im=(-0.6, 0)))
 

@@ -4,7 +4,9 @@ from functools import partial
 from itertools import product
 
 import numpy as np
-from scipy.special import jv, jvp
+from scipy.linalg import eigvalsh, expm
+from scipy.optimize import brentq
+from scipy.special import hyp0f1, jv, jvp
 
 from tests.support.roots import inside, zeros
 
@@ -59,3 +61,41 @@ def bar_against_column(bar, column, low, high):
         return impedances[0] * np.cos(a) * np.sin(b) + impedances[1] * np.cos(b) * np.sin(a)
 
     return zeros(without_poles, (low, high)).real
+
+
+def rods_in_air(kappa, radius, permittivity, reach=9):
+    """The eigenvalues ω² of a square lattice of rods, from above, by Galerkin on plane waves."""
+    waves = 2 * np.pi * np.array(list(product(range(-reach, reach + 1), repeat=2)))
+    x = radius * np.linalg.norm(waves[:, None] - waves, axis=-1)
+    # The Fourier transform of a disc is 2 J₁(x) / x times its area.
+    contrast = (permittivity - 1) * np.pi * radius**2 * hyp0f1(2, -(x**2) / 4)
+    return eigvalsh(np.diag(np.sum((kappa + waves) ** 2, axis=1)), np.eye(len(x)) + contrast)
+
+
+def lid_on_a_tank(demo):
+    """The eigenvalues ω² of the vibro-acoustic demo, whose modes go as cos(kx) or sin(kx)."""
+    shear, lame, density = demo.SHEAR, demo.LAME, demo.STEEL_DENSITY
+    normal = lame + 2 * shear
+
+    def determinant(k, z):
+        # The y-derivative of (uₓ, u_y, σₓᵧ / μ, σᵧᵧ / μ), carried through the lid.
+        inertia = density * z / shear
+        plate = k**2 * (normal - lame**2 / normal) / shear - inertia
+        system = [
+            [0, k, 1, 0],
+            [-k * lame / normal, 0, 0, shear / normal],
+            [plate, 0, 0, k * lame / normal],
+            [0, -inertia, -k, 0],
+        ]
+        g = np.sqrt(k**2 - z / demo.SOUND_SPEED**2 + 0j)
+        p, slope = np.cosh(g * demo.DEPTH).real, (g * np.sinh(g * demo.DEPTH)).real
+        bottom = [[1, 0], [0, slope], [0, 0], [0, -z * demo.WATER_DENSITY * p / shear]]
+        return np.linalg.det((expm(demo.THICKNESS * np.array(system)) @ bottom)[2:])
+
+    grid = (2 * np.pi * np.linspace(demo.LOWEST, demo.HIGHEST, 100)) ** 2
+    roots = []
+    for m in range(8):  # shorter waves bend the lid far above these frequencies
+        f = partial(determinant, m * np.pi / demo.WIDTH)
+        changes = np.flatnonzero(np.diff(np.sign([f(z) for z in grid])))
+        roots += [brentq(f, grid[j], grid[j + 1]) for j in changes]
+    return roots

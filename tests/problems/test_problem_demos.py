@@ -4,9 +4,10 @@ import ast
 import sys
 from importlib import import_module
 
+import numpy as np
 import pytest
 
-from demos import disc
+from demos import band_diagram, disc, vibroacoustic
 from tests.problems import closed_forms
 from tests.problems.copies import run_alone
 from tests.problems.truth import assert_finds, assert_same
@@ -22,6 +23,7 @@ EXACT = {
     "elastic": lambda demo: closed_forms.elastic_disc(demo.LAME, demo.SHEAR, demo.DENSITY, *WIDE),
     "resonances": lambda demo: closed_forms.slab_resonances(demo.INDEX, (1, 8), (-0.6, 0)),
     "damped": lambda demo: closed_forms.damped_membrane(demo.DAMPING, radius=4),
+    "vibroacoustic": closed_forms.lid_on_a_tank,
     "dispersive": lambda demo: closed_forms.half_filled_cavity(
         demo.permittivity, (3.5, 9), (-1, 0.5)
     ),
@@ -37,6 +39,7 @@ EXACT = {
         ("resonances", 9, 1e-6),
         ("damped", 16, 1e-6),
         ("dispersive", 6, 1e-5),
+        ("vibroacoustic", 6, 1e-5),
     ],
 )
 def test_demo(name, count, rtol, tmp_path, monkeypatch):
@@ -46,6 +49,16 @@ def test_demo(name, count, rtol, tmp_path, monkeypatch):
     assert len(result.eigenvalues) == count
     assert_finds(result, EXACT[name](demo), rtol=rtol)
     assert (tmp_path / "output" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_band_diagram(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    path, frequencies = band_diagram.main(steps=2)
+    rods = band_diagram.RADIUS, band_diagram.PERMITTIVITY
+    exact = np.array([closed_forms.rods_in_air(kappa, *rods)[:5] for kappa in path])
+    np.testing.assert_allclose((2 * np.pi * frequencies) ** 2, exact, rtol=3e-3, atol=1e-9)
+    assert "gap from ω/2π = 0.322" in capsys.readouterr().out
+    assert (tmp_path / "output/band_diagram.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_exact_values_that_the_disc_demo_prints():
@@ -68,3 +81,9 @@ def test_a_demo_imports_only_what_is_installed(path):
 def test_a_copy_of_the_disc_demo_on_two_ranks(tmp_path):
     assert run_alone(disc.__file__, tmp_path, ranks=2).count("18 eigenvalues, complete") == 1
     assert (tmp_path / "output" / "disc.png").exists()
+
+
+def test_a_copy_of_the_vibroacoustic_demo_on_three_ranks(tmp_path):
+    printed = run_alone(vibroacoustic.__file__, tmp_path, ranks=3).splitlines()[0]
+    exact = np.sqrt(np.sort(closed_forms.lid_on_a_tank(vibroacoustic))) / (2 * np.pi)
+    np.testing.assert_allclose(np.float64(printed.split(":")[1].split()), exact, atol=0.02)
