@@ -9,7 +9,7 @@ from mpi4py import MPI
 import numpy as np
 from scipy.sparse import csr_array
 
-from rim_dolfinx._problems.lone_rows import LoneRows
+from rim_dolfinx._problems.lone_rows import Deflation, LoneRows
 from rim_dolfinx._problems.slabs import is_foreign, needs_complex_build, to_petsc
 from rim_dolfinx._shifted.matrix_function import MatrixFunction
 
@@ -75,6 +75,11 @@ class Eigenproblem:
         return self._discretisation.eigenvectors(
             (columns.pop(0), left.pop(0) if left else None) for _ in range(len(columns))
         )
+
+    def _deflation(self) -> Deflation | None:
+        """The problem with unit boundary rows set apart, if it has any that can be. Collective."""
+        lone_rows = self._discretisation.lone_rows
+        return lone_rows.deflation(self._function) if lone_rows else None
 
     def _unknowns(self, eigenvector: Any) -> np.ndarray:
         """This rank's rows of the unknowns behind a right or left eigenvector, in a new array.

@@ -4,10 +4,8 @@ Such a row holds only its diagonal entry dⱼ in each Aⱼ, so every root of Σ 
 once for each row. They are true eigenvalues of the matrices, and are reported, but seldom meant.
 """
 
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from mpi4py import MPI
 
@@ -15,15 +13,41 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from rim_dolfinx._parallel.rows import Rows
-from rim_dolfinx._problems.products import row_numbers
+from rim_dolfinx._problems.embedding import ELIMINATED, Embedding
+from rim_dolfinx._problems.notices import warn
+from rim_dolfinx._problems.products import marked, row_numbers
 from rim_dolfinx._shifted.matrix_function import MatrixFunction
 
 # Fewer equal rows than this may be chance, unless they still store the zeros of their couplings.
 MANY = 8
 # Diagonal entries in the same ratio to this many bits give the same eigenvalue.
 RATIO_BITS = 40
-# Warnings point at the first frame outside this folder: the user's call.
-_PACKAGE = (str(Path(__file__).parents[1]),)
+# Rounding parts the copies of a double or triple root by less than this, relatively.
+MULTIPLE_ROOT = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Deflation:
+    """A polynomial problem as two that are independent: its lone rows, and the rest.
+
+    Attributes:
+        rest: The problem without those rows and columns.
+        embedding: Its `expand` pads a right or left eigenvector of the rest with zeros.
+        values: The eigenvalues of each lone row, all simple.
+        copies: How many lone rows there are.
+    """
+
+    rest: MatrixFunction
+    embedding: Embedding
+    values: np.ndarray
+    copies: int
+
+    def unit_vectors(self) -> Iterator[np.ndarray]:
+        """This rank's rows of the right and left eigenvectors of any of the values. Collective."""
+        rows = self.embedding.dofs
+        own = np.arange(rows.start, rows.stop)
+        lone = rows.comm.allgather(own[self.embedding.places == ELIMINATED])
+        return ((own == number).astype(np.complex128) for number in np.concatenate(lone))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,30 +62,46 @@ class LoneRows:
     mask: np.ndarray
     count: int
 
-    def diagonal(self, function: MatrixFunction) -> np.ndarray:
+    def _diagonal(self, function: MatrixFunction) -> np.ndarray:
         """The entries dⱼ of the first of them. Collective."""
         rows = np.flatnonzero(self.mask)[:1]
         entries = np.array([matrix[rows].sum() for matrix in function.matrices])
         return next(d for d in function.comm.allgather(entries) if d.any())
 
+    def deflation(self, function: MatrixFunction) -> Deflation | None:
+        """None unless T is a polynomial, the columns are lone too, and roots simple. Collective."""
+        rows = Rows.owning(function.comm, len(self.mask))
+        others = [matrix[~self.mask] for matrix in function.matrices]
+        used = marked(rows, np.concatenate([np.unique(m.indices[m.data != 0]) for m in others]))
+        if function.functions is not None or rows.comm.allreduce(int((used & self.mask).sum())):
+            return None
+        values = self._roots(function)
+        gaps = abs(np.subtract.outer(values, values))
+        if np.count_nonzero(gaps <= MULTIPLE_ROOT * abs(values)) > len(values):
+            return None
+        embedding = Embedding.keeping(rows, ~self.mask)
+        matrices = [embedding.project(matrix) for matrix in function.matrices]
+        return Deflation(replace(function, matrices=matrices), embedding, values, self.count)
+
+    def _roots(self, function: MatrixFunction) -> np.ndarray:
+        roots = np.roots(self._diagonal(function)[::-1]).astype(np.complex128)
+        return roots[roots != 0] if function.skip_zero else roots
+
     def explain(self, function: MatrixFunction) -> None:
         """Warn of the eigenvalues that they give, if any. Collective."""
-        diagonal = self.diagonal(function)
         if function.functions is None:
-            roots = np.unique(np.roots(diagonal[::-1]))
-            roots = roots[roots != 0] if function.skip_zero else roots
+            roots = np.unique(self._roots(function))
             values = " and ".join(f"{z:z.6g}" if z.imag else f"{z.real:z.6g}" for z in roots)
             eigenvalues = values and f"λ = {values}"
         else:
-            terms = [f"{d:.6g} f{j}(λ)" for j, d in enumerate(diagonal) if d]
+            terms = [f"{d:.6g} f{j}(λ)" for j, d in enumerate(self._diagonal(function)) if d]
             eigenvalues = f"each root of {' + '.join(terms)}" if len(terms) > 1 else ""
         if eigenvalues:
-            warnings.warn(
+            warn(
                 f"{self.count} rows of the matrices hold only a diagonal entry, as the boundary "
                 f"rows of Dirichlet conditions do. They give {self.count} copies of {eigenvalues}, "
-                "which belong to the matrices and not to the PDE. Pass the conditions as bcs=[...] "
-                "to remove those rows, or delete the rows and their columns",
-                skip_file_prefixes=_PACKAGE,
+                "which are not eigenvalues of the PDE if that is what the rows are. Pass the "
+                "conditions as bcs=[...] to remove them, or delete the rows and their columns"
             )
 
 

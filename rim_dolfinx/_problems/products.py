@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, issparse, vstack
 
+from rim_dolfinx._parallel.messages import alltoall
 from rim_dolfinx._parallel.rows import Rows
 
 
@@ -30,7 +31,7 @@ def sent_to_owners(rows: Rows, numbers: np.ndarray, *parcels: Any) -> list[Any]:
     shares = np.split(
         np.argsort(ranks, kind="stable"), np.cumsum(np.bincount(ranks, minlength=rows.comm.size))
     )[:-1]
-    received = rows.comm.alltoall([[each[s] for each in (numbers, *parcels)] for s in shares])
+    received = alltoall(rows.comm, [[each[s] for each in (numbers, *parcels)] for s in shares])
     return [stacked(list(pieces)) for pieces in zip(*received, strict=True)]
 
 
@@ -48,10 +49,10 @@ class Fetch:
         self._comm = rows.comm
         wanted, self._order = np.unique(numbers, return_inverse=True)
         requests = np.split(wanted, np.searchsorted(wanted, rows.offsets[1:-1]))
-        self._requested = [request - rows.start for request in rows.comm.alltoall(requests)]
+        self._requested = [request - rows.start for request in alltoall(rows.comm, requests)]
 
     def __call__(self, own: Any) -> Any:
-        return stacked(self._comm.alltoall([own[some] for some in self._requested]))[self._order]
+        return stacked(alltoall(self._comm, [own[some] for some in self._requested]))[self._order]
 
 
 class Multiplier:

@@ -37,22 +37,23 @@ def _symmetry(cell, rng):
     return (corners[:, rng.permutation(dim)] ^ rng.integers(2, size=dim)) @ 2 ** np.arange(dim)
 
 
-def _grid(cell, count):
+def grid(cell, count):
+    """The points and cells of the unit square or cube."""
     dim = len(basix.topology(basix.CellType[cell])) - 1
     create = mesh.create_unit_square if dim == 2 else mesh.create_unit_cube
-    grid = create(MPI.COMM_SELF, *[count] * dim, mesh.CellType[cell])
-    return grid.geometry.x[:, :dim].copy(), cell_nodes(grid.geometry).copy()
+    unit = create(MPI.COMM_SELF, *[count] * dim, mesh.CellType[cell])
+    return unit.geometry.x[:, :dim].copy(), cell_nodes(unit.geometry).copy()
 
 
 def parallelepiped(cell, count, lattice=None, comm=WORLD):
     """The cell that the rows of `lattice` span; by default the unit square or cube."""
-    points, cells = _grid(cell, count)
+    points, cells = grid(cell, count)
     return scrambled(points if lattice is None else points @ lattice, cells, cell, comm)
 
 
 def hexagon(count):
     """The Wigner–Seitz cell of the `HEXAGONAL` lattice, as three rhombi."""
-    points, cells = _grid("triangle", count)
+    points, cells = grid("triangle", count)
     spokes = np.exp(1j * np.pi * (1 / 6 + 2 * np.arange(4) / 3)) / np.sqrt(3)
     z = np.concatenate([points @ spokes[j : j + 2] for j in range(3)])
     _, first, merged = np.unique(z.round(9), return_index=True, return_inverse=True)

@@ -154,7 +154,22 @@ def test_rows_emptied_without_their_columns_and_few_rows(V):
         mat.setOption(mat.Option.KEEP_NONZERO_PATTERN, True)
         mat.zeroRows([0, 5])
     with pytest.warns(UserWarning, match="2 copies of λ = 1,"):
-        rim.LinearEigenproblem(*matrices)
+        assert rim.LinearEigenproblem(*matrices)._deflation() is None
+
+
+def test_unit_rows_can_be_set_apart_from_the_rest(V):
+    a, b = (as_mat(form, bcs=clamped(V)) for form in laplace_forms(V))
+    with warnings.catch_warnings(action="ignore"):
+        problem = rim.LinearEigenproblem(3 * a, b)
+        double_root = rim.PolynomialEigenproblem([a, 2 * b, b])
+    deflation = problem._deflation()
+    assert (deflation.values.tolist(), deflation.copies) == ([3], 48)
+    rest = [sp.vstack(WORLD.allgather(m)).toarray() for m in deflation.rest.matrices]
+    np.testing.assert_array_equal(rest, dense(rim.LinearEigenproblem(3 * a, b, bcs=clamped(V))))
+    vectors = np.concatenate(WORLD.allgather(np.transpose(list(deflation.unit_vectors()))))
+    np.testing.assert_array_equal(vectors.T @ vectors, np.eye(48))
+    assert not (np.tensordot([1, 3], dense(problem), axes=1) @ vectors).any()
+    assert double_root._deflation() is None
 
 
 def test_matrices_that_are_not_such_a_case(V):

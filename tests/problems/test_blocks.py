@@ -100,6 +100,7 @@ NOTATIONS = {
     "nested": nested,
     "extracted": lambda V, Q: map(ufl.extract_blocks, monolithic(V, Q)),
     "compiled": lambda V, Q: (fem.form(nested(V, Q)[0]), nested(V, Q)[1]),
+    "extracted and compiled": lambda V, Q: fem.form(map(ufl.extract_blocks, monolithic(V, Q))),
     "arrays": lambda V, Q: (np.array(nested(V, Q)[0]), monolithic(V, Q)[1]),
     "derivative": linearised,
     "variables and vectors": roundabout,

@@ -126,3 +126,12 @@ def test_constraints_that_cannot_be_used():
         rim.LinearEigenproblem(
             [[a, None], [None, ufl.inner(u, v) * ufl.dx]], constraints=[periodic(V, 0)]
         )
+    with pytest.raises(ValueError, match="ties the periodic sides too"):
+        rim.LinearEigenproblem(a, constraints=[periodic(V, 0, scale=3), rim.Periodic((1, 0), 3)])
+    twice = periodic(V, 0, finalise=False)
+    twice.create_periodic_constraint_geometrical(
+        V, lambda x: np.isclose(x[1], 1), lambda x: x - [[0], [1], [0]], []
+    )
+    twice.finalize()
+    with pytest.raises(ValueError, match="twice as a slave"):
+        rim.LinearEigenproblem(a, constraints=[twice])

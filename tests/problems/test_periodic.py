@@ -10,7 +10,7 @@ import ufl
 from dolfinx import default_scalar_type, fem, geometry, mesh
 
 import rim_dolfinx as rim
-from tests.problems.cells import HEXAGONAL, bloch, hexagon, parallelepiped, plane_waves
+from tests.problems.cells import HEXAGONAL, bloch, grid, hexagon, parallelepiped, plane_waves
 from tests.problems.truth import (
     WORLD,
     assert_finds,
@@ -24,7 +24,7 @@ from tests.problems.truth import (
 from tests.support.meshes import from_simplices
 from tests.support.roots import zeros
 
-pytestmark = pytest.mark.parallel
+pytestmark = [pytest.mark.parallel, pytest.mark.filterwarnings("error:.*left as walls")]
 
 SQUARE, CUBE = np.eye(2), np.eye(3)
 THREE_WAYS = np.array([*HEXAGONAL, HEXAGONAL[1] - HEXAGONAL[0]])
@@ -102,6 +102,31 @@ def test_any_cell_of_a_lattice_has_its_bands(domain, shifts):
     assert_finds(below(problem, 80), plane_waves(HEXAGONAL, kappa, 80), rtol=5e-5)
 
 
+def test_a_pair_of_sides_that_no_condition_names_is_pointed_out():
+    forms = laplace_forms(quartic(hexagon(1)))
+    with pytest.warns(UserWarning, match=r"shift \(0\.5, -0\.866025\).*left as walls"):
+        rim.LinearEigenproblem(*forms, constraints=bloch(HEXAGONAL, (1, 2)))
+
+
+def folded_sheet(count):
+    """A unit square in space, with a sharp ridge along its middle; its period is 0.28."""
+    points, cells = grid("triangle", count)
+    x, y = points.T
+    return from_simplices(np.column_stack([0.28 * x, y, 0.96 * (0.5 - abs(x - 0.5))]), cells)
+
+
+def test_a_folded_shell():
+    constraints = [rim.Periodic((0.28, 0, 0), np.exp(1j)), rim.Periodic((0, 1, 0))]
+    forms = laplace_forms(quartic(folded_sheet(6)))
+    problem = rim.LinearEigenproblem(*forms, constraints=constraints)
+    assert_finds(below(problem, 45), plane_waves(SQUARE, (1, 0), 45), rtol=1e-5)
+
+    torn = folded_sheet(6)
+    torn.geometry.x[np.isclose(torn.geometry.x, (0, 0.5, 0)).all(axis=1), 1] += 0.02
+    with pytest.raises(ValueError, match="do not match"):
+        rim.LinearEigenproblem(*laplace_forms(quartic(torn)), constraints=constraints)
+
+
 def test_conditions_that_repeat_others_change_nothing():
     forms, kappa = laplace_forms(quartic(parallelepiped("triangle", 2))), (0.7, -2.1)
     plain, repeated = (
@@ -113,9 +138,7 @@ def test_conditions_that_repeat_others_change_nothing():
 
 @pytest.mark.parametrize("scale", [1e-9, 1e6])
 def test_curved_sides_in_any_units(scale):
-    points, cells = np.mgrid[0:1:7j, 0:1:7j].reshape(2, -1).T, np.arange(49).reshape(7, 7)
-    a, b, c, d = (cells[i : i + 6, j : j + 6].ravel() for i in (0, 1) for j in (0, 1))
-    domain = from_simplices(points, np.r_[np.c_[a, b, d], np.c_[a, c, d]], degree=3)
+    domain = from_simplices(*grid("triangle", 6), degree=3)
     x = domain.geometry.x
     x[:, :2] = scale * (100 + x[:, :2] + 0.06 * np.sin(2 * np.pi * x[:, 1::-1]))
     kappa = np.array([0.7, -2.1])

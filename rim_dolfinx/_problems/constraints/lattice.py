@@ -1,15 +1,22 @@
 """The relations that periodic conditions impose on all the blocks of a problem."""
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from rim_dolfinx._problems.constraints.boundary import Boundary, bounding_box
-from rim_dolfinx._problems.constraints.pairing import Pairs, pair_sides, written
-from rim_dolfinx._problems.constraints.periodic import Periodic, check_phases, shift_vector
+from rim_dolfinx._problems.constraints.pairing import Pairs, facet_pairs, pair_sides, written
+from rim_dolfinx._problems.constraints.periodic import (
+    SAME_LENGTH,
+    Periodic,
+    check_phases,
+    shift_vector,
+)
 from rim_dolfinx._problems.constraints.traces import components, tied_dofs
+from rim_dolfinx._problems.notices import warn
 from rim_dolfinx._problems.numbering import Numbering
 
 type Tie = tuple[Periodic, np.ndarray, csr_array]
@@ -32,6 +39,8 @@ def periodic_ties(numbering: Numbering, conditions: Mapping[str, Periodic]) -> l
         implied = name in combinations and set(combinations[name].values()) <= {-1, 1}
         if not comm.allreduce(_count(found)) and not implied:
             raise _pairs_nothing(name, conditions[name], list(meshes.values()))
+    basis = [condition for name, condition in conditions.items() if name not in combinations]
+    _warn_of_loose_sides(boundaries, basis, list(conditions.values()))
 
     ties = []
     for block, space in enumerate(numbering.spaces):
@@ -52,6 +61,25 @@ def periodic_ties(numbering: Numbering, conditions: Mapping[str, Periodic]) -> l
 
 def _count(found: list[Pairs]) -> int:
     return sum(len(pairs.images) for pairs in found)
+
+
+def _warn_of_loose_sides(
+    boundaries: list[Boundary], basis: list[Periodic], given: list[Periodic]
+) -> None:
+    """A hexagon has three pairs of sides, though two shifts span its lattice."""
+    listed = np.array([sign * shift_vector(condition) for condition in given for sign in (1, -1)])
+    for steps in product((1, 0, -1), repeat=min(len(basis), 3)):
+        if not any(steps):
+            break  # the rest are the opposites
+        shift = steps @ np.array([shift_vector(condition) for condition in basis[:3]])
+        if np.linalg.norm(listed - shift, axis=1).min() <= 10 * SAME_LENGTH * np.linalg.norm(shift):
+            continue
+        count = sum(int(facet_pairs(boundary, shift).facing.sum()) for boundary in boundaries)
+        if boundaries[0].rows.comm.allreduce(count):
+            warn(
+                f"the cell also has opposite sides at the shift {written(shift)}, which no "
+                "constraint names, so they are left as walls; add a Periodic for that shift"
+            )
 
 
 def _check_dimensions(conditions: Mapping[str, Periodic], dim: int) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from rim_dolfinx._parallel.collective import on_every_rank
+from rim_dolfinx._parallel.messages import alltoall
 from rim_dolfinx._problems.constraints.boundary import Boundary, Facets, distances, split_offsets
 from rim_dolfinx._problems.constraints.periodic import SAME_LENGTH
 
@@ -20,8 +21,10 @@ from rim_dolfinx._problems.constraints.periodic import SAME_LENGTH
 SAME_NODE = 0.01
 # Facets this close, relative to their size, are meant to coincide: two meshes of one curved side.
 NEARLY_ON = 0.05
-# Normals are parallel if the cosine of their angle is at least this.
-PARALLEL = 0.9
+# Two meshes of one curved side have normals whose cosine is below this.
+OPPOSED = -0.9
+# Cells lie on the same side of a facet if the cosine is above this; a folded shell's is not.
+ALIGNED = 0.999
 # The simplices that make up a facet, by the number of its vertices.
 _SIMPLICES = {1: [[0]], 2: [[0, 1]], 3: [[0, 1, 2]], 4: [[0, 1, 2], [3, 1, 2]]}
 
@@ -51,8 +54,8 @@ def pair_sides(boundaries: Sequence[Boundary], shift: np.ndarray, name: str) -> 
             slides a side along itself.
     """
     comm = boundaries[0].rows.comm
-    forward = [_pairs(boundary, shift) for boundary in boundaries]
-    backward = [_pairs(boundary, -shift) for boundary in boundaries]
+    forward = [facet_pairs(boundary, shift) for boundary in boundaries]
+    backward = [facet_pairs(boundary, -shift) for boundary in boundaries]
     # Meshes of one kind are checked together, since a side may land on that of another submesh.
     for count in sorted({boundary.facets.vertex_count for boundary in boundaries}):
         images, originals = (_unpaired(boundaries, pairs, count) for pairs in (forward, backward))
@@ -73,7 +76,8 @@ def written(point: np.ndarray) -> str:
     return "(" + ", ".join(f"{x:z.6g}" for x in (point if point[2] else point[:2])) + ")"
 
 
-def _pairs(boundary: Boundary, shift: np.ndarray) -> Pairs:
+def facet_pairs(boundary: Boundary, shift: np.ndarray) -> Pairs:
+    """Those that coincide, node for node. Collective."""
     own = boundary.facets
     arrived, numbers = _sent_near(boundary.rows.comm, own.shifted(shift), own, boundary.rows.start)
     spacing = distances(own.nodes, own.nodes)
@@ -85,7 +89,7 @@ def _pairs(boundary: Boundary, shift: np.ndarray) -> Pairs:
     images, originals, count = images[same], originals[same], own.vertex_count
     cosines = np.einsum("fx,fx->f", own.inward[images], arrived.inward[originals])
     orders = gaps[same, :count, :count].argmin(axis=2)
-    return Pairs(images, numbers[originals], orders, cosines < PARALLEL)
+    return Pairs(images, numbers[originals], orders, cosines < ALIGNED)
 
 
 def _unpaired(boundaries: Sequence[Boundary], pairs: Sequence[Pairs], vertex_count: int) -> Facets:
@@ -104,13 +108,14 @@ def _refuse_near_misses(
     """Refuse a moving facet whose centre lands on a resting one that faces it."""
     arrived, _ = _sent_near(comm, moving.shifted(shift), resting)
     here, there = _within(resting.centres, resting.sizes, arrived.centres)
-    facing = np.einsum("fx,fx->f", resting.inward[here], arrived.inward[there]) <= -PARALLEL
-    resting, arrived = resting[here[facing]], arrived[there[facing]]
+    resting, arrived = resting[here], arrived[there]
+    cosines = np.einsum("fx,fx->f", resting.inward, arrived.inward)
+    reach = resting.sizes * np.where(cosines <= OPPOSED, NEARLY_ON, SAME_LENGTH)
     landed = np.zeros(len(resting), dtype=bool)
     for simplex in _SIMPLICES[resting.vertex_count]:
         along, across = split_offsets(resting.vertices[:, simplex], arrived.centres)
         inside = (along >= -SAME_LENGTH).all(axis=1) & (along.sum(axis=1) <= 1 + SAME_LENGTH)
-        landed |= inside & (np.linalg.norm(across, axis=1) <= NEARLY_ON * resting.sizes)
+        landed |= inside & (np.linalg.norm(across, axis=1) <= reach) & (cosines < ALIGNED)
     with on_every_rank(comm):
         if landed.any():
             resting, arrived = resting[landed], arrived[landed]
@@ -146,7 +151,7 @@ def _sent_near(
         np.flatnonzero(((low <= centres) & (centres <= high)).all(axis=1))
         for low, high in comm.allgather((low, high))
     ]
-    received = comm.alltoall([(moving[share], first + share) for share in shares])
+    received = alltoall(comm, [(moving[share], first + share) for share in shares])
     facets, numbers = zip(*received, strict=True)
     return Facets.joined(list(facets)), np.concatenate(numbers)
 

@@ -93,6 +93,9 @@ def _has_parts(form: Any) -> bool:
 
 
 def _knows_its_place(block: Block) -> bool:
+    """Whether it may come from `ufl.extract_blocks`; a compiled form no longer tells."""
+    if isinstance(block.form, fem.Form):
+        return True
     parts = [a.part() for a in block.form.arguments()] if _has_parts(block.form) else []
     return parts == [block.row, block.column]
 
@@ -156,7 +159,10 @@ def _bilinear(form: Any, name: str) -> Any:
         raise ValueError(f"{name} spans several blocks; pass the whole form, not in a list")
     _require_two(form.arguments(), name)
     if not all(isinstance(a.ufl_function_space(), fem.FunctionSpace) for a in form.arguments()):
-        raise TypeError(f"{name} has no mesh behind it; make its space by fem.functionspace")
+        raise TypeError(
+            f"{name} has no mesh behind it; make its space by fem.functionspace. A form on a "
+            "mixed_element goes in whole, not split into blocks"
+        )
     return form
 
 
