@@ -1,7 +1,11 @@
 """`rim-dolfinx transmission`, against exact and published eigenvalues."""
 
+import json
+import re
+
 from mpi4py import MPI
 
+import dolfinx
 import numpy as np
 import pytest
 import ufl
@@ -103,6 +107,22 @@ def test_a_coarse_mesh_gets_one_warning():
     (warning,) = done.err.splitlines()
     assert "too coarse" in warning
     assert done.status == 0
+
+
+@pytest.mark.parametrize(
+    ("cell_type", "cells", "degree"),
+    [("hexahedron", 3, 2), ("tetrahedron", 3, 3), ("tetrahedron", 5, 2), ("quadrilateral", 3, 2)],
+)
+def test_the_warning_gives_about_the_true_error(tmp_path, cell_type, cells, degree):
+    kind = dolfinx.mesh.to_type(cell_type)
+    dim = dolfinx.mesh.cell_dim(kind)
+    create = dolfinx.mesh.create_unit_square if dim == 2 else dolfinx.mesh.create_unit_cube
+    with dolfinx.io.XDMFFile(MPI.COMM_SELF, tmp_path / "a.xdmf", "w") as file:
+        file.write_mesh(create(MPI.COMM_SELF, *[cells] * dim, kind))
+    done = run(f"transmission --index 16 --lowest 1 --degree {degree} --json", tmp_path / "a.xdmf")
+    error = json.loads(done.out)["eigenvalues"][0][0] / {2: 1.879591**2, 3: 4.27345}[dim] - 1
+    expected = float(re.search(r"errors of ([\d.]+)%", done.err)[1]) / 100
+    assert 1 / 2 < expected / error < 2
 
 
 @pytest.mark.parametrize(
