@@ -42,6 +42,7 @@ _EXAMPLES = """examples:
   rim-dolfinx transmission --shape l-shape --index "8 + x - y" --lowest 6 --accuracy 1e-5
   rim-dolfinx transmission part.msh --index core=16 --index shell=4 --lowest 6 --plot spectrum.png
   rim-dolfinx matrix A.mtx B.mtx --re -3e5 -2e5 --im -1e4 1e4
+  rim-dolfinx matrix data.mat:K data.mat:M --lowest 6
 
 exit status: 0 complete, 2 bad input, 3 incomplete or short of --accuracy, 1 anything else"""
 
@@ -146,9 +147,11 @@ def _parser() -> Parser:
     _add_output(outputs, "plot_modes", "draw w and v, in 2D")
     _add_output(outputs, "export", "save w and v for ParaView")
 
-    about = "eigenvalues of A x = λ B x, from Matrix Market, PETSc binary, .npy or .npz files"
+    about = "eigenvalues of A x = λ B x, from Matrix Market, PETSc, MATLAB or NumPy files"
     matrix = commands.add_parser("matrix", help=about, description=about, **style)
-    matrix.add_argument("a", type=Path, metavar="A", help="a square matrix")
+    matrix.add_argument(
+        "a", type=Path, metavar="A", help="a square matrix: FILE, or FILE:NAME for one of several"
+    )
     matrix.add_argument("b", type=Path, metavar="B", nargs="?", help="default: the identity")
     _add_search(matrix)
     _add_outputs(matrix)
@@ -158,7 +161,14 @@ def _parser() -> Parser:
 def _add_medium(parser: argparse.ArgumentParser) -> None:
     length = _between(SMALLEST_LENGTH, LARGEST_LENGTH)
     add = parser.add_argument_group("geometry: a mesh file, or a shape centred on 0").add_argument
-    add("mesh", type=Path, nargs="?", metavar="MESH", help="a Gmsh .msh or an .xdmf file")
+    add(
+        "mesh",
+        type=Path,
+        nargs="?",
+        metavar="MESH",
+        help="Gmsh, XDMF, VTU, VTK, Abaqus, MED, Medit, Netgen or DOLFIN XML; "
+        "FILE:NAME takes the regions from the cell data NAME",
+    )
     add("--shape", type=_shape_name, choices=SHAPES, metavar="NAME", help=", ".join(SHAPES))
     for name, meaning in DIMENSIONS.items():
         add(flag(name), type=length, metavar="L", help=meaning)

@@ -1,6 +1,7 @@
 """The index of refraction, from the `--index` options to a coefficient on a mesh."""
 
 import unicodedata
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,12 +12,11 @@ from dolfinx import fem
 
 from rim_dolfinx._cli.formula import Formula
 from rim_dolfinx._files.meshes import Domain
+from rim_dolfinx._files.source import listed
 from rim_dolfinx._parallel.collective import on_every_rank
 
 # No material comes near; past it, products in the matrices could overflow.
 LARGEST_INDEX = 1e30
-# Regions listed in a message.
-_MOST_LISTED = 12
 
 
 class Material:
@@ -66,7 +66,7 @@ class Material:
         """Each formula with its cells on this rank."""
         owners = np.full(len(domain.mesh.topology.original_cell_index), "", dtype=object)
         for name in filter(None, self._formulas):
-            cells = domain.regions[_region_number(name, domain)]
+            cells = domain.regions[_region_key(name, domain)]
             if others := set(owners[cells]) - {""}:
                 raise ValueError(
                     f"the regions {min(others)} and {name} overlap; give --index for one of them"
@@ -95,18 +95,27 @@ def _values(formula: Formula, coordinates: np.ndarray, frame: np.ndarray) -> np.
     return values
 
 
-def _region_number(name: str, domain: Domain) -> int:
+def _region_key(name: str, domain: Domain) -> int | str:
+    if isinstance(domain.doubt, ValueError):
+        raise domain.doubt
+    if domain.doubt:
+        warnings.warn(domain.doubt, stacklevel=1)
     # An accented letter may be one character or two, depending on the system it was typed on.
-    numbers = {str(number): number for number in domain.regions}
-    numbers |= {unicodedata.normalize("NFC", each): n for each, n in domain.names.items()}
-    if (number := numbers.get(unicodedata.normalize("NFC", name))) is None:
+    by_name: dict[str, int | str] = {key: key for key in domain.regions if isinstance(key, str)}
+    by_name = {unicodedata.normalize("NFC", n): key for n, key in (by_name | domain.names).items()}
+    by_number = {str(key): key for key in domain.regions if isinstance(key, int)}
+    if (key := (by_number | by_name).get(unicodedata.normalize("NFC", name))) is None:
         remedy = "use one of those" if domain.regions else "give a plain --index N"
         raise ValueError(f"the mesh has no region {name!r} ({_listing(domain)}); {remedy}")
-    return number
+    if by_number.get(name, key) != key:
+        warnings.warn(
+            f"{name} is the name of one region and the number of another; it is taken as the name",
+            stacklevel=1,
+        )
+    return key
 
 
 def _listing(domain: Domain) -> str:
-    names = {number: f"{name} ({number})" for name, number in domain.names.items()}
-    listed = [names.get(number, str(number)) for number in sorted(domain.regions)]
-    more = ", …" if len(listed) > _MOST_LISTED else ""
-    return f"its regions: {', '.join(listed[:_MOST_LISTED]) or 'none'}{more}"
+    names: dict[int | str, str] = {n: f"{name} ({n})" for name, n in domain.names.items()}
+    keys = sorted(domain.regions, key=lambda key: (isinstance(key, int), key))
+    return f"its regions: {listed(names.get(key, str(key)) for key in keys)}"

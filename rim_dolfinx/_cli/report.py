@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import platform
+import re
 import shlex
 from argparse import Namespace
 from collections.abc import Iterable
@@ -20,10 +21,13 @@ from petsc4py import PETSc
 
 from rim_dolfinx._cli.answer import Answer
 from rim_dolfinx._cli.arguments import OUTPUTS
+from rim_dolfinx._files.source import split_choice
 from rim_dolfinx._studies.estimate import worst_relative
 
 # Raised only when a key or a column goes or changes its meaning.
 FORMAT = 1
+# In a JSON string: a separator with no plain word after it, or a formula's sign at the start.
+_OPENS_A_FORMULA = re.compile(r'[,;](?! \w)|(?<=^")[ =+@-]')
 
 
 def versions() -> dict[str, str]:
@@ -73,11 +77,13 @@ def provenance(options: Namespace, arguments: list[str], comm: MPI.Intracomm) ->
     }
 
 
-def _fingerprint(path: Path) -> dict[str, str | None]:
-    if not path.is_file():
-        return {"path": str(path), "sha256": None}
-    with path.open("rb") as stream:
-        return {"path": str(path), "sha256": hashlib.file_digest(stream, "sha256").hexdigest()}
+def _fingerprint(argument: Path) -> dict[str, str | None]:
+    path, choice = split_choice(argument)
+    digest = None
+    if path.is_file():
+        with path.open("rb") as stream:
+            digest = hashlib.file_digest(stream, "sha256").hexdigest()
+    return {"path": str(path), "sha256": digest, **({"choice": choice} if choice else {})}
 
 
 def _columns(answer: Answer, options: Namespace) -> dict[str, np.ndarray]:
@@ -141,12 +147,21 @@ def as_csv(answer: Answer, options: Namespace, origin: dict[str, Any]) -> str:
     """A row for each copy of each eigenvalue, after the other keys of the JSON as comments."""
     columns = _columns(answer, options)
     header = {"format": FORMAT, **_summary(answer, options), **origin}
-    lines = [f"# {key}: {json.dumps(value)}" for key, value in header.items()]
+    lines = [f"# {key}: {_inert_json(value)}" for key, value in header.items()]
     lines.append(",".join(_HEADINGS[key][0] for key in columns))
     for row in zip(*(values.tolist() for values in columns.values()), strict=True):
         cells = (f"{x.real!r},{x.imag!r}" if isinstance(x, complex) else repr(x) for x in row)
         lines.append(",".join(cells))
     return "\n".join(lines) + "\n"
+
+
+def _inert_json(value: Any) -> str:
+    """JSON in whose strings a spreadsheet finds no formula, wherever it splits the line."""
+
+    def escaped(string: re.Match[str]) -> str:
+        return _OPENS_A_FORMULA.sub(lambda sign: f"\\u{ord(sign[0]):04x}", string[0])
+
+    return re.sub(r'"(?:[^"\\]|\\.)*"', escaped, json.dumps(value))
 
 
 def as_table(answer: Answer, options: Namespace) -> str:

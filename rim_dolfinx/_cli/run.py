@@ -19,6 +19,7 @@ from rim_dolfinx._cli.arguments import OUTPUTS, flag
 from rim_dolfinx._cli.matrix import solve_matrices
 from rim_dolfinx._cli.transmission import solve_transmission
 from rim_dolfinx._files.atomic import check_writable, write_all
+from rim_dolfinx._files.source import split_choice
 from rim_dolfinx._files.vtu import vtu_file
 from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._shifted.petsc_build import check_build
@@ -62,7 +63,7 @@ def run(options: Namespace, arguments: list[str], comm: MPI.Intracomm) -> bool:
 
 def _check_outputs(paths: dict[str, Path], options: Namespace) -> None:
     inputs = [getattr(options, name, None) for name in ("mesh", "a", "b")]
-    taken = {os.path.realpath(path) for path in inputs if path}
+    taken = {os.path.realpath(split_choice(path)[0]) for path in inputs if path}
     for name, path in paths.items():
         if os.path.realpath(path) in taken:
             raise ValueError(f"{path} is named twice; give {flag(name)} a file of its own")

@@ -7,7 +7,7 @@ import basix
 import numpy as np
 from basix import CellType
 
-from rim_dolfinx._files.limits import MOST_CELLS, check_count
+from rim_dolfinx._files.limits import MOST_CELLS, MOST_NODES, check_count
 
 # Relative to the mesh's size: the rounding of coordinates stored in single precision.
 FLATNESS = 1e-6
@@ -18,7 +18,10 @@ COINCIDENT = 1e-10
 # Products of three lengths must neither overflow nor vanish.
 LARGEST_LENGTH = 1e50
 
-SAVE_ALL_CELLS = "put them in a physical group or set Mesh.SaveAll = 1"
+SAVE_ALL_CELLS = "save its cells: in Gmsh, put them in a physical group or set Mesh.SaveAll = 1"
+
+type Regions = dict[int | str, np.ndarray]
+type Doubt = ValueError | UserWarning | None
 
 
 @dataclass(frozen=True)
@@ -26,18 +29,21 @@ class Cells:
     """Cells of one type, with their nodes in DOLFINx's order.
 
     Attributes:
-        regions: The cells in each numbered region. Regions may overlap, and need not cover.
-        names: The numbers of the regions that have a name.
+        regions: The cells in each region, by its number or else its name. Regions may overlap,
+            and need not cover.
+        names: The numbers of the regions that have both.
         frame: The origin and the axes, as rows, that `points` have in the file's three dimensions.
+        doubt: What to raise or warn of, if the user names a region.
     """
 
     cell_type: CellType
     order: int
     points: np.ndarray
     nodes: np.ndarray
-    regions: dict[int, np.ndarray] = field(default_factory=dict)
+    regions: Regions = field(default_factory=dict)
     names: dict[str, int] = field(default_factory=dict)
     frame: np.ndarray = field(default_factory=lambda: np.eye(4, 3, k=-1))
+    doubt: Doubt = None
 
 
 def dimension(cell_type: CellType) -> int:
@@ -57,6 +63,17 @@ def label_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return first, labels
 
 
+def node_numbers(tags: np.ndarray, points: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The rows of `points` that have the wanted tags."""
+    if not np.isin(wanted, tags).all():
+        raise ValueError("a cell refers to a node that is not there; write the mesh again")
+    order = np.argsort(tags)
+    twice = np.flatnonzero(np.diff(tags[order]) == 0)
+    if (points[order[twice]] != points[order[twice + 1]]).any():
+        raise ValueError("two nodes have the same number; write one mesh to a file")
+    return np.asarray(order[np.searchsorted(tags, wanted, sorter=order)])
+
+
 def only_type(kinds: set[str]) -> str:
     """The one kind of cell that a file may have in its highest dimension."""
     if not kinds:
@@ -72,6 +89,7 @@ def only_type(kinds: set[str]) -> str:
 def cleaned(raw: Cells) -> Cells:
     """The cells of a file, each once, on the nodes they use, in their own dimension."""
     check_count(len(raw.nodes), MOST_CELLS, "cells")
+    check_count(len(raw.points), MOST_NODES, "nodes")
     if raw.nodes.min() < 0 or raw.nodes.max() >= len(raw.points):
         raise ValueError("a cell refers to a node that is not there; write the mesh again")
     # Gmsh 2.2 repeats a cell for each physical group that it is in.
@@ -86,7 +104,7 @@ def cleaned(raw: Cells) -> Cells:
         points = (points - frame[0]) @ frame[1:].T
     regions = {number: np.unique(labels[members]) for number, members in raw.regions.items()}
     names = {name: number for name, number in raw.names.items() if number in regions}
-    cells = Cells(raw.cell_type, raw.order, points, nodes, regions, names, frame)
+    cells = Cells(raw.cell_type, raw.order, points, nodes, regions, names, frame, raw.doubt)
     _check_volumes(cells)
     _check_connections(cells)
     return cells

@@ -1,58 +1,83 @@
 """A square matrix from a file, whose kind is told by its content."""
 
 import io
+import zipfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from rim_dolfinx._files import matrix_market, petsc_binary
-from rim_dolfinx._files.limits import MOST_ROWS, check_count
-from rim_dolfinx._files.source import naming, read_bytes
+from rim_dolfinx._files import matlab, matrix_market, petsc_binary
+from rim_dolfinx._files.arrays import only_choice
+from rim_dolfinx._files.limits import MOST_BYTES, MOST_ROWS, check_count
+from rim_dolfinx._files.source import HDF5_MAGIC, damage_reported, naming, read_bytes, split_choice
 
-_NUMPY_MAGIC = (b"\x93NUMPY", b"PK\x03\x04")
+_NPY_MAGIC, _ZIP_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
+_RESAVE = (
+    "write it again with numpy.save, or scipy.sparse.save_npz if it is sparse, "
+    "since pickled objects are refused"
+)
 
 
-def read_matrix(path: Path) -> sparse.csr_array:
-    """The matrix in a Matrix Market, PETSc binary, `.npy` or `.npz` file.
+def read_matrix(argument: Path) -> sparse.csr_array:
+    """The matrix in `FILE` or `FILE:CHOICE`: Matrix Market, PETSc binary, MATLAB or NumPy.
 
     Raises:
         ValueError: If the file cannot be read, or holds no finite square matrix.
     """
+    path, choice = split_choice(argument)
     with naming(path):
-        content = read_bytes(path)
-        if content.startswith(_NUMPY_MAGIC):
-            return _checked(_parse_numpy(content))
-        if content.startswith(petsc_binary.MAGIC):
-            return _checked(petsc_binary.parse_petsc_binary(content))
-        if matrix_market.BANNER.match(content):
-            return _checked(matrix_market.parse_matrix_market(content))
-        raise ValueError(
-            "it is in no known format; give Matrix Market (first line %%MatrixMarket), "
-            "a PETSc binary matrix, .npy or .npz"
-        )
+        return _checked(_parse(read_bytes(path), path, choice))
 
 
-def _parse_numpy(content: bytes) -> Any:
-    # What NumPy, SciPy and zipfile raise on a damaged file is neither documented nor few.
-    try:
-        stored = np.load(io.BytesIO(content), allow_pickle=False)
-        if isinstance(stored, np.ndarray):
-            return stored
-        if "format" in stored:
+def _parse(content: bytes, path: Path, choice: str) -> Any:
+    if content.startswith(_ZIP_MAGIC):
+        return _parse_npz(content, choice)
+    if content.startswith(petsc_binary.MAGIC):
+        return petsc_binary.parse_petsc_binary(content, choice)
+    if content.startswith(_NPY_MAGIC):
+        _refuse(choice)
+        with damage_reported("NumPy", _RESAVE):
+            return np.load(io.BytesIO(content), allow_pickle=False)
+    if matrix_market.BANNER.match(content):
+        _refuse(choice)
+        return matrix_market.parse_matrix_market(content)
+    if content.startswith((b"# Created by Octave", b"# name:", b"Octave-1", HDF5_MAGIC)):
+        raise ValueError("it is in Octave's own format or plain HDF5; write it with save -v7")
+    # Version 4 has no mark, but a zero among its first bytes.
+    version_4 = ".mat" in path.name.lower() and b"\0" in content[:4]
+    if content.startswith(b"MATLAB") or content[124:128] in (b"\0\1IM", b"\1\0MI") or version_4:
+        return matlab.parse_matlab(content, choice)
+    if content[257:262] == b"ustar":
+        raise ValueError("it is a tar archive; unpack it, and give the matrix in it")
+    raise ValueError(
+        "it is in no known format; give Matrix Market (first line %%MatrixMarket), "
+        "a PETSc binary matrix, MATLAB's .mat, .npy or .npz"
+    )
+
+
+def _refuse(choice: str) -> None:
+    if choice:
+        raise ValueError(f"it holds one matrix, and says all about it; drop ':{choice}'")
+
+
+def _parse_npz(content: bytes, choice: str) -> Any:
+    with damage_reported("NumPy", _RESAVE), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        sizes = {each.filename: each.file_size for each in archive.infolist()}
+    check_count(sum(sizes.values()), MOST_BYTES, "bytes")
+    if {"format.npy", "shape.npy", "data.npy"} <= sizes.keys():
+        _refuse(choice)
+        with damage_reported("NumPy", _RESAVE):
             matrix = sparse.load_npz(io.BytesIO(content))
             if hasattr(matrix, "check_format"):
                 matrix.check_format(full_check=True)
-            return matrix
-        if len(stored) == 1:
-            return np.asarray(stored[stored.files[0]])
-    except Exception as error:
-        raise ValueError(
-            f"it is truncated, damaged or pickled ({error}); "
-            "write it again with numpy.save, or scipy.sparse.save_npz if it is sparse"
-        ) from None
-    raise ValueError(f"it holds {len(stored)} arrays; save each matrix to a file of its own")
+        return matrix
+    with damage_reported("NumPy", _RESAVE):
+        stored = np.load(io.BytesIO(content), allow_pickle=False)
+        names = [choice] if choice in stored else stored.files
+        arrays = {name: np.asarray(stored[name]) for name in names}
+    return arrays[only_choice({name: array.shape for name, array in arrays.items()}, choice)]
 
 
 def _checked(stored: Any) -> sparse.csr_array:
@@ -62,7 +87,8 @@ def _checked(stored: Any) -> sparse.csr_array:
         shape = " × ".join(map(str, stored.shape)) or "a single number"
         raise ValueError(f"the matrix is {shape}, not square; eigenvalues need a square matrix")
     check_count(stored.shape[0], MOST_ROWS, "rows")
-    matrix = sparse.csr_array(stored.astype(complex if stored.dtype.kind == "c" else float))
+    with np.errstate(all="ignore"):
+        matrix = sparse.csr_array(stored.astype(complex if stored.dtype.kind == "c" else float))
     if not np.isfinite(matrix.data).all():
         raise ValueError("the matrix holds NaN or infinity; mend the program that wrote it")
     return matrix

@@ -15,8 +15,11 @@ from rim_dolfinx._files.source import decoded
 
 BANNER = re.compile(rb"\s*%+[ \t]*MatrixMarket([^\r\n]*)", re.IGNORECASE)
 
-_NUMBERS_PER_VALUE = {"real": 1, "double": 1, "integer": 1, "complex": 2, "pattern": 0}
+_NUMBERS_PER_VALUE = dict.fromkeys(["real", "double", "integer", "unsigned-integer"], 1)
+_NUMBERS_PER_VALUE |= {"complex": 2, "pattern": 0}
 _MIRROR = {"symmetric": np.positive, "skew-symmetric": np.negative, "hermitian": np.conjugate}
+# A computed diagonal may miss being real, or zero, by this share of the largest entry.
+_ROUNDING = 1e-6
 
 
 def parse_matrix_market(content: bytes) -> sparse.coo_array:
@@ -82,6 +85,12 @@ def _both_triangles(
     rows: np.ndarray, columns: np.ndarray, values: np.ndarray, symmetry: str
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     off = rows != columns
+    with np.errstate(all="ignore"):
+        contradiction = np.abs(values[~off] - _MIRROR[symmetry](values[~off])).max(initial=0)
+        if contradiction > _ROUNDING * np.abs(values).max(initial=0):
+            raise ValueError(
+                f"it is declared {symmetry}, which its diagonal rules out; mend its header"
+            )
     below, above = rows > columns, rows < columns
     if np.isin(
         rows[below] * MOST_ROWS + columns[below], columns[above] * MOST_ROWS + rows[above]

@@ -1,5 +1,6 @@
 """From a mesh file, or any cells on one rank, to a distributed DOLFINx mesh."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,40 +12,76 @@ import basix.ufl
 import numpy as np
 from dolfinx.mesh import Mesh, create_mesh
 
-from rim_dolfinx._files.cells import Cells, cleaned
-from rim_dolfinx._files.msh import parse_msh
-from rim_dolfinx._files.source import naming, read_bytes
-from rim_dolfinx._files.xdmf import parse_xdmf
+from rim_dolfinx._files.cells import Cells, Doubt, Regions, cleaned
+from rim_dolfinx._files.labellings import Reading, with_regions
+from rim_dolfinx._files.mesh_formats import (
+    abaqus,
+    ansys,
+    dolfin_xml,
+    med,
+    medit,
+    msh,
+    netgen,
+    vtk,
+    xdmf,
+)
+from rim_dolfinx._files.source import HDF5_MAGIC, naming, read_bytes, split_choice
 from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._parallel.messages import bcast
+
+# The first line that is neither blank nor a comment, in Medit's, Netgen's or Abaqus's way.
+_FIRST_LINE = re.compile(rb"(?:\s++|(?:#|\*\*)[^\r\n]*+)*+([^\r\n]{0,80})")
 
 
 @dataclass(frozen=True)
 class Domain:
-    """A mesh with the `regions` (this rank's cells, ghosts too), `names` and `frame` of `Cells`."""
+    """A mesh with what else `Cells` has; its `regions` hold this rank's cells, ghosts too."""
 
     mesh: Mesh
-    regions: dict[int, np.ndarray]
+    regions: Regions
     names: dict[str, int]
     frame: np.ndarray
+    doubt: Doubt = None
 
 
-def read_cells(path: Path) -> Cells:
-    """The cells in a Gmsh or XDMF file, whose kind is told by its content.
+def read_cells(argument: Path) -> Cells:
+    """The cells in `FILE` or `FILE:CHOICE`, whose kind is told by its content.
 
     Raises:
         ValueError: If the file cannot be read, or holds no usable mesh.
     """
+    path, choice = split_choice(argument)
     with naming(path):
         content = read_bytes(path)
-        if content.lstrip().startswith(b"$") and b"$MeshFormat" in content:
-            return cleaned(parse_msh(content))
         if content.lstrip().startswith(b"<") and b"<Xdmf" in content:
-            return cleaned(parse_xdmf(content, path.parent))
-        raise ValueError(
-            "it is neither a Gmsh mesh (first line $MeshFormat) nor XDMF; "
-            "save the mesh as .msh, version 4.1 or 2.2, or give the .xdmf file"
-        )
+            return cleaned(xdmf.parse_xdmf(content, path.parent, choice))
+        return cleaned(with_regions(*_parse(content, path), choice))
+
+
+def _parse(content: bytes, path: Path) -> Reading:
+    if content.startswith(HDF5_MAGIC):
+        return med.parse_med(content)
+    if content[:100].lstrip().startswith(b"# vtk DataFile"):
+        return vtk.parse_vtk(content)
+    first = match[1] if (match := _FIRST_LINE.match(content)) else b""
+    if first.startswith(b"$") and b"$MeshFormat" in content:
+        return msh.parse_msh(content)
+    if first.startswith(b"<") and b"<VTKFile" in content:
+        return vtk.parse_vtu(content.lstrip())
+    if first.startswith(b"<") and b"<dolfin" in content:
+        return dolfin_xml.parse_dolfin_xml(content, path)
+    if first.startswith(b"MeshVersionFormatted") or medit.BINARY.match(content):
+        return medit.parse_medit(content)
+    if first.startswith(b"mesh3d"):
+        return netgen.parse_netgen(content)
+    if re.match(rb"\*\s*[A-Za-z]", first):
+        return abaqus.parse_abaqus(content, path)
+    if re.match(rb"\(\d+\s", first):
+        return ansys.parse_ansys(content)
+    raise ValueError(
+        "it is neither a Gmsh mesh (first line $MeshFormat) nor XDMF, VTU, VTK, Abaqus, MED, "
+        "Medit, Netgen or DOLFIN XML; mesh the geometry, and save the mesh in one of those formats"
+    )
 
 
 def distribute(make_cells: Callable[[], Cells], comm: MPI.Intracomm) -> Domain:
@@ -69,4 +106,4 @@ def distribute(make_cells: Callable[[], Cells], comm: MPI.Intracomm) -> Domain:
         number: np.flatnonzero(np.isin(original, members)).astype(np.int32)
         for number, members in cells.regions.items()
     }
-    return Domain(mesh, regions, cells.names, cells.frame)
+    return Domain(mesh, regions, cells.names, cells.frame, cells.doubt)

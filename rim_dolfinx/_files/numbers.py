@@ -1,6 +1,7 @@
 """Numbers from a file, as text or binary, never read past their end."""
 
 import re
+import warnings
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -18,7 +19,9 @@ def parse_numbers(text: bytes) -> np.ndarray:
     if not text or text.isspace():
         return np.empty(0)
     try:
-        return np.fromstring(text.translate(_FORTRAN_EXPONENT), sep=" ")
+        # Before 2.3, NumPy only warns, and returns the numbers up to the fault.
+        with warnings.catch_warnings(action="error", category=DeprecationWarning):
+            return np.fromstring(text.translate(_FORTRAN_EXPONENT), sep=" ")
     except (ValueError, DeprecationWarning):
         words = (match[0] for match in re.finditer(rb"\S+", text))
         culprit = next((word for word in words if not _is_number(word)), text)

@@ -2,6 +2,7 @@
 
 `MatLoad` reads only files of its own scalar and index types. The layout is big-endian: a class
 id, rows, columns and entries (-1 if dense); then each row's length, the columns, and the values.
+It records neither the scalar type, nor that a symmetric (SBAIJ) matrix lacks its lower triangle.
 """
 
 import numpy as np
@@ -9,16 +10,21 @@ from scipy import sparse
 
 from rim_dolfinx._files.limits import MOST_ENTRIES, MOST_ROWS, check_count
 from rim_dolfinx._files.numbers import BinaryNumbers
+from rim_dolfinx._files.petsc_scalars import SIZES, as_type, likely_type
 from rim_dolfinx._files.source import TRUNCATED
 
 _MATRIX_ID, _VECTOR_ID = 1211216, 1211214
 _DENSE = -1
+# Assembly leaves a symmetric matrix at most this far from its transpose.
+_ROUNDING = 1e-6
+_SYMMETRIES = ("general", "symmetric", "hermitian")
 
 MAGIC = tuple(_MATRIX_ID.to_bytes(size) for size in (4, 8))
 
 
-def parse_petsc_binary(content: bytes) -> sparse.csr_array:
-    """The matrix in a file that starts with `MAGIC`."""
+def parse_petsc_binary(content: bytes, choice: str) -> sparse.csr_array:
+    """The matrix in a file that starts with `MAGIC`; `choice` may name its type and symmetry."""
+    scalar, symmetry = _chosen(choice)
     index_bytes = 4 if content.startswith(MAGIC[0]) else 8
     index = f"i{index_bytes}"
     numbers = BinaryNumbers(content, index_bytes, ">")
@@ -37,20 +43,80 @@ def parse_petsc_binary(content: bytes) -> sparse.csr_array:
         ):
             raise ValueError("its indices do not fit its header, so it is damaged; write it again")
 
-    scalar = _scalar_type(content, numbers.position, count, index_bytes)
-    values = numbers.records(count, (scalar, 1))[0].ravel()
+    size = _scalar_size(content, numbers.position, count, index_bytes, scalar)
+    raw = memoryview(content)[numbers.position : numbers.position + count * size]
+    values = as_type(raw, scalar or likely_type(raw, size))
     if dense:
-        return sparse.csr_array(values.reshape(height, width))
-    return sparse.csr_array((values, columns, np.cumsum([0, *lengths])), shape=(height, width))
+        matrix = sparse.csr_array(values.reshape(height, width))
+    else:
+        matrix = sparse.csr_array((values, columns, np.cumsum([0, *lengths])), (height, width))
+    if symmetry == "general" or height != width or (dense and not symmetry):
+        return matrix
+    return _whole(matrix, symmetry)
 
 
-def _scalar_type(content: bytes, start: int, count: int, index_bytes: int) -> str:
-    """The file does not record its scalar type: only the place where the values end tells."""
-    for scalar in ("f8", "c16"):
-        end = start + count * np.dtype(scalar).itemsize
-        following = int.from_bytes(content[end : end + index_bytes])
-        if following == _MATRIX_ID:
+def _chosen(choice: str) -> tuple[str, str]:
+    words = choice.lower().split(":") if choice else []
+    scalars, symmetries = ([w for w in words if w in known] for known in (SIZES, _SYMMETRIES))
+    if len(scalars[:1] + symmetries[:1]) != len(words):
+        raise ValueError(
+            f"':{choice}' does not apply to a PETSc file; add one of {', '.join(SIZES)}, "
+            f"or one of {', '.join(_SYMMETRIES)}, or both, as in FILE:complex64:symmetric"
+        )
+    return "".join(scalars), "".join(symmetries)
+
+
+def _scalar_size(content: bytes, start: int, count: int, index_bytes: int, scalar: str) -> int:
+    """The bytes in a value, which only the place where the values end can tell."""
+
+    def integer(position: int) -> int:
+        return int.from_bytes(content[position : position + index_bytes])
+
+    for size in [SIZES[scalar]] if scalar else (8, 16, 4):
+        end = start + count * size
+        while integer(end) == _VECTOR_ID:
+            end += 2 * index_bytes + size * integer(end + index_bytes)
+        if integer(end) == _MATRIX_ID:
             raise ValueError("it holds more than one matrix; write each to a file of its own")
-        if end == len(content) or following == _VECTOR_ID:
-            return scalar
-    raise ValueError(f"{TRUNCATED}, in double precision")
+        if end == len(content) or integer(start + count * size) == _VECTOR_ID:
+            if size == 4 and not scalar:
+                raise ValueError(
+                    "it is truncated, or from a single-precision build; "
+                    "write it again, or add ':float32' to the file's name"
+                )
+            return size
+    raise ValueError(f"its values are not of type {scalar}; name another" if scalar else TRUNCATED)
+
+
+def _whole(matrix: sparse.csr_array, symmetry: str) -> sparse.csr_array:
+    """The matrix with the lower triangle that the user says it lacks."""
+    lacks_half = _could_be_half(matrix)
+    if not symmetry and not lacks_half:
+        return matrix
+    if not symmetry:
+        kinds = "':symmetric', ':hermitian'" if matrix.data.imag.any() else "':symmetric'"
+        raise ValueError(
+            "it has only an upper triangle, which is also how PETSc saves a symmetric (SBAIJ) "
+            f"matrix; add {kinds} or ':general' to the file's name"
+        )
+    mirror = sparse.triu(matrix, k=1).T
+    whole = sparse.csr_array(
+        sparse.triu(matrix) + (mirror.conj() if symmetry == "hermitian" else mirror)
+    )
+    if not lacks_half and abs(whole - matrix).max() > _ROUNDING * abs(matrix).max():
+        raise ValueError(f"it has both triangles, and is not {symmetry}; drop ':{symmetry}'")
+    return whole
+
+
+def _could_be_half(matrix: sparse.csr_array) -> bool:
+    """Whether the entries are whole square blocks, some above the diagonal and none below."""
+    entries, size = matrix.tocoo(), matrix.shape[0]
+    depth = int((entries.row - entries.col).max(initial=0))
+    common = int(np.gcd.reduce([size, *np.unique(np.diff(matrix.indptr))]))
+    for block in (b for b in range(depth + 1, common + 1) if common % b == 0):
+        rows, columns = entries.row // block, entries.col // block
+        if (rows <= columns).all() and entries.data[rows < columns].any():
+            filled = np.unique(rows.astype(np.int64) * size + columns).size * block**2
+            if block == 1 or filled == entries.nnz:
+                return True
+    return False

@@ -21,6 +21,7 @@ L_SHAPE, L_SHAPE_DOUBT = np.array([1.4761, 1.5697, 1.7050, 1.7831]) ** 2, 2e-4
 
 def assert_honest(eigenvalues, estimates, exact, doubt=0.0):
     """The true error is never over twice the estimate, nor is the estimate useless."""
+    assert len(eigenvalues) == len(estimates) == len(exact) > 0
     errors, estimates = np.abs(eigenvalues - exact), np.array(estimates)
     assert (errors <= 2 * estimates + doubt).all()
     assert (estimates <= 10 * (errors + doubt)).all()

@@ -88,6 +88,24 @@ def test_outside_meshes(name, index, lowest, tolerance):
 
 
 @outside_data
+def test_outside_files_that_are_easily_misread():
+    def eigenvalues(command, name):
+        return record(command, DATA / "misread" / name)["eigenvalues"]
+
+    matrix, line = "matrix --re -1e5 1e5", 2 - 2 * np.cos(np.pi / 5 * np.arange(1, 5))
+    for name, choice, factor in ("upper_triangle", "symmetric", 1), ("complex64", "complex64", 3):
+        assert f"':{choice}'" in refusal(matrix, DATA / f"misread/{name}.petsc")
+        assert eigenvalues(matrix, f"{name}.petsc:{choice}") == pytest.approx(factor * line)
+    assert eigenvalues(matrix, "unsigned.mtx") == pytest.approx([1, 2, 3])
+    regions = "transmission --index 1=16 --index 2=4 --lowest 1"
+    assert "SaveAll" in refusal(regions, DATA / "misread/save_all.msh")
+    assert eigenvalues(regions, "parametric.msh") == pytest.approx([2.578], abs=1e-3)
+    assert record(regions, DATA / "misread/dg0.xdmf")["complete"]
+    found = record("transmission --index 16 --lowest 1", DATA / "misread/two.xdmf")
+    assert found["eigenvalues"] == pytest.approx([4.27345], rel=0.5)
+
+
+@outside_data
 def test_outside_files_without_a_known_answer():
     command = "transmission --index 16 --lowest 1"
     assert record(command, DATA / "meshes/cylinder_stokes.msh")["discretisation"]["cells"] == 293

@@ -1,6 +1,8 @@
 """Matrices come back from each kind of file as they went in."""
 
+import bz2
 import gzip
+import lzma
 
 import numpy as np
 import pytest
@@ -8,10 +10,12 @@ import scipy.io
 from petsc4py import PETSc
 from scipy import sparse
 
+from rim_dolfinx._files import matrices, source
 from rim_dolfinx._files.matrices import read_matrix
 
 REAL = np.array([[1.0, 0, -2], [3, 4, 0], [0, 5e3, 6]])
 COMPLEX = REAL + 1j * REAL[::-1]
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 BANNER = "%%MatrixMarket matrix coordinate real general\n"
 
 
@@ -28,12 +32,17 @@ def petsc_file(matrix, index=">i4"):
     return integers.astype(index).tobytes() + csr.data.astype(csr.dtype.newbyteorder(">")).tobytes()
 
 
+def petsc_vector(size):
+    return np.array([1211214, size], ">i4").tobytes() + np.ones(size, ">f8").tobytes()
+
+
 @pytest.mark.parametrize("layout", [np.array, sparse.coo_array])
 @pytest.mark.parametrize(
     ("matrix", "symmetry"),
     [
         (REAL, "general"),
         (REAL.astype(int), "general"),
+        (np.abs(REAL).astype(np.uint64), "general"),
         (COMPLEX, "general"),
         (REAL + REAL.T, "symmetric"),
         (COMPLEX + COMPLEX.T, "symmetric"),
@@ -62,8 +71,10 @@ TEXT = BANNER + "% é\n2 2 3\n1 1 1500\n2 1 -2\n2 2 0.25\n"
         TEXT.encode("utf-16"),
         TEXT.encode("cp1252"),
         gzip.compress(TEXT.encode()),
+        bz2.compress(TEXT.encode()),
+        lzma.compress(TEXT.encode()),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_matrix_market_as_people_have_it(tmp_path, content):
     assert np.array_equal(read(tmp_path / "my matrice é", content), [[1500, 0], [-2, 0.25]])
@@ -115,6 +126,13 @@ def test_scipy_files(tmp_path, layout):
         (BANNER + "2 2 2\n1 1 1\n", "truncated"),
         (BANNER + "2 2 1\n1 1 1\n2 2 1\n", "more than the 1 real entries"),
         (BANNER + "2 2 1\n1 1 1,5\n", "'1,5' stands where a number belongs"),
+        (BANNER + "2 2 1\n1 1 1,5", "'1,5' stands where a number belongs"),
+        (BANNER.replace("general", "skew-symmetric") + "2 2 1\n1 1 1\n", "diagonal rules out"),
+        (BANNER.replace("real general", "complex hermitian") + "1 1 1\n1 1 1 1", "diagonal rules"),
+        (bz2.compress(TEXT.encode())[:-9], "truncated"),
+        (bz2.compress(b"x")[:4] + TEXT.encode(), "damaged"),
+        ("# Created by Octave 9\n# name: K\n", "save -v7"),
+        (petsc_file(REAL) + petsc_vector(3) + petsc_file(REAL), "more than one matrix"),
         (BANNER + "2 2 1\n0 1 1\n", "from 1"),
         (BANNER + "2 2 1\n1 1 nan\n", "NaN"),
         (BANNER + "1000000000 1000000000 1\n1 1 1\n", "past the limit"),
@@ -125,7 +143,7 @@ def test_scipy_files(tmp_path, layout):
         (petsc_file(REAL) * 2, "more than one matrix"),
         (gzip.compress(TEXT.encode(), mtime=0)[:-9], "truncated"),
     ],
-    ids=range(15),
+    ids=range(22),
 )
 def test_a_faulty_file_is_named_with_its_fault(tmp_path, content, cause):
     with pytest.raises(ValueError, match=f"a.mtx: .*{cause}"):
@@ -142,4 +160,25 @@ def test_numpy_files_that_are_not_one_matrix(tmp_path):
         "vector.npy": "square",
     }.items():
         with pytest.raises(ValueError, match=cause):
+            read(tmp_path / name)
+    assert np.array_equal(read(tmp_path / "two.npz:b"), REAL)
+
+
+def test_a_colon_in_a_file_s_own_name_is_no_choice(tmp_path):
+    np.savez(tmp_path / "a.npz", b=REAL, c=COMPLEX)
+    assert read(tmp_path / "a.npz:c", TEXT)[0, 0] == 1500
+    with pytest.raises(ValueError, match="drop ':b'"):
+        read(tmp_path / "a.npz:c:b")
+    with pytest.raises(ValueError, match=r"no matrix 'd' \(it has: b, c\)"):
+        read(tmp_path / "a.npz:d")
+
+
+def test_a_small_packed_file_cannot_unpack_past_the_limit(tmp_path, monkeypatch):
+    for module in source, matrices:
+        monkeypatch.setattr(module, "MOST_BYTES", 10_000)
+    np.savez_compressed(tmp_path / "a.npz", np.eye(100))
+    (tmp_path / "a.bz2").write_bytes(bz2.compress(TEXT.encode() + b" " * 10_000))
+    for name in "a.npz", "a.bz2":
+        assert (tmp_path / name).stat().st_size < 1000
+        with pytest.raises(ValueError, match="past the limit"):
             read(tmp_path / name)

@@ -2,16 +2,19 @@
 
 import csv
 import hashlib
+import itertools
 import json
 import os
 import re
 import resource
+import shlex
 import signal
 
 import matplotlib.image
 import meshio
 import numpy as np
 import pytest
+import scipy.io
 from petsc4py import PETSc
 from scipy.special import j0
 
@@ -67,8 +70,32 @@ def test_json_and_csv_hold_the_same_and_reproduce_the_run(tmp_path):
     assert lines[0] == "# format: 1"
     assert f"# inputs: {json.dumps(stored['inputs'])}" in lines
     rows = list(csv.DictReader(line for line in lines if not line.startswith("#")))
+    assert len(rows) >= 2
     assert [[float(row["k_re"]), float(row["k_im"])] for row in rows] == stored["k"]
     assert [float(row["discretisation_error"]) for row in rows] == stored["discretisation_errors"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["a,=1+1,b.mtx", "a;@SUM(1);b", 'a,"=1+1",b', "a, -2+3,", "=1+1", "a\t+1,\n=1", "a, b é"],
+)
+def test_a_file_s_name_stays_text_in_the_csv(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / name).write_text("%%MatrixMarket matrix array real general\n1 1\n2\n")
+    assert run("matrix --re 1 3 --output r.csv", name).status == 0
+    lines = (tmp_path / "r.csv").read_text().splitlines()
+    for separator, trim in itertools.product(",;\t", (False, True)):
+        rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=trim))
+        assert len(rows) == len(lines)
+        cells = [cell.lstrip() for row in rows for cell in row]
+        assert [cell for cell in cells if cell.startswith(tuple("=+-@"))] == []
+    *comments, heading, row = lines
+    keys = {
+        k: json.loads(v) for k, _, v in (c.removeprefix("# ").partition(": ") for c in comments)
+    }
+    assert keys["inputs"]["a"]["path"] == shlex.split(keys["command"])[-1] == name
+    assert heading.startswith("lambda_re,lambda_im,multiplicity,backward_error")
+    assert float(row.split(",")[0]) == pytest.approx(2)
 
 
 @pytest.mark.parallel
@@ -119,6 +146,7 @@ def test_ctrl_c_ends_cleanly_and_spares_the_old_file(tmp_path, ranks):
 def test_the_help_loads_nothing_heavy_and_comes_once():
     done = run_python("-X", "importtime", "-m", "rim_dolfinx", "transmission", "--help", ranks=2)
     assert (done.returncode, done.stdout.count("usage:")) == (0, 1)
+    assert "rim_dolfinx._cli.arguments" in done.stderr
     assert not re.search("numpy|mpi4py|petsc|matplotlib", done.stderr)
 
 
@@ -133,6 +161,7 @@ def test_every_command_in_the_manual(tmp_path, monkeypatch):
     write_coated_square("part.msh", size=0.07)
     np.save("A.npy", np.diag([-2.5e5, 1]))
     (tmp_path / "B.mtx").write_text("%%MatrixMarket matrix array real symmetric\n2 2\n1\n0\n1\n")
+    scipy.io.savemat("data.mat", {"K": np.diag(np.arange(1.0, 9)), "M": np.eye(8)})
     page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
     commands = re.findall(r"(?m)^rim-dolfinx (.*)", page)
     assert len(commands) > 5

@@ -17,9 +17,11 @@ from rim_dolfinx._cli.formula import Formula
 from rim_dolfinx._files.matrices import read_matrix
 from rim_dolfinx._files.meshes import read_cells
 from tests.cli.samples import write_coated_square
+from tests.cli.test_abaqus_files import assembly
 from tests.cli.test_matrix_files import COMPLEX, REAL, petsc_file
+from tests.cli.test_other_mesh_formats import WRITERS, converted
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:.*not joined")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*(not joined|not truncated|scalar type)")
 fuzz = settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", "100")))
 
 WORDS = [
@@ -96,6 +98,21 @@ def test_damaged_meshes(folder, mesh_content, edits):
     assert_clear(lambda: read_cells(folder / "mesh"))
 
 
+@pytest.fixture(scope="module", params=[*WRITERS, "a.inp"])
+def other_content(request, folder):
+    if request.param == "a.inp":
+        return assembly("1, 0, 0\n").encode()
+    square = meshio.read(write_coated_square(folder / "square.msh", size=1, MeshSizeMin=1), "gmsh")
+    return converted(square, folder, request.param).read_bytes()
+
+
+@settings(fuzz, max_examples=fuzz.max_examples // 4)
+@given(edits=EDITS)
+def test_damaged_meshes_in_other_formats(folder, other_content, edits):
+    (folder / "mesh").write_bytes(damaged(other_content, edits))
+    assert_clear(lambda: read_cells(folder / "mesh"))
+
+
 def saved(write, matrix, **options):
     stream = io.BytesIO()
     write(stream, matrix, **options)
@@ -106,6 +123,9 @@ MATRICES = {
     "coordinate": saved(scipy.io.mmwrite, sparse.coo_array(COMPLEX + COMPLEX.conj().T)),
     "array": saved(scipy.io.mmwrite, REAL - REAL.T),
     "petsc": petsc_file(REAL),
+    "mat": saved(scipy.io.savemat, {"K": sparse.csc_array(COMPLEX), "S": {"n": 1.0}}),
+    "mat packed": saved(scipy.io.savemat, {"K": COMPLEX}, do_compression=True),
+    "mat 4": saved(scipy.io.savemat, {"K": sparse.csc_array(COMPLEX)}, format="4"),
     "npy": saved(np.save, REAL),
     "npz": saved(sparse.save_npz, sparse.csr_array(REAL), compressed=False),
 }
@@ -115,8 +135,8 @@ MATRICES = {
 @fuzz
 @given(edits=EDITS)
 def test_damaged_matrices(folder, kind, edits):
-    (folder / "matrix").write_bytes(damaged(MATRICES[kind], edits))
-    assert_clear(lambda: read_matrix(folder / "matrix"))
+    (folder / "matrix.mat").write_bytes(damaged(MATRICES[kind], edits))
+    assert_clear(lambda: read_matrix(folder / "matrix.mat"))
 
 
 TOKENS = st.sampled_from([*"xyzrie()+-*/^., 019", "**", "sqrt(", "1e9", "2j", "pi", "٣"])

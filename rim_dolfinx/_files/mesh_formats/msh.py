@@ -8,6 +8,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +16,11 @@ from basix import CellType
 from dolfinx.io.gmsh import cell_perm_array
 from dolfinx.mesh import to_type
 
-from rim_dolfinx._files.cells import Cells, only_type
+from rim_dolfinx._files.cells import Cells, Doubt, Regions, node_numbers, only_type
+from rim_dolfinx._files.labellings import Labelling, Reading, named
 from rim_dolfinx._files.limits import MOST_CELLS, MOST_NODES, check_count
 from rim_dolfinx._files.numbers import BinaryNumbers, Numbers, TextNumbers, as_integers
-from rim_dolfinx._files.source import TRUNCATED, decoded
+from rim_dolfinx._files.source import TRUNCATED, decoded, listed
 
 HEADER = re.compile(rb"\$MeshFormat\s+(\S+)[ \t]+([01])[ \t]+(\d+)[ \t]*(?:\r?\n|\r)")
 
@@ -66,8 +68,8 @@ def _element(number: int) -> _Element:
     return _ELEMENTS[number]
 
 
-def parse_msh(content: bytes) -> Cells:
-    """The cells of highest dimension, with their physical groups, or else entities, as regions."""
+def parse_msh(content: bytes) -> Reading:
+    """The cells of highest dimension, labelled by their physical groups and by their entities."""
     file = _MshFile(content)
     top = max([2, *(block.element.dimension for block in file.blocks)])
     blocks = [block for block in file.blocks if block.element.dimension == top]
@@ -76,27 +78,41 @@ def parse_msh(content: bytes) -> Cells:
     if not order:
         raise ValueError(f"the {kind} is not supported; {_REMESH}")
 
-    cell_tags = np.concatenate([block.node_tags for block in blocks])
-    if not np.isin(cell_tags, file.node_tags).all():
-        raise ValueError("a cell refers to a node that is not there; write the mesh again")
-    by_tag = np.argsort(file.node_tags)
-    nodes = by_tag[np.searchsorted(file.node_tags, cell_tags, sorter=by_tag)]
+    points, cell_tags = np.concatenate(file.points), [block.node_tags for block in blocks]
+    nodes = node_numbers(np.concatenate(file.node_tags), points, np.concatenate(cell_tags))
+    nodes = nodes[:, cell_perm_array(to_type(shape), node_count)]
+    cells = Cells(CellType[shape], order, points, nodes)
 
-    grouped = any(block.groups for block in blocks)
+    entities = Labelling("entities", _regions(blocks, lambda block: [block.entity]))
+    if groups := _regions(blocks, lambda block: block.groups):
+        return cells, [named(Labelling("physical", groups, meant=True), file.names[top]), entities]
+    return cells, [replace(entities, doubt=_lost_groups(file, top))]
+
+
+def _regions(blocks: list[_Block], numbers: Callable[[_Block], list[int]]) -> Regions:
     members = defaultdict(list)
     start = 0
     for block in blocks:
-        for number in block.groups if grouped else [block.entity]:
+        for number in numbers(block):
             members[number].append(start + np.arange(len(block.node_tags)))
         start += len(block.node_tags)
-    return Cells(
-        CellType[shape],
-        order,
-        file.points,
-        nodes[:, cell_perm_array(to_type(shape), node_count)],
-        regions={number: np.concatenate(parts) for number, parts in members.items()},
-        names=file.names[top] if grouped else {},
+    return {number: np.concatenate(parts) for number, parts in members.items()}
+
+
+def _lost_groups(file: "_MshFile", top: int) -> Doubt:
+    """Whether the user may take the entities' numbers for those of groups that were not saved."""
+    remedy = (
+        "save it in format 4.1 or without Mesh.SaveAll, or write MESH:entities to mean the numbers "
+        f"of its {'surfaces' if top == 2 else 'volumes'}"
     )
+    if file.names[top]:
+        names = listed(name for name, _ in file.names[top])
+        return ValueError(f"the mesh names the groups {names}, but no cell is in any; {remedy}")
+    if file.version_2 and not any(block.groups for block in file.blocks):
+        return UserWarning(
+            f"the mesh has no physical groups, or Mesh.SaveAll has dropped them; {remedy}"
+        )
+    return None
 
 
 class _MshFile:
@@ -105,9 +121,9 @@ class _MshFile:
     _position: int
 
     def __init__(self, content: bytes) -> None:
-        self.node_tags, self.points = np.empty(0, dtype=np.int64), np.empty((0, 3))
+        self.node_tags, self.points = [np.empty(0, dtype=np.int64)], [np.empty((0, 3))]
         self.blocks: list[_Block] = []
-        self.names: dict[int, dict[str, int]] = defaultdict(dict)
+        self.names: dict[int, list[tuple[str, int]]] = defaultdict(list)
         self._groups: dict[tuple[int, int], list[int]] = {}
         self._content = content
         readers = self._read_header()
@@ -119,7 +135,7 @@ class _MshFile:
                     readers[name](numbers)
             elif name == "PhysicalNames":
                 for dimension, number, label in _NAME.findall(self._skip_to_end(name)):
-                    self.names[int(dimension)][decoded(label)] = int(number)
+                    self.names[int(dimension)].append((decoded(label), int(number)))
             elif name == "PartitionedEntities":
                 raise ValueError("it is partitioned; save it whole, and mpirun will share it out")
             elif not name.startswith("End"):
@@ -137,9 +153,13 @@ class _MshFile:
         self._byte_order = "<" if self._content.startswith(b"\x01", header.end()) else ">"
         if self._binary and header[0].endswith(b"\r\n"):
             raise ValueError("it is binary, and a copy in text mode has damaged it; copy it again")
-        self._counts_in_text = header[1] in (b"2", b"2.0", b"2.1", b"2.2")
-        if self._counts_in_text:
-            return {"Nodes": self._read_nodes_2, "Elements": self._read_elements_2}
+        self.version_2 = bool(re.fullmatch(rb"2(\.[012]0*)?", header[1]))
+        if self.version_2:
+            return {
+                "Nodes": self._read_nodes_2,
+                "ParametricNodes": self._read_parametric_nodes_2,
+                "Elements": self._read_elements_2,
+            }
         if header[1] == b"4.1":
             return {
                 "Entities": self._read_entities_4,
@@ -161,7 +181,7 @@ class _MshFile:
 
     @contextmanager
     def _numbers(self, section: str) -> Iterator[Numbers]:
-        if self._counts_in_text:
+        if self.version_2:
             line = re.compile(rb"\s*\S*[ \t]*\n?").match(self._content, self._position)
             assert line is not None
             self._count, self._position = TextNumbers(line[0]).integer("i8"), line.end()
@@ -179,8 +199,18 @@ class _MshFile:
 
     def _read_nodes_2(self, numbers: Numbers) -> None:
         check_count(self._count, MOST_NODES, "nodes")
-        tags, self.points = numbers.records(self._count, ("i4", 1), ("f8", 3))
-        self.node_tags = as_integers(tags.ravel())
+        tags, points = numbers.records(self._count, ("i4", 1), ("f8", 3))
+        self.node_tags.append(as_integers(tags.ravel()))
+        self.points.append(points)
+
+    def _read_parametric_nodes_2(self, numbers: Numbers) -> None:
+        check_count(self._count, MOST_NODES, "nodes")
+        for _ in range(self._count):
+            tag, point, entity = numbers.records(1, ("i4", 1), ("f8", 3), ("i4", 2))
+            # A node on a curve has one parameter, and one on a surface two.
+            numbers.reals({1: 1, 2: 2}.get(entity[0, 0], 0))
+            self.node_tags.append(as_integers(tag.ravel()))
+            self.points.append(point)
 
     def _read_elements_2(self, numbers: Numbers) -> None:
         check_count(self._count, MOST_CELLS, "elements")
@@ -208,14 +238,12 @@ class _MshFile:
     def _read_nodes_4(self, numbers: Numbers) -> None:
         block_count, total, _, _ = numbers.integers(4, self._size).tolist()
         check_count(total, MOST_NODES, "nodes")
-        tags, points = [self.node_tags], [self.points]
         for _ in range(block_count):
             dimension, _, parametric = numbers.integers(3, "i4").tolist()
             count = numbers.integer(self._size)
-            tags.append(numbers.integers(count, self._size))
+            self.node_tags.append(numbers.integers(count, self._size))
             parameters = dimension % 4 if parametric else 0
-            points.append(numbers.records(count, ("f8", 3 + parameters))[0][:, :3])
-        self.node_tags, self.points = np.concatenate(tags), np.concatenate(points)
+            self.points.append(numbers.records(count, ("f8", 3 + parameters))[0][:, :3])
 
     def _read_elements_4(self, numbers: Numbers) -> None:
         block_count, total, _, _ = numbers.integers(4, self._size).tolist()

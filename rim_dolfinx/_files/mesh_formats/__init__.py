@@ -1,0 +1,1 @@
+"""A reader for each kind of mesh file: from its content to cells and their labellings."""

@@ -1,0 +1,233 @@
+"""Abaqus input files: the nodes, elements and element sets of one part.
+
+meshio's reader is not used because it misreads common files without a word: it ends a table at a
+comment, keeps only the last *NODE block and the last block of a set, gives a set to the wrong
+block of elements, and ignores where an instance is placed.
+"""
+
+import re
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from rim_dolfinx._files.cells import Regions, node_numbers
+from rim_dolfinx._files.labellings import Labelling, Reading
+from rim_dolfinx._files.limits import MOST_BYTES, MOST_CELLS, check_count
+from rim_dolfinx._files.mesh_formats.blocks import REMESH, Block, from_blocks
+from rim_dolfinx._files.numbers import as_integers, parse_numbers
+from rim_dolfinx._files.source import TRUNCATED, decoded, naming, read_bytes
+
+# By dimension, element types with their number of nodes: stress, heat, acoustic, shell and so on.
+_ELEMENTS = {
+    3: re.compile(r"[A-Z]*C3D(\d\d?)[A-Z]*"),
+    2: re.compile(r"(?:[A-Z]*C2D|CP[SE]G?|D?S|STRI|(?:SF)?M3D|R3D)(\d)[A-Z]*5?"),
+}
+_NO_AREA = re.compile(
+    r"(?:T[23]D|B[23]|R2D|RB|[A-Z]*C1D|PIPE|CONN|SPRING|DASHPOT|MASS|ROTARYI|DCOUP).*"
+)
+_SHAPES = {
+    2: {3: "triangle", 6: "triangle", 4: "quadrilateral", 8: "quadrilateral", 9: "quadrilateral"},
+    3: {4: "tetrahedron", 10: "tetrahedron", 8: "hexahedron", 20: "hexahedron"},
+}
+_GENERATORS = {"NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYSTEM", "IMPERFECTION"}
+_FLATTEN = "write the file from Abaqus/CAE, or export the mesh in another format"
+_MOST_INCLUDES = 1000
+
+
+class _Card(NamedTuple):
+    keyword: str
+    options: dict[str, str]
+    lines: list[str]
+
+
+@dataclass
+class _Part:
+    nodes: list[np.ndarray] = field(default_factory=list)
+    blocks: list[Block] = field(default_factory=list)
+    labels: list[np.ndarray] = field(default_factory=list)
+    # By name in capitals, since Abaqus ignores case: the name as first written, and the labels.
+    sets: dict[str, tuple[str, np.ndarray]] = field(default_factory=dict)
+
+    def add_to_set(self, name: str, labels: np.ndarray) -> None:
+        name, before = self.sets.get(name.upper(), (name, labels[:0]))
+        self.sets[name.upper()] = name, np.union1d(before, labels)
+
+
+def parse_abaqus(content: bytes, path: Path) -> Reading:
+    """The cells of the file's one instance, or of a file without parts, with its element sets."""
+    cards = list(_cards(_lines(content, path)))
+    part, placement = _assembled(cards)
+    table = np.concatenate([np.empty((0, 4)), *part.nodes])
+    tags, points = as_integers(table[:, 0]), _placed(table[:, 1:], placement)
+    blocks = [b._replace(nodes=node_numbers(tags, points, b.nodes)) for b in part.blocks]
+    cells, kept = from_blocks(points, blocks)
+    # The format has no end mark.
+    if cards[-1].keyword == "ELEMENT" and (spare := len(tags) - len(np.unique(cells.nodes))):
+        warnings.warn(
+            f"{spare} nodes are in no cell, and the file ends among its elements; "
+            "check that it is not truncated",
+            stacklevel=2,
+        )
+    labels = np.concatenate([part.labels[index] for index in kept])
+    sets = {name: np.flatnonzero(np.isin(labels, each)) for name, each in part.sets.values()}
+    regions: Regions = {name: members for name, members in sets.items() if members.size}
+    return cells, [Labelling("elsets", regions, meant=True)]
+
+
+def _lines(content: bytes, path: Path) -> Iterator[str]:
+    """The lines that are neither blank nor comments, with included files in their places."""
+    pending = re.split(r"[\r\n]+", decoded(content))[::-1]
+    size, includes = len(content), 0
+    while pending:
+        line = pending.pop().strip()
+        if not line or line.startswith("**"):
+            continue
+        if not line.startswith("*"):
+            yield line
+            continue
+        while line.endswith(",") and pending and re.match(r"\s*[A-Za-z][\w ]*(=|,|$)", pending[-1]):
+            line += pending.pop().strip()
+        keyword, options, _ = _card(line)
+        if keyword != "INCLUDE":
+            yield line
+        if "INPUT" in options and keyword in ("INCLUDE", "NODE", "ELEMENT"):
+            with naming(other := path.parent / options["INPUT"].replace("\\", "/")):
+                included = read_bytes(other)
+            size, includes = size + len(included), includes + 1
+            check_count(size, MOST_BYTES, "bytes")
+            if includes > _MOST_INCLUDES:
+                raise ValueError(f"{other.name} is included without end; mend that")
+            pending += re.split(r"[\r\n]+", decoded(included))[::-1]
+
+
+def _card(line: str) -> _Card:
+    keyword, *words = re.findall(r'(?:"[^"]*"|[^,])+', line[1:]) or [""]
+    pairs = (word.partition("=") for word in words)
+    options = {name.strip().upper(): value.strip().strip('"') for name, _, value in pairs}
+    return _Card("".join(keyword.split()).upper(), options, [])
+
+
+def _cards(lines: Iterator[str]) -> Iterator[_Card]:
+    card = _card("*")
+    for line in lines:
+        if line.startswith("*"):
+            yield card
+            card = _card(line)
+        else:
+            card.lines.append(line)
+    yield card
+
+
+def _assembled(cards: list[_Card]) -> tuple[_Part, list[str]]:
+    """The part that makes the model, and the lines that place it."""
+    instances = [card for card in cards if card.keyword == "INSTANCE"]
+    parts: dict[str, _Part] = defaultdict(_Part)
+    instanced = instances[0].options.get("PART", "").upper() if instances else ""
+    scope = ""
+    for card in cards:
+        if card.keyword in ("PART", "INSTANCE"):
+            scope = card.options.get("NAME" if card.keyword == "PART" else "PART", "").upper()
+        elif card.keyword in ("ENDPART", "ENDINSTANCE"):
+            scope = ""
+        elif card.keyword in _GENERATORS and (card.lines or card.keyword != "SYSTEM"):
+            raise ValueError(f"it makes or moves its mesh with *{card.keyword}; {_FLATTEN}")
+        elif card.keyword == "NODE":
+            parts[scope].nodes.append(_nodes(card))
+        elif card.keyword == "ELEMENT":
+            _add_elements(parts[scope], card)
+        elif card.keyword == "ELSET" and len(instances) <= 1:
+            _add_set(parts[scope or instanced], card)
+    if scope:
+        raise ValueError(TRUNCATED)
+    used = [
+        part
+        for name, part in parts.items()
+        if part.blocks and (not instances or name in ("", instanced))
+    ]
+    if len(instances) > 1 or len(used) > 1:
+        raise ValueError(
+            "it has several parts or instances, whose meshes are not joined; "
+            "merge them into one part (Instance > Merge/Cut in Abaqus/CAE)"
+        )
+    return used[0] if used else _Part(), instances[0].lines if instances else []
+
+
+def _fields(lines: list[str]) -> np.ndarray:
+    return parse_numbers(" ".join(lines).replace(",", " ").encode())
+
+
+def _nodes(card: _Card) -> np.ndarray:
+    """Rows of a label and three coordinates; one that is left out is zero."""
+    if card.options.get("SYSTEM", "R").upper() != "R":
+        raise ValueError(f"its nodes are not in Cartesian coordinates; {_FLATTEN}")
+    rows = [[*line.split(","), "", "", ""][:4] for line in card.lines]
+    numbers = _fields([word.strip() or "0" for row in rows for word in row])
+    if numbers.size != 4 * len(rows):
+        raise ValueError("a node's numbers are not set apart by commas; write it again")
+    return numbers.reshape(-1, 4)
+
+
+def _add_elements(part: _Part, card: _Card) -> None:
+    kind = card.options.get("TYPE", "").upper()
+    if _NO_AREA.fullmatch(kind):
+        if "ELSET" in card.options:
+            part.add_to_set(card.options["ELSET"], np.empty(0, dtype=np.int64))
+        return
+    found = [(dim, int(m[1])) for dim, rule in _ELEMENTS.items() if (m := rule.fullmatch(kind))]
+    if not found:
+        raise ValueError(f"its elements of type {kind[:20]!r} are not supported; {REMESH}")
+    dimension, node_count = found[0]
+    numbers = as_integers(_fields(card.lines))
+    # An element goes on to a new line only after a comma.
+    ends = sum(not line.endswith(",") for line in card.lines)
+    if numbers.size % (1 + node_count) or ends > numbers.size // (1 + node_count):
+        raise ValueError(TRUNCATED)
+    table = numbers.reshape(-1, 1 + node_count)
+    part.blocks.append(Block(_SHAPES[dimension].get(node_count, kind), dimension, table[:, 1:]))
+    part.labels.append(table[:, 0])
+    if "ELSET" in card.options:
+        part.add_to_set(card.options["ELSET"], table[:, 0])
+
+
+def _add_set(part: _Part, card: _Card) -> None:
+    labels, listed = [], []
+    for line in card.lines:
+        words = [word.strip().strip('"') for word in line.split(",") if word.strip()]
+        if "GENERATE" in card.options:
+            first, last, step = [*as_integers(_fields(words)).tolist(), 1, 1, 1][:3]
+            if len(words) not in (2, 3) or step < 1:
+                raise ValueError(f"the range {line[:40]!r} of a set is faulty; mend it")
+            check_count((last - first) // step, MOST_CELLS, "cells")
+            labels.append(np.arange(first, last + 1, step))
+            continue
+        # In an assembly, a label or a set comes after its instance's name and a dot.
+        words = [word if word.upper() in part.sets else word.rpartition(".")[2] for word in words]
+        for word in words:
+            if word.isdecimal() and len(word) < 16:
+                listed.append(int(word))
+            elif word.upper() in part.sets:
+                labels.append(part.sets[word.upper()][1])
+            else:
+                raise ValueError(f"a set lists {word[:40]!r}, which is not defined; mend that")
+    labels.append(np.array(listed, dtype=np.int64))
+    part.add_to_set(card.options.get("ELSET", ""), np.concatenate(labels))
+
+
+def _placed(points: np.ndarray, placement: list[str]) -> np.ndarray:
+    """Moved by an instance's first line, then turned about the axis on its second."""
+    if not placement:
+        return points
+    shift, turn = _fields(placement[:1]), _fields(placement[1:])
+    if shift.size > 3 or turn.size not in (0, 7) or not np.isfinite([*shift, *turn]).all():
+        raise ValueError(f"the position of its instance is faulty; {_FLATTEN}")
+    points = points + np.pad(shift, (0, 3 - shift.size))
+    if not turn.size or not (axis := turn[3:6] - turn[:3]).any():
+        return points
+    rotation = Rotation.from_rotvec(axis / np.linalg.norm(axis) * turn[6], degrees=True)
+    return np.asarray(rotation.apply(points - turn[:3]) + turn[:3])
