@@ -11,14 +11,15 @@ dependencies:
   - libblas=*=*openblas  # as in the wheels, with which the manual's figures are measured
   - c-compiler
   - python-gmsh
-  - h5py
-  - matplotlib-base
-  - numpy>=2
-  - psutil
-  - scipy>=1.13
+  - h5py>=3.11
+  - matplotlib-base>=3.8.4
+  - meshio>=5.3.5
+  - numpy>=2.3
+  - psutil>=5.9.4
+  - scipy>=1.15
   - shapely>=2.1
-  - threadpoolctl
-  - tqdm
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
   - pip
   - pip:
       - .

@@ -27,6 +27,13 @@ def test_conda_supplies_every_dependency():
     assert needed <= {name.removesuffix("-base") for name in listed}
 
 
+def test_every_dependency_has_a_lowest_version_that_conda_keeps_to():
+    conda = dict(re.findall(r"- (\w+)(?:-base)?>=(\S+)", (ROOT / "environment.yml").read_text()))
+    for requirement in map(Requirement, PROJECT["dependencies"]):
+        (lowest,) = requirement.specifier
+        assert (lowest.operator, lowest.version) == (">=", conda[requirement.name])
+
+
 def test_the_citation_has_the_current_version():
     assert f"\nversion: {PROJECT['version']}\n" in (ROOT / "CITATION.cff").read_text()
 
