@@ -36,3 +36,13 @@ def assert_right(result, expected=None):
 def assert_invents_nothing(result, expected):
     gaps = np.abs(result.eigenvalues[:, None] - expected).min(axis=1)
     assert np.all(gaps <= 1e-8 * np.abs(expected).max())
+
+
+def assert_accounts_for(result, expected):
+    """Each eigenvalue is given or lies in a box that is left open: an empty result can fail."""
+    assert_invents_nothing(result, expected)
+    for value in expected:
+        assert np.isclose(result.eigenvalues, value, rtol=1e-6, atol=0).any() or any(
+            box.re[0] <= value <= box.re[1] and box.im[0] <= 0 <= box.im[1]
+            for box in result.unresolved
+        )

@@ -58,6 +58,7 @@ def test_an_eigenvalue_exactly_on_a_quadrature_point():
     rim.solve(problem_with(spy, np.diag(values)), region)
     points = np.unique(np.concatenate(WORLD.allgather(points)))
     planted = points[np.abs(points[:, None] - values).min(axis=1) > 1e-3]
+    assert (np.abs(planted - region.center) <= 2 * region.radius).any()
     values = np.append(values, planted[:: max(1, len(planted) // 12)])
     result = rim.solve(problem_with(lambda z: z, np.diag(values)), region)
     inside = values[np.abs(values - region.center) <= region.radius + 1e-14]

@@ -8,6 +8,7 @@ from scipy import linalg, sparse
 
 import rim_dolfinx as rim
 from rim_dolfinx._examiners.shifts import OFF_CENTRE
+from rim_dolfinx._shifted import mumps
 from tests.faults import laplacian
 
 pytestmark = [pytest.mark.timeout(60), pytest.mark.parametrize("method", ["krylov", "contour"])]
@@ -32,6 +33,19 @@ def test_mumps_gets_more_workspace_when_it_runs_out(method, strict):
         )
         for spare in (0, 2000)
     )
+    laplacian.assert_right(starved, laplacian.eigenvalues(region, points))
+    assert starved.stats.factorizations > ample.stats.factorizations
+
+
+@pytest.mark.parallel
+def test_mumps_gets_more_workspace_under_our_own_cap(method, monkeypatch):
+    points, region = 50, rim.Rectangle(re=(4.002, 4.02))
+    options = {"mat_mumps_icntl_14": 0, "mat_mumps_cntl_1": 0.5}
+    ample = rim.solve(laplacian.problem(points), region, method=method, petsc_options=options)
+    # The first cap is then 1 MB.
+    monkeypatch.setattr(mumps, "LEAST_MEGABYTES", 1)
+    monkeypatch.setattr(mumps, "FILL", 0)
+    starved = rim.solve(laplacian.problem(points), region, method=method, petsc_options=options)
     laplacian.assert_right(starved, laplacian.eigenvalues(region, points))
     assert starved.stats.factorizations > ample.stats.factorizations
 
@@ -123,7 +137,7 @@ def test_a_solver_that_does_not_solve_never_gives_complete(method, name):
         )
     assert not result.complete
     assert any("solver" in box.reason or "KSP" in box.reason for box in result.unresolved)
-    laplacian.assert_invents_nothing(result, laplacian.eigenvalues())
+    laplacian.assert_accounts_for(result, laplacian.eigenvalues())
 
 
 @pytest.mark.parametrize("name", CORRECTABLE)
@@ -177,3 +191,4 @@ def test_a_solver_that_breaks_down_does_not_make_the_problem_singular(method, na
         result = rim.solve(problem, region, method=method, petsc_options=BREAKING_DOWN[name])
     assert not result.complete
     assert not any("singular" in box.reason for box in result.unresolved)
+    laplacian.assert_accounts_for(result, np.array([2.0, 3, 4]))

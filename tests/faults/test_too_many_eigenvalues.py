@@ -51,6 +51,9 @@ def test_a_curl_kernel_is_named_and_not_counted(method):
     # Besides the kernel, the region holds only 2π².
     gaps = np.abs(result.eigenvalues[:, None] - [0, 2 * np.pi**2])
     assert np.all((gaps[:, 0] < 1e-6) | (gaps[:, 1] < 0.05))
+    assert (gaps[:, 1] < 0.05).any() or any(
+        box.re[0] <= 2 * np.pi**2 <= box.re[1] for box in result.unresolved
+    )
 
 
 def test_what_was_found_is_returned(method):
