@@ -8,15 +8,19 @@ Name a problem and a region, and call `solve`::
 
 import importlib as _importlib
 import importlib.util as _importlib_util
+import sys as _sys
 import typing as _typing
 
 if _importlib_util.find_spec("dolfinx") is None:
     raise ImportError(
-        "rim-dolfinx needs DOLFINx 0.11, which this Python does not have. Get it in one of three "
-        "ways: reinstall with the extra, as 'rim-dolfinx[complex]' (Linux x86-64); "
+        "rim-dolfinx needs DOLFINx 0.10 or 0.11, which this Python does not have. Get it in one of "
+        "three ways: reinstall with the extra, as 'rim-dolfinx[complex]' (Linux x86-64); "
         "conda install -c conda-forge fenics-dolfinx=0.11; "
         "or the Docker image dolfinx/dolfinx:v0.11.0."
     )
+# Matrices alone never load DOLFINx, so its version is checked here only if it is loaded already.
+if "dolfinx" in _sys.modules:
+    _importlib.import_module(f"{__name__}._versions")
 
 if _typing.TYPE_CHECKING:
     from rim_dolfinx._problems import LinearEigenproblem as LinearEigenproblem

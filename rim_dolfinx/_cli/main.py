@@ -31,6 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             from mpi4py import MPI
 
             meeting = MPI.COMM_WORLD.Dup()
+            import rim_dolfinx._versions  # noqa: F401  (before an old DOLFINx can fail obscurely)
             from rim_dolfinx._cli.run import run
 
             status = COMPLETE if run(options, arguments, MPI.COMM_WORLD) else INCOMPLETE

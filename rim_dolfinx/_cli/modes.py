@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
 from rim_dolfinx._parallel.messages import gather
+from rim_dolfinx._versions import cell_nodes
 
 # More would make a picture too tall to read.
 MOST_MODES = 12
@@ -81,7 +82,7 @@ def _sample(functions: list[Any]) -> tuple[Triangulation, np.ndarray, np.ndarray
     owned = slice(index_map.size_local)
 
     shape_functions = mesh.ufl_domain().ufl_coordinate_element().basix_element.tabulate(0, lattice)
-    nodes = mesh.geometry.x[mesh.geometry.dofmaps[0][owned], :2]
+    nodes = mesh.geometry.x[cell_nodes(mesh.geometry)[owned], :2]
     points = (shape_functions[0, :, :, 0] @ nodes).reshape(-1, 2)
     basis = space.element.basix_element.tabulate(0, lattice)[0, :, :, 0]
     values = [(each.x.array[space.dofmap.list[owned]] @ basis.T).ravel() for each in functions]

@@ -7,6 +7,7 @@ import numpy as np
 from dolfinx.mesh import Mesh, exterior_facet_indices
 
 from rim_dolfinx._parallel.messages import allgather
+from rim_dolfinx._versions import cell_nodes, coordinate_element
 
 # A sharper bend between two facets is a corner of the domain; a gentler one, of the mesh only.
 CORNER_ANGLE = np.radians(35)
@@ -34,14 +35,14 @@ class Boundary:
 
 def _jacobians(mesh: Mesh, cells: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The images of a reference point in these cells, and the derivatives of the maps there."""
-    mapping = mesh.geometry.cmaps[0]
+    mapping = coordinate_element(mesh.geometry)
     element = basix.create_element(
         basix.ElementFamily.P,
         mesh.basix_cell(),
         mapping.degree,
         basix.LagrangeVariant(mapping.variant),
     )
-    nodes = mesh.geometry.x[mesh.geometry.dofmaps[0][cells], : mesh.geometry.dim]
+    nodes = mesh.geometry.x[cell_nodes(mesh.geometry)[cells], : mesh.geometry.dim]
     values = np.einsum("dn,cnx->cxd", element.tabulate(1, point[None])[:, 0, :, 0], nodes)
     return values[:, :, 0], values[:, :, 1:]
 
@@ -80,7 +81,7 @@ def survey_boundary(mesh: Mesh) -> Boundary:
 
     widths = dim * np.linalg.norm(inward, axis=1)
     slivers = measures[one] * bends * (widths[one] ** 2 + widths[other] ** 2) / 2
-    gap = STRAIGHT_GAP if mesh.geometry.cmaps[0].degree == 1 else CURVED_GAP
+    gap = STRAIGHT_GAP if coordinate_element(mesh.geometry).degree == 1 else CURVED_GAP
     volume = mesh.comm.allreduce(cell_volumes(mesh).sum())
     # An eigenvalue scales as the volume to the power −2/d.
     error = float(2 / dim * gap * slivers[bends <= CORNER_ANGLE].sum() / volume)
@@ -112,7 +113,7 @@ def _sides_of_ridges(mesh: Mesh) -> list[tuple[np.ndarray, ...]]:
             middle = corners[ridge].mean(axis=0)
             points, jacobians = _jacobians(mesh, chosen, middle)
             normals = normal @ np.linalg.inv(jacobians)
-            nodes = mesh.geometry.dofmaps[0][chosen][:, ridge]
+            nodes = cell_nodes(mesh.geometry)[chosen][:, ridge]
             lengths = np.linalg.norm(jacobians @ (corners[ridge[-1]] - corners[ridge[0]]), axis=1)
             sides.append(
                 (

@@ -7,6 +7,7 @@ import ufl
 from dolfinx import default_scalar_type, fem, mesh
 
 import rim_dolfinx as rim
+from rim_dolfinx._versions import COMPARES_IN_COMPLEX_FORMS
 from tests.problems.closed_forms import slab_resonances
 from tests.problems.coupled import Halves
 from tests.problems.truth import (
@@ -96,7 +97,11 @@ def test_real_coefficients_may_be_compared_in_a_complex_form():
     level.interpolate(lambda x: x[0] - 0.5)
     mass = ufl.inner(ufl.TrialFunction(V), ufl.TestFunction(V))
     a = (1 + 2j * ufl.conditional(level > 0, level, 0)) * mass * ufl.dx
-    assert dense(rim.LinearEigenproblem(a))[0].sum() == pytest.approx(1 + 0.25j)
+    if COMPARES_IN_COMPLEX_FORMS:
+        assert dense(rim.LinearEigenproblem(a))[0].sum() == pytest.approx(1 + 0.25j)
+    else:
+        with pytest.raises(ValueError, match="outcome into a Function"):
+            rim.LinearEigenproblem(a)
 
 
 def test_real_values_of_a_complex_type():

@@ -9,10 +9,11 @@ from dolfinx import fem
 from ufl.algorithms import compute_form_data, extract_type
 from ufl.algorithms.check_arities import ArityMismatch
 from ufl.algorithms.comparison_checker import ComplexComparisonError
-from ufl.classes import ComplexValue, Imag
+from ufl.classes import GE, GT, LE, LT, ComplexValue, Imag
 
 from rim_dolfinx._problems.forms.submeshes import check_coverage, crosses_meshes
 from rim_dolfinx._problems.slabs import is_foreign
+from rim_dolfinx._versions import COMPARES_IN_COMPLEX_FORMS
 
 # The signatures of the forms that have passed `_objection`, which costs more than a small assembly.
 _accepted: set[tuple[str, bool]] = set()
@@ -99,6 +100,13 @@ def _objection(form: ufl.Form, complex_mode: bool, name: str) -> str:
         )
     except ComplexComparisonError:
         return f"{name} compares values that may be complex; wrap each side in ufl.real"
+    if complex_mode and not COMPARES_IN_COMPLEX_FORMS:
+        comparisons = extract_type(form, (LT, GT, LE, GE))
+        if any(extract_type(each, (ufl.Coefficient, ufl.Constant)) for each in comparisons):
+            return (
+                f"{name} compares a Function or Constant, which this DOLFINx cannot compile in "
+                "complex arithmetic; put the comparison's outcome into a Function, or upgrade"
+            )
     _accepted.add(key)
     return ""
 
