@@ -28,9 +28,9 @@ SEARCHES = [
 
 def disc(rings):
     """The disc of radius ½, with its vertices on concentric rings."""
-    counts = [max(1, round(2 * np.pi * ring)) for ring in range(rings + 1)]
-    z = np.concatenate([r * np.exp(2j * np.pi * np.arange(n) / n) for r, n in enumerate(counts)])
-    points = np.column_stack([z.real, z.imag]) / (2 * rings)
+    angles = [np.linspace(0, 2 * np.pi, round(2 * np.pi * r), False) for r in range(1, rings + 1)]
+    z = np.hstack([0, *(0.5 * r / rings * np.exp(1j * t) for r, t in enumerate(angles, start=1))])
+    points = np.column_stack([z.real, z.imag])
     cells = Delaunay(points).simplices.astype(np.int64)
     share = slice(None if WORLD.rank == 0 else 0)  # DOLFINx distributes what rank 0 gives it
     element = basix.ufl.element("Lagrange", "triangle", 1, shape=(2,))

@@ -40,11 +40,6 @@ def temporary(petsc_object: Any) -> Iterator[Any]:
         petsc_object.destroy()
 
 
-def first_row(comm: MPI.Intracomm, rows: int) -> int:
-    """The global number of this rank's first row, given how many it has."""
-    return int(comm.scan(rows)) - rows
-
-
 def from_petsc(matrix: Any) -> csr_array:
     """A copy of this rank's rows of an assembled AIJ matrix."""
     starts, columns, values = matrix.getValuesCSR()
