@@ -25,7 +25,7 @@ from tests.problems.truth import (
     square,
 )
 
-pytestmark = [pytest.mark.parallel, pytest.mark.filterwarnings("error:.*diagonal entry")]
+pytestmark = pytest.mark.filterwarnings("error:.*diagonal entry")
 
 
 def as_mat(form, **options):
@@ -59,6 +59,7 @@ def bcs(V):
     return [fem.dirichletbc(default_scalar_type(0), boundary_dofs(V.sub(1)), V.sub(1))]
 
 
+@pytest.mark.parallel
 @pytest.mark.parametrize("applied", [False, True], ids=["plain", "with unit rows"])
 @pytest.mark.parametrize("assemble", [as_mat, as_csr, as_scipy])
 def test_conditions_remove_rows(V, bcs, assemble, applied):
@@ -69,6 +70,7 @@ def test_conditions_remove_rows(V, bcs, assemble, applied):
     )
 
 
+@pytest.mark.parallel
 def test_a_matrix_csr_in_any_state_is_read_and_left_alone(V):
     a, b = laplace_forms(V)
     matrices = [
@@ -85,6 +87,7 @@ def test_a_matrix_csr_in_any_state_is_read_and_left_alone(V):
     np.testing.assert_allclose(dense(problem), expected, atol=1e-13)
 
 
+@pytest.mark.parallel
 def test_eigenvectors_come_back_whole(V, bcs):
     region = rim.Disc(2.02, 0.01)
     from_forms = rim.LinearEigenproblem(*laplace_forms(V), bcs=clamped(V))
@@ -109,6 +112,7 @@ def test_eigenvectors_come_back_whole(V, bcs):
         assert all(part.getSizes() == mats[0].getSizes()[0] for part in parts)
 
 
+@pytest.mark.parallel
 def test_conditions_on_one_block_of_a_nested_mat(V):
     Q = fem.functionspace(V.mesh, ("Lagrange", 2))
     forms = [[[f, None], [None, g]] for f, g in zip(*map(laplace_forms, (V, Q)), strict=True)]
@@ -148,6 +152,7 @@ def test_unit_rows_of_other_values_and_problems(V):
             pose()
 
 
+@pytest.mark.parallel
 def test_rows_emptied_without_their_columns_and_few_rows(V):
     matrices = [as_mat(form) for form in laplace_forms(V)]
     for mat in matrices:
@@ -157,6 +162,7 @@ def test_rows_emptied_without_their_columns_and_few_rows(V):
         assert rim.LinearEigenproblem(*matrices)._deflation() is None
 
 
+@pytest.mark.parallel
 def test_unit_rows_can_be_set_apart_from_the_rest(V):
     a, b = (as_mat(form, bcs=clamped(V)) for form in laplace_forms(V))
     with warnings.catch_warnings(action="ignore"):
@@ -172,6 +178,7 @@ def test_unit_rows_can_be_set_apart_from_the_rest(V):
     assert double_root._deflation() is None
 
 
+@pytest.mark.parallel
 def test_matrices_that_are_not_such_a_case(V):
     a, b = laplace_forms(V)
     coupled = np.array([[2.0, 1], [1, 2]])
@@ -186,6 +193,7 @@ def test_matrices_that_are_not_such_a_case(V):
         rim.LinearEigenproblem(scipy.linalg.block_diag(*range(1, 20), *20 * [coupled]))
 
 
+@pytest.mark.parallel
 def test_conditions_that_do_not_fit_the_matrices(V):
     mat = as_mat(laplace_forms(V)[0])
     with pytest.raises(TypeError, match="dirichletbc"):

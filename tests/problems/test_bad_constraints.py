@@ -13,8 +13,6 @@ from tests.problems.coupled import Halves
 from tests.problems.truth import WORLD, clamped, laplace_forms, square
 from tests.support.meshes import from_simplices
 
-pytestmark = pytest.mark.parallel
-
 
 def pose(domain, *constraints, element=("Lagrange", 1)):
     return rim.LinearEigenproblem(
@@ -40,6 +38,7 @@ def test_bad_shifts_and_phases(arguments, error, cause):
         rim.Periodic(*arguments)
 
 
+@pytest.mark.parallel
 @pytest.mark.parametrize(
     ("shift", "cause"),
     [
@@ -65,6 +64,7 @@ def test_a_shift_with_seven_digits_is_a_period():
     assert pose(hexagon(3), *map(rim.Periodic, np.round(exact, 7)))._function.size == 27
 
 
+@pytest.mark.parallel
 def test_sides_that_differ_in_one_vertex():
     domain = square(8)
     x = domain.geometry.x
@@ -80,6 +80,7 @@ def test_sides_with_the_same_vertices_but_other_diagonals():
         pose(scrambled(corners, np.array(five), "tetrahedron"), rim.Periodic((1, 0, 0)))
 
 
+@pytest.mark.parallel
 def test_curved_sides_that_share_only_some_facets():
     domain = square(20)
     x = domain.geometry.x
@@ -98,6 +99,7 @@ def test_sides_with_the_same_vertices_but_another_curve():
         pose(domain, rim.Periodic((1, 0)))
 
 
+@pytest.mark.parallel
 def test_walls_beside_periodic_sides_are_not_taken_for_a_mismatch():
     thin = mesh.create_box(WORLD, [(0, 0, 0), (1, 1, 1e-4)], (4, 4, 1))
     thin.geometry.x[:, 0] **= 5
@@ -133,6 +135,7 @@ def test_contradicting_phases_where_no_degree_of_freedom_shows_it():
         pose(hexagon(2), *conditions, element=("N1curl", 1))
 
 
+@pytest.mark.parallel
 def test_other_things_that_cannot_be_periodic():
     with pytest.raises(ValueError, match="discontinuous"):
         pose(square(2), rim.Periodic((1, 0)), element=("DG", 1))
@@ -154,6 +157,7 @@ def arguments_on(*meshes):
     return ufl.TrialFunctions(W), ufl.TestFunctions(W)
 
 
+@pytest.mark.parallel
 def test_a_cell_that_is_cut_between_two_submeshes(halves):
     (u, p), (v, q) = arguments_on(*halves.meshes)
     a = ufl.inner(u, v) * ufl.dx + ufl.inner(p, q) * ufl.dx
@@ -161,6 +165,7 @@ def test_a_cell_that_is_cut_between_two_submeshes(halves):
         rim.LinearEigenproblem(a, constraints=[rim.Periodic((1, 0))])
 
 
+@pytest.mark.parallel
 def test_missing_entity_maps(halves):
     (u, p), (v, q) = arguments_on(*halves.meshes)
     a = ufl.inner(p("-"), v("+")) * halves.dS
@@ -179,6 +184,7 @@ def test_missing_entity_maps(halves):
         rim.LinearEigenproblem(mass, density * ufl.inner(u, v) * ufl.dx(halves.meshes[0]))
 
 
+@pytest.mark.parallel
 def test_functions_used_outside_their_submesh(halves):
     (u, p), (v, q) = arguments_on(*halves.meshes)
     for wrong, cause in [
@@ -221,6 +227,7 @@ def test_blocks_of_the_wrong_shape():
         rim.LinearEigenproblem([[a, 0], [None, c]])
 
 
+@pytest.mark.parallel
 def test_block_forms_that_are_not_bilinear():
     domain = square(2)
     (u, p), (v, q) = arguments_on(domain, domain)

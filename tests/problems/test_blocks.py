@@ -28,8 +28,6 @@ from tests.problems.truth import (
 )
 from tests.support.roots import zeros
 
-pytestmark = pytest.mark.parallel
-
 TAYLOR_HOOD = [("Lagrange", 3, (2,)), ("Lagrange", 2)]
 
 
@@ -48,6 +46,7 @@ def pinned_stokes(domain):
     return rim.LinearEigenproblem(*forms, bcs=[fem.dirichletbc(fem.Function(W), held)])
 
 
+@pytest.mark.parallel
 @pytest.mark.skipif(RELEASE < (0, 11), reason="DOLFINx has real elements from 0.11")
 def test_stokes_with_a_multiplier_for_the_mean_pressure():
     domain, region = square(8), rim.Rectangle(re=(0, 100))
@@ -152,6 +151,7 @@ def test_eigenfunctions_of_compiled_forms_are_on_the_users_space():
     assert integral(u * ufl.sin(x[0]) * ufl.sin(x[1]), V.mesh) == pytest.approx(np.pi / 2, rel=1e-6)
 
 
+@pytest.mark.parallel
 def test_compiled_forms_that_have_outlived_their_space():
     def forms(compiled):
         elements = [
@@ -174,6 +174,7 @@ def test_compiled_forms_that_have_outlived_their_space():
 STEEL, WATER = (7850, 210e9), (1000, 2.2e9)
 
 
+@pytest.mark.parallel
 def test_a_steel_bar_against_a_water_column():
     halves = Halves(mesh.create_interval(WORLD, 60, [0, 1.5]), cut=1)
     U, P = (fem.functionspace(part, ("Lagrange", 4)) for part in halves.meshes)
@@ -197,6 +198,7 @@ def test_a_steel_bar_against_a_water_column():
     assert (displacement.function_space, pressure.function_space) == (U, P)
 
 
+@pytest.mark.parallel
 def test_a_coefficient_of_the_parent_mesh_on_a_submesh():
     halves = Halves(square(4), cut=0.5)
     V = fem.functionspace(halves.meshes[1], ("Lagrange", 2))
@@ -219,6 +221,7 @@ def test_a_coefficient_of_the_parent_mesh_on_a_submesh():
         np.testing.assert_allclose(dense(through_map), dense(posed(weighted(V.mesh))), atol=1e-13)
 
 
+@pytest.mark.parallel
 def test_a_multiplier_on_a_mesh_of_facets_imposes_the_boundary_condition():
     V = fem.functionspace(square(4), ("Lagrange", 2))
     V.mesh.topology.create_connectivity(1, 2)
@@ -234,6 +237,7 @@ def test_a_multiplier_on_a_mesh_of_facets_imposes_the_boundary_condition():
     assert_finds(rim.solve(problem, rim.Disc(0, 120)), exact[abs(exact) < 120])
 
 
+@pytest.mark.parallel
 def test_periodic_blocks_on_two_submeshes():
     """The halves of a strip, joined by a penalty that is exact for the waves along the joint."""
     halves = Halves(square(6), cut=0.5)
@@ -250,6 +254,7 @@ def test_periodic_blocks_on_two_submeshes():
     assert_finds(result, exact[exact < 45], rtol=1e-5)
 
 
+@pytest.mark.parallel
 def test_a_transmission_problem_of_blocks():
     V = fem.functionspace(square(3), ("Lagrange", 2))
 

@@ -20,11 +20,10 @@ from tests.problems.truth import (
     square,
 )
 
-pytestmark = pytest.mark.parallel
-
 REAL_BUILD = np.dtype(default_scalar_type).kind != "c"
 
 
+@pytest.mark.parallel
 def test_an_absorbing_layer_on_a_vector_space():
     """Pressure and shear waves leave a heavy slab; the first are twice as fast."""
     domain = mesh.create_interval(WORLD, 240, [-6, 6])
@@ -65,6 +64,7 @@ def test_a_complex_factor_on_every_kind_of_space(forms, kind):
     np.testing.assert_allclose(scaled, [(2 - 3j) * real[0], real[1]], atol=1e-12)
 
 
+@pytest.mark.parallel
 def test_blocks_between_a_vector_and_a_scalar_in_either_type():
     halves = Halves(square(4), cut=0.5)
     V = fem.functionspace(halves.meshes[0], ("P", 2, (2,)))
@@ -104,6 +104,7 @@ def test_real_coefficients_may_be_compared_in_a_complex_form():
             rim.LinearEigenproblem(a)
 
 
+@pytest.mark.parallel
 def test_real_values_of_a_complex_type():
     V = fem.functionspace(square(2), ("P", 1))
     u, v, value = ufl.TrialFunction(V), ufl.TestFunction(V), fem.Constant(V.mesh, -4 + 0j)

@@ -13,8 +13,6 @@ from tests.problems.cells import bloch, parallelepiped
 from tests.problems.test_assembled_matrices import as_csr, as_mat, as_scipy
 from tests.problems.truth import WORLD, clamped, curl_forms, dense, laplace_forms, square
 
-pytestmark = pytest.mark.parallel
-
 
 def assembled_by(assemble):
     return lambda V: rim.LinearEigenproblem(*map(assemble, laplace_forms(V)), bcs=clamped(V))
@@ -39,6 +37,7 @@ PROBLEMS = {
 }
 
 
+@pytest.mark.parallel
 @pytest.mark.parametrize("kind", PROBLEMS)
 def test_the_way_back_from_right_and_left_eigenvectors(kind):
     problem = PROBLEMS[kind](fem.functionspace(square(3), ("Lagrange", 2, (2,))))
@@ -52,6 +51,7 @@ def test_the_way_back_from_right_and_left_eigenvectors(kind):
     np.testing.assert_allclose(back_left, y / factor.conjugate(), atol=1e-11)
 
 
+@pytest.mark.parallel
 def test_an_eigenvector_of_another_mesh_is_refused():
     coarse, fine = (PROBLEMS["form"](fem.functionspace(square(n), ("P", 2))) for n in (3, 8))
     (u,) = rim.nearest(coarse, 1).eigenvectors
@@ -59,6 +59,7 @@ def test_an_eigenvector_of_another_mesh_is_refused():
         fine._unknowns(u)
 
 
+@pytest.mark.parallel
 def test_phases_and_moved_meshes_leave_the_unknowns_in_place():
     V = fem.functionspace(parallelepiped("tetrahedron", 2), ("N1curl", 2))
     start, places = V.mesh.geometry.x.copy(), []

@@ -24,7 +24,7 @@ from tests.problems.truth import (
 from tests.support.meshes import from_simplices
 from tests.support.roots import zeros
 
-pytestmark = [pytest.mark.parallel, pytest.mark.filterwarnings("error:.*left as walls")]
+pytestmark = pytest.mark.filterwarnings("error:.*left as walls")
 
 SQUARE, CUBE = np.eye(2), np.eye(3)
 THREE_WAYS = np.array([*HEXAGONAL, HEXAGONAL[1] - HEXAGONAL[0]])
@@ -53,6 +53,7 @@ def test_real_phases_keep_the_matrices_real():
     assert [matrix.dtype for matrix in problem._function.matrices] == [np.float64] * 2
 
 
+@pytest.mark.parallel
 def test_an_eigenfunction_is_the_whole_plane_wave():
     V, kappa = quartic(parallelepiped("triangle", 6)), np.array([0.7, -2.1])
     problem = rim.LinearEigenproblem(*laplace_forms(V), constraints=bloch(SQUARE, kappa))
@@ -73,6 +74,7 @@ def test_curl_curl_on_the_square(kappa):
     assert_finds(rim.solve(problem, rim.Disc(0, 60)), exact[exact > 0], rtol=2e-4)
 
 
+@pytest.mark.parallel
 @pytest.mark.parametrize(("cell", "lattice"), [("tetrahedron", CUBE), ("hexahedron", OBLIQUE)])
 def test_curl_curl_on_a_cube_has_each_value_twice(cell, lattice):
     V, kappa = fem.functionspace(parallelepiped(cell, 3, lattice), ("N1curl", 2)), (0.4, -1.0, 2.2)
@@ -84,6 +86,7 @@ def test_curl_curl_on_a_cube_has_each_value_twice(cell, lattice):
     assert_finds(rim.solve(problem, rim.Disc(0, 25), vectors=False), np.repeat(exact, 2), rtol=2e-2)
 
 
+@pytest.mark.parallel
 @pytest.mark.parametrize(
     ("domain", "shifts"),
     [
@@ -102,6 +105,7 @@ def test_any_cell_of_a_lattice_has_its_bands(domain, shifts):
     assert_finds(below(problem, 80), plane_waves(HEXAGONAL, kappa, 80), rtol=5e-5)
 
 
+@pytest.mark.parallel
 def test_a_pair_of_sides_that_no_condition_names_is_pointed_out():
     forms = laplace_forms(quartic(hexagon(1)))
     with pytest.warns(UserWarning, match=r"shift \(0\.5, -0\.866025\).*left as walls"):
@@ -149,6 +153,7 @@ def test_curved_sides_in_any_units(scale):
     assert_finds(result, plane_waves(SQUARE, kappa, 45) / scale**2, rtol=1e-4)
 
 
+@pytest.mark.parallel
 @pytest.mark.parametrize("walls", [(0,), (0, 1)], ids=["one wall", "two walls"])
 def test_a_channel_with_walls_along_it(walls):
     V = quartic(parallelepiped("triangle", 6))
@@ -163,6 +168,7 @@ def test_a_channel_with_walls_along_it(walls):
     assert_finds(below(problem, 70), exact[exact <= 70], rtol=5e-5)
 
 
+@pytest.mark.parallel
 @pytest.mark.parametrize("side", [0, 1])
 def test_a_condition_on_one_periodic_side_holds_on_the_other(side):
     V = fem.functionspace(parallelepiped("tetrahedron", 2), ("N1curl", 2))
@@ -223,6 +229,7 @@ def test_two_layers_as_a_polynomial_and_with_dispersion():
     assert_finds(rim.solve(dispersive, region), exact, rtol=1e-6)
 
 
+@pytest.mark.parallel
 def test_left_eigenvectors_have_the_phase_of_the_test_functions():
     stiffness, first, second = layers(10)
     phase = 2 + 1j
@@ -275,6 +282,7 @@ def values_at(function, points):
     return np.array([everywhere[j] for j in range(len(points))])
 
 
+@pytest.mark.parallel
 @pytest.mark.parametrize("cell", ["tetrahedron", "hexahedron"])
 def test_every_kind_of_trace_is_periodic_and_nothing_more_is_tied(cell):
     domain, count = parallelepiped(cell, 2, OBLIQUE), 2**3
@@ -304,6 +312,7 @@ def test_every_kind_of_trace_is_periodic_and_nothing_more_is_tied(cell):
             np.testing.assert_allclose(there @ trace, condition.phase * here @ trace, atol=1e-9)
 
 
+@pytest.mark.parallel
 def test_one_cell_across_and_ranks_without_cells():
     V, alone = quartic(square(1)), quartic(square(1, comm=MPI.COMM_SELF))
     shared, serial = (
