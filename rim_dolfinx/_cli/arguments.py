@@ -153,6 +153,12 @@ def _parser() -> Parser:
         "a", type=Path, metavar="A", help="a square matrix: FILE, or FILE:NAME for one of several"
     )
     matrix.add_argument("b", type=Path, metavar="B", nargs="?", help="default: the identity")
+    matrix.add_argument(
+        "--skip-zero",
+        action="store_true",
+        default=None,
+        help="never count or report the eigenvalue 0, such as a curl's kernel or rigid modes",
+    )
     _add_search(matrix)
     _add_outputs(matrix)
     return parser

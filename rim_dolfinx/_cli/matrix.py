@@ -20,4 +20,5 @@ def solve_matrices(options: Namespace, comm: MPI.Intracomm) -> Answer:
             f"{options.a} has {a.shape[0]} rows and {options.b} has {b.shape[0]}; "
             "give two matrices of one size"
         )
-    return Answer(find(rim.LinearEigenproblem(a, b, comm=comm), options), {"unknowns": a.shape[0]})
+    problem = rim.LinearEigenproblem(a, b, comm=comm, skip_zero=bool(options.skip_zero))
+    return Answer(find(problem, options), {"unknowns": a.shape[0]})

@@ -22,6 +22,7 @@ from petsc4py import PETSc
 from rim_dolfinx._cli.answer import Answer
 from rim_dolfinx._cli.arguments import OUTPUTS
 from rim_dolfinx._files.source import split_choice
+from rim_dolfinx._search.table import number, rounding_note, upper_bound
 from rim_dolfinx._studies.estimate import worst_relative
 
 # Raised only when a key or a column goes or changes its meaning.
@@ -99,6 +100,8 @@ def _columns(answer: Answer, options: Namespace) -> dict[str, np.ndarray]:
         columns["errors"] = result.errors
     if answer.estimates is not None:
         columns["discretisation_errors"] = answer.estimates
+    if options.method != "paper":
+        columns["error_bounds"] = result.error_bounds
     return columns
 
 
@@ -129,6 +132,7 @@ def as_json(answer: Answer, options: Namespace, origin: dict[str, Any]) -> str:
     """One object, with a key on each line."""
     columns = {key: _plain(each.tolist()) for key, each in _columns(answer, options).items()}
     columns.setdefault("errors", [])
+    columns.setdefault("error_bounds", [])
     record = {"format": FORMAT, **columns, **_summary(answer, options), **origin}
     lines = [f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in record.items()]
     return "{\n" + ",\n".join(lines) + "\n}\n"
@@ -140,6 +144,7 @@ _HEADINGS = {  # key: (in the CSV, in the table)
     "multiplicities": ("multiplicity", "multiplicity"),
     "errors": ("backward_error", "backward error"),
     "discretisation_errors": ("discretisation_error", "mesh error in λ"),
+    "error_bounds": ("error_bounds", "solver's error bound"),
 }
 
 
@@ -171,8 +176,9 @@ def as_table(answer: Answer, options: Namespace) -> str:
     # More digits than these would be the mesh's, unless an accuracy is asked for.
     accuracy = getattr(options, "accuracy", None) or 1e-5
     digits = 12 if options.command == "matrix" else max(2 - math.floor(math.log10(accuracy)), 7)
+    bounds = result.error_bounds[firsts] if result.error_bounds.size else np.zeros(len(firsts))
     table = [
-        [_HEADINGS[key][1], *_formatted(values[firsts], digits)]
+        [_HEADINGS[key][1], *_formatted(key, values[firsts], bounds, digits)]
         for key, values in _columns(answer, options).items()
     ]
     widths = [max(map(len, column)) for column in table]
@@ -181,22 +187,17 @@ def as_table(answer: Answer, options: Namespace) -> str:
     return "\n".join([*body, *_verdict(answer, options)]) + "\n"
 
 
-def _formatted(values: np.ndarray, digits: int) -> list[str]:
-    if values.dtype.kind == "i":
-        return [str(value) for value in values]
-    if values.dtype.kind == "f":
-        return [f"{value:.1e}" for value in values]
-    real_parts = [f"{value.real:#.{digits}g}" for value in values]
-    point = max((text.index(".") for text in real_parts), default=0)
+def _formatted(key: str, values: np.ndarray, bounds: np.ndarray, digits: int) -> list[str]:
+    if key == "error_bounds":
+        return list(map(upper_bound, values))
+    if values.dtype.kind != "c":
+        return [str(value) if values.dtype.kind == "i" else f"{value:.1e}" for value in values]
+    if key == "k":
+        bounds = np.sqrt(np.abs(values) ** 2 + bounds) - np.abs(values)
+    parts = [number(value, bound, digits) for value, bound in zip(values, bounds, strict=True)]
+    wholes = [len(real.partition(".")[0]) for real, _ in parts]
     return [
-        " " * (point - text.index("."))
-        + text
-        + (
-            f" {'+' if value.imag > 0 else '-'} {abs(value.imag):#.{digits}g}i"
-            if value.imag
-            else ""
-        )
-        for text, value in zip(real_parts, values, strict=True)
+        " " * (max(wholes) - whole) + "".join(two) for whole, two in zip(wholes, parts, strict=True)
     ]
 
 
@@ -226,4 +227,4 @@ def _verdict(answer: Answer, options: Namespace) -> list[str]:
         elif count and options.method != "paper":
             line += " The backward error says nothing of the mesh; --estimate does."
         lines.append(line)
-    return lines
+    return [*lines, *filter(None, [rounding_note(result.eigenvalues, result._roundings)])]

@@ -5,11 +5,24 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import Literal, Protocol
 
-import numpy as np
-
+from rim_dolfinx._eigenpairs.standard import Eigenvalue, Standard
+from rim_dolfinx._examiners.budget import Budget
+from rim_dolfinx._examiners.territory import Territory
 from rim_dolfinx._regions import Box
+from rim_dolfinx._shifted.workshop import Workshop
 
 type Kind = Literal["empty", "resolved", "split", "unresolved"]
+
+
+@dataclass(frozen=True)
+class Brief:
+    """What holds for every box of a search."""
+
+    territory: Territory
+    standard: Standard
+    budget: Budget
+    seed: int
+    workshop: Workshop | None = None
 
 
 @dataclass(frozen=True)
@@ -18,37 +31,21 @@ class Task:
 
     Attributes:
         level: How many splits led to it.
-        strikes: How many of those were for a trouble that smaller boxes may not cure.
+        failures: How many of those were for a trouble that smaller boxes may not cure.
         width: The block width that a multiple eigenvalue nearby has called for.
+        singular: Whether it is part of a box in which T is not holomorphic.
+        unfitted: How many of the boxes above it had no rational fit, although T is holomorphic.
     """
 
     box: Box
     level: int = 0
-    strikes: int = 0
+    failures: int = 0
     width: int = 0
+    singular: bool = False
+    unfitted: int = 0
 
     def child(self, box: Box) -> Task:
         return replace(self, box=box, level=self.level + 1)
-
-
-@dataclass(frozen=True)
-class Found:
-    """An eigenvalue with all its copies. Of a real problem's conjugate pair, the upper one.
-
-    Attributes:
-        errors: The backward error of each copy.
-        radius: How far the true eigenvalue may be.
-        vectors: This rank's rows of the eigenvectors, a column per copy.
-    """
-
-    value: complex
-    errors: np.ndarray
-    radius: float
-    vectors: np.ndarray | None = None
-
-    @property
-    def copies(self) -> int:
-        return len(self.errors)
 
 
 @dataclass(frozen=True)
@@ -56,19 +53,19 @@ class Verdict:
     """The judgement on one box.
 
     Attributes:
-        found: Eigenvalues in the box and in its margin.
+        found: Eigenvalues in the box and in its margin; of a split box, only to fall back on.
         children: The boxes still to be examined in its place.
     """
 
     task: Task
     kind: Kind
     reason: str = ""
-    found: list[Found] = field(default_factory=list)
+    found: list[Eigenvalue] = field(default_factory=list)
     children: list[Task] = field(default_factory=list)
     indicator: float | None = None
 
     @classmethod
-    def settled(cls, task: Task, found: list[Found]) -> Verdict:
+    def settled(cls, task: Task, found: list[Eigenvalue]) -> Verdict:
         """The box holds these eigenvalues and no others."""
         inside = any(task.box.distance(one.value) <= one.radius for one in found)
         return cls(task, "resolved" if inside else "empty", found=found)

@@ -2,27 +2,73 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
 import scipy.sparse as sp
 
 from rim_dolfinx._parallel.collective import on_every_rank
-from rim_dolfinx._parallel.messages import allgather
+from rim_dolfinx._parallel.messages import allgather, bcast, gather
 from rim_dolfinx._parallel.rows import Rows, send_rows
 
 
-class Groups:
+class Teams(ABC):
+    """Ranks that share out tasks.
+
+    Attributes:
+        count: The number of teams.
+        index: Which of them this rank is in.
+    """
+
+    comm: MPI.Intracomm
+    count: int
+    index: int
+
+    def share[T](self, tasks: list[T]) -> list[T]:
+        """This group's share of the tasks."""
+        return tasks[self.index :: self.count]
+
+    @contextmanager
+    def apart(self) -> Iterator[None]:
+        """Let the groups work separately; an exception in any then reaches all."""
+        with on_every_rank(self.comm):
+            yield
+
+    @abstractmethod
+    def collect[T](self, answer: T) -> list[T]:
+        """Each team's answer, on every rank."""
+
+    @abstractmethod
+    def total(self, block: np.ndarray | None) -> np.ndarray:
+        """The sum of the teams' blocks."""
+
+
+class Replicas(Teams):
+    """Each rank a team of its own, and every block whole on each."""
+
+    def __init__(self, comm: MPI.Intracomm) -> None:
+        self.comm, self.count, self.index = comm, comm.size, comm.rank
+
+    def collect[T](self, answer: T) -> list[T]:
+        return allgather(self.comm, answer)
+
+    def total(self, block: np.ndarray | None) -> np.ndarray:
+        blocks = [block for block in gather(self.comm, block) or [] if block is not None]
+        return np.asarray(bcast(self.comm, sum(blocks)))
+
+
+class Groups(Teams):
     """The problem's ranks, split into groups that work on different shifts.
 
     Attributes:
         whole: The problem's own split of the rows among all ranks.
         own: Their split among this group's ranks.
-        count: The number of groups.
-        index: Which of them this rank is in.
     """
 
     def __init__(self, whole: Rows, count: int) -> None:
@@ -39,16 +85,6 @@ class Groups:
     def close(self) -> None:
         if self.count > 1:
             self.own.comm.Free()
-
-    def share[T](self, tasks: list[T]) -> list[T]:
-        """This group's share of the tasks."""
-        return tasks[self.index :: self.count]
-
-    @contextmanager
-    def apart(self) -> Iterator[None]:
-        """Let the groups work separately; an exception in any then reaches all."""
-        with on_every_rank(self.comm):
-            yield
 
     def collect[T](self, answer: T) -> list[T]:
         """Each group's answer, on every rank."""

@@ -5,15 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
+from rim_dolfinx._parallel.messages import alltoall
 from rim_dolfinx._parallel.rows import Rows
 
 
 class Halo:
-    """Products with distributed matrices: fetches the rows that other ranks own."""
+    """Fetches the rows of a block that other ranks own and these matrices need.
+
+    Attributes:
+        matrices: With their columns numbered as the rows of an extended block.
+    """
 
     def __init__(self, rows: Rows, matrices: Sequence[sp.csr_array]) -> None:
         self._comm = rows.comm
-        self._matrices = list(matrices)
+        self.matrices = list(matrices)
         if rows.comm.size == 1:
             return
         needed = np.zeros(rows.size, dtype=bool)
@@ -22,23 +27,35 @@ class Halo:
         needed[rows.start : rows.stop] = False
         ghosts = np.flatnonzero(needed)
         requests = np.split(ghosts, np.searchsorted(ghosts, rows.offsets[1:-1]))
-        self._requested = [wanted - rows.start for wanted in rows.comm.alltoall(requests)]
+        self._requested = [wanted - rows.start for wanted in alltoall(rows.comm, requests)]
         place = np.zeros(rows.size, dtype=matrices[0].indices.dtype)
         place[rows.start : rows.stop] = np.arange(rows.local)
         place[ghosts] = rows.local + np.arange(ghosts.size)
         shape = rows.local, rows.local + ghosts.size
-        self._matrices = [
+        self.matrices = [
             sp.csr_array((matrix.data, place[matrix.indices], matrix.indptr), shape=shape)
             for matrix in matrices
         ]
 
+    def extended(self, block: np.ndarray) -> np.ndarray:
+        """This rank's rows of a block, and then its neighbours'."""
+        if self._comm.size > 1:
+            ghosts = alltoall(self._comm, [block[wanted] for wanted in self._requested])
+            block = np.concatenate([block, *ghosts])
+        return np.ascontiguousarray(block)
+
     def multiply(self, index: int, block: np.ndarray) -> np.ndarray:
         """Matrix number `index` times a block."""
-        if self._comm.size > 1:
-            ghosts = self._comm.alltoall([block[wanted] for wanted in self._requested])
-            block = np.concatenate([block, *ghosts])
-        matrix, block = self._matrices[index], np.ascontiguousarray(block)
-        if np.iscomplexobj(block) and not np.iscomplexobj(matrix.data):
-            # SciPy would copy the matrix to complex at each call.
-            return np.asarray((matrix @ block.view(block.real.dtype)).view(block.dtype))
-        return np.asarray(matrix @ block)
+        return times(self.matrices[index], self.extended(block))
+
+
+def times(matrix: sp.csr_array, block: np.ndarray) -> np.ndarray:
+    """matrix @ block for a C-ordered block. SciPy would copy a real matrix to complex."""
+    if np.iscomplexobj(block) and not np.iscomplexobj(matrix.data):
+        return np.asarray((matrix @ block.view(float)).view(complex))
+    return np.asarray(matrix @ block)
+
+
+def with_entries(matrix: sp.csr_array, entries: np.ndarray) -> sp.csr_array:
+    """A matrix that shares this one's pattern, in its order."""
+    return sp.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from rim_dolfinx._problems.lone_rows import Deflation, LoneRows
 from rim_dolfinx._problems.slabs import is_foreign, needs_complex_build, to_petsc
-from rim_dolfinx._shifted.matrix_function import MatrixFunction
+from rim_dolfinx._shifted.matrix_function import MatrixFunction, SampledFunction
 
 type Columns = Iterator[tuple[np.ndarray, np.ndarray | None]]
 """This rank's rows of each right eigenvector, and of its left one if that is wanted."""
@@ -53,12 +53,11 @@ class Eigenproblem:
         functions: Sequence[Callable[[complex], complex]] | None = None,
         skip_zero: bool = False,
     ) -> None:
-        self._function = MatrixFunction(
-            discretisation.comm, discretisation.slabs, functions, skip_zero
-        )
+        function = MatrixFunction(discretisation.comm, discretisation.slabs, functions, skip_zero)
+        self._function: MatrixFunction | SampledFunction = function
         self._discretisation = discretisation
         if discretisation.lone_rows:
-            discretisation.lone_rows.explain(self._function)
+            discretisation.lone_rows.explain(function)
 
     def _eigenvectors(
         self, columns: list[np.ndarray], left: list[np.ndarray]
@@ -78,8 +77,12 @@ class Eigenproblem:
 
     def _deflation(self) -> Deflation | None:
         """The problem with unit boundary rows set apart, if it has any that can be. Collective."""
-        lone_rows = self._discretisation.lone_rows
-        return lone_rows.deflation(self._function) if lone_rows else None
+        lone_rows, function = self._discretisation.lone_rows, self._function
+        return (
+            lone_rows.deflation(function)
+            if lone_rows and isinstance(function, MatrixFunction)
+            else None
+        )
 
     def _unknowns(self, eigenvector: Any) -> np.ndarray:
         """This rank's rows of the unknowns behind a right or left eigenvector, in a new array.
@@ -105,7 +108,7 @@ class Pencil(Eigenproblem):
         Raises:
             ValueError: If the matrices are complex and PETSc is real.
         """
-        comm, (a, minus_b) = self._function.comm, self._function.matrices
+        comm, (a, minus_b) = self._function.comm, self._discretisation.slabs
         if is_foreign(a.dtype) or is_foreign(minus_b.dtype):
             raise needs_complex_build("the matrices are complex (the solvers accept that)")
         return to_petsc(a, comm), to_petsc(-minus_b, comm)

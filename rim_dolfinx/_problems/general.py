@@ -1,12 +1,13 @@
 """Linear, polynomial and nonlinear eigenproblems, from forms or matrices."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, Self
 
 from mpi4py import MPI
 
 from rim_dolfinx._problems.base import Discretisation, Eigenproblem, Pencil
 from rim_dolfinx._problems.matrices import discretise_matrices, is_matrix_csr
+from rim_dolfinx._problems.sampled import sampled
 
 type Operator = Any
 """A bilinear form or a nested list of them, or a matrix of PETSc, DOLFINx, SciPy or NumPy."""
@@ -119,6 +120,22 @@ class NonlinearEigenproblem(Eigenproblem):
         functions, operators = zip(*pairs, strict=True)
         discretisation = _discretise(_numbered(operators), bcs, comm, entity_maps, constraints)
         super().__init__(discretisation, functions, skip_zero)
+
+    @classmethod
+    def from_callable(
+        cls, T: Callable[[complex], Any], *, comm: MPI.Intracomm | None = None
+    ) -> Self:
+        """T(λ) x = 0, for a T with no split form, such as a boundary integral operator.
+
+        Args:
+            T: Maps a complex number to a square NumPy array or SciPy matrix, and is holomorphic
+                in and near the region searched. Each z is asked of one rank only, so it must
+                make no collective call.
+            comm: The ranks that share out the points. None means `MPI.COMM_WORLD`.
+        """
+        problem = cls.__new__(cls)
+        problem._function, problem._discretisation = sampled(T, comm)
+        return problem
 
 
 def _discretise(

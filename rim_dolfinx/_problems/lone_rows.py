@@ -33,12 +33,14 @@ class Deflation:
     Attributes:
         rest: The problem without those rows and columns.
         embedding: Its `expand` pads a right or left eigenvector of the rest with zeros.
+        diagonal: The entries of a lone row.
         values: The eigenvalues of each lone row, all simple.
         copies: How many lone rows there are.
     """
 
     rest: MatrixFunction
     embedding: Embedding
+    diagonal: np.ndarray
     values: np.ndarray
     copies: int
 
@@ -81,7 +83,8 @@ class LoneRows:
             return None
         embedding = Embedding.keeping(rows, ~self.mask)
         matrices = [embedding.project(matrix) for matrix in function.matrices]
-        return Deflation(replace(function, matrices=matrices), embedding, values, self.count)
+        rest = replace(function, matrices=matrices)
+        return Deflation(rest, embedding, self._diagonal(function), values, self.count)
 
     def _roots(self, function: MatrixFunction) -> np.ndarray:
         roots = np.roots(self._diagonal(function)[::-1]).astype(np.complex128)

@@ -1,6 +1,7 @@
 """Geometry and quadrature in the complex plane."""
 
 from rim_dolfinx._regions.box import Box
+from rim_dolfinx._regions.patch import Patch
 from rim_dolfinx._regions.shapes import Disc, Polygon, Rectangle, Region
 
-__all__ = ["Box", "Disc", "Polygon", "Rectangle", "Region"]
+__all__ = ["Box", "Disc", "Patch", "Polygon", "Rectangle", "Region"]

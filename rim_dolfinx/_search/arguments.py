@@ -10,13 +10,16 @@ import numpy as np
 
 from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._regions import Region
-from rim_dolfinx._shifted.matrix_function import MatrixFunction
+from rim_dolfinx._search.deflation import Deflation
+from rim_dolfinx._shifted.matrix_function import MatrixFunction, SampledFunction
 
 
 class Problem(Protocol):
     """What the search needs of the problems layer."""
 
-    _function: MatrixFunction
+    _function: MatrixFunction | SampledFunction
+
+    def _deflation(self) -> Deflation | None: ...
 
     def _eigenvectors(
         self, columns: list[np.ndarray], left: list[np.ndarray]
@@ -26,7 +29,7 @@ class Problem(Protocol):
 @contextmanager
 def checking(problem: Problem, *shared: Any) -> Iterator[None]:
     """Let a failed check reach every rank; `shared` must then be the same on all."""
-    if not isinstance(getattr(problem, "_function", None), MatrixFunction):
+    if not isinstance(getattr(problem, "_function", None), MatrixFunction | SampledFunction):
         raise TypeError(
             f"problem must be an eigenproblem, such as LinearEigenproblem(a, b), "
             f"not {type(problem).__name__}"

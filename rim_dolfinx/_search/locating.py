@@ -2,17 +2,16 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from rim_dolfinx._examiners.clusters import components
-from rim_dolfinx._examiners.goal import Goal
-from rim_dolfinx._examiners.holomorphy import singular_in_region
-from rim_dolfinx._examiners.indicator import IndicatorExaminer, IndicatorSettings
+from rim_dolfinx._eigenpairs.clusters import components
+from rim_dolfinx._examiners.holomorphy import holds_singularity, singular_term, singularity_reason
+from rim_dolfinx._examiners.indicator.examiner import IndicatorExaminer, IndicatorSettings
 from rim_dolfinx._examiners.singular import SINGULAR_REASON
+from rim_dolfinx._examiners.territory import Territory
 from rim_dolfinx._examiners.verdict import Verdict
 from rim_dolfinx._regions import Box, Region
 from rim_dolfinx._regions.shapes import thickened
@@ -22,7 +21,7 @@ from rim_dolfinx._search.report import PACKAGE, announce, examined_boxes
 from rim_dolfinx._search.result import Result
 from rim_dolfinx._search.run import Run
 from rim_dolfinx._shifted.factor import SingularShiftError
-from rim_dolfinx._shifted.operator import EPSILON, Operator
+from rim_dolfinx._shifted.matrix_function import EPSILON
 from rim_dolfinx._shifted.options import SolverOptions
 from rim_dolfinx._shifted.workshop import Workshop
 
@@ -68,10 +67,14 @@ def locate(
     settings = IndicatorSettings(eps, probes, amplifier, points_per_edge)
     run = _checked_run(problem, region, settings, seed, groups, petsc_options, progress)
     operator, forecast = run.prepare(region)
-    goal = _goal(operator, region, seed, eps)
+    territory = _territory(region, eps)
 
     def work(workshop: Workshop) -> list[Verdict]:
-        return run.verdicts(IndicatorExaminer(goal, workshop, settings), goal, [goal.start])
+        return run.verdicts(
+            IndicatorExaminer(territory, workshop, settings, int(seed)),
+            territory,
+            [territory.start],
+        )
 
     verdicts = run.in_groups(
         operator, forecast.repays_dissection(np.inf), 4 * points_per_edge, work
@@ -82,10 +85,10 @@ def locate(
         warnings.warn(message, RuntimeWarning, skip_file_prefixes=PACKAGE)
     spots = _merge_touching(final)
     if operator.skip_zero:
-        scatter = TRIVIAL_SCATTER * operator.natural_scale
+        scatter = TRIVIAL_SCATTER * forecast.top
         spots = [spot for spot in spots if spot.distance(0j) > spot.size / 2 + scatter]
     values = np.sort(np.array([spot.center for spot in spots], dtype=complex))
-    boxes = tuple(examined_boxes(goal, verdicts))
+    boxes = tuple(examined_boxes(territory, verdicts))
     return announce(Result(values, np.zeros(0), (), boxes, run.stats(), _region=region))
 
 
@@ -108,13 +111,16 @@ def indicator(
     if not region._bounds.size:
         raise ValueError("a single point has no contour; give a region with some width")
     operator, forecast = run.prepare(region)
-    goal = _goal(operator, region, seed, 0.0)
-    if reason := singular_in_region(goal, operator.coefficients):
+    territory = _territory(region, 0.0)
+    if holds_singularity(territory, operator.coefficients, territory.start):
+        reason = singularity_reason(
+            singular_term(territory, operator.coefficients, territory.start)
+        )
         raise ValueError(f"{reason}; name a region that avoids it")
     rule = region._quadrature(points_per_edge)
 
     def work(workshop: Workshop) -> float:
-        return IndicatorExaminer(goal, workshop, settings).indicator(rule)
+        return IndicatorExaminer(territory, workshop, settings, int(seed)).indicator(rule)
 
     try:
         return run.in_groups(operator, forecast.repays_dissection(1), len(rule[0]), work)
@@ -143,11 +149,11 @@ def _checked_run(
     return Run(problem, options, groups, progress)
 
 
-def _goal(operator: Operator, region: Region, seed: int, eps: float) -> Goal:
+def _territory(region: Region, eps: float) -> Territory:
     """The paper starts from the region itself, and makes no use of symmetry."""
     box = region._bounds
     start = thickened(box) if box.size else Box.about(box.center, eps / 2)
-    return replace(Goal.of(operator, region, int(seed)), folded=False, start=start)
+    return Territory(region, folded=False, start=start)
 
 
 def _merge_touching(boxes: list[Box]) -> list[Box]:

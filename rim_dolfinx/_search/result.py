@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import html
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rim_dolfinx._regions import Box, Region
+from rim_dolfinx._search import table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,6 +74,9 @@ class Result:
         eigenvectors: One for each; empty from `locate` and with `vectors=False`.
         boxes: Every box examined.
         stats: What the search cost.
+        error_bounds: How far each may be from an eigenvalue of the stored matrices.
+        left_eigenvectors: With `left=True`, the y with yᴴ T(λ) = 0 and yᴴ T′(λ) x = −1.
+        condition_numbers: With `left=True`, how far a relative change in the entries moves each.
     """
 
     eigenvalues: np.ndarray
@@ -79,10 +84,16 @@ class Result:
     eigenvectors: Sequence[Any]
     boxes: tuple[ExaminedBox, ...]
     stats: Stats
-    _region: Region = field(kw_only=True)
+    _: KW_ONLY
+    error_bounds: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    left_eigenvectors: Sequence[Any] = ()
+    condition_numbers: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    _region: Region
+    _roundings: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     def __post_init__(self) -> None:
-        self.eigenvalues.flags.writeable = self.errors.flags.writeable = False
+        for array in self.eigenvalues, self.errors, self.error_bounds, self.condition_numbers:
+            array.flags.writeable = False
 
     @property
     def unresolved(self) -> tuple[ExaminedBox, ...]:
@@ -105,18 +116,43 @@ class Result:
         return f"<Result: {_counted(len(self.eigenvalues), 'eigenvalue')}, {state}>"
 
     def __str__(self) -> str:
+        headings, *rows = self._cells()
+        layout = "{:>19}{:<22}" + "".join(f"{{:>{len(name) + 2}}}" for name in headings[2:])
+        lines = [layout.format(*cells).rstrip() for cells in (headings, *rows)] if rows else []
+        return "\n".join(lines + self._remarks())
+
+    def _repr_html_(self) -> str:
+        """The table, for notebooks."""
         lines = []
+        for number, (real, imaginary, *rest) in enumerate(self._cells()):
+            tag = "td" if number else "th"
+            cells = (f"<{tag}>{html.escape(cell)}</{tag}>" for cell in (real + imaginary, *rest))
+            lines.append(f"<tr>{''.join(cells)}</tr>")
+        remarks = (
+            f'<p style="white-space: pre-wrap">{html.escape(r)}</p>' for r in self._remarks()
+        )
+        return f"<table>{''.join(lines)}</table>" * (len(lines) > 1) + "".join(remarks)
+
+    def _cells(self) -> list[list[str]]:
+        """The headings, and a row for each distinct eigenvalue, whose two parts come apart."""
+        names = ["multiplicity", "backward error"] * bool(self.errors.size)
+        rows = [["eigenvalue", "", *["error bound"] * bool(self.error_bounds.size), *names]]
         for value, copies, indices in self._distinct():
-            imaginary = f" {'+-'[value.imag < 0]} {abs(value.imag):.12g}i" if value.imag else ""
-            line = f"{value.real:>#19.12g}{imaginary:<22}"
-            if self.errors.size:
-                line += f"{copies:>12}{self.errors[indices].max():>16.1e}"
-            lines.append(line.rstrip())
-        if lines:
-            columns = f"{'multiplicity':>34}{'backward error':>16}" if self.errors.size else ""
-            lines.insert(0, f"{'eigenvalue':>19}{columns}")
+            bounds = [self.error_bounds[indices].max()] if self.error_bounds.size else []
+            rest = [str(copies), f"{self.errors[indices].max():.1e}"] if names else []
+            parts = table.number(value, max(bounds, default=0.0))
+            rows.append([*parts, *map(table.upper_bound, bounds), *rest])
+        return rows
+
+    def _remarks(self) -> list[str]:
         state = "complete" if self.complete else f"INCOMPLETE: {self._shortfall()}"
-        return "\n".join([*lines, f"{_counted(len(self.eigenvalues), 'eigenvalue')}, {state}"])
+        note = table.rounding_note(self.eigenvalues, self._roundings)
+        return [*filter(None, [note]), f"{_counted(len(self.eigenvalues), 'eigenvalue')}, {state}"]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A result that was pickled before there were bounds opens without them."""
+        blank = Result(np.zeros(0), np.zeros(0), (), (), state["stats"], _region=state["_region"])
+        self.__dict__.update(vars(blank) | state)
 
     def _shortfall(self) -> str:
         boxes = self.unresolved

@@ -3,44 +3,67 @@
 import numpy as np
 import scipy.sparse as sp
 
-from rim_dolfinx._parallel.halo import Halo
+from rim_dolfinx._parallel.halo import Halo, with_entries
+from rim_dolfinx._parallel.messages import allgather
 from rim_dolfinx._parallel.rows import Rows
 
 # Row and column sums this close to one are balanced: more sweeps gain less than a digit.
 BALANCED = 1.25
-# Enough for scalings of 10^±100; each sweep costs two products with a vector.
-MOST_SWEEPS = 200
 # Sums that all lie within this ratio are left alone: balancing can also skew a sound basis.
 HARMLESS_SPREAD = 1e3
 
 
+def row_sums(matrix: sp.csr_array) -> np.ndarray:
+    """Of the entries' magnitudes."""
+    return np.asarray(with_entries(matrix, np.abs(matrix.data)) @ np.ones(matrix.shape[1]))
+
+
 def balancing_factors(
-    rows: Rows, magnitudes: sp.csr_array, symmetric: bool
+    rows: Rows, matrices: list[sp.csr_array], weights: np.ndarray, sums: np.ndarray, symmetric: bool
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """Powers of two that bring the row and column sums of a non-negative matrix near one.
+    """Powers of two that bring the row and column sums of Σ weights[j] |Aⱼ| near one.
 
     This is Ruiz's iteration in the 1-norm. It scales a symmetric matrix symmetrically.
+
+    Args:
+        rows: How the ranks share the rows.
+        matrices: The Aⱼ.
+        weights: Their weights.
+        sums: The row sums to start from.
+        symmetric: Whether those are the column sums too.
 
     Returns:
         This rank's row factors and column factors, or None if the matrix is fine as it is.
     """
+    if symmetric and _harmless(rows, sums):
+        return None
+    terms = [w * with_entries(m, np.abs(m.data)) for w, m in zip(weights, matrices, strict=True)]
+    magnitudes = sum(terms[1:], terms[0])
     halo = Halo(rows, [magnitudes] if symmetric else [magnitudes, rows.transposed(magnitudes)])
     left = right = np.ones((rows.local, 1))
-    for sweep in range(MOST_SWEEPS):
-        row_sums = left * halo.multiply(0, right)
-        column_sums = row_sums if symmetric else right * halo.multiply(1, left)
-        sums = np.hstack([row_sums, column_sums])
-        if not sweep and rows.max(sums) * rows.max(1 / sums[sums > 0]) <= HARMLESS_SPREAD:
+    # Enough for scalings of 10^±100; each sweep costs two products with a vector.
+    for sweep in range(200):
+        across = left * halo.multiply(0, right)
+        sums = np.hstack([across, across if symmetric else right * halo.multiply(1, left)])
+        if not sweep and _harmless(rows, sums):
             return None
         sums[sums == 0] = 1
         if rows.max(np.maximum(sums, 1 / sums)) <= BALANCED:
             break
         left, right = left / np.sqrt(sums[:, :1]), right / np.sqrt(sums[:, 1:])
-    return 2 ** np.round(np.log2(left[:, 0])), 2 ** np.round(np.log2(right[:, 0]))
+    return power_of_two(left[:, 0]), power_of_two(right[:, 0])
+
+
+def power_of_two(values: np.ndarray) -> np.ndarray:
+    """The nearest: scaling by it is exact."""
+    return np.asarray(2 ** np.round(np.log2(values)))
 
 
 def scaled(rows: Rows, matrix: sp.csr_array, left: np.ndarray, right: np.ndarray) -> sp.csr_array:
     """diag(left) · matrix · diag(right), with the same pattern."""
-    columns = np.concatenate(rows.comm.allgather(right))[matrix.indices]
-    data = matrix.data * np.repeat(left, np.diff(matrix.indptr)) * columns
-    return sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+    columns = np.concatenate(allgather(rows.comm, right))[matrix.indices]
+    return with_entries(matrix, matrix.data * np.repeat(left, np.diff(matrix.indptr)) * columns)
+
+
+def _harmless(rows: Rows, sums: np.ndarray) -> bool:
+    return rows.max(sums) * rows.max(1 / sums[sums > 0]) <= HARMLESS_SPREAD

@@ -1,20 +1,25 @@
 """The scalar functions fⱼ of T(z) = Σ fⱼ(z) Aⱼ, called safely."""
 
+from __future__ import annotations
+
 import cmath
+import copy
+import math
 from collections.abc import Callable
+from fractions import Fraction
+
+from mpi4py import MPI
 
 import numpy as np
 
 from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._regions import Box, Region
-from rim_dolfinx._shifted.matrix_function import MatrixFunction
+from rim_dolfinx._shifted.matrix_function import EPSILON, MatrixFunction
 
-# fⱼ(z̄) and the conjugate of fⱼ(z) may differ by a few roundings and still count as equal.
-CONJUGATE_TOLERANCE = 1e-14
-# Irrational fractions of the region's sides: samples there miss round-numbered poles.
-SAMPLE_FRACTIONS = (np.sqrt([2.0, 3.0, 5.0, 7.0, 11.0]) % 1).tolist()
-# The central difference's step relative to |z|: about the cube root of the rounding unit.
-DIFFERENCE_STEP = 1e-6
+# A function's value may be off by this many roundings of its size.
+FUNCTION_ROUNDING = 50 * EPSILON
+# The step of a central difference that balances its two errors.
+DIFFERENCE_STEP = EPSILON ** (1 / 3)
 
 
 class Coefficients:
@@ -23,6 +28,7 @@ class Coefficients:
     Attributes:
         degree: The degree of a polynomial, else None.
         typical: The usual size of each fⱼ in the region.
+        varying: Which fⱼ are not constant.
         real: Whether fⱼ(z̄) is the conjugate of fⱼ(z).
     """
 
@@ -35,9 +41,16 @@ class Coefficients:
         finite = np.isfinite(values).all(axis=1)
         sizes = np.abs(values[finite]) if finite.any() else np.ones(values.shape)
         self.typical = np.median(sizes, axis=0)
+        self.varying = np.any(values != values[0], axis=0) | (samples[0] == samples[-1])
         with np.errstate(invalid="ignore"):
             mismatch = np.abs(self(samples.conj()) - values.conj())
-        self.real = bool(np.all(mismatch <= CONJUGATE_TOLERANCE * np.abs(values)))
+        self.real = bool(np.all(mismatch <= FUNCTION_ROUNDING * np.abs(values)))
+
+    def on(self, comm: MPI.Intracomm) -> Coefficients:
+        """The same functions, for some of the ranks."""
+        twin = copy.copy(self)
+        twin._comm = comm
+        return twin
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         """fⱼ(z), a row per point; not finite at a pole, or where an fⱼ fails outside the region.
@@ -50,23 +63,94 @@ class Coefficients:
         inside = self._region._distance(points) == 0
         with on_every_rank(self._comm), np.errstate(all="ignore"):
             values = [
-                [_call(index, f, complex(z), strict) for index, f in enumerate(self._functions)]
-                for z, strict in zip(points, inside, strict=True)
+                _call(index, f, z, strict)
+                for z, strict in zip(points.astype(complex).tolist(), inside, strict=True)
+                for index, f in enumerate(self._functions)
             ]
-        return np.array(self._comm.bcast(values), dtype=complex).reshape(-1, self._powers.size)
+        return np.asarray(self._comm.bcast(np.array(values, complex))).reshape(
+            -1, self._powers.size
+        )
+
+    def remainders(self, z: complex, values: np.ndarray) -> np.ndarray:
+        """What these rounded powers of z lack; zero for other functions, which cannot tell."""
+        missing = np.zeros(len(values), complex)
+        if self._functions is None:
+            x, y, re, im = Fraction(z.real), Fraction(z.imag), Fraction(1), Fraction(0)
+            for power, value in enumerate(values):
+                missing[power] = complex(re - Fraction(value.real), im - Fraction(value.imag))
+                re, im = re * x - im * y, re * y + im * x
+        return missing if np.iscomplexobj(values) else missing.real
 
     def derivatives(self, points: np.ndarray, length: float) -> np.ndarray:
         """fⱼ′(z), a row per point, where the fⱼ are smooth on the scale of `length`."""
         if self._functions is None:
             return np.asarray(self._powers * points[:, None] ** np.maximum(self._powers - 1, 0))
-        step = DIFFERENCE_STEP * (np.abs(points) + length)
+        step = DIFFERENCE_STEP * (DIFFERENCE_STEP * np.abs(points) + length)
         return np.asarray((self(points + step) - self(points - step)) / (2 * step[:, None]))
+
+    def expansion(self, center: complex, length: float) -> Expansion:
+        """The Taylor series about a point, good for matrices whose norm is up to `length`."""
+        if self._functions is None:
+            count = self._powers.size
+            return Expansion(Expansion.of_powers(count, center), 1.0, np.zeros(count))
+        return Expansion.of(self, center, length)
+
+
+class Expansion:
+    """fⱼ(center + radius ζ) = Σₚ terms[p, j] ζᵖ.
+
+    Attributes:
+        noise: The error of each fⱼ as it is computed near the centre.
+        reach: How far from the centre the series holds.
+    """
+
+    # The series is cut at half as many terms as there are samples.
+    SAMPLES = 48
+
+    def __init__(
+        self, terms: np.ndarray, radius: float, noise: np.ndarray, reach: float = np.inf
+    ) -> None:
+        self.terms, self.radius, self.noise, self.reach = terms, radius, noise, reach
+
+    @staticmethod
+    def of_powers(count: int, center: complex) -> np.ndarray:
+        """The terms of 1, z, z², … for a radius of one."""
+        powers = np.array([center]) ** np.arange(count)
+        return np.array(
+            [[math.comb(j, p) * powers[abs(j - p)] for j in range(count)] for p in range(count)]
+        )
+
+    @classmethod
+    def of(cls, f: Callable[[np.ndarray], np.ndarray], center: complex, radius: float) -> Expansion:
+        """By Cauchy's formula, on the largest circle up to this radius that will do."""
+        circle, half = np.exp(2j * np.pi * np.arange(cls.SAMPLES) / cls.SAMPLES), cls.SAMPLES // 2
+
+        def series(radius: float) -> np.ndarray:
+            with np.errstate(all="ignore"):
+                return np.fft.fft(f(center + radius * circle), axis=0) / cls.SAMPLES
+
+        radius = max(radius, DIFFERENCE_STEP * abs(center))
+        # Cancellation inside a function shows only in its values.
+        noise = np.abs(series(DIFFERENCE_STEP * radius)[half:]).sum(axis=0)
+        smallest = DIFFERENCE_STEP * radius
+        while True:
+            terms = series(radius)
+            rounding = noise + FUNCTION_ROUNDING * np.abs(terms).max(axis=0)
+            if np.all(np.abs(terms[half:]) <= rounding) and np.isfinite(rounding).all():
+                break
+            if (radius := radius / 4) < smallest:
+                noise = np.full(noise.shape, np.inf)
+                break
+        terms[1:][np.abs(terms[1:]) <= np.abs(terms[half:]).max(axis=0)] = 0
+        terms[0] = f(np.array([center]))[0]
+        return cls(np.nan_to_num(terms[:half], posinf=0, neginf=0), radius, noise, radius)
 
 
 def _samples(box: Box) -> np.ndarray:
-    re = [box.left + fraction * box.width for fraction in SAMPLE_FRACTIONS]
-    im = [box.bottom + fraction * box.height for fraction in SAMPLE_FRACTIONS]
-    return np.array([complex(x, y) for x in re for y in im])
+    """At irrational fractions of the sides, which miss round-numbered poles."""
+    fractions = np.sqrt([2.0, 3.0, 5.0, 7.0, 11.0]) % 1
+    re, im = box.left + fractions * box.width, box.bottom + fractions * box.height
+    return np.asarray(re[:, None] + 1j * im).ravel()
 
 
 def _call(index: int, f: Callable[[complex], complex], z: complex, strict: bool) -> complex:

@@ -28,8 +28,9 @@ class Forecast:
     @classmethod
     def of(cls, operator: Operator) -> Forecast:
         rows = operator.rows
+        top = operator.natural_scale if math.isfinite(operator.natural_scale) else 1.0
         if rows.size < SMALL_PROBLEM:
-            return cls(rows.size, math.sqrt(rows.size), operator.natural_scale)
+            return cls(rows.size, math.sqrt(rows.size), top)
         width = 1.0
         if rows.local:
             graph = max(operator.matrices, key=lambda matrix: matrix.nnz)
@@ -41,7 +42,7 @@ class Forecast:
                 levels += 1
             width = order.size / levels
         separator = rows.max(np.array(width)) * math.sqrt(rows.comm.size)
-        return cls(rows.size, separator, operator.natural_scale)
+        return cls(rows.size, separator, top)
 
     def repays_dissection(self, factorizations: float) -> bool:
         return self.size >= SMALL_PROBLEM and (

@@ -2,10 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from mpi4py import MPI
 
-from scipy.sparse import csr_array
+import numpy as np
+from scipy.sparse import csr_array, issparse
+
+EPSILON = float(np.finfo(float).eps)
+# The relative error of a matrix's entries: each is a sum of a few rounded terms.
+ROUNDING = 4 * EPSILON
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,3 +37,50 @@ class MatrixFunction:
     def size(self) -> int:
         """The number of unknowns."""
         return int(self.matrices[0].shape[1])
+
+    def norm_ratio(self) -> float:
+        """A |z| at which a polynomial's terms are of like size; 1 where that means nothing."""
+        sizes = self.comm.allreduce(np.array([np.abs(m.data).sum() for m in self.matrices]))
+        present = np.flatnonzero(sizes)
+        if self.functions is not None or present.size < 2:
+            return 1.0
+        first, last = present[[0, -1]]
+        return float((sizes[first] / sizes[last]) ** (1 / (last - first)))
+
+
+@dataclass(frozen=True, eq=False)
+class SampledFunction:
+    """T(z) as a function that any one rank can evaluate whole."""
+
+    comm: MPI.Intracomm
+    evaluate: Callable[[complex], Any]
+
+    def __call__(self, z: complex) -> Any:
+        """A complex copy of T(z), dense or sparse as it came.
+
+        Raises:
+            ValueError: If the function raises, or its answer is not a finite square matrix.
+        """
+        try:
+            value = self.evaluate(z)
+        except Exception as error:
+            raise ValueError(
+                f"T raised {type(error).__name__} at z = {z:.6g}: {error}; it must take a complex "
+                "number in and near the region, and return a matrix"
+            ) from error
+        matrix = value if issparse(value) else np.asarray(value)
+        if matrix.dtype.kind not in "biufc" or matrix.ndim != 2:
+            kind = f"an array of shape {matrix.shape}" if matrix.ndim else type(value).__name__
+            raise TypeError(f"T must return a square NumPy array or SciPy matrix, not {kind}")
+        if matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
+            raise ValueError(f"T returned a matrix of shape {matrix.shape}; it must be square")
+        if issparse(matrix):
+            matrix = csr_array(matrix, dtype=complex, copy=True)
+        else:
+            matrix = np.array(matrix, dtype=complex, order="C")
+        if not np.isfinite(matrix.data if issparse(matrix) else matrix).all():
+            raise ValueError(
+                f"T returned NaN or infinity at z = {z:.6g}; "
+                "it must be finite in and near the region"
+            )
+        return matrix

@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
 from rim_dolfinx._parallel.groups import Groups
-from rim_dolfinx._parallel.halo import Halo
+from rim_dolfinx._parallel.halo import Halo, times, with_entries
 from rim_dolfinx._parallel.rows import Rows
-from rim_dolfinx._shifted.balance import balancing_factors, scaled
+from rim_dolfinx._shifted.balance import balancing_factors, row_sums, scaled
 from rim_dolfinx._shifted.coefficients import Coefficients
-from rim_dolfinx._shifted.matrix_function import MatrixFunction
+from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING, MatrixFunction
+from rim_dolfinx._shifted.split_product import DEEPEST, SplitMatrix, Sum, weighted_sum
 
-EPSILON = float(np.finfo(float).eps)
-# Assembly in a different order leaves this much asymmetry, relative to a matrix's norm.
-ASSEMBLY_ASYMMETRY = 4 * EPSILON
 # A row whose terms cancel keeps their rounding. Up to this share of T's row, refinement removes it.
 ROW_ASYMMETRY = 1e-9
-# Where every term vanishes to this degree the backward error is 0/0: measure against T nearby.
-VANISHING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +31,12 @@ class Operator:
         original_norms: The ∞-norms of the Aⱼ as the user gave them.
         coefficients: The fⱼ.
         real: Whether T(z̄) is the conjugate of T(z), so that the spectrum is symmetric.
-        symmetric: Whether T(z) equals its transpose, so that LDLᵀ applies.
+        symmetric: Whether T(z) is its transpose to within rounding, so that LDLᵀ applies.
+        hermitian: Whether T(z̄) is likewise the adjoint of T(z).
+        asymmetry: If either holds, the ∞-norm of what each scaled Aⱼ lacks of it.
         skip_zero: Whether 0 is a known eigenvalue, never to be counted or reported.
+        natural_scale: The |z| at which a polynomial's first and last terms weigh the same.
+        deepest: The most levels of the split product that its entries are exact enough for.
     """
 
     rows: Rows
@@ -44,72 +44,130 @@ class Operator:
     scaling: np.ndarray | None
     original_norms: np.ndarray
     coefficients: Coefficients
-    real: bool
-    symmetric: bool
-    skip_zero: bool
+    real: bool = False
+    symmetric: bool = False
+    hermitian: bool = False
+    asymmetry: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    skip_zero: bool = False
+    natural_scale: float = np.inf
+    deepest: int = DEEPEST
+    _splits: dict[tuple[int, int], SplitMatrix] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, function: MatrixFunction, coefficients: Coefficients) -> Operator:
         """Inspect and balance a problem's matrices."""
         matrices = list(function.matrices)
         rows = Rows.owning(function.comm, matrices[0].shape[0])
-        norms = np.array([rows.max(_row_sums(matrix)) for matrix in matrices])
-        # A term that vanishes in the region still tells which rows are large.
-        weights = np.where(coefficients.typical > 0, coefficients.typical, EPSILON)
-        terms = [weight * abs(matrix) for weight, matrix in zip(weights, matrices, strict=True)]
-        magnitudes = sum(terms[1:], terms[0])
-        own_row = ROW_ASYMMETRY * _row_sums(magnitudes)
-        symmetric = all(
-            _is_symmetric(rows, matrix, np.minimum(ASSEMBLY_ASYMMETRY * norm, own_row / weight))
-            for matrix, norm, weight in zip(matrices, norms, weights, strict=True)
+        sums = np.array([row_sums(matrix) for matrix in matrices])
+        norms = np.array([rows.max(own) for own in sums])
+        weights = _weights(coefficients.typical, norms)
+        allowed = np.minimum(
+            (ROUNDING * norms)[:, None], ROW_ASYMMETRY * (weights @ sums) / weights[:, None]
         )
-        factors = balancing_factors(rows, magnitudes, symmetric)
+        real = coefficients.real and not any(np.iscomplexobj(m.data) for m in matrices)
+        transposes = [rows.transposed(matrix) for matrix in matrices]
+        defects = np.array(list(map(_difference, matrices, transposes)))
+        symmetric = not rows.max(defects > allowed)
+        hermitian = real and symmetric
+        if coefficients.real and not (real or symmetric):
+            defects = np.array(
+                [_difference(m, t.conj()) for m, t in zip(matrices, transposes, strict=True)]
+            )
+            hermitian = not rows.max(defects > allowed)
+        del transposes
+
+        mirrored = symmetric or hermitian
+        factors = balancing_factors(rows, matrices, weights, weights @ sums, mirrored)
         if factors is not None:
             matrices = [scaled(rows, matrix, *factors) for matrix in matrices]
-        real = coefficients.real and not any(np.iscomplexobj(m.data) for m in matrices)
-        scaling = None if factors is None else np.column_stack(factors)
+            defects = defects * factors[0] ** 2
         return cls(
-            rows, matrices, scaling, norms, coefficients, real, symmetric, function.skip_zero
+            rows=rows,
+            matrices=matrices,
+            scaling=None if factors is None else np.column_stack(factors),
+            original_norms=norms,
+            coefficients=coefficients,
+            real=real,
+            symmetric=symmetric,
+            hermitian=hermitian,
+            asymmetry=np.array([rows.max(own) for own in defects]),
+            skip_zero=function.skip_zero,
+            natural_scale=np.inf if function.functions else _natural_scale(rows, sums, norms),
         )
 
     def copy_for(self, groups: Groups) -> Operator:
         """This rank's group's own copy."""
         if groups.count == 1:
             return self
-        matrices = [groups.spread_matrix(matrix) for matrix in self.matrices]
-        scaling = None if self.scaling is None else groups.spread(self.scaling)
-        return replace(self, rows=groups.own, matrices=matrices, scaling=scaling)
+        return replace(
+            self,
+            rows=groups.own,
+            matrices=[groups.spread_matrix(matrix) for matrix in self.matrices],
+            scaling=None if self.scaling is None else groups.spread(self.scaling),
+            coefficients=self.coefficients.on(groups.own.comm),
+        )
+
+    def rescaled(self, columns: np.ndarray) -> Operator:
+        """With its columns scaled by these powers of two, and its rows to match."""
+        weights = _weights(self.coefficients.typical, self.original_norms)
+        sums = sum(w * self.magnitudes(j, columns[:, None])[:, 0] for j, w in enumerate(weights))
+        factors = np.ldexp(1.0, -np.frexp(sums)[1]), columns
+        return replace(
+            self,
+            matrices=[scaled(self.rows, matrix, *factors) for matrix in self.matrices],
+            scaling=np.column_stack(factors) * (1 if self.scaling is None else self.scaling),
+            symmetric=False,
+            hermitian=False,
+        )
+
+    @cached_property
+    def transposed(self) -> Operator:
+        """T(z)ᵀ, whose eigenvectors are the conjugates of T's left ones."""
+        return replace(
+            self,
+            matrices=[self.rows.transposed(matrix) for matrix in self.matrices],
+            scaling=None if self.scaling is None else self.scaling[:, ::-1],
+        )
 
     @cached_property
     def _halo(self) -> Halo:
         return Halo(self.rows, self.matrices)
 
     @cached_property
-    def _absolute_row_sums(self) -> np.ndarray:
-        return np.column_stack([_row_sums(matrix) for matrix in self.matrices])
+    def _row_sums(self) -> np.ndarray:
+        return np.array([row_sums(matrix) for matrix in self.matrices])
 
     @cached_property
     def norms(self) -> np.ndarray:
         """The ∞-norms of the scaled Aⱼ."""
-        return np.array([self.rows.max(column) for column in self._absolute_row_sums.T])
+        if self.scaling is None:
+            return self.original_norms
+        return np.array([self.rows.max(sums) for sums in self._row_sums])
 
     @cached_property
-    def natural_scale(self) -> float:
-        """The |z| at which a polynomial's first and last terms weigh the same."""
-        present = np.flatnonzero(self.norms)
-        if self.coefficients.degree is None or present.size < 2:
-            return 1.0
-        ends = present[[0, -1]]
-        sums = self._absolute_row_sums[:, ends]
-        # Balancing gives a row with only one of them a size that depends on the region.
-        first, last = self.rows.sum(sums[sums.all(axis=1)].sum(axis=0))
-        if not first:
-            first, last = self.norms[ends]
-        return float((first / last) ** (1 / (ends[1] - ends[0])))
+    def row_length(self) -> float:
+        """The most entries in a row of any Aⱼ."""
+        return max(self.rows.max(np.diff(matrix.indptr)) for matrix in self.matrices)
 
-    def term(self, index: int, block: np.ndarray) -> np.ndarray:
-        """Aⱼ times a block."""
-        return self._halo.multiply(index, block)
+    def has_empty_row(self, weights: np.ndarray) -> bool:
+        """Whether Σ weights[j] Aⱼ has. MUMPS is slow to find out."""
+        return bool(self.rows.max(np.abs(weights) @ self._row_sums == 0))
+
+    def term(self, index: int, block: np.ndarray, depth: int = 0) -> np.ndarray:
+        """Aⱼ times a block, with so many levels of the split product."""
+        return (
+            self._split_term(index, block, depth)[0] if depth else self._halo.multiply(index, block)
+        )
+
+    def magnitudes(self, index: int, block: np.ndarray) -> np.ndarray:
+        """|Aⱼ| times a block."""
+        matrix = self._halo.matrices[index]
+        return times(with_entries(matrix, np.abs(matrix.data)), self._halo.extended(block))
+
+    def split(self, index: int, depth: int) -> SplitMatrix:
+        if (index, depth) not in self._splits:
+            self._splits[index, depth] = SplitMatrix(self._halo.matrices[index], depth)
+        return self._splits[index, depth]
 
     def apply(self, weights: np.ndarray, block: np.ndarray) -> np.ndarray:
         """Σ weights[j] Aⱼ times a block."""
@@ -117,50 +175,49 @@ class Operator:
         terms = [w * self.term(index, block) for index, w in enumerate(weights) if w != 0]
         return np.asarray(sum(terms[1:], terms[0])) if terms else np.zeros_like(block)
 
-    def assess(
-        self, values: np.ndarray, block: np.ndarray, scales: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Measure eigenpairs, whose values are of about these scales, against the matrices.
+    def residual(self, weights: Sum, side: np.ndarray, block: np.ndarray, depth: int) -> np.ndarray:
+        """side − Σ weights[j] Aⱼ block, with so many levels of the split product."""
+        leading, rest = weights
+        if not depth:
+            return np.asarray(side - self.apply(leading, block))
+        nothing, sizes = np.zeros(1), np.abs(leading) * self.norms
+        terms = [(1.0, 0.0, (side, nothing))]
+        for j in np.flatnonzero(sizes).tolist():
+            # The rounding of a term that is far smaller than the others does not show.
+            if sizes[j] < sizes.max() * EPSILON ** (depth / 2):
+                terms.append((-leading[j], -rest[j], (self.term(j, block), nothing)))
+            else:
+                terms.append((-leading[j], -rest[j], self._split_term(j, block, depth)))
+        return weighted_sum(terms)
 
-        Returns:
-            The backward error of each; how far rounding the matrices' entries moves a
-            well-conditioned eigenvalue with that vector; and ‖T(λ)x‖/‖x‖ in the scaled problem.
-        """
-        weights = self.coefficients(values)
-        slopes = self.coefficients.derivatives(values, float(scales.min()))
-        if self.real and np.isrealobj(block):
-            weights, slopes = weights.real, slopes.real
-        block = np.ascontiguousarray(block)
-        residual, slope = np.zeros_like(block), np.zeros(len(values))
-        for index in range(len(self.matrices)):
-            product = self.term(index, block)
-            if slopes[:, index].any():
-                slope += np.abs(slopes[:, index]) * self.rows.norms(product)
-            product *= weights[:, index]
-            residual += product
-        misfits = defects = _ratio(self.rows.norms(residual), self.rows.norms(block))
-        if self.scaling is not None:
-            residual /= self.scaling[:, :1]
-            defects = _ratio(self.rows.norms(residual), self.rows.norms(self.unscaled(block)))
-        sizes = np.abs(weights) @ self.original_norms
-        nearby = scales * (np.abs(slopes) @ self.original_norms)
-        sizes = np.where(sizes < VANISHING * nearby, nearby, sizes)
-        entries = np.sqrt(self.rows.sum(self._absolute_row_sums.T**2 @ np.abs(block) ** 2))
-        roundings = EPSILON * _ratio(np.sum(np.abs(weights.T) * entries, axis=0), slope)
-        return _ratio(defects, sizes), roundings, misfits
+    def unscaled(self, block: np.ndarray, left: bool = False) -> np.ndarray:
+        """Right or left vectors in the user's unknowns."""
+        return block if self.scaling is None else block * self.scaling[:, [0 if left else 1]]
 
-    def unscaled(self, block: np.ndarray) -> np.ndarray:
-        """Vectors in the user's unknowns."""
-        return block if self.scaling is None else block * self.scaling[:, 1:]
+    def _split_term(self, index: int, block: np.ndarray, depth: int) -> Sum:
+        return self.split(index, depth).times(self._halo.extended(block))
 
 
-def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
-    return np.asarray(np.divide(top, bottom, out=np.zeros_like(top), where=bottom != 0))
+def _natural_scale(rows: Rows, sums: np.ndarray, norms: np.ndarray) -> float:
+    present = np.flatnonzero(norms)
+    if present.size < 2:
+        return np.inf
+    ends = present[[0, -1]]
+    # A row with only one of the terms, such as a constraint, may be in any units.
+    first, last = rows.sum(sums[ends] @ sums[ends].all(axis=0))
+    if not first:
+        first, last = norms[ends]
+    return float((first / last) ** (1 / (ends[1] - ends[0])))
 
 
-def _row_sums(matrix: sp.csr_array) -> np.ndarray:
-    return np.asarray(abs(matrix) @ np.ones(matrix.shape[1]))
+def _weights(typical: np.ndarray, norms: np.ndarray) -> np.ndarray:
+    """The size of each fⱼ. A term that vanishes in the region still tells which rows are large."""
+    faint = EPSILON * ((typical @ norms) or 1.0) / np.where(norms > 0, norms, 1)
+    return np.where(typical > 0, typical, faint)
 
 
-def _is_symmetric(rows: Rows, matrix: sp.csr_array, tolerances: np.ndarray) -> bool:
-    return rows.max(_row_sums(matrix - rows.transposed(matrix)) > tolerances) == 0
+def _difference(one: sp.csr_array, other: sp.csr_array) -> np.ndarray:
+    """The row sums of |one − other|."""
+    if np.array_equal(one.indptr, other.indptr) and np.array_equal(one.indices, other.indices):
+        return row_sums(with_entries(one, one.data - other.data))
+    return row_sums(one - other)

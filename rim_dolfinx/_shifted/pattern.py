@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
+from rim_dolfinx._parallel.halo import with_entries
 from rim_dolfinx._shifted.operator import Operator
 
 
@@ -14,7 +15,7 @@ class Pattern:
         rows, matrices = operator.rows, operator.matrices
         union = sp.eye_array(rows.local, rows.size, k=rows.start, dtype=bool, format="csr")
         for matrix in matrices:
-            union = union + _like(matrix, np.ones(matrix.nnz, dtype=bool))
+            union = union + with_entries(matrix, np.ones(matrix.nnz, dtype=bool))
         self._union = union
         self._places = [_places(matrix, union) for matrix in matrices]
 
@@ -31,7 +32,7 @@ class Pattern:
         data = np.zeros(self._union.nnz, np.result_type(weights, *(m.dtype for m in matrices)))
         for weight, term, places in zip(weights, matrices, self._places, strict=True):
             data[places] += weight * term.data
-        matrix = _like(self._union, data)
+        matrix = with_entries(self._union, data)
         if embedded:
             blocks = np.stack([data.real, -data.imag, -data.imag, -data.real], axis=1)
             parts = blocks.reshape(-1, 2, 2), matrix.indices, matrix.indptr
@@ -44,10 +45,6 @@ class Pattern:
         return sp.csr_array(parts, shape=matrix.shape)
 
 
-def _like(matrix: sp.csr_array, data: np.ndarray) -> sp.csr_array:
-    return sp.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
-
-
 def _row_numbers(matrix: sp.csr_array) -> np.ndarray:
     numbers = np.arange(matrix.shape[0], dtype=matrix.indices.dtype)
     return np.repeat(numbers, np.diff(matrix.indptr))
@@ -57,5 +54,5 @@ def _places(matrix: sp.csr_array, union: sp.csr_array) -> np.ndarray | slice:
     """Which of the union's entries are the matrix's; both are in canonical order."""
     if matrix.nnz == union.nnz:
         return slice(None)
-    marked = union + _like(matrix, np.ones(matrix.nnz, dtype=np.int8))
+    marked = union + with_entries(matrix, np.ones(matrix.nnz, dtype=np.int8))
     return np.asarray(marked.data == 2)

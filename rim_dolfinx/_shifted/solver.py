@@ -1,5 +1,10 @@
 """Solves with T(z) that are checked against the matrices themselves."""
 
+from __future__ import annotations
+
+import copy
+from typing import Protocol
+
 import numpy as np
 
 from rim_dolfinx._parallel.collective import stop_if_interrupted
@@ -9,7 +14,8 @@ from rim_dolfinx._shifted.factor import (
     InexactSolveError,
     SingularShiftError,
 )
-from rim_dolfinx._shifted.operator import EPSILON
+from rim_dolfinx._shifted.matrix_function import EPSILON
+from rim_dolfinx._shifted.operator import Operator
 
 # A backward error that threshold pivoting reaches; above it, refine.
 STABLE = 1000 * EPSILON
@@ -17,39 +23,95 @@ STABLE = 1000 * EPSILON
 USABLE = 1e-12
 # Each step of refinement must gain this factor, or it has stalled.
 LEAST_GAIN = 3.0
-# A solve that rounding changes by this much was with a singular matrix, to working precision.
+# A solve that rounding changes by this much has no digits to spare.
 SINGULAR_NOISE = 1e-3
 
 
+class Factors(Protocol):
+    """What a solver needs of a factorization; see `Factor`."""
+
+    operations: float
+
+    @property
+    def ready(self) -> bool: ...
+
+    def update(self, weights: np.ndarray) -> None: ...
+
+    def solve(self, block: np.ndarray, transposed: bool = False) -> np.ndarray: ...
+
+    def close(self) -> None: ...
+
+
 class ShiftedSolver:
-    """T(z)⁻¹ for one z at a time."""
+    """T(z)⁻¹ for one z at a time.
 
-    def __init__(self, settings: FactorSettings) -> None:
-        self.operator = settings.operator
-        self.factor = Factor(settings)
-        self._weights, self._careful = np.zeros(0), False
+    Attributes:
+        depth: The levels of the split product in the residuals that refine each solve. With none,
+            solves are backward stable. With some, they have all their digits, or nearly.
+        error: The relative error that such refinement left in the last solve.
+        may_rescale: Whether the search can start again with another scaling of the problem.
+    """
 
-    def shift_to(self, weights: np.ndarray, careful: bool = False) -> None:
-        """Factor T(z), given the fⱼ(z). Real weights of a real problem keep the solves real.
+    def __init__(self, operator: Operator, factor: Factors, may_rescale: bool = False) -> None:
+        self.operator, self.factor, self.may_rescale = operator, factor, may_rescale
+        self.depth, self.error = 0, 0.0
+        self._weights = np.zeros(0), np.zeros(0)
+        self._transposed = False
 
-        With `careful`, every solve is refined once: that undoes the pivots' growth, which a small
-        backward error can hide in the rows of a graded mesh.
+    @classmethod
+    def of(cls, settings: FactorSettings, may_rescale: bool = False) -> ShiftedSolver:
+        """With PETSc's factor."""
+        return cls(settings.operator, Factor(settings), may_rescale)
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Those of the factor in hand."""
+        return self._weights[0]
+
+    def shift_to(self, weights: np.ndarray, z: complex | None = None) -> None:
+        """Factor T(z), given the fⱼ(z), unless that is the factor in hand.
+
+        Real weights of a real problem keep the solves real. With z, refinement knows the exact
+        weights of a polynomial.
         """
         stop_if_interrupted(self.operator.rows.comm)
-        self._weights, self._careful = weights, careful
+        held, _ = self._weights
+        self.depth = 0
+        if self.factor.ready and held.dtype == weights.dtype and np.array_equal(held, weights):
+            return
+        if not np.isfinite(weights).all() or (
+            not weights.all() and self.operator.has_empty_row(weights)
+        ):
+            self.factor.close()
+            raise SingularShiftError
+        rest = 0 * weights if z is None else self.operator.coefficients.remainders(z, weights)
+        self._weights = weights, rest
         self.factor.update(weights)
 
+    def move_to(self, z: complex) -> None:
+        """Factor T(z); in real numbers, if z is a float and the problem is real."""
+        (weights,) = self.operator.coefficients(np.array([z]))
+        self.shift_to(weights.real if self.operator.real and isinstance(z, float) else weights, z)
+
+    def transposed(self) -> ShiftedSolver:
+        """Solves with T(z)ᵀ, on the same factor for as long as that is in hand."""
+        twin = copy.copy(self)
+        twin.operator, twin._transposed = self.operator.transposed, True
+        return twin
+
+    def unchecked(self, block: np.ndarray) -> np.ndarray:
+        """T(z)⁻¹ times a block, as the KSP gives it."""
+        return self.factor.solve(block, self._transposed)
+
     def solve(self, block: np.ndarray) -> np.ndarray:
-        """T(z)⁻¹ times a block, refined until it is backward stable.
+        """T(z)⁻¹ times a block, refined.
 
         Raises:
-            InexactSolveError: If it cannot be made so.
+            InexactSolveError: If the KSP cannot make it backward stable.
+            SingularShiftError: If T(z) is too nearly singular to refine.
         """
         stop_if_interrupted(self.operator.rows.comm)
-        solution, previous = self.factor.solve(block), np.inf
-        if self._careful:
-            with np.errstate(all="ignore"):
-                solution += self._correction(block, solution)
+        solution, previous = self.unchecked(block), np.inf
         while (error := self._backward_error(block, solution)) > STABLE:
             if error > previous / LEAST_GAIN:
                 if error <= USABLE:
@@ -57,59 +119,82 @@ class ShiftedSolver:
                 raise InexactSolveError(
                     f"the linear solver is inaccurate: its backward error stalls at {error:.0e}"
                 )
-            solution, previous = solution + self._correction(block, solution), error
-        return solution
+            solution, previous = solution + self._correction(block, solution, 0), error
+        return self.refined(block, solution) if self.depth else solution
 
-    def noise(
-        self, block: np.ndarray, solution: np.ndarray, weights: np.ndarray | None = None
-    ) -> float:
-        """The relative error that rounding leaves in a solution, by one step of refinement."""
+    def refined(self, block: np.ndarray, solution: np.ndarray) -> np.ndarray:
+        """Refine in extra precision, until no more digits come."""
+        rows, previous = self.operator.rows, 1.0
+        sizes = np.maximum(rows.norms(solution), np.finfo(float).tiny)
+        while True:
+            correction = self._correction(block, solution, self.depth)
+            change = float(np.max(rows.norms(correction) / sizes, initial=0))
+            if not change <= previous / LEAST_GAIN:
+                if not change < SINGULAR_NOISE**2:
+                    raise SingularShiftError
+                self.error = change
+                return solution
+            solution = solution + correction
+            # The next correction would be smaller by the same ratio.
+            if change * min(1, LEAST_GAIN * change / previous) <= EPSILON:
+                self.error = EPSILON
+                return solution
+            previous = change
+
+    def noise(self, block: np.ndarray, solution: np.ndarray) -> float:
+        """The relative error that rounding leaves in a plain solve, by one step of refinement."""
         mix = _mixture(block)
         solution = solution @ mix
-        pair = np.hstack([self._correction(block @ mix, solution, weights), solution])
+        pair = np.hstack([self._correction(block @ mix, solution, 0), solution])
         error, size = self.operator.rows.norms(pair)
         return float(error / size) if size else 0.0
 
-    def measure_noise(self, block: np.ndarray, solution: np.ndarray) -> float:
-        """The `noise` of a solution that has any digits.
+    def checked_noise(self, block: np.ndarray, solution: np.ndarray, change: float = 0) -> float:
+        """The `noise` of a solution that refinement can give digits.
+
+        Args:
+            block: The right-hand sides.
+            solution: Their plain solution.
+            change: The norm of T's change across the box in hand. In a stiff problem that is
+                near T's own rounding, which accounts for much noise. Otherwise, much noise means
+                that T is singular.
 
         Raises:
-            SingularShiftError: If it has next to none.
+            SingularShiftError: If it is.
         """
-        if not (noise := self.noise(block, solution)) < SINGULAR_NOISE:
+        noise = self.noise(block, solution)
+        stiff = EPSILON * self._norm > SINGULAR_NOISE**2 * change > 0
+        if not noise < (1 / LEAST_GAIN if stiff else SINGULAR_NOISE):
             raise SingularShiftError
         return noise
 
-    def polish(
-        self, block: np.ndarray, solution: np.ndarray, weights: np.ndarray
-    ) -> tuple[np.ndarray, float]:
-        """Refine with residuals in the extended precision of these weights of T(z).
+    def sensitivity(self, errors: np.ndarray, solution: np.ndarray) -> float:
+        """The relative change in a solution if the weights are off by these errors."""
+        solution = solution @ _mixture(solution)
+        terms = [
+            errors[j] * self.operator.term(j, solution) for j in np.flatnonzero(errors).tolist()
+        ]
+        if not terms or not (size := self.operator.rows.norms(solution)[0]):
+            return 0.0
+        return float(self.operator.rows.norms(self.unchecked(np.hstack(terms))).sum() / size)
 
-        Returns:
-            The solution, and the relative error left in it.
-        """
-        solution = solution + self._correction(block, solution, weights)
-        return solution, self.noise(block, solution, weights)
+    @property
+    def _norm(self) -> float:
+        return float(np.abs(self._weights[0]) @ self.operator.norms)
 
-    def _correction(
-        self, block: np.ndarray, solution: np.ndarray, weights: np.ndarray | None = None
-    ) -> np.ndarray:
-        """One step of refinement; the residual has the precision of `weights`, if given."""
-        if weights is None:
-            return self.factor.solve(block - self.operator.apply(self._weights, solution))
-        residual = block - self.operator.apply(weights, solution.astype(weights.dtype))
-        return self.factor.solve(residual.astype(complex))
+    def _correction(self, block: np.ndarray, solution: np.ndarray, depth: int) -> np.ndarray:
+        return self.unchecked(self.operator.residual(self._weights, block, solution, depth))
 
     def _backward_error(self, block: np.ndarray, solution: np.ndarray) -> float:
         """Of one mixture of the columns, which costs a single product."""
         mix = _mixture(block)
         with np.errstate(all="ignore"):
             b, x = block @ mix, solution @ mix
-            residual = b - self.operator.apply(self._weights, x)
+            residual = self.operator.residual(self._weights, b, x, 0)
             norms = self.operator.rows.norms(np.vstack([residual.T, b.T, x.T]).T)
         if not np.isfinite(norms).all():
             raise SingularShiftError
-        size = norms[1] + norms[2] * (np.abs(self._weights) @ self.operator.norms)
+        size = norms[1] + norms[2] * self._norm
         return float(norms[0] / size) if size else 0.0
 
 

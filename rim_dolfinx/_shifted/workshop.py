@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 
 from rim_dolfinx._parallel import machine
@@ -23,12 +23,23 @@ class Workshop:
     groups: Groups
     whole: Operator
     settings: FactorSettings
+    may_rescale: bool
     _cleanup: ExitStack
+
+    @contextmanager
+    def spare_solver(self, operator: Operator) -> Iterator[ShiftedSolver]:
+        """One more for a while, on this group's ranks or on all, as the operator is."""
+        settings = self.settings
+        if operator is not settings.operator:
+            settings = replace(settings, operator=operator, pattern=Pattern(operator))
+        solver = ShiftedSolver.of(settings)
+        with closing(solver.factor):
+            yield solver
 
     def solvers(self, count: int) -> list[ShiftedSolver]:
         """Solvers for this group that can all hold a factor at once."""
         share = replace(self.settings, megabytes=max(1, self.settings.megabytes // max(count, 1)))
-        solvers = [ShiftedSolver(share) for _ in range(count)]
+        solvers = [ShiftedSolver.of(share, self.may_rescale) for _ in range(count)]
         for solver in solvers:
             self._cleanup.callback(solver.factor.close)
         return solvers
@@ -36,7 +47,12 @@ class Workshop:
 
 @contextmanager
 def open_workshop(
-    operator: Operator, groups: int, options: SolverOptions, tally: Tally, dissect: bool
+    operator: Operator,
+    groups: int,
+    options: SolverOptions,
+    tally: Tally,
+    dissect: bool,
+    may_rescale: bool,
 ) -> Iterator[Workshop]:
     """Split the ranks into groups for the length of a search."""
     comm = operator.rows.comm
@@ -49,4 +65,4 @@ def open_workshop(
         megabytes = machine.megabytes_for_factors(comm, neighbours)
         own = operator.copy_for(split)
         settings = FactorSettings(own, Pattern(own), options, tally, megabytes, dissect)
-        yield Workshop(split, operator, settings, cleanup)
+        yield Workshop(split, operator, settings, may_rescale, cleanup)

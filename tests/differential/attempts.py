@@ -1,10 +1,12 @@
 """Run one solver on one case, and judge what comes back."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
 from tests.differential import judge
+from tests.differential.assembled import AssembledCase
 from tests.differential.case import TOL
 
 PRODUCT = ("krylov", "contour", "nearest")
@@ -14,8 +16,8 @@ CISS_MOMENTS = 8
 
 
 def applies(solver, case):
-    if solver == "krylov":
-        return case.spectrum.functions is None
+    if isinstance(case, AssembledCase):
+        return solver in PRODUCT
     if solver == "nearest":
         return case.count > 0
     if solver == PEER:
@@ -38,25 +40,43 @@ def run_product(solver, case, seed):
     warned = any(issubclass(warning.category, rim.IncompleteWarning) for warning in caught)
     assert warned != result.complete, f"complete is {result.complete}, but warned is {warned}"
     assert bool(result.unresolved) != result.complete, "`unresolved` contradicts `complete`"
-    assert len(result.eigenvectors) == len(result.errors) == len(result.eigenvalues)
+    each = result.eigenvalues, result.eigenvectors, result.errors, result.error_bounds
+    assert len(set(map(len, each))) == 1
     return result
 
 
 def judge_result(solver, case, result):
+    """(verdict, reason, how loose each bound is)."""
+    if isinstance(case, AssembledCase):
+        return case.judge(solver, result)
     answer = judge.Answer(
         np.asarray(result.eigenvalues),
         result.complete,
         [judge.outline_of(box) for box in result.unresolved],
         np.column_stack(list(result.eigenvectors)) if len(result.eigenvalues) else None,
+        result.error_bounds,
     )
     verdict, reason = (judge.judge_nearest if solver == "nearest" else judge.judge_region)(
         case, answer
     )
+    truth, doubts = case.stored_values(answer.values)
+    zero = 2 * (
+        (case.unscaled and replace(case, spectrum=case.unscaled, unscaled=None)) or case
+    ).tolerances(case.outline.size)
+    if verdict != judge.WRONG and (
+        fault := judge.faulty_bounds(answer, truth, doubts, zero, case.values)
+    ):
+        verdict, reason = judge.WRONG, fault
+    looseness = judge.looseness(answer, truth, doubts)
     if verdict == judge.INCOMPLETE:
-        return verdict, result.unresolved[0].reason
+        return verdict, result.unresolved[0].reason, looseness
     if verdict == judge.RIGHT and not np.all(result.errors <= TOL):
-        return judge.WRONG, f"complete, with a backward error of {np.max(result.errors):.1e}"
-    return verdict, reason if result.complete else f"(incomplete) {reason}"
+        return (
+            judge.WRONG,
+            f"complete, with a backward error of {np.max(result.errors):.1e}",
+            looseness,
+        )
+    return verdict, reason if result.complete else f"(incomplete) {reason}", looseness
 
 
 def run_ciss(case):
@@ -108,9 +128,14 @@ def run_ciss(case):
 
 def attempt(solver, case, seed):
     """(verdict, reason)."""
+    return measured_attempt(solver, case, seed)[:2]
+
+
+def measured_attempt(solver, case, seed):
+    """(verdict, reason, how loose each bound is)."""
     if solver != PEER:
         return judge_result(solver, case, run_product(solver, case, seed))
     answer = run_ciss(case)
     if not answer.complete:
-        return judge.INCOMPLETE, "not converged"
-    return judge.judge_region(case, answer, lenient=True)
+        return judge.INCOMPLETE, "not converged", []
+    return *judge.judge_region(case, answer, lenient=True), []

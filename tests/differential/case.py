@@ -8,6 +8,7 @@ from scipy import sparse
 
 from tests.differential.outlines import Outline
 from tests.differential.spectra import LARGEST_DENSE, Spectrum
+from tests.support import precise
 
 # The backward error that `solve` promises by default.
 TOL = 1e-10
@@ -68,6 +69,41 @@ class Case:
         near = -self.outline.depth(self.values) - radii <= size
         sharp = (radii <= SHARP * size) & (self.spectrum.orders == 1)
         return self.holomorphic and bool(sharp[near].all())
+
+    def stored_values(self, wanted):
+        """The eigenvalues of the matrices as they were rounded, and how closely each is known.
+
+        Only those near the `wanted` ones are worked out; the others keep rounding's whole reach.
+        """
+        spectrum = self.unscaled or self.spectrum
+        values, doubts = self.values.copy(), _perturbation_radii(spectrum, 0)
+        if spectrum.exact:
+            return values, 0 * doubts
+        if spectrum.functions or not len(values):
+            return values, doubts
+        for members in precise.clusters_of(self.values, 1e3 * doubts):
+            own, doubt = self.values[members], doubts[members].max()
+            z, others = own.mean(), np.delete(self.values, members)
+            spread, gap = (
+                np.abs(own - z).max(),
+                np.abs(others - z).min(initial=1e9 * (abs(z) + doubt)),
+            )
+            clear = spectrum.orders[members].max() == 1 and 1e3 * (spread + doubt) < gap
+            if (
+                clear
+                and len(members) <= spectrum.size
+                and np.abs(wanted - z).min(initial=gap) < gap / 2
+            ):
+                values[members] = precise.cluster_near(
+                    spectrum.matrices, z, len(members), (spread + gap / 1e4) * 1j**0.3
+                )
+                bend = 0 if spectrum.linear else spread + doubt
+                doubts[members] = (
+                    (doubt / 10 + bend) ** 2 / gap
+                    + doubt * spread / (abs(z) + spread + doubt)
+                    + precise.EPSILON * (abs(z) + doubt + spread)
+                )
+        return values, doubts
 
     def problem(self):
         import rim_dolfinx as rim

@@ -67,5 +67,35 @@ def square_root(rng, points, outline):
     return functions, [-c, np.ones(len(points))], points[None], 0.5 / c[None]
 
 
+def _just_left(rng, outline):
+    """A real point left of the region, by a thousandth to a tenth of its size."""
+    return outline.point_at(0, 0).real - outline.size * 10 ** -rng.uniform(1, 3)
+
+
+def close_pole(rng, points, outline):
+    return _rational(rng, points, _just_left(rng, outline))
+
+
+def close_branch_point(rng, points, outline):
+    branch = _just_left(rng, outline)
+    power = rng.choice([0.5, 0.5, 0.675])
+    c = (points - branch) ** power
+    functions = [one, lambda z: (z - branch) ** power]
+    return (
+        functions,
+        [-c, np.ones(len(points))],
+        points[None],
+        (power * c / (points - branch))[None],
+    )
+
+
+def close_logarithm(rng, points, outline):
+    branch = _just_left(rng, outline)
+    functions = [one, lambda z: cmath.log(z - branch)]
+    diagonals = [-np.log(points - branch), np.ones(len(points))]
+    return functions, diagonals, points[None], 1 / (points[None] - branch)
+
+
+AWKWARD = (close_pole, close_branch_point, close_branch_point, close_logarithm, delay, sine)
 ENTIRE = (delay, sine)
 EQUATIONS = (delay, delay, sine, sine, distant_pole, square_root, nearby_pole)

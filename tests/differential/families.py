@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tests.differential import equations, spectra
+from tests.differential import assembled, equations, spectra
 from tests.differential.case import Case
 from tests.differential.outlines import Outline, random_outline
 
@@ -104,7 +104,7 @@ def splitting_lines(rng, outline, real):
 
 def on_shifts(rng, outline, real):
     """On the Krylov path's first shift, exactly or all but."""
-    from rim_dolfinx._examiners.shifts import OFF_CENTRE
+    from rim_dolfinx._examiners.krylov.shifts import OFF_CENTRE
 
     diagonal = outline.point_at(1, 1) - outline.point_at(0, 0)
     step = OFF_CENTRE * max(diagonal.real, diagonal.imag)
@@ -253,6 +253,10 @@ def nonlinear(rng, outline, real):
         # Keeps exp(−τ z) within the range of a double, and the listed branches the nearest ones.
         offsets = points - outline.center
         points = outline.center + offsets * min(1, 12 / np.abs(offsets).max(initial=1))
+    return _nonlinear_case(rng, outline, real, equation, points)
+
+
+def _nonlinear_case(rng, outline, real, equation, points):
     points = points.real if real else points
     points = np.append(points, points[:1].repeat(rng.choice([0, 0, 0, 1, 3])))
     functions, diagonals, roots, slopes = equation(rng, points, outline)
@@ -268,6 +272,22 @@ def nonlinear(rng, outline, real):
     # `nearest` chooses its own regions, so it needs functions that are holomorphic everywhere.
     count = None if equation in equations.ENTIRE else 0
     return Case(spectrum, outline, count, holomorphic=equation is not equations.nearby_pole)
+
+
+def awkward_functions(rng, outline, real):
+    """Poles and branch points just outside the region; long delays; regions like a thread."""
+    if rng.random() < 0.3:
+        half = np.ceil(outline.radius) * rng.choice([1, 4])
+        outline = Outline.rectangle(
+            outline.center.real if real else outline.center, half, half / 1024
+        )
+    equation = rng.choice(equations.AWKWARD)
+    size = rng.integers(1, 4) if equation is equations.sine else max(1, _size(rng) // 4)
+    points = outline.random_points(rng, size)
+    if equation is not equations.sine:
+        points[rng.integers(1, 12) :] += outline.radius * (2 + rng.random())
+    case = _nonlinear_case(rng, outline, real, equation, points)
+    return replace(case, count=0)
 
 
 FAMILIES = {
@@ -291,6 +311,7 @@ FAMILIES = {
         tiny_and_far,
         polynomial,
         nonlinear,
+        awkward_functions,
     )
 }
 
@@ -298,6 +319,8 @@ FAMILIES = {
 def generate(family, seed):
     """The case with this name: the same on every rank and in both PETSc builds."""
     rng = np.random.default_rng([zlib.crc32(family.encode()), seed])
+    if family in assembled.FAMILIES:
+        return assembled.generate(family, rng)
     case = FAMILIES[family](rng, random_outline(rng), real=bool(rng.random() < 0.5))
     assert np.isfinite(case.values).all(), "the stated spectrum is faulty"
     if case.count == 0 or not len(case.values):

@@ -1,6 +1,6 @@
 """Compare an answer with the true spectrum, as multisets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +13,8 @@ RIGHT, INCOMPLETE, WRONG = "right", "incomplete", "wrong"
 # A value off by this fraction of the region means nothing, so its result must not claim to be
 # complete, whatever the conditioning.
 MEANINGLESS = 0.1
+# Each value of a complete result is good to this share of its modulus, or is zero.
+GOOD = 1e-5
 # Placing a point on a boundary rounds it by a few units in the last place.
 PLACEMENT = 4 * np.finfo(float).eps
 # Unit eigenvectors with condition numbers below the first are independent by far more than the
@@ -28,6 +30,7 @@ class Answer:
     complete: bool = True
     unresolved: list | None = None
     vectors: np.ndarray | None = None
+    bounds: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,13 @@ def _mismatch(case, answer, expectation):
     truth, radii, required = case.values, expectation.radii, expectation.required
     gaps = np.abs(answer.values[:, None] - truth)
     close = gaps <= radii
+    if not answer.complete and answer.bounds is not None:
+        # A doubtful value is listed with its bound, and may stand for any eigenvalue within it.
+        close |= gaps <= radii + answer.bounds[:, None]
+        doubtful = answer.bounds > GOOD * np.abs(answer.values)
+        expectation = replace(
+            expectation, allowed=expectation.allowed | close[doubtful].any(axis=0)
+        )
     if len(extra := _unmatched(close & expectation.allowed)):
         value = answer.values[extra[0]]
         if not len(truth):
@@ -139,6 +149,44 @@ def _faulty_vectors(case, answer):
         if spectrum.gains.max() * spectral_norms[1] < NEARLY_NORMAL and least < DEPENDENT:
             return f"the eigenvectors are dependent (least singular value {least:.1e})"
     return None
+
+
+def faulty_bounds(answer, truth, doubts, zero, means=None):
+    """Hold each value to its bound, and a complete result to `GOOD`.
+
+    Args:
+        answer: With bounds.
+        truth, doubts: The stored matrices' eigenvalues, and how closely they are known.
+        zero: For each, how near zero counts as zero to within rounding.
+        means: What a value may stand for instead, such as the mean of a Jordan block's ring.
+    """
+    values, bounds = answer.values[:, None], answer.bounds[:, None]
+    gaps = np.abs(values - truth)
+    if len(beyond := _unmatched(gaps <= bounds + doubts)):
+        i = beyond[0]
+        return (
+            f"{values[i, 0]:.12g} is off by {gaps[i].min():.1e}, or comes too often, "
+            f"with the bound {bounds[i, 0]:.1e}"
+        )
+    if means is not None:
+        gaps = np.minimum(gaps, np.abs(values - means))
+    good = (gaps <= GOOD * np.abs(truth)) | (np.abs(values) + np.abs(truth) <= zero)
+    if answer.complete and len(poor := _unmatched(good)):
+        return f"complete, but {values[poor[0], 0]:.12g} is off by {gaps[poor[0]].min():.1e}"
+    return None
+
+
+def looseness(answer, truth, doubts):
+    """Each bound over the true error, or 1 if it is at rounding level; where the truth is known."""
+    gaps = np.abs(answer.values[:, None] - truth)
+    if not gaps.size:
+        return []
+    errors, doubt = gaps.min(axis=1), doubts[gaps.argmin(axis=1)]
+    rounding = 100 * np.finfo(float).eps * np.abs(answer.values)
+    ratios = np.where(
+        answer.bounds <= rounding, 1, answer.bounds / np.maximum(errors, rounding / 100 + 1e-300)
+    )
+    return ratios[(doubt <= answer.bounds / 1000) | (doubt <= rounding)].tolist()
 
 
 def _verdict(answer, fault):

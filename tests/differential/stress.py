@@ -7,6 +7,7 @@ import argparse
 import os
 import sys
 from collections import Counter
+from itertools import chain
 
 # Before NumPy loads: every job has one core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -14,9 +15,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 from tqdm import tqdm
 
-from tests.differential import attempts, judge
+from tests.differential import assembled, attempts, judge
 from tests.differential.families import FAMILIES, generate
-from tests.differential.workers import FAILED, run_all
+from tests.differential.workers import FAILED, run_all, run_on_ranks
 
 VERDICTS = (judge.RIGHT, judge.INCOMPLETE, judge.WRONG, FAILED)
 # The share of well-conditioned cases that may be incomplete.
@@ -29,7 +30,14 @@ def parse(arguments):
     )
     add = parser.add_argument
     add("--cases", type=int, default=10_000, help="in all, shared among the families")
-    add("--family", action="append", choices=FAMILIES, help="only this one; may be repeated")
+    add("--assembled", type=float, default=0.15, help="the share from finite element families")
+    add("--parallel", type=float, default=0.1, help="the share that runs on two ranks")
+    add(
+        "--family",
+        action="append",
+        choices=[*FAMILIES, *assembled.FAMILIES],
+        help="only this one; may be repeated",
+    )
     add("--solver", action="append", choices=attempts.PRODUCT, help="likewise")
     add("--seed", type=int, default=0, help="the first seed of each family")
     add("--jobs", type=int, default=os.cpu_count())
@@ -43,6 +51,8 @@ def parse(arguments):
 def replay(family, seed, solvers):
     """Run in this process, so that a debugger, a profiler or mpiexec can be put in front."""
     case = generate(family, seed)
+    if family in assembled.FAMILIES:
+        return replay_assembled(case, seed, solvers)
     spectrum = case.spectrum
     print(f"size {spectrum.size}, {spectrum.note}; exact: {spectrum.exact}")
     print(f"well conditioned: {case.well_conditioned}")
@@ -62,8 +72,25 @@ def replay(family, seed, solvers):
                 f"order {spectrum.orders[i]}  tolerance {expected.radii[i]:.1e}  off by {gap:.1e}"
             )
         print(result, result.stats, *result.boxes[:40], sep="\n")
-        verdict, reason = attempts.judge_result(solver, case, result)
+        verdict, reason, _ = attempts.judge_result(solver, case, result)
         print(f"{solver}: {verdict} {reason}")
+        verdicts.append(verdict)
+    return int(judge.WRONG in verdicts)
+
+
+def replay_assembled(case, seed, solvers):
+    print(
+        case.note,
+        f"truth {case.values}",
+        f"known to {case.doubts}",
+        f"rounding {case.moved}",
+        sep="\n",
+    )
+    verdicts = []
+    for solver in solvers:
+        result = attempts.run_product(solver, case, seed)
+        verdict, reason, _ = case.judge(solver, result)
+        print(result, result.stats, *result.boxes[:40], f"{solver}: {verdict} {reason}", sep="\n")
         verdicts.append(verdict)
     return int(judge.WRONG in verdicts)
 
@@ -99,6 +126,13 @@ def report(outcomes, families, solvers, listed):
                 print(f"{o.verdict}: {o.family} {o.seed} {o.solver}{note}: {o.reason[:200]}")
     print("\nEach cell: right / incomplete / silently wrong / raised, crashed or hung\n")
     print(table(outcomes, families, solvers), end="\n\n")
+    for label, kind in ("generated", FAMILIES), ("finite element", assembled.FAMILIES):
+        if ratios := [ratio for o in outcomes if o.family in kind for ratio in o.looseness]:
+            median, most = np.quantile(ratios, [0.5, 0.9])
+            print(
+                f"{len(ratios):,} {label} bounds over their errors: "
+                f"median {median:.3g}, nine in ten below {most:.3g}"
+            )
     for solver in solvers:
         own = [o for o in outcomes if o.solver == solver]
         sound = [o.verdict in (judge.INCOMPLETE, FAILED) for o in own if o.well_conditioned]
@@ -126,14 +160,31 @@ def main(arguments=None):
     solvers = tuple(options.solver or attempts.PRODUCT)
     if options.replay:
         return replay(options.replay[0], int(options.replay[1]), solvers)
-    families = options.family or list(FAMILIES)
+    families = options.family or [*FAMILIES, *assembled.FAMILIES]
+    meshed = 0 if options.family else round(options.assembled * options.cases)
+    shares = (
+        (options.family or list(FAMILIES), options.cases - meshed),
+        (list(assembled.FAMILIES), meshed),
+    )
     names = [
-        (families[i % len(families)], options.seed + i // len(families))
-        for i in range(options.cases)
+        (kind[i % len(kind)], options.seed + i // len(kind))
+        for kind, count in shares
+        for i in range(count)
     ]
+    on_two = np.random.default_rng(options.seed).permutation(len(names)) < options.parallel * len(
+        names
+    )
 
     def run(solvers):
-        running = run_all(names, solvers, options.jobs, options.patience)
+        alone = [
+            name
+            for name, two in zip(names, on_two, strict=True)
+            if not two or attempts.PEER in solvers
+        ]
+        running = chain(
+            run_all(alone, solvers, options.jobs, options.patience),
+            run_on_ranks(sorted(set(names) - set(alone)), solvers, 2, options.patience),
+        )
         outcomes.extend(tqdm(running, ", ".join(solvers), unit=" attempts", disable=None))
 
     outcomes, interrupted = [], False

@@ -53,7 +53,7 @@ def test_a_jordan_block_does_not_swallow_an_eigenvalue_of_the_next_box():
 def test_a_shift_beside_an_eigenvalue_costs_the_others_no_digits():
     case = generate("on_shifts", 1193)
     result = attempts.run_product("krylov", case, 1193)
-    assert attempts.judge_result("krylov", case, result) == (judge.RIGHT, "")
+    assert attempts.judge_result("krylov", case, result)[:2] == (judge.RIGHT, "")
     assert result.errors.max() < 1e-11
 
 

@@ -2,14 +2,20 @@
 
 import multiprocessing
 import os
+import pickle
+import sys
+import tempfile
 import time
 import traceback
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from multiprocessing.connection import wait
+from pathlib import Path
 
 from tests.differential import attempts
 from tests.differential.families import generate
+from tests.support.launch import run_mpi
 
 # An exception, a crash or a hang: never silent, and never acceptable from the product.
 FAILED = "failed"
@@ -24,6 +30,27 @@ class Outcome:
     reason: str
     well_conditioned: bool
     seconds: float
+    looseness: Sequence[float] = ()
+
+
+def outcomes_of(family, seed, solvers):
+    """For each solver an Outcome, or None if it does not apply."""
+    case = generate(family, seed)
+    for solver in solvers:
+        if not attempts.applies(solver, case):
+            yield None
+            continue
+        start, looseness = time.process_time(), []
+        try:
+            verdict, reason, looseness = attempts.measured_attempt(solver, case, seed)
+        except Exception as error:
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            place = f"{os.path.basename(frame.filename)}:{frame.lineno}"
+            verdict, reason = FAILED, " ".join(f"{error!r} at {place}".split())
+        seconds = time.process_time() - start
+        yield Outcome(
+            family, seed, solver, verdict, reason, case.well_conditioned, seconds, looseness
+        )
 
 
 def _serve(pipe):
@@ -36,23 +63,8 @@ def _serve(pipe):
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
     pipe.send(None)
     while task := pipe.recv():
-        family, seed, solvers = task
-        case = generate(family, seed)
-        for solver in solvers:
-            if not attempts.applies(solver, case):
-                pipe.send(None)
-                continue
-            start = time.process_time()
-            try:
-                verdict, reason = attempts.attempt(solver, case, seed)
-            except Exception as error:
-                frame = traceback.extract_tb(error.__traceback__)[-1]
-                place = f"{os.path.basename(frame.filename)}:{frame.lineno}"
-                verdict, reason = FAILED, " ".join(f"{error!r} at {place}".split())
-            seconds = time.process_time() - start
-            pipe.send(
-                Outcome(family, seed, solver, verdict, reason, case.well_conditioned, seconds)
-            )
+        for outcome in outcomes_of(*task):
+            pipe.send(outcome)
 
 
 class _Worker:
@@ -110,3 +122,30 @@ def run_all(names, solvers, jobs, patience):
     finally:
         for worker in workers:
             worker.stop()
+
+
+def run_on_ranks(names, solvers, ranks, patience):
+    """Like `run_all`, under mpiexec. A launch that crashes or hangs fails all its cases."""
+    for first in range(0, len(names), 10):
+        batch = names[first : first + 10]
+        with tempfile.TemporaryDirectory() as folder:
+            exchange = Path(folder, "exchange")
+            exchange.write_bytes(pickle.dumps((batch, solvers)))
+            try:
+                run_mpi(ranks, "-m", __name__, exchange, timeout=patience * len(batch))
+            except AssertionError as error:
+                reason = f"on {ranks} ranks: {str(error)[-150:]}"
+                yield from (Outcome(*name, solvers[0], FAILED, reason, True, 0) for name in batch)
+            else:
+                yield from pickle.loads(exchange.read_bytes())
+
+
+if __name__ == "__main__":
+    from mpi4py import MPI
+
+    from tests.differential import workers
+
+    batch, solvers = pickle.loads(Path(sys.argv[1]).read_bytes())
+    outcomes = [one for name in batch for one in workers.outcomes_of(*name, solvers) if one]
+    if MPI.COMM_WORLD.rank == 0:
+        Path(sys.argv[1]).write_bytes(pickle.dumps(outcomes))

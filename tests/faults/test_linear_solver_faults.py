@@ -7,7 +7,7 @@ import pytest
 from scipy import linalg, sparse
 
 import rim_dolfinx as rim
-from rim_dolfinx._examiners.shifts import OFF_CENTRE
+from rim_dolfinx._examiners.krylov.shifts import OFF_CENTRE
 from rim_dolfinx._shifted import mumps
 from tests.faults import laplacian
 

@@ -18,6 +18,7 @@ TOP_DOWN = [
     "_search",
     "_plots",
     "_examiners",
+    "_eigenpairs",
     "_shifted",
     "_parallel",
     "_regions",

@@ -44,8 +44,8 @@ def test_a_bad_problem_or_region():
         rim.solve(diagonal([1.0]), (0, 2))
 
 
-def test_krylov_refuses_a_general_function():
-    problem = rim.NonlinearEigenproblem([(np.sin, np.eye(1))])
+def test_krylov_refuses_a_callable():
+    problem = rim.NonlinearEigenproblem.from_callable(lambda z: np.sin(z) * np.eye(1))
     with pytest.raises(ValueError, match="contour"):
         rim.solve(problem, REGION, method="krylov")
 

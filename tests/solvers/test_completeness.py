@@ -8,6 +8,7 @@ from scipy import sparse
 
 import rim_dolfinx as rim
 from tests.solvers.pencils import assert_same_multiset, diagonal, grid_laplacian
+from tests.support import precise
 
 pytestmark = pytest.mark.parallel
 BOTH_METHODS = pytest.mark.parametrize("method", ["krylov", "contour"])
@@ -84,17 +85,20 @@ def test_widespread_trouble_is_not_traced_box_by_box():
     problem = rim.LinearEigenproblem(rotation @ np.eye(60, k=1) @ rotation.T)
     with pytest.warns(rim.IncompleteWarning):
         result = rim.solve(problem, rim.Disc(0.1j, 0.3), method="contour")
-    levels = [box.level for box in result.unresolved]
-    assert levels[-1] < levels[0]
+    assert len(result.boxes) < 100
 
 
 @BOTH_METHODS
-def test_a_region_within_an_eigenvalues_error_bound_is_not_called_settled(method):
-    # Rounding can move the eigenvalue 1 by 2e-9, and the region is 1e-9 away.
+def test_a_region_finer_than_rounding_holds_what_the_stored_matrices_have_there(method):
+    # Rounding moves the eigenvalue 1 by up to 2e-9.
     rotation = np.linalg.qr(np.random.default_rng(0).standard_normal((2, 2)))[0]
-    problem = rim.LinearEigenproblem(rotation @ np.diag([1, 1e7]) @ rotation.T)
-    with pytest.warns(rim.IncompleteWarning, match="region is too small"):
-        rim.solve(problem, rim.Disc(1 + 1e-9, 1e-11), method=method)
+    matrix = rotation @ np.diag([1, 1e7]) @ rotation.T
+    (stored,) = precise.cluster_near([matrix, -np.eye(2)], 1.0, 1, 1e-3)
+    for offset, count in (0, 1), (1e-9, 0):
+        result = rim.solve(
+            rim.LinearEigenproblem(matrix), rim.Disc(stored + offset, 1e-11), method=method
+        )
+        assert_same_multiset(result.eigenvalues, [stored] * count, atol=1e-14)
 
 
 @BOTH_METHODS
@@ -102,7 +106,7 @@ def test_a_tolerance_below_rounding_is_not_called_met(method):
     problem = rim.LinearEigenproblem(grid_laplacian(5)[0])
     with pytest.warns(rim.IncompleteWarning, match="tol"):
         result = rim.solve(problem, rim.Rectangle(re=(0, 1)), method=method, tol=1e-20)
-    assert result.eigenvalues.size == 0
+    assert result.eigenvalues.tolist() == [pytest.approx(4 - 2 * np.sqrt(3))]
 
 
 @BOTH_METHODS
@@ -117,20 +121,20 @@ def test_a_zero_matrix(a, b, exact, method):
 
 
 def test_the_miss_probability_bounds_what_gaussian_probes_do():
-    from rim_dolfinx._examiners.goal import MISS_PROBABILITY, faintest_weight
+    from rim_dolfinx._eigenpairs.probes import MISS_PROBABILITY, weight_threshold
 
     probes, copies, magnified = 8, 5, 500
     draws = np.random.default_rng(0).standard_normal((20_000, copies + 1, probes))
     least = np.linalg.svd(draws, compute_uv=False)[:, -1]
-    observed = np.mean(least < magnified * faintest_weight(probes, copies))
+    observed = np.mean(least < magnified * weight_threshold(probes, copies))
     assert 0 < observed <= MISS_PROBABILITY * magnified ** (probes - copies)
 
 
-def test_a_real_double_that_rounding_made_a_pair_is_joined_again():
-    from rim_dolfinx._examiners.clusters import SmallEigenproblem
-
-    # The eigenvector (1, 0.1i) has a residual within tol, but its imaginary part alone has not.
-    small = SmallEigenproblem(np.array([[1, 1e-11], [-1e-13, 1], [0, 5e-10]]))
-    (cluster,) = small.clusters(np.ones(2, bool), small.vectors * 1e-10, np.eye(2), np.zeros(2))
-    ((value, vectors),) = small.eigenpairs(cluster, 1e-10)
-    assert (value, vectors.shape) == (1, (2, 2))
+@BOTH_METHODS
+def test_a_real_double_that_rounding_made_a_pair_is_joined_again(method):
+    pair = np.array([[1, 3e-16], [-3e-16, 1]])
+    matrix = sparse.block_diag([pair, sparse.diags_array(np.arange(4.0, 200))])
+    result = rim.solve(rim.LinearEigenproblem(matrix), rim.Rectangle(re=(0, 3)), method=method)
+    assert result.eigenvalues.tolist() == [pytest.approx(1, abs=1e-15)] * 2
+    assert not result.eigenvalues.imag.any()
+    assert np.linalg.matrix_rank(np.column_stack(result.eigenvectors).real, 1e-3) == 2

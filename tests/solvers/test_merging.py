@@ -4,22 +4,25 @@ import numpy as np
 import pytest
 
 from rim_dolfinx import Rectangle
-from rim_dolfinx._examiners.goal import Goal
-from rim_dolfinx._examiners.verdict import Found, Task, Verdict
+from rim_dolfinx._eigenpairs.standard import Eigenvalue, Standard
+from rim_dolfinx._examiners.territory import Territory
+from rim_dolfinx._examiners.verdict import Task, Verdict
 from rim_dolfinx._regions import Box
 from rim_dolfinx._search.merging import merge
 
 LEFT, RIGHT = Task(Box(0, 1, 0, 1)), Task(Box(1, 2, 0, 1))
-GOAL = Goal(Rectangle(re=(0, 2), im=(0, 1)), False, Box(0, 2, 0, 1), 1.0, 0)
+REGION = Rectangle(re=(0, 2), im=(0, 1))
 ON_THE_LINE = 1 + 0.5j
 
 
 def report(value, copies=1, radius=1e-13):
-    return Found(value, np.zeros(copies), radius)
+    return Eigenvalue(value, np.zeros(copies), radius, radius)
 
 
 def merged(left, right):
-    found, disputed = merge(GOAL, [Verdict.settled(LEFT, left), Verdict.settled(RIGHT, right)])
+    verdicts = [Verdict.settled(LEFT, left), Verdict.settled(RIGHT, right)]
+    territory = Territory(REGION, False, Box(0, 2, 0, 1))
+    found, disputed = merge(territory, Standard(1e-10, region=REGION), verdicts)
     return [(one.value, one.copies) for one in found], [verdict.task for verdict in disputed]
 
 
@@ -36,8 +39,8 @@ def test_a_sharp_eigenvalue_beside_a_blurred_one_is_kept_or_its_box_is_doubted(g
     assert doubted == ([] if (sharp.value, 1) in found else [RIGHT])
 
 
-def test_a_chain_that_neither_box_sees_whole_is_doubted():
+def test_a_chain_that_neither_box_sees_whole_comes_whole():
     chain = [report(ON_THE_LINE + 5e-8 * step) for step in range(-60, 41)]
     left = [one for one in chain if one.value.real <= 1 + 1e-6]
     right = [one for one in chain if one.value.real >= 1 - 1e-6]
-    assert merged(left, right)[1] == [RIGHT]
+    assert merged(left, right) == ([(one.value, 1) for one in chain], [])

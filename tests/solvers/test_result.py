@@ -1,6 +1,7 @@
 """What a result holds and prints, and the work that stands behind it."""
 
 import dataclasses
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -18,9 +19,30 @@ def test_a_real_problem_gives_exact_pairs_in_order_and_a_table():
     assert (low, first) == (high.conjugate(), second.conjugate())
     assert high == pytest.approx(1 + 2j)
     header, *rows, summary = str(result).splitlines()
-    assert header.split() == ["eigenvalue", "multiplicity", "backward", "error"]
+    assert header.split() == ["eigenvalue", "error", "bound", "multiplicity", "backward", "error"]
     assert [row.split()[-2] for row in rows] == ["1", "1", "2"]
     assert summary == "4 eigenvalues, complete"
+
+
+def test_a_notebook_shows_a_table_with_its_text_escaped():
+    result = rim.solve(rim.LinearEigenproblem(ROTATION), rim.Disc(0, 5))
+    box = dataclasses.replace(result.boxes[0], verdict="unresolved", reason="<script> & more")
+    page = ElementTree.fromstring(
+        f"<p>{dataclasses.replace(result, boxes=(box,))._repr_html_()}</p>"
+    )
+    rows = [[cell.text for cell in row] for row in page.iter("tr")]
+    assert [row[2] for row in rows] == ["multiplicity", "1", "1", "2"]
+    assert complex(rows[2][0].replace(" ", "").replace("i", "j")) == pytest.approx(1 + 2j)
+    assert page[-1].text.endswith("<script> & more")
+
+
+def test_a_result_pickled_without_bounds_still_opens():
+    state = dict(vars(rim.solve(diagonal([1.0]), rim.Disc(0, 5))))
+    for name in "error_bounds", "left_eigenvectors", "condition_numbers", "_roundings":
+        del state[name]
+    result = object.__new__(rim.Result)
+    result.__setstate__(state)
+    assert str(result).splitlines()[1].split()[:2] == ["1.00000000000", "1"]
 
 
 def test_a_result_cannot_be_changed():

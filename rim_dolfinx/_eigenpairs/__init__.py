@@ -1,0 +1,1 @@
+"""Cluster, refine and bound eigenvalues. The only layer that decides how accurate one is."""

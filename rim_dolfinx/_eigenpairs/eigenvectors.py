@@ -1,0 +1,110 @@
+"""The vectors of one eigenvalue, checked against the matrices as the user gave them."""
+
+from dataclasses import replace
+from functools import reduce
+from operator import add, mul
+
+import numpy as np
+
+from rim_dolfinx._eigenpairs.rayleigh import Quotient
+from rim_dolfinx._eigenpairs.standard import GOOD, Eigenvalue, Standard
+from rim_dolfinx._shifted.matrix_function import ROUNDING
+from rim_dolfinx._shifted.operator import Operator
+from rim_dolfinx._shifted.tall import inner, product
+
+# Where every term vanishes to this degree the backward error is 0/0: measure against T nearby.
+VANISHING = 1e-9
+
+
+def with_vectors(
+    operator: Operator,
+    standard: Standard,
+    quotient: Quotient,
+    one: Eigenvalue,
+    right: np.ndarray,
+    left: np.ndarray,
+) -> Eigenvalue:
+    """The eigenvalue with its vectors and their backward errors.
+
+    Args:
+        operator: The problem.
+        standard: Says which vectors to keep.
+        quotient: Holds the bases of right and left vectors.
+        one: The eigenvalue.
+        right: Its eigenvectors in the right basis. A Jordan block has fewer than it has copies.
+        left: Its eigenvectors in the left basis.
+    """
+    basis, value = quotient.pair.vectors, one.value
+    symmetric = operator.real or operator.hermitian
+    if symmetric and 0 < abs(value.imag) <= min(
+        one.radius + standard.wanted(value), quotient.error + one.rounding
+    ):
+        bound, radius = one.bound + abs(value.imag), one.radius + abs(value.imag)
+        # A lone value this near the axis is its own conjugate.
+        if one.copies > 1 or abs(value.imag) <= one.radius < standard.fringe(one):
+            one = replace(one, value=complex(value.real), bound=bound, radius=radius)
+    real = operator.real and not one.value.imag
+    if real and (np.iscomplexobj(basis) or np.iscomplexobj(right)):
+        turn = _real_gauge(operator, product(basis, right))
+        right, left = right @ turn, left @ np.linalg.pinv(turn).T
+
+    def combined(block: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        block = product(block, coefficients)
+        return np.asfortranarray(block.real) if real else block
+
+    x = combined(basis, right)
+    point = np.array([one.value])
+    weights = operator.coefficients(point)[0]
+    weights = weights.real if real else weights
+    residual = combined(reduce(add, map(mul, weights, quotient.products)), right)
+    if operator.scaling is not None:
+        residual /= operator.scaling[:, :1]
+    size = np.abs(weights) @ operator.original_norms
+    slopes = operator.coefficients.derivatives(point, min(one.scale, quotient.pair.length))[0]
+    if size < VANISHING * (nearby := one.scale * (np.abs(slopes) @ operator.original_norms)):
+        size = nearby
+    defects = operator.rows.norms(residual) / operator.rows.norms(operator.unscaled(x))
+    copies = np.arange(one.copies) % x.shape[1]
+    errors = np.nan_to_num(defects / (size or 1.0), nan=np.inf)[copies]
+    one = replace(one, errors=errors)
+    if standard.vectors:
+        one = replace(one, vectors=operator.unscaled(x)[:, copies])
+    defective = x.shape[1] < one.copies
+    if not (standard.left or defective):
+        return one
+
+    y = -combined(quotient.left, left).conj()
+    terms = (abs(w) * operator.magnitudes(j, np.abs(x)) for j, w in enumerate(weights))
+    conditions = operator.rows.sum(np.sum(np.abs(y) * sum(terms), axis=0))
+    if defective:
+        one = replace(one, provisional=not _is_within_rounding(operator, weights, x, y, conditions))
+        conditions = np.full(one.copies, np.inf)
+    if not standard.left:
+        return one
+    kept = operator.unscaled(y, left=True)[:, copies] if standard.vectors else None
+    return replace(one, left=kept, conditions=conditions)
+
+
+def _is_within_rounding(
+    operator: Operator, weights: np.ndarray, x: np.ndarray, y: np.ndarray, sizes: np.ndarray
+) -> bool:
+    """Whether rounding the entries could make yᴴ T x vanish, as it does at an eigenvalue.
+
+    Distinct eigenvalues with nearly parallel vectors can look like a ring, but fail this.
+    """
+    rows = operator.rows
+    residual = operator.residual((weights, 0 * weights), 0 * x, x, operator.deepest)
+    defects = np.abs(rows.sum(np.sum(y.conj() * residual, axis=0)))
+    # Where the entries that count are zero, the vectors' own errors remain.
+    floor = GOOD * (np.abs(weights) @ operator.norms) * rows.norms(x) * rows.norms(y)
+    return bool(np.all(defects <= 2 * ROUNDING * (sizes + floor)))
+
+
+def _real_gauge(operator: Operator, block: np.ndarray) -> np.ndarray:
+    """The combinations that make real a complex basis of a real subspace."""
+    gram, crossed = operator.rows.sum(np.array([inner(block, block), inner(block, block.conj())]))
+    mirror, identity = np.linalg.lstsq(gram, crossed)[0], np.eye(len(gram))
+    # Twice the real and the imaginary parts of the columns.
+    parts = np.hstack([identity + mirror, 1j * (mirror - identity)])
+    directions = np.linalg.eigh((parts.conj().T @ gram @ parts).real)[1]
+    return np.asarray(parts @ directions[:, len(gram) :] / 2)

@@ -1,0 +1,155 @@
+"""Whether a few close eigenvalues are one: a multiple value, a Jordan block's ring, or zero."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rim_dolfinx._eigenpairs.clusters import SmallEigenproblem, pseudospectral_radius
+from rim_dolfinx._eigenpairs.eigenvectors import with_vectors
+from rim_dolfinx._eigenpairs.rayleigh import Quotient
+from rim_dolfinx._eigenpairs.standard import GOOD, SLACK, Eigenvalue, Standard
+from rim_dolfinx._shifted.matrix_function import EPSILON
+from rim_dolfinx._shifted.operator import Operator
+
+# Values that rounding may have split are one if they agree to this many times `tol`.
+ABOUT = 10.0
+# Values near zero are a kernel only if the next is this many times larger. The lowest modes of a
+# slender structure can be within the worst case of rounding, and yet be accurate.
+KERNEL_GAP = 100.0
+# Rounding scatters a Jordan block of order k over a ring of radius ε^(1/k). Beyond this order, the
+# values mean nothing, however accurate they are for the stored matrices.
+HIGHEST_ORDER = 10
+WIDEST_RING = EPSILON ** (1 / HIGHEST_ORDER)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a quotient is judged against.
+
+    Attributes:
+        others: The eigenvalues that are not the quotient's, as far as they are known.
+        saturated: Whether the quotient may hold only some of a cluster.
+    """
+
+    operator: Operator
+    standard: Standard
+    others: np.ndarray
+    saturated: bool
+
+
+class Spectrum:
+    """The eigenvalues of one quotient, about their mean."""
+
+    def __init__(self, quotient: Quotient, setting: Setting) -> None:
+        self.quotient, self._setting = quotient, setting
+        self.small = SmallEigenproblem(quotient.offsets)
+        self._count = len(quotient.offsets)
+        offset = np.trace(quotient.offsets).item() / self._count
+        self._mean = complex(quotient.center + offset)
+        self._nilpotent = quotient.offsets - offset * np.eye(self._count)
+        self._deviations = self.small.values - offset
+        self._spread = float(np.abs(self._deviations).max())
+        # Rounding at the size of the largest entries also splits values, if only by a hair.
+        self.tie = min(quotient.normwise, setting.standard.digits / SLACK * abs(self._mean))
+        self.agree = self._spread <= ABOUT * setting.standard.digits * abs(self._mean)
+        self._blur = quotient.error + quotient.rounding + self.tie
+        self._duals = self.small.coordinates(np.eye(self._count))
+        with np.errstate(over="ignore"):
+            self._conditions = np.linalg.norm(self._duals, axis=1)
+        self.defective = bool(
+            np.linalg.norm(self._nilpotent) > self._count * self._blur
+            and self.small.is_defective(np.arange(self._count))
+        )
+
+    def clusters(self, error: float, tie: float) -> list[np.ndarray]:
+        everyone = np.ones(self._count, bool)
+        clusters = self.small.clusters(everyone, error * self.small.vectors, self._duals, tie)
+        return [cluster.members for cluster in clusters]
+
+    @property
+    def is_kernel(self) -> bool:
+        """Whether these are all copies of the zero that the user asked to skip."""
+        return self._setting.operator.skip_zero and self._next_after_zero() is not None
+
+    def as_one(self) -> Eigenvalue | None:
+        """The values as one multiple eigenvalue, if they are that."""
+        quotient, setting, mean = self.quotient, self._setting, self._mean
+        bound, order = pseudospectral_radius(self._nilpotent, quotient.error)
+        rounding, radius = quotient.rounding, quotient.error + self._spread
+        if self.defective:
+            rounding = pseudospectral_radius(self._nilpotent, rounding)[0]
+            # The ring around a Jordan block has no second moment; distinct eigenvalues do.
+            scatter = float(np.sqrt(abs(np.mean(self._deviations**2))))
+            radius = quotient.error + (scatter if scatter > GOOD * abs(mean) else 0)
+        elif self._count > 1:
+            bound = min(bound, self._spread + quotient.error * self._conditions.max())
+        if setting.saturated:
+            bound = radius = max(bound, quotient.first_order)
+
+        gap = self._next_after_zero()
+        if gap and (self.is_kernel or (abs(mean) + self._spread) <= GOOD ** (1 / order) * gap):
+            mean, bound, radius = 0j, bound + abs(mean), radius + abs(mean)
+        elif self.defective:
+            widest = WIDEST_RING * max(abs(mean), quotient.pair.length)
+            if not (radius <= GOOD * abs(mean) and self._spread <= widest):
+                return None
+        elif not self.agree:
+            return None
+        one = Eigenvalue(
+            value=mean,
+            errors=np.zeros(self._count),
+            bound=bound,
+            radius=radius,
+            rounding=rounding,
+            scale=gap or abs(mean),
+            zero=gap is not None,
+            drift=quotient.drift,
+        )
+        right = left = np.eye(self._count)
+        if self.defective:
+            duals, singular, directions = np.linalg.svd(self._nilpotent)
+            nullity = max(1, int(np.sum(singular <= self._count * self._blur)))
+            right, left = directions[-nullity:].conj().T, duals[:, -nullity:].conj()
+        return with_vectors(setting.operator, setting.standard, quotient, one, right, left)
+
+    def apart(self, error: float) -> list[Eigenvalue]:
+        """Each value by itself, although this error in the quotient could swap them."""
+        quotient, setting, small = self.quotient, self._setting, self.small
+        disc = pseudospectral_radius(self._nilpotent, error)[0] + np.abs(self._deviations)
+        bounds = np.minimum(disc, 2 * self._count * error * self._conditions)
+        if setting.saturated:
+            bounds = np.maximum(disc, quotient.first_order)
+        found = []
+        for number, (offset, bound) in enumerate(zip(small.values, bounds.tolist(), strict=True)):
+            value = complex(quotient.center + offset)
+            rounding = min(
+                quotient.rounding * self._conditions[number], disc[number] + quotient.rounding
+            )
+            one = Eigenvalue(value, np.zeros(1), bound, bound, rounding, abs(value), drift=bound)
+            sides = small.vectors[:, [number]], self._duals[[number]].T
+            found.append(with_vectors(setting.operator, setting.standard, quotient, one, *sides))
+        return found
+
+    def _next_after_zero(self) -> float | None:
+        """The modulus of the next eigenvalue, if these are zero to within rounding."""
+        quotient, setting = self.quotient, self._setting
+        order = pseudospectral_radius(self._nilpotent, self._blur)[1] if self.defective else 1
+        top = abs(self._mean) + self._spread
+        offset = abs(self._mean) if self.defective else top
+        # A declared kernel may be less exact than its matrices' entries, if it stands well clear.
+        lenient = setting.operator.skip_zero and offset > self._blur
+        if offset > self._blur + lenient * quotient.rounding / np.sqrt(GOOD):
+            return None
+        jump = (1 / GOOD if lenient else KERNEL_GAP) ** (1 / order)
+        for modulus in np.sort(np.abs(setting.others)):
+            if modulus > jump * top:
+                return float(min(modulus, max(setting.operator.natural_scale, jump * top)))
+            if modulus > ABOUT * max(quotient.rounding, self._spread):
+                return None
+            top = max(top, modulus)
+        # With no other eigenvalue in sight, the matrices' own scale stands in for the next.
+        scale = setting.operator.natural_scale
+        scale = scale if np.isfinite(scale) else quotient.pair.length
+        return float(scale) if scale > jump * top else None

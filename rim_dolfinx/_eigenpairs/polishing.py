@@ -1,0 +1,63 @@
+"""Residual inverse iteration (Neumaier) in extra precision, for what an examiner leaves doubtful.
+
+It takes a factorization beside each eigenvalue. In return the vectors' errors are measured, where
+an examiner can only estimate them, and estimates must grow with the condition number.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rim_dolfinx._eigenpairs.probes import SAFETY
+from rim_dolfinx._eigenpairs.rayleigh import InvariantPair, quotients, residual
+from rim_dolfinx._eigenpairs.standard import GOOD
+from rim_dolfinx._shifted.factor import InexactSolveError, SingularShiftError
+from rim_dolfinx._shifted.matrix_function import EPSILON
+from rim_dolfinx._shifted.solver import LEAST_GAIN, ShiftedSolver
+from rim_dolfinx._shifted.tall import inner, product
+
+
+def polished(
+    solver: ShiftedSolver, right: InvariantPair, left: InvariantPair, gap: float
+) -> tuple[InvariantPair, InvariantPair] | None:
+    """The pairs of a semisimple cluster that is `gap` from all else; None unless they converge."""
+    operator, start, previous = solver.operator, right.center, np.inf
+    try:
+        solver.move_to(start + np.sqrt(EPSILON).item() * (abs(start) or gap))
+        sides = solver, solver.transposed()
+        # The first steps can go astray where the neighbours' vectors are nearly parallel.
+        for _ in range(12):
+            exact = [replace(pair, angle=0.0, error=0.0) for pair in (right, left)]
+            (quotient,) = quotients(operator, exact[:1], [exact[1]], operator.deepest)
+            matrix = quotient.center * np.eye(len(quotient.offsets)) + quotient.offsets
+            right = InvariantPair.of(right.vectors, matrix, 0.0, 0.0, right.length)
+            left = replace(right, vectors=quotient.left, offsets=right.offsets.T)
+            if not abs(right.center - start) < gap / 4:
+                return None
+            (right, one), (left, other) = map(_corrected, sides, (right, left))
+            angle = max(one, other)
+            if angle <= EPSILON or previous / LEAST_GAIN <= angle < GOOD**2:
+                break
+            previous = angle
+    except (SingularShiftError, InexactSolveError, np.linalg.LinAlgError):
+        return None
+    if not angle < GOOD**2:
+        return None
+    measured = {"angle": SAFETY * max(angle, EPSILON), "error": gap}
+    return replace(right, **measured), replace(left, **measured)  # type: ignore[arg-type]
+
+
+def _corrected(solver: ShiftedSolver, pair: InvariantPair) -> tuple[InvariantPair, float]:
+    """After one step, and the angle by which that turned the vectors."""
+    rows, x = solver.operator.rows, pair.vectors
+    (slope,) = solver.operator.coefficients.derivatives(
+        np.array([pair.center]), min(pair.length, abs(pair.center) or np.inf)
+    )
+    slope = slope.real if np.isrealobj(x) else slope
+    sides = np.hstack([residual(solver.operator, pair), solver.operator.apply(slope, x)])
+    change, along = np.split(solver.unchecked(sides), 2, axis=1)
+    # Olsen's correction cancels what the nearly singular factor magnifies.
+    gram, *overlaps = rows.sum(np.array([inner(x, block) for block in (x, along, change)]))
+    change = change - product(along, np.linalg.solve(*overlaps))
+    angle = np.linalg.norm(rows.norms(change)) / np.sqrt(np.abs(np.linalg.eigvalsh(gram)[0]))
+    return replace(pair, vectors=x - change), float(angle)

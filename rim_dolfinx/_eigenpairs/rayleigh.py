@@ -1,0 +1,271 @@
+"""The two-sided Rayleigh quotient of an invariant pair, with a bound on its error.
+
+A right pair (X, S) has the residual R = Σ Aⱼ X fⱼ(S); a left one (Y, S′) has L = Σ Aⱼᵀ Y fⱼ(S′).
+Let G be the divided difference of Yᵀ T(z) X between S′ᵀ and S: for one eigenvalue, yᵀ T′(λ) x. Then
+S − G⁻¹YᵀR has the true eigenvalues, but for G⁻¹Lᵀ δX, where δX is the error in X. That is a product
+of two small errors, so what is left is mostly the rounding in R, which is bounded entry by entry.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+
+from rim_dolfinx._shifted.coefficients import Expansion
+from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
+from rim_dolfinx._shifted.operator import Operator
+from rim_dolfinx._shifted.tall import product
+
+# Perturbation theory is trusted while its small parameter is below this.
+SMALL = 0.1
+
+
+@dataclass(frozen=True)
+class InvariantPair:
+    """Vectors X and a matrix S = center + offsets, with Σ Aⱼ X fⱼ(S) near zero.
+
+    Attributes:
+        angle: The relative error of X, as its examiner estimates it.
+        error: Likewise, the error of S.
+        length: The size of the box or circle that it came from.
+    """
+
+    vectors: np.ndarray
+    center: complex
+    offsets: np.ndarray
+    angle: float
+    error: float
+    length: float
+
+    @classmethod
+    def of(
+        cls, vectors: np.ndarray, matrix: np.ndarray, angle: float, error: float, length: float
+    ) -> InvariantPair:
+        center = np.trace(matrix).item() / len(matrix)
+        offsets = matrix - center * np.eye(len(matrix))
+        return cls(vectors, center, offsets, angle, error, length)
+
+
+@dataclass(frozen=True)
+class Quotient:
+    """The eigenvalues of center + offsets are those of T that belong to a pair.
+
+    Attributes:
+        pair: The right pair.
+        left: Y, scaled so that G = 1.
+        products: The Aⱼ X.
+        arithmetic: The error that rounding in the products leaves in `offsets`.
+        drift: The error that the errors of X and Y leave.
+        first_order: What `drift` would be if X were a mere mixture of nearby eigenvectors.
+        rounding: How far the rounding of the matrices' entries may have moved `offsets`.
+        normwise: The same for errors of the size of the matrices' largest entries.
+    """
+
+    pair: InvariantPair
+    left: np.ndarray
+    products: list[np.ndarray]
+    center: complex
+    offsets: np.ndarray
+    arithmetic: float
+    drift: float
+    first_order: float
+    rounding: float
+    normwise: float
+
+    @property
+    def error(self) -> float:
+        return self.arithmetic + self.drift
+
+
+def quotients(
+    operator: Operator,
+    pairs: list[InvariantPair],
+    lefts: list[InvariantPair | None],
+    depth: int = 0,
+) -> Iterator[Quotient]:
+    """The quotient of each pair, with so many levels of the split product.
+
+    Without a left pair, X stands in for Y: exactly so if T is symmetric or Hermitian.
+    """
+    terms = range(len(operator.matrices))
+    block = _side_by_side([pair.vectors for pair in pairs])
+    products = [np.asfortranarray(operator.term(j, block, depth)) for j in terms]
+    block = np.abs(block)
+    magnitudes = [np.asfortranarray(operator.magnitudes(j, block)) for j in terms]
+    ends = accumulate(len(pair.offsets) for pair in pairs)
+    for pair, left, end in zip(pairs, lefts, ends, strict=True):
+        columns = slice(end - len(pair.offsets), end)
+        own = [part[:, columns] for part in products]
+        if operator.real and np.isrealobj(pair.vectors):
+            own = [part.real for part in own]
+        yield _quotient(operator, pair, left, own, [m[:, columns] for m in magnitudes], depth)
+
+
+def residual(operator: Operator, pair: InvariantPair) -> np.ndarray:
+    """R, in all the precision there is."""
+    series = operator.coefficients.expansion(pair.center, pair.length)
+    taylor = series.terms.real if operator.real and np.isrealobj(pair.vectors) else series.terms
+    terms = range(len(operator.matrices))
+    products = [operator.term(j, pair.vectors, operator.deepest) for j in terms]
+    return _combined(products, np.einsum("pj,pab->jab", taylor, _powers(pair.offsets, series)))
+
+
+def _quotient(
+    operator: Operator,
+    pair: InvariantPair,
+    left: InvariantPair | None,
+    products: list[np.ndarray],
+    magnitudes: list[np.ndarray],
+    depth: int,
+) -> Quotient:
+    rows, count = operator.rows, len(pair.offsets)
+    real = operator.real and np.isrealobj(pair.vectors)
+    series = operator.coefficients.expansion(pair.center, pair.length)
+    taylor = series.terms.real if real else series.terms
+    powers = _powers(pair.offsets, series)
+    values = np.einsum("pj,pab->jab", taylor, powers)
+    misfit = _combined(products, values)
+    y, dual, mismatch = _left_pair(operator, pair, left)
+
+    projected = rows.sum(np.array([y.T @ block for block in [*products, misfit]]))
+    derivatives = np.einsum("pj,jab->pab", taylor, projected[:-1])
+    inverse = _inverse(_divided_difference(derivatives, dual, pair.offsets, series))
+    correction = inverse @ projected[-1]
+
+    def norm(block: np.ndarray) -> float:
+        return float(np.linalg.norm(rows.norms(block)))
+
+    x_norm, gain = norm(pair.vectors), _norm(inverse)
+    if left is None and (operator.symmetric or operator.hermitian):
+        images, defect = products, norm(misfit) + np.abs(taylor[0]) @ operator.asymmetry * x_norm
+    else:
+        images = [operator.transposed.term(j, y, depth) for j in range(len(products))]
+        defect = norm(_combined(images, np.einsum("pj,pab->jab", taylor, _powers(dual, series))))
+    slope = norm(sum(w * image for w, image in zip(taylor[1], images, strict=True) if w) + 0 * y)
+    condition = slope / series.radius * x_norm * gain
+    first_order = defect * x_norm * gain + condition * mismatch
+
+    y = product(y, inverse.T)
+    if real:
+        y, correction = y.real, correction.real
+    weights, y_sizes = np.abs(values), np.abs(y)
+    entries = rows.sum(np.array([y_sizes.T @ block for block in magnitudes]))
+    sensitivity = _norm(np.sum(entries @ weights, axis=0))
+    plain = (1 + np.sqrt(operator.row_length) / 2) * sensitivity
+    arithmetic = min(plain, _split_error(operator, pair, y_sizes, products, weights, depth))
+    step = _norm(correction)
+    arithmetic = EPSILON * (
+        2 * arithmetic + 2 * abs(pair.center) + count * _norm(pair.offsets) + step
+    )
+    noise = gain * _norm(np.einsum("j,jab->ab", series.noise, np.abs(projected[:-1])))
+
+    if count > 1 and np.abs(np.linalg.eigvals(pair.offsets)).max() > series.reach:
+        noise = np.inf
+    bend = gain * _norm(derivatives[2]) / series.radius**2 if len(derivatives) > 2 else 0.0
+    # The correction shows the examiner's error, where its own estimate fell short.
+    angle = pair.angle * max(1, (step - arithmetic) / pair.error if pair.error else 1)
+    drift = 2 * (pair.error + step)
+    # X stands in poorly for an ill-conditioned Y, unless that is what Y is.
+    doubt = (
+        left.angle
+        if left
+        else 0.0
+        if operator.symmetric or operator.hermitian
+        else angle * condition
+    )
+    if max(angle, doubt, bend * step) < SMALL:
+        # Lᵀ δX is also the examiner's error on one side times its angle on the other.
+        second = min(angle * first_order, max(angle, doubt) * pair.error if left else np.inf)
+        drift = min(drift, 2 * (second + bend * step**2))
+    else:
+        correction = 0 * correction
+    y_norm = norm(y)
+    return Quotient(
+        pair=pair,
+        left=y,
+        products=products,
+        center=pair.center,
+        offsets=pair.offsets - correction,
+        arithmetic=float(arithmetic + noise),
+        drift=float(drift),
+        first_order=float(first_order),
+        rounding=float(ROUNDING * sensitivity + noise),
+        normwise=float(ROUNDING * (np.abs(taylor[0]) @ operator.norms) * x_norm * y_norm / count),
+    )
+
+
+def _left_pair(
+    operator: Operator, pair: InvariantPair, left: InvariantPair | None
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Y, S′ less the right pair's centre, and how far apart the two pairs' values are."""
+    if left is not None:
+        y, center, offsets = left.vectors, left.center, left.offsets
+    elif operator.symmetric:
+        y, center, offsets = pair.vectors, pair.center, pair.offsets
+    elif operator.hermitian:
+        y, center, offsets = pair.vectors.conj(), pair.center.conjugate(), pair.offsets.conj()
+    else:
+        y, center, offsets = pair.vectors.conj(), pair.center, pair.offsets.T
+    return y, offsets + (center - pair.center) * np.eye(len(offsets)), abs(center - pair.center)
+
+
+def _split_error(
+    operator: Operator,
+    pair: InvariantPair,
+    y_sizes: np.ndarray,
+    products: list[np.ndarray],
+    weights: np.ndarray,
+    depth: int,
+) -> float:
+    """The rounding in YᵀR over ε: what the slices leave over, and the sum of the terms."""
+    if not depth:
+        return np.inf
+    largest = operator.rows.max(np.abs(pair.vectors))
+    sizes = [
+        y_sizes.T @ (np.abs(block) + largest * operator.split(j, depth).errors[:, None])
+        for j, block in enumerate(products)
+    ]
+    return _norm(np.sum(operator.rows.sum(np.array(sizes)) @ weights, axis=0))
+
+
+def _powers(offsets: np.ndarray, series: Expansion) -> np.ndarray:
+    powers = [np.eye(len(offsets))]
+    for _ in series.terms[1:]:
+        powers.append(powers[-1] @ offsets / series.radius)
+    return np.array(powers)
+
+
+def _divided_difference(
+    derivatives: np.ndarray, dual: np.ndarray, offsets: np.ndarray, series: Expansion
+) -> np.ndarray:
+    """Σₚ Σ (S′ᵀ)ᵃ Mₚ Sᵇ over a + b = p − 1, by Horner's rule on both sides."""
+    tail = total = 0 * derivatives[0]
+    for term in derivatives[:0:-1]:
+        tail = term + tail @ offsets / series.radius
+        total = tail + dual.T @ total / series.radius
+    return np.asarray(total / series.radius)
+
+
+def _combined(blocks: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
+    parts = [product(block, weight) for block, weight in zip(blocks, weights, strict=True)]
+    return np.asarray(sum(parts[1:], parts[0]))
+
+
+def _side_by_side(blocks: list[np.ndarray]) -> np.ndarray:
+    return np.ascontiguousarray(np.vstack([block.T for block in blocks]).T)
+
+
+def _inverse(matrix: np.ndarray) -> np.ndarray:
+    """Huge, and not an error, where the left vectors miss the right ones."""
+    left, singular, right = np.linalg.svd(matrix)
+    floor = EPSILON**2 * singular[0] or np.finfo(float).tiny ** 0.25
+    return np.asarray(right.conj().T / np.maximum(singular, floor) @ left.conj().T)
+
+
+def _norm(matrix: np.ndarray) -> float:
+    if matrix.size == 1 or not np.isfinite(matrix).all():
+        return float(np.abs(matrix).max())
+    return float(np.linalg.norm(matrix, 2))

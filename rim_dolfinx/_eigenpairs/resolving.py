@@ -1,0 +1,142 @@
+"""From a Rayleigh quotient to distinct eigenvalues, each with all the digits that it can have."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rim_dolfinx._eigenpairs.clusters import SmallEigenproblem
+from rim_dolfinx._eigenpairs.multiplicity import HIGHEST_ORDER, Setting, Spectrum
+from rim_dolfinx._eigenpairs.polishing import polished
+from rim_dolfinx._eigenpairs.rayleigh import InvariantPair, Quotient, quotients
+from rim_dolfinx._eigenpairs.standard import GOOD, SLACK, Eigenvalue
+from rim_dolfinx._shifted.solver import ShiftedSolver
+from rim_dolfinx._shifted.tall import product
+
+
+@dataclass(frozen=True)
+class Resolver(Setting):
+    """Parts a quotient until each part is one eigenvalue.
+
+    Attributes:
+        mirrored: Whether the right vectors stand in for the left ones.
+    """
+
+    mirrored: bool
+
+    def resolve(self, quotient: Quotient, left: InvariantPair | None) -> list[Eigenvalue]:
+        """The eigenvalues; of a real problem, those of the upper half-plane."""
+        spectrum = Spectrum(self._sharpened(quotient, left), self)
+        quotient = spectrum.quotient
+        small, count = spectrum.small, len(quotient.offsets)
+        if (self.saturated or not spectrum.defective) and spectrum.is_kernel:
+            return list(filter(None, [spectrum.as_one()]))
+        coarse = spectrum.clusters(quotient.error + quotient.rounding, spectrum.tie)
+        one = spectrum.as_one() if len(coarse) == 1 else None
+        one = None if one and one.provisional and not one.good else one
+        if one and (self.saturated or count == 1 or spectrum.agree):
+            return self._upper([one])
+        if self.saturated:
+            return self._upper(spectrum.apart(quotient.error))
+        if len(coarse) > 1:
+            return [one for part in self._parted(quotient, small, coarse) for one in part]
+
+        fine = spectrum.clusters(quotient.error, 0.0)
+        if len(fine) > 1:
+            # The whole's rounding mixes the members' vectors, so only their own may link them.
+            parts = self._parted(quotient, small, fine)
+            linked = _linked_by_rounding(small, fine, parts)
+            if len(linked) > 1:
+                parts = parts if len(linked) == len(fine) else self._parted(quotient, small, linked)
+            one = None if one and one.provisional else one
+            if len(linked) > 1 or not (one or (spectrum.defective and count > HIGHEST_ORDER)):
+                return [one for part in parts for one in part]
+        meaningless = spectrum.defective and count > HIGHEST_ORDER
+        return self._upper(
+            [one] if one else spectrum.apart(quotient.error + meaningless * quotient.rounding)
+        )
+
+    def _upper(self, found: list[Eigenvalue]) -> list[Eigenvalue]:
+        return [one for one in found if one.value.imag >= 0 or not self.operator.real]
+
+    def _parted(
+        self, quotient: Quotient, small: SmallEigenproblem, clusters: list[np.ndarray]
+    ) -> list[list[Eigenvalue]]:
+        """Each cluster from a quotient of its own, whose bounds follow its own vectors."""
+        parts: list[list[Eigenvalue]] = []
+        for members, pairs in zip(clusters, _restrictions(quotient, small, clusters), strict=True):
+            others = np.append(self.others, quotient.center + np.delete(small.values, members))
+            narrower = replace(self, others=others)
+            parts.append(narrower._from_pairs(*pairs) if pairs else [])
+        return parts
+
+    def _from_pairs(self, right: InvariantPair, partner: InvariantPair) -> list[Eigenvalue]:
+        left = None if self.mirrored else partner
+        return self.resolve(next(quotients(self.operator, [right], [left])), left)
+
+    def polish(self, quotient: Quotient, solver: ShiftedSolver) -> list[Eigenvalue] | None:
+        """The eigenvalues after each has been polished; None if one cannot be."""
+        small = SmallEigenproblem(quotient.offsets)
+        values, singles = (
+            quotient.center + small.values,
+            list(np.arange(len(small.values))[:, None]),
+        )
+        close = np.abs(values[:, None] - values) <= np.sqrt(GOOD) * np.abs(values)
+        clusters, found = small.linked(singles, close | close.T), []
+        for members, pairs in zip(clusters, _restrictions(quotient, small, clusters), strict=True):
+            if pairs is None:
+                continue
+            others = np.append(self.others, np.delete(values, members))
+            gap = np.abs(others[:, None] - values[members]).min(initial=quotient.pair.length)
+            if small.is_defective(members) or not (pairs := polished(solver, *pairs, gap)):
+                return None
+            found += replace(self, others=others, mirrored=False)._from_pairs(*pairs)
+        return found
+
+    def _sharpened(self, quotient: Quotient, left: InvariantPair | None) -> Quotient:
+        """In extra precision, if that of the products is what limits the digits."""
+        values = quotient.center + np.linalg.eigvals(quotient.offsets)
+        if self.operator.skip_zero and np.abs(values).max() <= quotient.rounding:
+            return quotient
+        wanted = self.standard.wanted(min(values, key=abs))
+        for depth in range(1, self.operator.deepest + 1):
+            # A Jordan block's ring is a root of the error, so it needs every digit.
+            ring = np.linalg.norm(quotient.offsets) > SLACK * quotient.error and len(values) > 1
+            if quotient.arithmetic <= wanted and not ring:
+                break
+            (quotient,) = quotients(self.operator, [quotient.pair], [left], depth)
+        return quotient
+
+
+def _restrictions(
+    quotient: Quotient, small: SmallEigenproblem, clusters: list[np.ndarray]
+) -> Iterator[tuple[InvariantPair, InvariantPair] | None]:
+    """The right and left pair of each cluster; None for the lower of two that are conjugate."""
+    _, bases, blocks = zip(*map(small.subspace, clusters), strict=True)
+    ends = np.cumsum([len(block) for block in blocks])
+    duals = np.split(np.linalg.inv(np.hstack(bases)), ends[:-1])
+    for members, basis, block, dual in zip(clusters, bases, blocks, duals, strict=True):
+        if small.real and small.values[members].imag.max() < 0:
+            yield None
+            continue
+        gaps = np.abs(np.delete(small.values, members)[:, None] - small.values[members])
+        error = quotient.error * np.linalg.norm(dual, 2)
+        angle = quotient.pair.angle + error / gaps.min(initial=np.inf)
+        vectors = product(quotient.pair.vectors, basis)
+        right = InvariantPair.of(vectors, block, angle, error, quotient.pair.length)
+        right = replace(right, center=right.center + quotient.center)
+        dual = dual.real if np.isrealobj(basis) else dual
+        yield right, replace(right, vectors=product(quotient.left, dual.T), offsets=right.offsets.T)
+
+
+def _linked_by_rounding(
+    small: SmallEigenproblem, clusters: list[np.ndarray], parts: list[list[Eigenvalue]]
+) -> list[np.ndarray]:
+    """The clusters, joined where the rounding of their own eigenvalues reaches across."""
+    means = np.array([small.values[members].mean() for members in clusters])
+    reaches = np.array([2 * max((one.rounding for one in part), default=0) for part in parts])
+    zero = np.array([bool(part) and all(one.zero for one in part) for part in parts])
+    links = (np.abs(means[:, None] - means) <= reaches[:, None] + reaches) | np.outer(zero, zero)
+    return [np.concatenate([clusters[i] for i in group]) for group in small.linked(clusters, links)]

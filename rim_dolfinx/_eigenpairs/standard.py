@@ -1,0 +1,145 @@
+"""An eigenvalue with its error bound, and the standard that it is held to."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from rim_dolfinx._regions import Region
+from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
+
+# In a complete result, each value is good to this share of its own modulus.
+GOOD = 1e-5
+# More solves are spent on a value only if it is this many times less accurate than is wanted.
+SLACK = 100.0
+
+
+@dataclass(frozen=True)
+class Eigenvalue:
+    """An eigenvalue with all its copies. Of a real problem's conjugate pair, the upper one.
+
+    Attributes:
+        errors: The backward error of each copy.
+        bound: How far each of the stored matrices' eigenvalues may be from `value`.
+        radius: How far their mean may be. It is less than `bound` for a Jordan block's ring.
+        rounding: How far the rounding of the matrices' entries may have moved them.
+        scale: The modulus; if `zero`, that of the next eigenvalue.
+        zero: Whether it is zero to within rounding.
+        drift: The part of `radius` that better eigenvectors would remove.
+        provisional: Whether it is taken for a Jordan block that rounding does not account for.
+        vectors: This rank's rows of the eigenvectors, a column per copy.
+        left: Those of the left eigenvectors.
+        conditions: The condition number of each copy, if there are left eigenvectors.
+    """
+
+    value: complex
+    errors: np.ndarray
+    bound: float
+    radius: float
+    rounding: float = 0.0
+    scale: float = 0.0
+    zero: bool = False
+    drift: float = 0.0
+    provisional: bool = False
+    vectors: np.ndarray | None = None
+    left: np.ndarray | None = None
+    conditions: np.ndarray | None = None
+
+    @property
+    def copies(self) -> int:
+        return len(self.errors)
+
+    @property
+    def good(self) -> bool:
+        """Whether it may stand in a complete result."""
+        if self.zero and self.provisional:
+            return self.bound <= GOOD * self.scale
+        if self.zero and self.drift <= self.rounding + EPSILON * self.scale:
+            return True
+        return self.radius <= GOOD * abs(self.value)
+
+    def conjugate(self) -> Eigenvalue:
+        vectors, left = (None if x is None else x.conj() for x in (self.vectors, self.left))
+        return replace(self, value=self.value.conjugate(), vectors=vectors, left=left)
+
+    def bare(self) -> Eigenvalue:
+        """Without its vectors."""
+        return replace(self, vectors=None, left=None)
+
+
+@dataclass(frozen=True)
+class Standard:
+    """What the user asks of each eigenpair.
+
+    Attributes:
+        tol: The largest backward error.
+        vectors: Whether to keep the eigenvectors.
+        left: Whether left eigenvectors are wanted.
+        region: Whose boundary the values must be placed against, if it is known yet.
+    """
+
+    tol: float
+    vectors: bool = False
+    left: bool = False
+    region: Region | None = None
+
+    @property
+    def digits(self) -> float:
+        """The relative accuracy to aim at. Multiplicities need it, however loose `tol` is."""
+        return min(self.tol, math.sqrt(EPSILON))
+
+    def wanted(self, value: complex) -> float:
+        """The error that leaves a value its digits and its place in the region."""
+        size = self.region._bounds.size if self.region else math.inf
+        return max(min(self.digits * abs(value), GOOD * size), 4 * ROUNDING * abs(value))
+
+    def is_sharp(self, one: Eigenvalue) -> bool:
+        """Whether more work would give the user nothing."""
+        if one.provisional:
+            return False
+        if one.zero and one.value == 0:
+            return one.drift <= one.rounding + self.digits * EPSILON * one.scale
+        astride = 0 < self._distance(one.value) <= one.radius
+        return one.radius <= self.wanted(one.value) * (1 if astride else SLACK)
+
+    def admits(self, one: Eigenvalue, hermitian: bool) -> bool:
+        """Whether the value belongs to the region, or did before the entries were rounded."""
+        places = [one.value]
+        if one.zero:
+            places.append(0j)
+        if hermitian and abs(one.value.imag) <= one.rounding:
+            places.append(complex(one.value.real))
+        allowance = min(one.radius + one.rounding, self.fringe(one))
+        if one.good:
+            allowance = max(allowance, one.radius)
+        return min(map(self._distance, places)) <= allowance
+
+    def is_placed(self, one: Eigenvalue) -> bool:
+        """False if only its error bound brings a value from well outside into the region."""
+        return one.zero or not self.fringe(one) < self._distance(one.value) <= one.radius
+
+    def fringe(self, one: Eigenvalue) -> float:
+        """How far outside the region a value may be, and still count as on its boundary."""
+        size = self.region._bounds.size if self.region else math.inf
+        modulus = abs(one.value)
+        return max(min(GOOD * modulus, SLACK * GOOD * size), self.digits * modulus)
+
+    def _distance(self, z: complex) -> float:
+        return float(self.region._distance(np.array(z))) if self.region else 0.0
+
+
+def polynomial_root(
+    entry: Polynomial, value: complex, copies: int, standard: Standard
+) -> Eigenvalue:
+    """A simple root of a scalar polynomial, as the eigenvalue of so many equal rows."""
+    size, slope = Polynomial(np.abs(entry.coef))(abs(value)), abs(entry.deriv()(value))
+    defect, rounding = abs(entry(value)), float(ROUNDING * size / slope)
+    bound = float(2 * defect / slope + rounding)
+    errors = np.full(copies, defect / (size or 1))
+    conditions = np.full(copies, size / slope) if standard.left else None
+    return Eigenvalue(
+        complex(value), errors, bound, bound, rounding, abs(value), conditions=conditions
+    )

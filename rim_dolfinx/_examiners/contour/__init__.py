@@ -1,0 +1,1 @@
+"""The general examiner: eigenpairs from a block filtered by contour integrals."""

@@ -1,0 +1,115 @@
+"""Judges boxes by the contour path, one at a time, the groups sharing the quadrature points."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from rim_dolfinx._eigenpairs.candidates import Flaw
+from rim_dolfinx._eigenpairs.probes import SPARE_PROBES
+from rim_dolfinx._examiners import retreat
+from rim_dolfinx._examiners.contour.hankel import WitnessTest
+from rim_dolfinx._examiners.singular import SINGULAR_REASON
+from rim_dolfinx._examiners.verdict import Brief, Task, Verdict
+from rim_dolfinx._shifted.factor import InexactSolveError, SingularShiftError
+from rim_dolfinx._shifted.matrix_function import EPSILON
+
+# A block solve is cheapest per column near this width.
+WIDTH = 16
+
+
+def hankel_depth(unknowns: int) -> int:
+    """Block rows of the Hankel matrices, and so the most eigenvalues that may share a vector.
+
+    Few unknowns force eigenvalues to share, and make moments cheap.
+    """
+    return 4 if unknowns > WIDTH else 6
+
+
+class ContourExaminer(ABC):
+    """Integrates, and then settles the box, widens the block, refines or retreats."""
+
+    batch = 1
+
+    def __init__(self, brief: Brief, can_refine: bool) -> None:
+        self._brief, self._can_refine = brief, can_refine
+
+    def examine(self, tasks: list[Task]) -> list[Verdict]:
+        return [verdict for task in tasks for verdict in self._examine(task)]
+
+    @abstractmethod
+    def _test(self, task: Task, attempt: int, precise: bool) -> tuple[WitnessTest, bool] | Verdict:
+        """The poles around a box and whether T is steep there, or why no contour can be drawn.
+
+        Each attempt has other points, and from the third on a far larger contour.
+        """
+
+    @abstractmethod
+    def _diagnose(self, task: Task, attempt: int) -> bool:
+        """After T was singular at a point: raise if the problem is at fault; else, go on?"""
+
+    def _examine(self, task: Task) -> list[Verdict]:
+        brief, patch = self._brief, self._brief.territory.patch(task.box)
+        precise, best = self._can_refine and task.failures > 0, None
+        attempts = count()
+        attempt = next(attempts)
+        while True:
+            try:
+                outcome = self._test(task, attempt, precise)
+            except (SingularShiftError, np.linalg.LinAlgError):
+                if self._diagnose(task, attempt):
+                    attempt = next(attempts)
+                    continue
+                boxes = brief.territory.halves(task.box)
+                return [best or retreat.retreat(brief, task, boxes, SINGULAR_REASON, False, None)]
+            except InexactSolveError as error:
+                return [Verdict(task, "unresolved", str(error))]
+            if isinstance(outcome, Verdict):
+                return [best or outcome]
+            test, steep = outcome
+            # With less headroom, what crowds a contour is likely to be noise.
+            least = np.sqrt(EPSILON) if test.poles.full else 1
+            crowded = bool(test.poles.crowded and test.headroom > least)
+            if (found := retreat.settled(test, patch)) is not None:
+                if test.candidates.are_sharp(patch):
+                    return [Verdict.settled(task, found)]
+                best = None if crowded else Verdict.settled(task, found)
+            flawed = test.candidates.flawed(patch)
+            if (
+                precise
+                or not self._can_refine
+                or crowded
+                or any(c.flaw is Flaw.SATURATED for c in flawed)
+            ):
+                if (
+                    precise
+                    and not best
+                    and (found := retreat.settled_by_polishing(brief, test, patch))
+                ):
+                    best = Verdict.settled(task, found)
+                return [best] if best else self._divide(task, test, crowded, steep)
+            precise = True
+
+    def _divide(self, task: Task, test: WitnessTest, crowded: bool, steep: bool) -> list[Verdict]:
+        brief, box, candidates = self._brief, task.box, test.candidates
+        flawed = candidates.flawed(brief.territory.patch(box))
+        # A tight cluster that outnumbers the probes also looks ill-conditioned.
+        cluster = max(flawed, key=lambda one: one.copies, default=None)
+        if cluster and (crowded or cluster.copies <= test.poles.probes - SPARE_PROBES):
+            cluster = None
+        fenced = not crowded and retreat.fence_off(brief, task, test)
+        if cluster and not (fenced and retreat.is_too_distant(candidates, cluster)):
+            if (width := retreat.next_width(brief, candidates, cluster)) > test.poles.probes:
+                return [Verdict.split(replace(task, width=width), [box], cluster.complaint)]
+            if cluster.flaw is Flaw.SATURATED and not fenced:
+                return [retreat.given_up(brief, task, brief.budget.complaint(cluster), test)]
+        if fenced:
+            return fenced
+        reason = "the contour holds more eigenvalues than its moments resolve"
+        if not crowded:
+            reason = flawed[0].complaint if flawed else retreat.ROUNDING_REASON
+        boxes = brief.territory.halves(box)
+        return [retreat.retreat(brief, task, boxes, reason, crowded or steep, test)]

@@ -1,0 +1,1 @@
+"""The examiner of Huang, Struthers, Sun and Zhang, as it was published."""

@@ -1,0 +1,1 @@
+"""The fast examiner: one factorization and one Krylov space serve every point of a contour."""

@@ -1,0 +1,105 @@
+"""A tall basis kept well conditioned by randomized Gram-Schmidt (Balabanov and Grigori, 2022).
+
+Inner products are taken in a short random sketch of the vectors. A new block then costs one pass
+over the basis, where Gram-Schmidt with reorthogonalisation costs four.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+
+from rim_dolfinx._parallel.rows import Rows
+from rim_dolfinx._shifted.matrix_function import EPSILON
+from rim_dolfinx._shifted.tall import add_product, inner, product
+
+# Sketch rows per column, and entries per column of the sketch. Lengths in the span are then kept
+# to within a factor of about two, even of eigenvectors that live on a single unknown.
+OVERSAMPLING = 4
+
+
+class Basis:
+    """Columns whose sketches are orthonormal.
+
+    Attributes:
+        size: The number of columns.
+    """
+
+    def __init__(self, rows: Rows, capacity: int, dtype: type, key: list[int]) -> None:
+        self._rows, self.size = rows, 0
+        self._sketch = _sketching_matrix(rows, OVERSAMPLING * capacity, key)
+        capacity = min(capacity, rows.size)
+        # Memory that is never written costs nothing.
+        self._columns: np.ndarray = np.empty((rows.local, capacity), dtype, order="F")
+        self._sketches: np.ndarray = np.empty((self._sketch.shape[0], capacity), dtype, order="F")
+
+    @property
+    def columns(self) -> np.ndarray:
+        return self._columns[:, : self.size]
+
+    def absorb(self, block: np.ndarray) -> np.ndarray:
+        """Extend the basis to span a block, which is overwritten, and return its coefficients."""
+        sketches = self._sketches[:, : self.size]
+        coefficients, block, short = orthogonalised(block, self.columns, sketches, self._shorten)
+        added = slice(self.size, self.size + block.shape[1])
+        self._columns[:, added], self._sketches[:, added], self.size = block, short, added.stop
+        return coefficients
+
+    def lengths(self, first: int) -> np.ndarray:
+        """R such that the columns from `first` on, times any c, have the true norm ‖R c‖."""
+        tail = self.columns[:, first:]
+        return np.asarray(np.linalg.cholesky(self._rows.sum(inner(tail, tail))).conj().T)
+
+    def _shorten(self, block: np.ndarray) -> np.ndarray:
+        block = np.ascontiguousarray(block)
+        return self._rows.sum((self._sketch @ block.view(float)).view(block.dtype))
+
+
+def orthogonalised(
+    block: np.ndarray,
+    columns: np.ndarray,
+    sketches: np.ndarray,
+    shorten: Callable[[np.ndarray], np.ndarray],
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Gram-Schmidt on a block, which is overwritten. Directions of mere rounding are dropped.
+
+    Returns:
+        The block's coefficients in the old and the new columns, the new ones, and their sketches.
+    """
+    block = np.asfortranarray(block)
+    along = np.zeros((columns.shape[1], block.shape[1]), block.dtype)
+    across = np.eye(block.shape[1], dtype=block.dtype)
+    short = shorten(block)
+    # Each pass recovers eight digits of a nearly dependent block; the last only polishes.
+    for _ in range(5):
+        before = np.linalg.norm(short, axis=0).max(initial=0) ** 2
+        overlap = inner(sketches, short)
+        overlap += inner(sketches, short - product(sketches, overlap))
+        add_product(block, columns, -overlap)
+        along += overlap @ across
+        short = shorten(block)
+        squares, directions = np.linalg.eigh(inner(short, short))
+        floor = max(EPSILON * squares.max(initial=0), np.finfo(float).tiny)
+        lengths = np.sqrt(np.maximum(squares, floor))
+        across = lengths[:, None] * (directions.conj().T @ across)
+        parts = np.linalg.norm(across, axis=1) * (squares.max(initial=0) > 0)
+        kept = parts > EPSILON * np.hypot(np.linalg.norm(along), np.linalg.norm(parts))
+        change, across = (directions / lengths)[:, kept], across[kept]
+        block, short = product(block, change), short @ change
+        if np.all(squares[kept] > np.sqrt(EPSILON) * before):
+            break
+    return np.vstack([along, across]), block, short
+
+
+def _sketching_matrix(rows: Rows, height: int, key: list[int]) -> sp.csc_array:
+    """This rank's columns of a sparse sign embedding, or of the identity."""
+    # A sketch that shortens vectors by less than this saves nothing.
+    if rows.size < 3 * height:
+        return sp.eye_array(rows.size, rows.local, k=-rows.start, format="csc")
+    band, shape = -(-height // OVERSAMPLING), (rows.local, OVERSAMPLING)
+    random = np.random.default_rng([*key, rows.start])
+    places = random.integers(band, size=shape, dtype=np.int32)
+    places += band * np.arange(OVERSAMPLING, dtype=np.int32)
+    signs = (2 * random.integers(2, size=shape, dtype=np.int8) - 1) / np.sqrt(OVERSAMPLING)
+    starts = np.arange(0, places.size + 1, OVERSAMPLING, dtype=np.int32)
+    return sp.csc_array((signs.ravel(), places.ravel(), starts), (OVERSAMPLING * band, rows.local))

@@ -1,0 +1,110 @@
+"""Grow one Krylov space until it settles a patch, or more steps will not help."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rim_dolfinx._eigenpairs.candidates import Candidate, Flaw
+from rim_dolfinx._eigenpairs.standard import Eigenvalue
+from rim_dolfinx._examiners.krylov.arnoldi import KrylovSpace, ShiftInvert
+from rim_dolfinx._examiners.krylov.certificate import Certificate
+from rim_dolfinx._examiners.krylov.ritz import RitzPairs
+from rim_dolfinx._examiners.krylov.schedule import Schedule
+from rim_dolfinx._examiners.retreat import next_width, settled, settled_by_polishing
+from rim_dolfinx._examiners.verdict import Brief
+from rim_dolfinx._regions import Patch
+
+# Probes: enough to count a triple eigenvalue. Wider blocks solve faster per column but need more.
+WIDTH = 6
+# A cluster that needs a wider block than this gets a box of its own, where few steps suffice.
+WIDEST_SHARED_BLOCK = 24
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How far a space got.
+
+    Attributes:
+        found: Every eigenvalue of the patch, or None if it is not settled.
+        misplaced: Whether it stopped because the shift is badly placed.
+    """
+
+    certificate: Certificate
+    patch: Patch
+    found: list[Eigenvalue] | None
+    misplaced: bool = False
+
+
+@dataclass(frozen=True)
+class Aim:
+    """What a space is grown for.
+
+    Attributes:
+        patch: What must be settled, as far as the Ritz values tell.
+        is_misplaced: Whether they show that another shift would do much better.
+        can_isolate: Whether a cluster that fills the block could have a smaller box.
+        most: The size beyond which it is not worth growing.
+    """
+
+    patch: Callable[[RitzPairs], Patch]
+    is_misplaced: Callable[[RitzPairs, Patch], bool]
+    can_isolate: Callable[[Certificate, Candidate], bool]
+    most: float = np.inf
+
+
+def grow(brief: Brief, operator: ShiftInvert, aim: Aim, key: list[int], width: int = 0) -> Outcome:
+    """Take steps, widen the block, or start again with refined solves, as each test asks."""
+    schedule, tol, width = Schedule.of(operator), brief.standard.digits, max(width, WIDTH)
+    space, size, best = None, 0, None
+    while True:
+        if space is None or schedule.capacity(width) > space.capacity:
+            certificate = ritz = space = None  # release the last basis first
+            space = KrylovSpace(operator, schedule.capacity(width), key)
+        if width > space.width:
+            space.widen(width)
+            size = schedule.first_test(space)
+        space.grow(size)
+        ritz = RitzPairs(space, tol, brief.standard.left)
+        patch = aim.patch(ritz)
+        reach = float(np.abs(patch.box.corners - operator.shift).max())
+        certificate = Certificate(ritz, brief.standard, reach)
+        candidates = certificate.candidates
+        if aim.is_misplaced(ritz, patch):
+            return Outcome(certificate, patch, None, misplaced=True)
+        if (found := settled(certificate, patch)) is not None:
+            best = patch, found
+            if candidates.are_sharp(patch):
+                break
+        if cluster := saturated(certificate, patch):
+            width = next_width(brief, candidates, cluster)
+            shared = space.width < width <= WIDEST_SHARED_BLOCK
+            if shared or (width > space.width and not aim.can_isolate(certificate, cluster)):
+                continue
+            break
+        if found is not None or certificate.is_stalled(patch):
+            if tol and certificate.covers(patch):
+                tol = 0.0  # converge as far as rounding allows
+            elif operator.sharpen():
+                space = None
+            else:
+                if found is None and (found := settled_by_polishing(brief, certificate, patch)):
+                    best = patch, found
+                break
+            continue
+        waiting = certificate.waiting(patch)
+        excess = ritz.excess[waiting].max(initial=certificate.bounds(patch)[0])
+        size = schedule.next_test(
+            space, np.sum(certificate.inside(patch) & ~ritz.kernel), waiting.sum(), excess
+        )
+        if size <= space.size or size > aim.most or not space.frontier:
+            break
+    return Outcome(certificate, *(best or (patch, None)))
+
+
+def saturated(certificate: Certificate, patch: Patch) -> Candidate | None:
+    """The largest cluster in the patch that may have more copies than the block shows."""
+    clusters = [one for one in certificate.candidates.flawed(patch) if one.flaw is Flaw.SATURATED]
+    return max(clusters, key=lambda one: one.copies, default=None)

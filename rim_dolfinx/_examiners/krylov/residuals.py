@@ -1,0 +1,86 @@
+"""The Galerkin solutions of all shifted systems, with the settled Ritz pairs taken out.
+
+Both forms give, at the points t = z − σ, the solution y = t² (I − tH)⁻¹ S and its residual G/θ.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import schur, solve_triangular
+
+from rim_dolfinx._eigenpairs.clusters import SmallEigenproblem
+
+
+class Solutions(NamedTuple):
+    """A row for each point.
+
+    Attributes:
+        residuals: The entries of G/θ.
+        lengths: ‖y‖ for the last probe.
+        terms: The size of the terms summed into y, on which rounding in H acts.
+    """
+
+    residuals: np.ndarray
+    lengths: np.ndarray
+    terms: np.ndarray
+
+
+@dataclass(frozen=True)
+class PartialFractions:
+    """A sum over Ritz pairs. It is cheap, but cancels where their vectors are nearly dependent."""
+
+    theta: np.ndarray
+    vectors: np.ndarray
+    residuals: np.ndarray
+    weights: np.ndarray
+
+    def at(self, t: np.ndarray, mixing: np.ndarray) -> Solutions:
+        # 1 / (θ (θ − θᵢ)), in a form that is regular at the shift.
+        kernel = t[:, None] ** 2 / (1 - t[:, None] * self.theta)
+        weights = self.weights @ mixing
+        terms = self.residuals.T[:, :, None] * weights[:, None, :]
+        return Solutions(
+            kernel @ terms.reshape(len(terms), terms.shape[1] * terms.shape[2]),
+            np.linalg.norm((kernel * weights[:, -1]) @ self.vectors.T, axis=1),
+            np.abs(kernel) @ np.linalg.norm(self.weights, axis=1),
+        )
+
+
+@dataclass(frozen=True)
+class SchurForm:
+    """Triangular solves, which stay accurate beside a Jordan block, as that at infinity."""
+
+    triangle: np.ndarray
+    residuals: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(
+        cls, small: SmallEigenproblem, poles: np.ndarray, remainder: np.ndarray, start: np.ndarray
+    ) -> SchurForm | None:
+        """With all but the poles locked; None if they do not separate."""
+
+        def settled(value: complex) -> bool:
+            return not poles[np.argmin(np.abs(small.values - value))]
+
+        square = small.matrix.astype(complex)
+        try:
+            triangle, basis, locked = schur(square, sort=settled)
+        except np.linalg.LinAlgError:
+            return None
+        if locked != np.sum(~poles) or not poles.any():
+            return None
+        rest = basis[:, locked:]
+        return cls(triangle[locked:, locked:], remainder @ rest, rest.conj().T @ start)
+
+    def at(self, t: np.ndarray, mixing: np.ndarray) -> Solutions:
+        identity, weights = np.eye(len(self.triangle)), self.weights @ mixing
+        y = np.array([s**2 * solve_triangular(identity - s * self.triangle, weights) for s in t])
+        return Solutions(
+            (self.residuals @ y).reshape(len(t), len(self.residuals) * mixing.shape[1]),
+            np.linalg.norm(y[:, :, -1], axis=1),
+            np.linalg.norm(y, axis=(1, 2)),
+        )

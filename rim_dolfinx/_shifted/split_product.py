@@ -1,0 +1,98 @@
+"""More digits from double precision, by the error-free splitting of Ozaki, Ogita, Oishi and Rump.
+
+Cut each row of A and each column of X into slices of b bits. The product of two slices then has no
+rounding error, and each level of slices gives A X about b more bits.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import scipy.sparse as sp
+
+from rim_dolfinx._parallel.halo import times, with_entries
+
+MANTISSA = np.finfo(float).nmant + 1
+# Two levels give 40 more bits, which outlasts any matrix that double precision can factor.
+DEEPEST = 2
+
+type Sum = tuple[np.ndarray, np.ndarray]
+"""An unevaluated sum of a leading part and a much smaller one."""
+
+
+class SplitMatrix:
+    """A sparse matrix cut into `depth` slices and a remainder.
+
+    Attributes:
+        errors: For each row, the product's rounding error over ε and the column's largest entry.
+    """
+
+    def __init__(self, matrix: sp.csr_array, depth: int) -> None:
+        lengths = np.diff(matrix.indptr)
+        parts = 2 if np.iscomplexobj(matrix.data) else 1
+        # The sum of a row's products must fit the mantissa too.
+        self._bits = (MANTISSA - int(parts * lengths.max(initial=1)).bit_length()) // 2
+        largest = np.zeros(len(lengths))
+        largest[lengths > 0] = np.maximum.reduceat(
+            np.abs(matrix.data), matrix.indptr[:-1][lengths > 0]
+        )
+        slices = _sliced(matrix.data, np.repeat(largest, lengths), self._bits, depth)
+        *self._slices, self._remainder = (with_entries(matrix, part) for part in slices)
+        self.errors = lengths * largest * 2.0 ** (-self._bits * depth)
+
+    def times(self, block: np.ndarray) -> Sum:
+        """The product with a C-ordered block."""
+        depth = len(self._slices)
+        *slices, rest = _sliced(block, np.abs(block).max(axis=0, initial=0), self._bits, depth)
+        exact, small = [], times(self._remainder, block)
+        for level, matrix in enumerate(self._slices):
+            exact += [times(matrix, part) for part in slices[: depth - level]]
+            small += times(matrix, sum(slices[depth - level :], rest))
+        total = exact[0]
+        for term in exact[1:]:
+            total, error = _two_sum(total, term)
+            small += error
+        return _two_sum(total, small)
+
+
+def weighted_sum(terms: Iterable[tuple[complex, complex, Sum]]) -> np.ndarray:
+    """Σ (weight + its own rounding error) · term, rounded only at the end."""
+    total: np.ndarray = np.zeros(1)
+    small: np.ndarray = np.zeros(1)
+    for weight, correction, (leading, rest) in terms:
+        small = small + weight * rest + correction * leading
+        for factor, turn in (weight.real, 1), (weight.imag, 1j):
+            if factor:
+                product, product_error = _two_product(factor, turn * leading)
+                total, sum_error = _two_sum(total, product)
+                small = small + product_error + sum_error
+    return total + small
+
+
+def _sliced(values: np.ndarray, largest: np.ndarray, bits: int, depth: int) -> Iterator[np.ndarray]:
+    unit = np.ldexp(1.0, np.maximum(np.frexp(largest)[1], np.finfo(float).minexp // 2))
+    for _ in range(depth):
+        unit = unit * 2.0**-bits
+        leading = np.rint(values * (1 / unit)) * unit
+        values = values - leading
+        yield leading
+    yield values
+
+
+def _two_sum(a: np.ndarray, b: np.ndarray) -> Sum:
+    """Knuth's."""
+    total = a + b
+    part = total - a
+    return total, (a - (total - part)) + (b - part)
+
+
+def _two_product(a: float, b: np.ndarray) -> Sum:
+    """Dekker's."""
+    product = a * b
+    (a1, a2), (b1, b2) = _halves(np.array(a)), _halves(b)
+    return product, ((a1 * b1 - product) + a1 * b2 + a2 * b1) + a2 * b2
+
+
+def _halves(values: np.ndarray) -> Sum:
+    scaled = (2.0 ** (MANTISSA // 2 + 1) + 1) * values
+    leading = scaled - (scaled - values)
+    return leading, values - leading

@@ -1,0 +1,114 @@
+"""Problems that are only a function T(z)."""
+
+import cmath
+from collections import Counter
+
+from mpi4py import MPI
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import rim_dolfinx as rim
+from tests.solvers.pencils import assert_same_multiset
+
+pytestmark = pytest.mark.parallel
+WORLD = MPI.COMM_WORLD
+REGION = rim.Rectangle(re=(0.5, 6.5), im=(-1, 1))
+SIZE = 40
+LEFT, RIGHT = np.linalg.qr(np.random.default_rng(0).standard_normal((2, SIZE, SIZE))).Q
+PLACES = np.arange(1.0, SIZE + 1)
+from_callable = rim.NonlinearEigenproblem.from_callable
+
+
+def mixed(diagonal):
+    return LEFT * diagonal @ RIGHT
+
+
+def counted(function):
+    calls = []
+    return calls, lambda z: calls.append(z) or function(z)
+
+
+@pytest.mark.parametrize("store", [np.array, sparse.csr_array])
+def test_each_point_is_evaluated_once_on_one_rank(store):
+    calls, function = counted(lambda z: store(mixed(np.exp(z / 5) - np.exp(PLACES / 5))))
+    result = rim.solve(from_callable(function), REGION, left=True)
+    assert np.all(np.abs(result.eigenvalues - PLACES[:6]) <= result.error_bounds + 1e-13)
+    assert result.error_bounds.max() < 1e-10
+    shares = WORLD.allgather(calls)
+    assert max(Counter(z for share in shares for z in share).values()) == 1
+    assert max(map(len, shares)) <= 60 / WORLD.size + 4
+    for value, x, y in zip(
+        result.eigenvalues, result.eigenvectors, result.left_eigenvectors, strict=True
+    ):
+        assert np.linalg.norm(x) == pytest.approx(1)
+        assert abs(RIGHT[round(value.real) - 1] @ x) == pytest.approx(1)
+        assert np.vdot(y, mixed(np.exp(value / 5) / 5) @ x) == pytest.approx(-1, abs=1e-7)
+
+
+@pytest.mark.parametrize("gap", [0.3, 1e-3])
+def test_a_branch_point_beside_the_region_does_not_multiply_the_cost(gap):
+    branch = 0.5 - gap
+    problem = from_callable(lambda z: mixed(cmath.sqrt(z - branch) - np.sqrt(PLACES - branch)))
+    result = rim.solve(problem, REGION)
+    assert_same_multiset(result.eigenvalues, PLACES[:6])
+    assert result.stats.factorizations <= 2.5 * 31
+
+
+def test_multiple_and_defective_values_and_more_values_than_unknowns():
+    def matrix(z):
+        return np.array([[np.sin(z), 0, 0], [0, np.sin(z), 0], [0, 0, (z - 2) ** 2]])
+
+    result = rim.solve(from_callable(matrix), rim.Rectangle(re=(1, 20), im=(-1, 1)))
+    assert_same_multiset(result.eigenvalues, np.repeat([2, *np.pi * np.arange(1, 7)], 2))
+    assert len(set(result.eigenvalues)) == 7
+
+
+def test_badly_scaled_rows_and_the_nearest():
+    scale = 10.0 ** np.linspace(-9, 9, SIZE)[:, None]
+    result = rim.nearest(from_callable(lambda z: scale * mixed(z - PLACES)), 3, target=5.2)
+    np.testing.assert_allclose(result.eigenvalues, [5, 6, 4], atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("spoiler", "cause"),
+    [
+        (abs, "Cauchy–Riemann"),
+        (lambda z: 1e-5 * z.conjugate(), "Cauchy–Riemann"),
+        (lambda z: 0.01 / (z - 2.4), "pole or a branch cut"),
+    ],
+)
+def test_a_function_that_is_not_holomorphic_is_never_complete(spoiler, cause):
+    problem = from_callable(lambda z: np.diag(z - PLACES[:6] + spoiler(z)))
+    with pytest.warns(rim.IncompleteWarning, match=cause):
+        rim.solve(problem, REGION)
+
+
+def _fails_on_the_last_rank(z):
+    if WORLD.rank == WORLD.size - 1:
+        raise KeyError("no such panel")
+    return z * np.eye(2)
+
+
+@pytest.mark.parametrize(
+    ("function", "error", "cause"),
+    [
+        (_fails_on_the_last_rank, ValueError, "raised KeyError.*no such panel"),
+        (lambda z: np.eye(2) * (np.nan if z.real > 6 else z), ValueError, "NaN"),
+        (lambda z: z * np.eye(2 + (z.real > 6)), ValueError, "changes its size"),
+        (lambda z: np.ones((2, 3)), ValueError, "square"),
+        (lambda z: None, TypeError, "not NoneType"),
+        (lambda z: z * np.ones((2, 2)), ValueError, "singular"),
+    ],
+)
+def test_a_bad_function_names_the_cause_on_every_rank(function, error, cause):
+    with pytest.raises(error, match=cause):
+        rim.solve(from_callable(function), REGION)
+
+
+def test_what_is_not_a_function_or_not_for_the_papers_algorithm():
+    with pytest.raises(TypeError, match="function"):
+        from_callable(np.eye(2))
+    with pytest.raises(TypeError, match="use solve"):
+        rim.locate(from_callable(lambda z: z * np.eye(2)), REGION)
