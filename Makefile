@@ -2,13 +2,16 @@
 # SCALAR=real picks the real PETSc build, and ARGS is passed on to the command.
 RUN = SCALAR=$(SCALAR) scripts/in-environment
 
-.PHONY: demo test lint bench stress lock clean
+.PHONY: demo test test-slow lint bench stress lock clean
 
 demo:
 	@$(RUN) python demos/disc.py
 
 test:
-	@$(RUN) python -m pytest -n 2 --dist worksteal $(ARGS)
+	@$(RUN) python -m pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
+
+test-slow:
+	@$(RUN) python -m pytest -n 2 --dist worksteal -m slow $(ARGS)
 
 lint:
 	@$(RUN) ruff check
