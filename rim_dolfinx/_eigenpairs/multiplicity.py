@@ -89,7 +89,10 @@ class Spectrum:
             bound = radius = max(bound, quotient.first_order)
 
         gap = self._next_after_zero()
-        if gap and (self.is_kernel or (abs(mean) + self._spread) <= GOOD ** (1 / order) * gap):
+        others = np.abs(setting.others)
+        # The values that are zero to within rounding all keep their digits, or none does.
+        extent = others[others < (gap or 0)].max(initial=abs(mean) + self._spread)
+        if gap and (self.is_kernel or extent <= GOOD ** (1 / order) * gap):
             mean, bound, radius = 0j, bound + abs(mean), radius + abs(mean)
         elif self.defective:
             widest = WIDEST_RING * max(abs(mean), quotient.pair.length)

@@ -177,8 +177,10 @@ def _quotient(
         else angle * condition
     )
     if max(angle, doubt, bend * step) < SMALL:
-        # Lᵀ δX is also the examiner's error on one side times its angle on the other.
-        second = min(angle * first_order, max(angle, doubt) * pair.error if left else np.inf)
+        # Lᵀ δX is also the examiner's error on one side times its angle on the other, but for the
+        # rounding of X itself, which the examiner does not see and stiff directions magnify.
+        seen = max(angle, doubt) * pair.error if left else np.inf
+        second = min(angle * first_order, seen + ROUNDING * first_order)
         drift = min(drift, 2 * (second + bend * step**2))
     else:
         correction = 0 * correction

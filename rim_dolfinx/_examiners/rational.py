@@ -116,7 +116,9 @@ def rational_fit(
         misfits = np.full(len(all_points), np.inf)
         for choice in _symmetric(poles) if real else [poles]:
             both = _mirrored(all_points, all_values, real)
-            fit = RationalFit(center, radius, *both, choice, _basis(both[0], choice, real), real)
+            if (basis := _basis(both[0], choice, real)) is None:
+                return None
+            fit = RationalFit(center, radius, *both, choice, basis, real)
             misfits = (fit.about(0.0)[2] / sizes).max(axis=1)[: len(all_points)]
             if misfits.max() <= SMOOTH:
                 break
@@ -209,15 +211,18 @@ def _symmetric(poles: np.ndarray) -> list[np.ndarray]:
     return [np.concatenate([poles[lone].real, upper, upper.conj()]), np.append(poles, poles.conj())]
 
 
-def _basis(points: np.ndarray, poles: np.ndarray, real: bool) -> np.ndarray:
-    """By the rational Arnoldi process."""
+def _basis(points: np.ndarray, poles: np.ndarray, real: bool) -> np.ndarray | None:
+    """By the rational Arnoldi process; None if it breaks down, as with a pole on a point."""
     count = len(points)
     basis = np.ones((count, len(poles) + 1), complex)
     for k, pole in enumerate(poles[np.argsort(-np.abs(poles))], 1):
-        column = basis[:, k - 1] * (points if abs(pole) > 1 else 1) / (points - pole)
-        for _ in range(2):
-            column -= basis[:, :k] @ (column.conj() @ basis[:, :k]).conj() / count
-        basis[:, k] = column * np.sqrt(count) / np.linalg.norm(column)
+        with np.errstate(all="ignore"):
+            column = basis[:, k - 1] * (points if abs(pole) > 1 else 1) / (points - pole)
+            for _ in range(2):
+                column -= basis[:, :k] @ (column.conj() @ basis[:, :k]).conj() / count
+            basis[:, k] = column * np.sqrt(count) / np.linalg.norm(column)
+    if not np.isfinite(basis).all():
+        return None
     if real and poles.size:
         upper, lower = np.split(basis[:, 1:], 2)
         parts = np.hstack([upper + lower.conj(), 1j * (upper - lower.conj())])

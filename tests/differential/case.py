@@ -78,7 +78,7 @@ class Case:
         spectrum = self.unscaled or self.spectrum
         values, doubts = self.values.copy(), _perturbation_radii(spectrum, 0)
         if spectrum.exact:
-            return values, 0 * doubts
+            return values, np.full(len(values), spectrum.evaluation)
         if spectrum.functions or not len(values):
             return values, doubts
         for members in precise.clusters_of(self.values, 1e3 * doubts):

@@ -20,6 +20,7 @@ class Spectrum:
         orders: The size of each one's Jordan block.
         gains: Near each, ‖T(z)⁻¹‖ ≲ gain / |z − value|^order.
         exact: Whether `values` belong to the matrices as stored, and not only before rounding.
+        evaluation: The rounding in `values` themselves, where they come from a closed form.
         standard: Whether T(z) = A − z I, to be posed without a second matrix.
         note: How the matrices were made, for a replay.
     """
@@ -30,6 +31,7 @@ class Spectrum:
     gains: np.ndarray
     functions: list | None = None
     exact: bool = False
+    evaluation: float = 0.0
     standard: bool = False
     note: str = ""
 
@@ -180,7 +182,8 @@ def toeplitz(size, diagonal, coupling, skew):
     growth = float(skew) ** (index - size / 2)[:, None]
     gains = np.linalg.norm(modes * growth, axis=0) * np.linalg.norm(modes / growth, axis=0)
     values = diagonal + 2 * coupling * np.cos(index * np.pi / (size + 1)) + 0j
-    return Spectrum([a, -np.eye(size)], values, np.ones(size, int), gains, exact=True)
+    orders, evaluation = np.ones(size, int), 8 * np.finfo(float).eps * np.abs(values).max()
+    return Spectrum([a, -np.eye(size)], values, orders, gains, exact=True, evaluation=evaluation)
 
 
 def stokes(rng, values, constraints, real):

@@ -80,6 +80,7 @@ def test_a_term_of_low_rank_gives_no_eigenvalue_at_its_pole():
     assert_same_multiset(result.eigenvalues, [*np.roots([1, -5.501, 4.401])[1:], 2, 3, 4])
 
 
+@pytest.mark.slow
 def test_the_contour_path_takes_over_where_no_fit_can_be_had():
     # So many waves need more poles than a fit may have, even on a sixteenth of the region.
     problem = rim.NonlinearEigenproblem([(lambda z: 3 + cmath.cos(800 * z) / 1e9 - z, np.eye(1))])

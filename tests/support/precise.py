@@ -159,7 +159,7 @@ def polished(matrices, z, count):
     Returns:
         The values, and how far they moved in the last of some corrections with exact residuals.
     """
-    shifted = sum((z * (1 + 1e-4j)) ** j * matrix for j, matrix in enumerate(matrices))
+    shifted = sum((z * (1 + 1e-7j)) ** j * matrix for j, matrix in enumerate(matrices))
     factor, derivative = linalg.lu_factor(shifted), slope(matrices, z)
     sides = []
     for trans, own in enumerate([matrices, [matrix.T for matrix in matrices]]):
@@ -173,7 +173,7 @@ def polished(matrices, z, count):
         sides.append((own, turned, block))
     (own, turned, right), (transposed, back, left) = sides
     values = np.full(count, z)
-    for _ in range(4):
+    for _ in range(6):
         before, values = values, rayleigh_values(own, values.mean(), right, left)
         blocks = []
         for trans, (terms, rate, block, dual) in enumerate(
@@ -181,6 +181,14 @@ def polished(matrices, z, count):
         ):
             defect = residual(terms, values.mean(), block)
             defect -= rate @ block @ np.linalg.solve(dual.T @ rate @ block, dual.T @ defect)
-            blocks.append(block - linalg.lu_solve(factor, defect, trans=trans))
+            step, along = (linalg.lu_solve(factor, b, trans=trans) for b in (defect, rate @ block))
+            # Olsen's correction: take out what the nearly singular factor has magnified.
+            step -= along @ np.linalg.solve(block.conj().T @ along, block.conj().T @ step)
+            blocks.append(block - step)
         right, left = blocks
-    return values, np.abs(values[:, None] - before).min(axis=1).max() + 4 * EPSILON * abs(z)
+    doubt = np.abs(values[:, None] - before).min(axis=1).max() + 4 * EPSILON * abs(z)
+    # T bends between the mean and each value, so Newton's method takes over from there.
+    for _ in range(3):
+        steps = [rayleigh_values(own, value, right, left) - value for value in values]
+        values = values + [min(step, key=abs) for step in steps]
+    return values, doubt

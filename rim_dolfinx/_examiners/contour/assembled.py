@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rim_dolfinx._eigenpairs.standard import SLACK
-from rim_dolfinx._examiners.contour.examiner import WIDTH, ContourExaminer, hankel_depth
+from rim_dolfinx._examiners.contour.examiner import ENLARGED, WIDTH, ContourExaminer, hankel_depth
 from rim_dolfinx._examiners.contour.hankel import Poles, WitnessTest
 from rim_dolfinx._examiners.contour.moments import Sample, integrate, solved
 from rim_dolfinx._examiners.contour.rules import Rule
@@ -89,7 +89,7 @@ class AssembledExaminer(ContourExaminer):
     def _rule(self, task: Task, attempt: int) -> Rule | Verdict:
         territory, coefficients = self._brief.territory, self._operator.coefficients
         box, patch = task.box, territory.patch(task.box)
-        growth = 30.0 ** max(attempt - 2, 0)
+        growth = _growth(attempt)
         if singular_term(territory, coefficients, box.padded((growth - 1) * box.size)) is not None:
             if growth > 1:
                 return Verdict(task, "unresolved", SINGULAR_REASON)
@@ -106,16 +106,20 @@ class AssembledExaminer(ContourExaminer):
     def _diagnose(self, task: Task, attempt: int) -> bool:
         if not attempt:
             self._refuse_graded(task)
-        if attempt == 2:
+        if attempt + 1 == ENLARGED:
             with self._groups.apart():
                 refuse_singular_problem(self._brief.territory, self._solver)
         scale = self._operator.natural_scale
         farthest = max(abs(task.box.center), scale if np.isfinite(scale) else 0)
-        return attempt < 2 or 30.0 ** (attempt - 2) * task.box.size < farthest
+        return attempt + 1 < ENLARGED or _growth(attempt) * task.box.size < farthest
 
     def _refuse_graded(self, task: Task) -> None:
         with self._groups.apart():
             refuse_graded_problem(self._solver, self._last, task.box.size)
+
+
+def _growth(attempt: int) -> float:
+    return 30.0 ** max(attempt + 1 - ENLARGED, 0)
 
 
 def _step(rule: Rule) -> float:

@@ -19,6 +19,8 @@ from rim_dolfinx._shifted.matrix_function import EPSILON
 
 # A block solve is cheapest per column near this width.
 WIDTH = 16
+# From this attempt on, a contour keeps far away from a box in which T seems singular.
+ENLARGED = 3
 
 
 def hankel_depth(unknowns: int) -> int:
@@ -44,7 +46,7 @@ class ContourExaminer(ABC):
     def _test(self, task: Task, attempt: int, precise: bool) -> tuple[WitnessTest, bool] | Verdict:
         """The poles around a box and whether T is steep there, or why no contour can be drawn.
 
-        Each attempt has other points, and from the third on a far larger contour.
+        Each attempt has other points, and from `ENLARGED` on a far larger contour.
         """
 
     @abstractmethod
@@ -72,7 +74,8 @@ class ContourExaminer(ABC):
             test, steep = outcome
             # With less headroom, what crowds a contour is likely to be noise.
             least = np.sqrt(EPSILON) if test.poles.full else 1
-            crowded = bool(test.poles.crowded and test.headroom > least)
+            # A smaller box would not get a smaller contour, if this one had to be enlarged.
+            crowded = bool(test.poles.crowded and test.headroom > least and attempt < ENLARGED)
             if (found := retreat.settled(test, patch)) is not None:
                 if test.candidates.are_sharp(patch):
                     return [Verdict.settled(task, found)]
