@@ -46,6 +46,7 @@ class Model(Protocol):
         center: The shift, or the centre of the circle.
         probes: The width of the block.
         kernel_radius: Values this near zero may be a kernel that the solves have scattered.
+        final: False if a few more steps would sharpen the pairs, for less than left vectors cost.
     """
 
     small: SmallEigenproblem
@@ -54,6 +55,7 @@ class Model(Protocol):
     center: complex
     probes: int
     kernel_radius: float
+    final: bool
 
     def error_factors(self) -> tuple[np.ndarray, np.ndarray]:
         """L and R such that the small eigenvalues c have a mean with the error ‖L[:, c] R[c]‖."""
@@ -256,7 +258,8 @@ class Candidates:
             return False
         standard = self._standard
         return one.found is None or not all(
-            standard.is_sharp(value) and value.rounding <= SLACK * standard.wanted(value.value)
+            (standard.is_sharp(value) if self.model.final else value.good)
+            and value.rounding <= SLACK * standard.wanted(value.value)
             for value in one.found
         )
 

@@ -101,6 +101,8 @@ class Resolver(Setting):
         if self.operator.skip_zero and np.abs(values).max() <= quotient.rounding:
             return quotient
         wanted = self.standard.wanted(min(values, key=abs))
+        if len(values) == 1:
+            wanted = self.standard.enough(values[0], quotient.error) / 2
         for depth in range(1, self.operator.deepest + 1):
             # A Jordan block's ring is a root of the error, so it needs every digit.
             ring = np.linalg.norm(quotient.offsets) > SLACK * quotient.error and len(values) > 1

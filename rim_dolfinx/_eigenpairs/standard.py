@@ -96,14 +96,18 @@ class Standard:
         size = self.region._bounds.size if self.region else math.inf
         return max(min(self.digits * abs(value), GOOD * size), 4 * ROUNDING * abs(value))
 
+    def enough(self, value: complex, error: float) -> float:
+        """The error below which a value with this one is not worth more work."""
+        astride = 0 < self._distance(value) <= error
+        return self.wanted(value) * (1 if astride else SLACK)
+
     def is_sharp(self, one: Eigenvalue) -> bool:
         """Whether more work would give the user nothing."""
         if one.provisional:
             return False
         if one.zero and one.value == 0:
             return one.drift <= one.rounding + self.digits * EPSILON * one.scale
-        astride = 0 < self._distance(one.value) <= one.radius
-        return one.radius <= self.wanted(one.value) * (1 if astride else SLACK)
+        return one.radius <= self.enough(one.value, one.radius)
 
     def admits(self, one: Eigenvalue, hermitian: bool) -> bool:
         """Whether the value belongs to the region, or did before the entries were rounded."""

@@ -33,6 +33,8 @@ class Poles:
         count_copies: Turns a residue at a value into each probe's estimate of its rank.
     """
 
+    final = True
+
     def __init__(self, rows: Rows, moments: Moments) -> None:
         self._moments, rule = moments, moments.rule
         self.center, self.probes, self.radius = rule.center, moments.probes, rule.radius

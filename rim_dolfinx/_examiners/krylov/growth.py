@@ -86,7 +86,8 @@ def grow(brief: Brief, operator: ShiftInvert, aim: Aim, key: list[int], width: i
             break
         if found is not None or certificate.is_stalled(patch):
             if tol and certificate.covers(patch):
-                tol = 0.0  # converge as far as rounding allows
+                # A little further, and then as far as rounding allows.
+                tol = tol / 10 if tol == brief.standard.digits else 0.0
             elif operator.sharpen():
                 space = None
             else:

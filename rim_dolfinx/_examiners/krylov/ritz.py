@@ -29,7 +29,7 @@ class RitzPairs:
     """
 
     def __init__(self, space: KrylovSpace, tol: float, left_wanted: bool = False) -> None:
-        self._left_wanted = left_wanted
+        self._left_wanted, self.final = left_wanted, not tol
         self.space, self._tol, operator = space, tol, space.operator
         self.center, self.probes = operator.shift, space.width
         self.small = small = SmallEigenproblem(space.relation[: space.size])

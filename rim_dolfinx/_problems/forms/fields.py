@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -48,9 +49,12 @@ class Fields:
         lefts: list[Any] = []
         for column, left in columns:
             fields = [embedding.expand(column) for embedding in self.embeddings.values()]
-            parts = [x.view(float).reshape(-1, 2) for x in fields]
-            square = sum(np.vdot(part, gram @ part) for part in parts)
-            overlap = sum(np.pi**-j * (probe @ x) for j, x in enumerate(fields))
+            units = (1, 1j) if dofs.max(np.array([x.imag.any() for x in fields])) else (1,)
+            square, overlap = 0.0, 0j
+            for (j, x), unit in product(enumerate(fields), units):
+                part = np.ascontiguousarray(x.real if unit == 1 else x.imag)
+                square += part @ (gram @ part)
+                overlap += unit * np.pi**-j * (probe @ part)
             factor = normalising_factor(dofs.comm, square, overlap)
             eigenvectors.append(self._functions([factor * x for x in fields]))
             if left is not None:
