@@ -42,6 +42,7 @@ class Model(Protocol):
 
     Attributes:
         values: The λ that each small eigenvalue stands for.
+        credible: Which of them are likely to be near an eigenvalue, and not mere rounding.
         weights: The probes' coordinates in the small eigenvectors.
         center: The shift, or the centre of the circle.
         probes: The width of the block.
@@ -51,6 +52,7 @@ class Model(Protocol):
 
     small: SmallEigenproblem
     values: np.ndarray
+    credible: np.ndarray
     weights: np.ndarray
     center: complex
     probes: int
@@ -223,8 +225,8 @@ class Candidates:
                 one.found = values
 
     def _resolver(self, operator: Operator, one: Candidate, left: InvariantPair | None) -> Resolver:
-        others, saturated = np.delete(self.model.values, one.members), self._is_saturated(one)
-        return Resolver(operator, self._standard, others, saturated, left is None)
+        others = self.model.values[np.setdiff1d(np.flatnonzero(self.model.credible), one.members)]
+        return Resolver(operator, self._standard, others, self._is_saturated(one), left is None)
 
     def _resolved_from_samples(
         self,

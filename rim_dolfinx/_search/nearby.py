@@ -7,7 +7,7 @@ from typing import Any
 from rim_dolfinx._eigenpairs.standard import GOOD, Eigenvalue
 from rim_dolfinx._examiners.exchange import exchanged
 from rim_dolfinx._examiners.krylov.nearest import NearestSpace, Wanted
-from rim_dolfinx._examiners.territory import MARGIN, Territory
+from rim_dolfinx._examiners.territory import Territory
 from rim_dolfinx._examiners.verdict import Verdict
 from rim_dolfinx._regions import Box, Disc
 from rim_dolfinx._regions.shapes import finite_number
@@ -93,7 +93,8 @@ def _first_disc(
     guess, farthest = size / MOST_GROWTH, 1e4 * size
     if not isinstance(function, MatrixFunction):
         return guess, farthest, None
-    region = Disc(target, abs(target) or MARGIN * function.norm_ratio())
+    # Only to balance the terms: about where a plane mesh has its lowest eigenvalue.
+    region = Disc(target, abs(target) or function.norm_ratio() / function.size)
     operator, forecast = search.run.prepare(region)
     if function.functions is None:
         guess = max(forecast.radius(abs(target), count), abs(target) - forecast.top)

@@ -53,6 +53,7 @@ class Poles:
         image = shifted @ self._lift
         self.small = small = SmallEigenproblem(left.conj().T @ image)
         self.values = self.center + self.radius * small.values
+        self.credible = np.ones(rank, dtype=bool)
 
         outputs, inputs = left[: len(factor)], singular[:, None] * right[:, : self.probes]
         witness = rule.scaled(np.array(rule.witness))

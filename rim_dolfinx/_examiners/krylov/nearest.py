@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rim_dolfinx._eigenpairs.rayleigh import SMALL
 from rim_dolfinx._eigenpairs.standard import GOOD, SLACK
 from rim_dolfinx._examiners import retreat
 from rim_dolfinx._examiners.holomorphy import singular_term_on_circle
@@ -221,13 +220,11 @@ class NearestSpace:
 
     def _distances(self, ritz: RitzPairs) -> np.ndarray:
         """Of the Ritz values from the target; infinite for those that do not count."""
-        ignored = ritz.spurious.copy()
+        ignored = ~ritz.credible
         if self._operator.skip_zero:
             errors = np.linalg.norm(ritz.residuals, axis=0) / np.abs(ritz.theta) ** 2
             doubts = ritz.kernel_radius + np.minimum(errors, abs(self._shift) / DOMINANT)
             ignored |= np.abs(ritz.values) <= doubts
-            # Rounding sets off new copies of the kernel, faint until they get there.
-            ignored |= ~ritz.converged & (ritz.strengths < SMALL * np.abs(ritz.theta))
         return np.where(ignored, np.inf, np.abs(ritz.values - self._target))
 
     def _trusted(self, ritz: RitzPairs) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 
 from rim_dolfinx._eigenpairs.clusters import SmallEigenproblem, Subspace, nearest_members
 from rim_dolfinx._eigenpairs.probes import SAFETY, SPURIOUS_WEIGHT
-from rim_dolfinx._eigenpairs.rayleigh import InvariantPair
+from rim_dolfinx._eigenpairs.rayleigh import SMALL, InvariantPair
 from rim_dolfinx._eigenpairs.standard import GOOD, SLACK
 from rim_dolfinx._examiners.krylov.arnoldi import KrylovSpace
 from rim_dolfinx._shifted.factor import InexactSolveError
@@ -56,6 +56,11 @@ class RitzPairs:
             self._set_kernel_apart(tol)
         self.converged = self.excess <= 1
         self.spurious = ~self.converged & (self.strengths <= SPURIOUS_WEIGHT * sizes)
+        self.credible = ~self.spurious
+        if self.kernel_radius:
+            # Rounding sets off new copies of the kernel, faint until they are almost there.
+            arriving = np.abs(self.values) <= SLACK * self.kernel_radius
+            self.credible &= self.converged | ~(arriving | (self.strengths < SMALL * sizes))
         self._left: RitzPairs | None = None
 
     def _set_kernel_apart(self, tol: float) -> None:
