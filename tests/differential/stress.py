@@ -185,7 +185,10 @@ def main(arguments=None):
             run_all(alone, solvers, options.jobs, options.patience),
             run_on_ranks(sorted(set(names) - set(alone)), solvers, 2, options.patience),
         )
-        outcomes.extend(tqdm(running, ", ".join(solvers), unit=" attempts", disable=None))
+        for o in tqdm(running, ", ".join(solvers), unit=" attempts", disable=None):
+            outcomes.append(o)
+            if o.solver != attempts.PEER and o.verdict in (judge.WRONG, FAILED):
+                tqdm.write(f"{o.verdict}: {o.family} {o.seed} {o.solver}", sys.stderr)
 
     outcomes, interrupted = [], False
     try:
