@@ -1,4 +1,4 @@
-"""How wide a block of probes may grow to count the copies of an eigenvalue."""
+"""How large a basis may grow, and a block of probes that counts an eigenvalue's copies."""
 
 from __future__ import annotations
 
@@ -9,30 +9,33 @@ import numpy as np
 
 from rim_dolfinx._eigenpairs.candidates import Candidate
 from rim_dolfinx._eigenpairs.probes import SPARE_PROBES
+from rim_dolfinx._parallel.machine import FACTOR_SHARE
 from rim_dolfinx._parallel.rows import Rows
 
 # The widest block: dense work grows as its cube.
 WIDEST_BLOCK = 600
-# The bytes that one rank spends on a basis or on moments.
+# The most bytes that one rank spends on a basis or on moments.
 BASIS_BYTES = 1.25e9
 
 
 @dataclass(frozen=True)
 class Budget:
-    """The limit on a block of probes, and why there is no wider."""
+    """The limit on a block of probes, why there is no wider, and a rank's bytes for a basis."""
 
     widest: int
     reason: str
+    basis_bytes: float
 
     @classmethod
-    def of(cls, rows: Rows, blocks: int, max_eigenvalues: int) -> Budget:
-        """For an examiner that holds so many blocks at once."""
-        fits = BASIS_BYTES * rows.comm.size / (16 * blocks * rows.size)
+    def of(cls, rows: Rows, blocks: int, max_eigenvalues: int, megabytes: float) -> Budget:
+        """For an examiner that holds so many blocks, beside factors of up to so many megabytes."""
+        basis_bytes = min(BASIS_BYTES, 1e6 * megabytes * (1 - FACTOR_SHARE) / FACTOR_SHARE)
+        fits = basis_bytes * rows.comm.size / (16 * blocks * rows.size)
         widest = int(min(max(fits, 32), WIDEST_BLOCK))
         if max_eigenvalues + SPARE_PROBES <= widest:
             reason = f"there are more than max_eigenvalues={max_eigenvalues}"
-            return cls(max_eigenvalues + SPARE_PROBES, reason)
-        return cls(widest, "a wider one would take too much memory or time")
+            return cls(max_eigenvalues + SPARE_PROBES, reason, basis_bytes)
+        return cls(widest, "a wider one would take too much memory or time", basis_bytes)
 
     def wider(self, width: int, copies: int, samples: np.ndarray) -> int:
         """The next width for a cluster that has shown so many copies; no wider, if none will do.

@@ -67,7 +67,10 @@ def free_addresses() -> int | None:
 @contextmanager
 def fair_threads(neighbours: int, rows: int) -> Iterator[None]:
     """Keep BLAS to this rank's share of the cores; never raise a limit that the user set."""
-    share = max(1, (os.cpu_count() or 1) // neighbours) if rows >= THREADS_PAY else 1
+    cores = os.cpu_count() or 1
+    # A batch system or a launcher may have confined this rank to fewer.
+    own = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else cores
+    share = max(1, min(cores // neighbours, own)) if rows >= THREADS_PAY else 1
     pools = _thread_pools()
     too_wide = [pool["filepath"] for pool in pools.info() if pool["num_threads"] > share]
     with pools.select(filepath=too_wide).limit(limits=share):

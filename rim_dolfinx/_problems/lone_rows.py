@@ -12,6 +12,7 @@ from mpi4py import MPI
 import numpy as np
 from scipy.sparse import csr_array
 
+from rim_dolfinx._parallel.messages import allgather
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._problems.embedding import ELIMINATED, Embedding
 from rim_dolfinx._problems.notices import warn
@@ -48,7 +49,7 @@ class Deflation:
         """This rank's rows of the right and left eigenvectors of any of the values. Collective."""
         rows = self.embedding.dofs
         own = np.arange(rows.start, rows.stop)
-        lone = rows.comm.allgather(own[self.embedding.places == ELIMINATED])
+        lone = allgather(rows.comm, own[self.embedding.places == ELIMINATED])
         return ((own == number).astype(np.complex128) for number in np.concatenate(lone))
 
 

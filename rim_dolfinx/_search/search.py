@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -71,9 +72,9 @@ class Search:
     def brief(self, territory: Territory, rows: Rows, workshop: Workshop | None = None) -> Brief:
         blocks = 2 * hankel_depth(rows.size) + 1 if self.method == "contour" else ISOLATED_BLOCKS
         standard = replace(self.standard, region=territory.region)
-        return Brief(
-            territory, standard, Budget.of(rows, blocks, self.max_eigenvalues), self.seed, workshop
-        )
+        megabytes = workshop.settings.megabytes if workshop else math.inf
+        budget = Budget.of(rows, blocks, self.max_eigenvalues, megabytes)
+        return Brief(territory, standard, budget, self.seed, workshop)
 
     def through(self, region: Region) -> Findings:
         """Search a region."""

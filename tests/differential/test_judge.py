@@ -23,7 +23,9 @@ def dense_eigenvalues(spectrum):
     return values[np.isfinite(values)]
 
 
-@pytest.mark.parametrize("family", [n for n in FAMILIES if n not in ("nonlinear", "awkward_functions")])
+@pytest.mark.parametrize(
+    "family", [n for n in FAMILIES if n not in ("nonlinear", "awkward_functions")]
+)
 def test_dense_qz_finds_the_stated_spectrum_within_the_tolerances(family):
     cases = [case for seed in range(8) if (case := generate(family, seed)).spectrum.size < 100]
     assert cases

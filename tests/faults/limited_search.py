@@ -6,6 +6,7 @@ import sys
 
 from mpi4py import MPI
 
+import numpy as np
 import psutil
 from scipy import sparse
 
@@ -29,6 +30,9 @@ if __name__ == "__main__":
     points, region = 120, rim.Rectangle(re=(0, 0.005))
     result = rim.solve(laplacian.problem(points), region, groups=1)
     laplacian.assert_right(result, laplacian.eigenvalues(region, points))
+    # The basis for this many unknowns would not fit at its usual size.
+    many = rim.LinearEigenproblem(sparse.diags_array(np.arange(1.0, 60_001)))
+    assert len(rim.solve(many, rim.Rectangle(re=(0.5, 4.5)), groups=1).eigenvalues) == 4
     cube = sparse.csr_array(sparse.kronsum(laplacian.matrix(48), laplacian.line(48)))
     try:
         rim.solve(rim.LinearEigenproblem(cube), region, groups=1)

@@ -181,7 +181,8 @@ class KrylovExaminer:
             boxes = rests
         else:
             space = certificate.ritz.space
-            growth = max(Schedule.of(space.operator).limit(space.width) / space.size, 1)
+            limit = Schedule.of(space.operator, brief.budget).limit(space.width)
+            growth = max(limit / space.size, 1)
             boxes = [piece for rest in rests for piece in pieces(rest, core, growth)]
         curable = steep or not troubled
         verdict = retreat.retreat(brief, task, boxes, reason, curable, certificate)

@@ -57,7 +57,8 @@ class Aim:
 
 def grow(brief: Brief, operator: ShiftInvert, aim: Aim, key: list[int], width: int = 0) -> Outcome:
     """Take steps, widen the block, or start again with refined solves, as each test asks."""
-    schedule, tol, width = Schedule.of(operator), brief.standard.digits, max(width, WIDTH)
+    schedule = Schedule.of(operator, brief.budget)
+    tol, width = brief.standard.digits, max(width, WIDTH)
     space, size, best = None, 0, None
     while True:
         if space is None or schedule.capacity(width) > space.capacity:

@@ -87,7 +87,7 @@ class NearestSpace:
         if (form := self._linearisation()) is None:
             return None
         operator = ShiftInvert(self._solver, form, self._reach)
-        schedule = Schedule.of(operator)
+        schedule = Schedule.of(operator, self._brief.budget)
         too_many = schedule.needs(self._count, WIDTH) > schedule.limit(WIDTH)
 
         def patch(ritz: RitzPairs) -> Patch:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from rim_dolfinx._examiners.budget import BASIS_BYTES
+from rim_dolfinx._examiners.budget import Budget
 from rim_dolfinx._examiners.krylov.arnoldi import KrylovSpace, ShiftInvert
 
 # Measured on finite element pencils: k eigenvalues converge in about 8 blocks and 2.2 k columns.
@@ -28,13 +28,13 @@ class Schedule:
     _last: tuple[int, float] = (0, math.inf)
 
     @classmethod
-    def of(cls, operator: ShiftInvert) -> Schedule:
+    def of(cls, operator: ShiftInvert, budget: Budget) -> Schedule:
         """The dearer the factorization, the larger the space."""
         rows = operator.rows
         economical = math.sqrt(
             ECONOMICAL_SIZE**2 + operator.solver.factor.operations / rows.size / 2
         )
-        fits = BASIS_BYTES * rows.comm.size / (rows.size * (8 if operator.real else 16))
+        fits = budget.basis_bytes * rows.comm.size / (rows.size * (8 if operator.real else 16))
         # Finishing a box is worth a somewhat larger space.
         largest = min(1.6 * economical, LARGEST_SIZE, fits)
         return cls(int(min(economical, largest)), int(largest))
