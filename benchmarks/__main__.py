@@ -30,14 +30,24 @@ def parse():
     add("suites", nargs="*", choices=SUITES, metavar="suite", help="all of them by default")
     add("--quick", action="store_true", help="tiny sizes, to try the benchmark itself")
     add("--output", type=Path, help="output/benchmarks by default, or output/benchmarks-quick")
-    return parser.parse_args()
+    add(
+        "--rows",
+        nargs="+",
+        default=(),
+        metavar="ROW",
+        help="only these rows of everyday or nonlinear, such as beam-6 or 'square*'",
+    )
+    options = parser.parse_args()
+    if options.rows and options.suites not in (["everyday"], ["nonlinear"]):
+        parser.error("--rows must follow one suite, everyday or nonlinear")
+    return options
 
 
 def main():
     options = parse()
     folder = options.output or Path("output", "benchmarks-quick" if options.quick else "benchmarks")
     folder.mkdir(parents=True, exist_ok=True)
-    bench, failed = Bench(folder.resolve(), options.quick), False
+    bench, failed = Bench(folder.resolve(), options.quick, options.rows), False
     machine = f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores"
     for name in options.suites or SUITES:
         print(f"## {name}, {bench.build} build\n\n{SUITES[name].__doc__}\n", flush=True)
@@ -45,14 +55,15 @@ def main():
         try:
             SUITES[name](bench)
         except MeasurementError as error:
-            bench.report.add_note(f"FAILED: {error}")
-            failed = True
+            bench.report.add_failure(error)
+        failed |= bench.report.failed
         if options.quick:
             bench.report.add_note("These sizes are too small for the targets to mean anything.")
         print(f"  ({time.perf_counter() - start:.0f} s)\n", file=sys.stderr)
         print(bench.report.markdown(), end="\n\n", flush=True)
         record = {"machine": machine, "quick": options.quick, **asdict(bench.report)}
-        stem = folder / f"{name}-{bench.build}"
+        # A few rows must not replace the record of the whole suite.
+        stem = folder / f"{name}{'-rows' if options.rows else ''}-{bench.build}"
         stem.with_suffix(".json").write_text(json.dumps(record, indent=1))
         stem.with_suffix(".md").write_text(bench.report.markdown() + "\n", encoding="utf-8")
     save_plot(folder)

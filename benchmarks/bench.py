@@ -4,6 +4,7 @@ import pickle
 import sys
 import tempfile
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
 
@@ -18,6 +19,10 @@ from tests.support.launch import run_python
 AGREEMENT = 1e-6
 # Short runs are repeated until they have taken this many seconds, and the fastest counts.
 REPEAT_FOR = 6
+# The same in a suite of many rows, which would otherwise take too long to run while tuning.
+REPEAT_ROWS_FOR = 3
+# Times and peak memory vary by about this factor from one run to the next.
+NOISE = 1.1
 # No measurement should take this many seconds.
 TIME_LIMIT = 3600
 THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
@@ -54,9 +59,10 @@ def python(*arguments, ranks=1, threads=1):
 class Bench:
     """One run of the benchmark. Suites that need the same measurement share it."""
 
-    def __init__(self, folder, quick):
-        self.folder, self.quick = folder, quick
+    def __init__(self, folder, quick, patterns=()):
+        self.folder, self.quick, self.patterns = folder, quick, patterns
         self.report = Report()
+        self._patience = REPEAT_FOR
         self._measurements = {}
 
     @cached_property
@@ -65,6 +71,26 @@ class Bench:
         code = "from mpi4py import MPI; from petsc4py import PETSc; print(PETSc.ScalarType)"
         return "complex" if "complex" in python("-c", code) else "real"
 
+    def is_complex(self):
+        """Whether SLEPc can leave the real axis. If it cannot, the report says so."""
+        if self.build == "real":
+            self.report.add_note("Off the real axis SLEPc needs the complex build: no comparison.")
+        return self.build == "complex"
+
+    def run_rows(self, rows):
+        """Call each wanted row of {name: function of the bench and the name}, whatever fails."""
+        for pattern in self.patterns:
+            if not any(fnmatchcase(name, pattern) for name in rows):
+                raise MeasurementError(f"no row is called {pattern}; there are {', '.join(rows)}")
+        self._patience = REPEAT_ROWS_FOR
+        for name, row in rows.items():
+            if any(fnmatchcase(name, pattern) for pattern in self.patterns or ["*"]):
+                try:
+                    row(self, name)
+                except MeasurementError as error:
+                    self.report.add_failure(f"{name}: {error}")
+        self._patience = REPEAT_FOR
+
     def sized(self, full, quick):
         return quick if self.quick else full
 
@@ -72,11 +98,11 @@ class Bench:
         """The measurement, unchecked and unreported."""
         if repr(job) not in self._measurements:
             saved = self.folder / "matrices" / f"{job.problem}-{job.cells}"
-            if not (saved / "count").exists():
+            if job.assembled and not (saved / "count").exists():
                 python("-m", "benchmarks.assemble", job.problem, job.cells, saved)
             with tempfile.TemporaryDirectory() as exchange:
                 Path(exchange, "job").write_bytes(pickle.dumps(job))
-                patience = REPEAT_FOR if repeat and not self.quick else 0
+                patience = self._patience if repeat and not self.quick else 0
                 arguments = ("-m", "benchmarks.measure", exchange, saved, patience)
                 python(*arguments, ranks=job.ranks, threads=job.threads)
                 measurement = pickle.loads(Path(exchange, "measurement").read_bytes())
@@ -106,7 +132,7 @@ class Bench:
             self.report.add_note(f"No time on {job.problem}, {job.window}: {error}.")
             return None
 
-    def best_nev(self, job, peer):
+    def best_nev(self, job, peer, **options):
         """`job` for a peer that is told the smallest `nev` with which it finds the whole answer.
 
         It works outwards from the centre, so it also meets eigenvalues beside the window.
@@ -119,9 +145,23 @@ class Bench:
             met = self.measure(around, repeat=False).values
             # It meets only a few of the hundreds of copies of a transmission pencil's zero.
             nev = int(np.sum(np.abs(met) > AGREEMENT * reach))
+        return self.enough_nev(replace(job, solver=peer, options=options), nev, values)
+
+    def enough_nev(self, job, nev, expected, tolerance=AGREEMENT):
+        """A peer's job with this `nev`, or with more if it does not find what is expected."""
         # A single Krylov vector may need more room to find the second copy of a double value.
         for extra in (0, 1, 2, 4, 8, 16, 32, 64):
-            told = replace(job, solver=peer, options={"nev": nev + extra})
-            if len(self.measure(told).values) >= len(values):
+            told = replace(job, options={"nev": nev + extra} | job.options)
+            if not disagreement(self.measure(told).values, expected, tolerance):
                 break
         return told
+
+    def beside_told_peer(self, job, peer="Krylov–Schur", **options):
+        """Our measurement, the peer's, and its job. Neither is reported unless they agree."""
+        told = self.best_nev(job, peer, **options)
+        ours = self.run(job, self.measure(told).values)
+        return ours, self.run(told), told
+
+    def one_rank_and_two(self, job):
+        one = self.run(job)
+        return one, self.run(replace(job, ranks=2), one.values)

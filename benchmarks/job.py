@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 TOL = 1e-10
-# The membrane's nonlinear problem is (K + GAIN exp(−DELAY λ) C − λ M) x = 0.
-GAIN, DELAY = 10.0, 0.01
+# SLEPc's polygons may have 30 vertices at most.
+ARC_VERTICES = 29
 
 
 @dataclass(frozen=True)
@@ -48,18 +48,53 @@ class Window:
 
 
 @dataclass(frozen=True)
+class HalfDisc:
+    """A polygon inscribed in the upper half of a disc whose centre is real."""
+
+    center: float
+    radius: float
+
+    @property
+    def vertices(self):
+        return self.center + self.radius * np.exp(1j * np.linspace(0, np.pi, ARC_VERTICES))
+
+    def holds(self, z):
+        corners = self.vertices
+        edges = np.roll(corners, -1) - corners
+        return np.all(((z[:, None] - corners) / edges).imag >= 0, axis=1)
+
+    def __str__(self):
+        return f"half disc({self.center:g}, {self.radius:g})"
+
+
+@dataclass(frozen=True)
+class Nearest:
+    """The `count` eigenvalues nearest the centre."""
+
+    count: int
+    center: complex = 0
+
+    def holds(self, z):
+        return np.argsort(np.argsort(np.abs(z - self.center))) < self.count
+
+    def __str__(self):
+        return f"{self.count} nearest {self.center:.3g}"
+
+
+@dataclass(frozen=True)
 class Job:
     """One solver on one problem.
 
     Attributes:
-        problem, cells: A function of `benchmarks.assemble`, and its argument.
+        problem, cells: A function of `benchmarks.problems`, and its argument. For a callable
+            problem, which has no matrices, `cells` is the number of unknowns.
         solver: A key of `benchmarks.measure.SOLVERS`, which is called with `options`.
         threads: The BLAS threads that each rank is allowed.
     """
 
     problem: str
     cells: int
-    window: Window
+    window: Window | HalfDisc | Nearest
     solver: str = "solve"
     options: dict = field(default_factory=dict)
     ranks: int = 1
@@ -67,7 +102,11 @@ class Job:
 
     @property
     def by_peer(self):
-        return not self.solver.startswith(("solve", "locate"))
+        return not self.solver.startswith(("solve", "nearest", "locate"))
+
+    @property
+    def assembled(self):
+        return self.solver != "solve, callable"
 
 
 @dataclass(frozen=True)

@@ -23,14 +23,17 @@ MOST_REPEATS = 7
 # Named, not imported: neither side's memory should include the other's libraries.
 SOLVERS = {
     "solve": "benchmarks.product:linear",
+    "nearest": "benchmarks.product:nearby",
     "locate": "benchmarks.product:located",
     "solve, polynomial": "benchmarks.product:polynomial",
     "solve, nonlinear": "benchmarks.product:nonlinear",
+    "solve, callable": "benchmarks.product:slab",
     "Krylov–Schur": "benchmarks.peers:krylov_schur",
     "Krylov–Schur, doubling": "benchmarks.peers:doubling",
+    "spectrum slicing": "benchmarks.peers:slicing",
     "CISS": "benchmarks.peers:ciss",
     "PEP": "benchmarks.peers:pep",
-    "NEP CISS": "benchmarks.peers:nep_ciss",
+    "NLEIGS": "benchmarks.peers:nleigs",
 }
 
 
@@ -62,19 +65,20 @@ def peak_megabytes():
 
 def measure(job, folder, patience):
     solver = pkgutil.resolve_name(SOLVERS[job.solver])
-    matrices = [load(folder, j) for j in range(int((folder / "count").read_text()))]
+    problem = unknowns = job.cells
+    if job.assembled:
+        problem = [load(folder, j) for j in range(int((folder / "count").read_text()))]
+        unknowns = problem[0].size[0]
     runs = []
     while not runs or (sum(run.seconds for run in runs) < patience and len(runs) < MOST_REPEATS):
         gc.collect()
         WORLD.barrier()
         start = time.perf_counter()
-        run = solver(matrices, job.window, **job.options)
+        run = solver(problem, job.window, **job.options)
         seconds = WORLD.allreduce(time.perf_counter() - start, MPI.MAX)
         runs.append(replace(run, seconds=seconds, megabytes=peak_megabytes()))
     fastest = min(runs, key=lambda run: run.seconds)
-    return replace(
-        fastest, megabytes=runs[0].megabytes, unknowns=matrices[0].size[0], repeats=len(runs)
-    )
+    return replace(fastest, megabytes=runs[0].megabytes, unknowns=unknowns, repeats=len(runs))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""SLEPc's solvers, on their defaults but for MUMPS and the tolerance, eigenvectors included."""
+"""SLEPc's solvers with MUMPS, eigenvectors included. The suites choose their other settings."""
 
 from mpi4py import MPI  # noqa: F401  (must precede PETSc)
 
@@ -6,12 +6,17 @@ import numpy as np
 from petsc4py import PETSc
 from slepc4py import SLEPc
 
-from benchmarks.job import DELAY, GAIN, TOL, Measurement
+from benchmarks.job import TOL, HalfDisc, Measurement
+from benchmarks.peer_functions import FUNCTIONS
 
 ANALYSES = ("MatLUFactorSym", "MatCholFctrSym")
 FACTORIZATIONS = ("MatLUFactorNum", "MatCholFctrNum")
 SOLVES = ("MatSolve", "MatMatSolve")
 FIRST_GUESS = 8
+# MUMPS's ICNTL(7). It chooses METIS for all but small problems.
+ORDERINGS = {"AMF": 2, "automatic": 7}
+# NLEIGS would otherwise restart 5,000 times in search of a value that it cannot reach.
+MOST_RESTARTS = 100
 
 
 def _logged():
@@ -24,10 +29,18 @@ def _logged():
     return np.array([factorizations, *(events[name]["count"] for name in SOLVES), seconds])
 
 
-def _use_mumps(ksp, kind="lu"):
+def _use_mumps(ksp, factor="lu", ordering="automatic"):
     ksp.setType("preonly")
-    ksp.getPC().setType(kind)
+    ksp.getPC().setType(factor)
     ksp.getPC().setFactorSolverType("mumps")
+    PETSc.Options(ksp.getOptionsPrefix())["mat_mumps_icntl_7"] = ORDERINGS[ordering]
+
+
+def _declare_symmetry(matrices, factor):
+    """For "cholesky", which with MUMPS is LDLᵀ, and takes indefinite and complex matrices too."""
+    if factor == "cholesky":
+        for matrix in matrices:
+            matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
 
 
 def _eigenvalues(solver):
@@ -54,40 +67,54 @@ def _measured(solver, matrices, window, run=None):
     return Measurement(values[list(vectors)], converged, int(factorizations), solves, seconds)
 
 
-def _pencil_solver(matrices):
+def _pencil_solver(matrices, definite=False):
+    """If both are symmetric and B is definite, it is Lanczos, and no vector needs purifying."""
     solver = SLEPc.EPS().create(matrices[0].comm)
     solver.setOperators(*matrices)
-    solver.setProblemType(SLEPc.EPS.ProblemType.GNHEP)
+    solver.setProblemType(solver.ProblemType.GHEP if definite else solver.ProblemType.GNHEP)
+    solver.setPurify(not definite)
     return solver
 
 
-def _shift_and_invert(solver, window, kind="lu"):
+def _shift_and_invert(solver, window, factor="lu", ordering="automatic"):
     solver.setTarget(window.center)
     solver.setWhichEigenpairs(solver.Which.TARGET_MAGNITUDE)
     solver.getST().setType("sinvert")
-    _use_mumps(solver.getST().getKSP(), kind)
+    _use_mumps(solver.getST().getKSP(), factor, ordering)
     return solver
 
 
-def _contour(solver, window):
-    solver.setType("ciss")
+def _set_region(solver, window):
     region = solver.getRG()
-    if window.round:
+    if isinstance(window, HalfDisc):
+        region.setType("polygon")
+        region.setPolygonVertices(window.vertices)
+    elif window.round:
         region.setType("ellipse")
         region.setEllipseParameters(window.center, window.radius, 1)
     else:
         region.setType("interval")
         region.setIntervalEndpoints(window.left, window.right, window.bottom, window.top)
-    return solver
 
 
-def krylov_schur(matrices, window, nev, factor="lu"):
+def krylov_schur(matrices, window, nev, factor="lu", ordering="automatic", definite=False):
     """Shift-and-invert at the centre, told how many eigenvalues to find."""
-    if factor == "cholesky":
-        for matrix in matrices:
-            matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-    solver = _shift_and_invert(_pencil_solver(matrices), window, factor)
+    _declare_symmetry(matrices, factor)
+    solver = _shift_and_invert(_pencil_solver(matrices, definite), window, factor, ordering)
     solver.setDimensions(nev)
+    return _measured(solver, matrices, window)
+
+
+def slicing(matrices, window, ordering="automatic"):
+    """Every eigenvalue of a symmetric definite pencil in an interval, counted by inertia."""
+    _declare_symmetry(matrices, "cholesky")
+    solver = _pencil_solver(matrices, definite=True)
+    solver.setInterval(window.left, window.right)
+    solver.setWhichEigenpairs(solver.Which.ALL)
+    solver.getST().setType("sinvert")
+    _use_mumps(solver.getST().getKSP(), "cholesky", ordering)
+    # The inertia is not available if ScaLAPACK factors the root.
+    PETSc.Options()["st_mat_mumps_icntl_13"] = 1
     return _measured(solver, matrices, window)
 
 
@@ -111,30 +138,44 @@ def doubling(matrices, window):
 
 
 def ciss(matrices, window):
-    solver = _contour(_pencil_solver(matrices), window)
+    solver = _pencil_solver(matrices)
+    solver.setType("ciss")
+    _set_region(solver, window)
     # It first factors at its target, and the default of zero is a transmission eigenvalue.
     solver.setTarget(window.center)
     _use_mumps(solver.getST().getKSP())
     return _measured(solver, matrices, window)
 
 
-def pep(matrices, window, nev):
+def pep(matrices, window, nev, factor, ordering, ncv=PETSc.DETERMINE):
     """TOAR with shift-and-invert at the centre, told how many eigenvalues to find."""
+    _declare_symmetry(matrices, factor)
     solver = SLEPc.PEP().create(matrices[0].comm)
     solver.setOperators(matrices)
-    _shift_and_invert(solver, window).setDimensions(nev)
+    _shift_and_invert(solver, window, factor, ordering).setDimensions(nev, ncv)
     return _measured(solver, matrices, window)
 
 
-def nep_ciss(matrices, window):
-    one, delay, minus_z = (SLEPc.FN().create(matrices[0].comm) for _ in range(3))
-    for function, coefficients in ((one, [1]), (minus_z, [-1, 0])):
-        function.setType("rational")
-        function.setRationalNumerator(coefficients)
-    delay.setType("exp")
-    delay.setScale(-DELAY, GAIN)
+def nleigs(
+    matrices,
+    window,
+    nev,
+    material,
+    target,
+    factor,
+    ordering="automatic",
+    ncv=PETSc.DETERMINE,
+    **constants,
+):
+    """One shift and the compact basis. It finds the singularities of the functions by itself."""
+    _declare_symmetry(matrices, factor)
     solver = SLEPc.NEP().create(matrices[0].comm)
-    solver.setSplitOperator(matrices, [one, delay, minus_z], PETSc.Mat.Structure.UNKNOWN)
-    for ksp in _contour(solver, window).getCISSKSPs():
-        _use_mumps(ksp)
+    solver.setSplitOperator(matrices, FUNCTIONS[material](**constants), PETSc.Mat.Structure.UNKNOWN)
+    solver.setType("nleigs")
+    _set_region(solver, window)
+    solver.setTarget(target)
+    solver.setDimensions(nev, ncv)
+    solver.setTolerances(TOL, MOST_RESTARTS)
+    for ksp in solver.getNLEIGSKSPs():
+        _use_mumps(ksp, factor, ordering)
     return _measured(solver, matrices, window)

@@ -1,25 +1,31 @@
-"""rim-dolfinx as a user calls it, from assembled PETSc matrices."""
+"""rim-dolfinx as a user calls it, from assembled PETSc matrices or from a function T(z)."""
 
 import cmath
 
-from benchmarks.job import DELAY, GAIN, Measurement
-from rim_dolfinx import (
-    Disc,
-    LinearEigenproblem,
-    NonlinearEigenproblem,
-    PolynomialEigenproblem,
-    Rectangle,
-    locate,
-    solve,
+import numpy as np
+
+import rim_dolfinx as rim
+from benchmarks.job import HalfDisc, Measurement
+from benchmarks.materials import (
+    ASYMPTOTIC,
+    CUTOFFS,
+    ORDER,
+    RELAXATION,
+    SLAB_INDEX,
+    STATIC,
+    WALL_LOSS,
 )
 
 
-def _measured(search, problem, window, options):
+def _region(window):
+    if isinstance(window, HalfDisc):
+        return rim.Polygon(window.vertices)
     if window.round:
-        region = Disc(window.center, window.radius)
-    else:
-        region = Rectangle(re=(window.left, window.right), im=(window.bottom, window.top))
-    result = search(problem, region, **options)
+        return rim.Disc(window.center, window.radius)
+    return rim.Rectangle(re=(window.left, window.right), im=(window.bottom, window.top))
+
+
+def _measured(result):
     stats = result.stats
     return Measurement(
         result.eigenvalues,
@@ -30,19 +36,52 @@ def _measured(search, problem, window, options):
     )
 
 
-def linear(matrices, window, **options):
-    return _measured(solve, LinearEigenproblem(*matrices), window, options)
+def linear(matrices, window, skip_zero=False, **options):
+    problem = rim.LinearEigenproblem(*matrices, skip_zero=skip_zero)
+    return _measured(rim.solve(problem, _region(window), **options))
+
+
+def nearby(matrices, wanted, skip_zero=False, **options):
+    problem = rim.LinearEigenproblem(*matrices, skip_zero=skip_zero)
+    return _measured(rim.nearest(problem, wanted.count, target=wanted.center, **options))
 
 
 def located(matrices, window, **options):
-    return _measured(locate, LinearEigenproblem(*matrices), window, options)
+    return _measured(rim.locate(rim.LinearEigenproblem(*matrices), _region(window), **options))
 
 
 def polynomial(matrices, window):
-    return _measured(solve, PolynomialEigenproblem(matrices), window, {})
+    return _measured(rim.solve(rim.PolynomialEigenproblem(matrices), _region(window)))
 
 
-def nonlinear(matrices, window):
-    functions = [lambda z: 1, lambda z: GAIN * cmath.exp(-DELAY * z), lambda z: -z]
-    problem = NonlinearEigenproblem(list(zip(functions, matrices, strict=True)))
-    return _measured(solve, problem, window, {})
+def _walls(branch_point=0):
+    return [lambda z: -z, lambda z: -1j * WALL_LOSS * cmath.sqrt(z - branch_point)]
+
+
+def _ports():
+    return [lambda z: -z, *(lambda z, cut=cut: 1j * cmath.sqrt(z - cut) for cut in CUTOFFS)]
+
+
+def _core():
+    def modulus(z):
+        power = (1j * RELAXATION * z) ** ORDER
+        return (STATIC + ASYMPTOTIC * power) / (1 + power)
+
+    return [lambda z: -z * z, modulus]
+
+
+def nonlinear(matrices, window, material, **constants):
+    functions = {"walls": _walls, "ports": _ports, "core": _core}[material](**constants)
+    problem = rim.NonlinearEigenproblem(zip([lambda z: 1, *functions], matrices, strict=True))
+    return _measured(rim.solve(problem, _region(window)))
+
+
+def slab(unknowns, window):
+    """Resonances k of a slab, from the Lippmann–Schwinger equation and the midpoint rule."""
+    points = np.arange(unknowns) / unknowns
+    distances, weight = np.abs(points[:, None] - points), (SLAB_INDEX**2 - 1) / unknowns
+
+    def matrix(k):
+        return np.eye(unknowns) - 0.5j * k * weight * np.exp(1j * k * distances)
+
+    return _measured(rim.solve(rim.NonlinearEigenproblem.from_callable(matrix), _region(window)))

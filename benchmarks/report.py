@@ -25,6 +25,7 @@ class Report:
     runs: list = field(default_factory=list)
     figures: list = field(default_factory=list)
     notes: list = field(default_factory=list)
+    failed: bool = False
 
     def add_run(self, job, measurement):
         settings = {**job.options, **job.options.get("petsc_options", {})}
@@ -63,8 +64,17 @@ class Report:
         """How many times faster one measurement is than another. Either may be None."""
         self.add_figure(name, slow and fast and slow.seconds / fast.seconds, at_least)
 
+    def add_memory(self, name, measurement, other, at_most=None):
+        """One measurement's peak memory over another's."""
+        self.add_figure(name, measurement.megabytes / other.megabytes, at_most=at_most)
+
     def add_note(self, text):
-        self.notes.append(text)
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def add_failure(self, text):
+        self.failed = True
+        self.add_note(f"FAILED: {text}")
 
     def markdown(self):
         tables = [markdown_table(rows) for rows in (self.runs, self.figures) if rows]

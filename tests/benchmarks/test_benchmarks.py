@@ -1,12 +1,15 @@
 """The benchmark runs, and reports no time for a wrong answer. Nothing here judges a time."""
 
+import importlib
 import json
+import re
 
 import numpy as np
 import pytest
 
 from benchmarks.bench import Bench, MeasurementError, disagreement
-from benchmarks.job import Job, Window
+from benchmarks.job import HalfDisc, Job, Nearest, Window
+from benchmarks.problems.nlevp import FOLDER
 from benchmarks.report import Report
 from tests.support.launch import run_python
 
@@ -28,6 +31,48 @@ def test_a_quick_run_saves_its_tables_and_plot(tmp_path):
     with pytest.raises(MeasurementError, match="misses"):
         bench.run(too_few, expected=np.arange(1.0, 24))
     assert not bench.report.runs
+
+
+def quick_rows(folder, suite, *rows):
+    """The saved record of a run in which every answer agreed."""
+    arguments = ("--quick", "--output", folder, suite, *(["--rows", *rows] if rows else []))
+    run = run_python("-m", "benchmarks", *arguments, timeout=380)
+    assert run.returncode == 0, run.stdout + run.stderr
+    [path] = folder.glob(f"{suite}-*.json")
+    return json.loads(path.read_text())
+
+
+def rows_with_figures(record):
+    return {re.split("[:,]", figure["Figure"])[0] for figure in record["figures"]}
+
+
+def test_only_the_rows_asked_for_are_run(tmp_path):
+    record = quick_rows(tmp_path, "everyday", "laplacian-?")
+    assert rows_with_figures(record) == {"laplacian-6"}
+    assert {run["Solver"] for run in record["runs"]} == {"nearest", "Krylov–Schur"}
+
+
+def test_an_unknown_row_fails_and_the_rows_are_listed(tmp_path):
+    run = run_python("-m", "benchmarks", "--output", tmp_path, "nonlinear", "--rows", "pistol")
+    assert run.returncode == 1
+    assert "no row is called pistol" in run.stdout
+    assert "gun, sandwich" in run.stdout
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("suite", ["everyday", "nonlinear"])
+def test_every_row_agrees_with_its_peer(tmp_path, suite):
+    skipped = {"slicing"} if Bench(tmp_path, True).build == "complex" else {"wake-solve", "wake-5"}
+    skipped |= set() if FOLDER.exists() else {"gun", "sandwich"}
+    record = quick_rows(tmp_path, suite)
+    rows = importlib.import_module(f"benchmarks.suites.{suite}").ROWS
+    assert rows_with_figures(record) == set(rows) - skipped
+
+
+def test_a_peers_surplus_values_are_left_out():
+    values = np.array([9, 1 + 1j, 1 - 1j, 2.5, 3 + 3j])
+    assert values[Nearest(2, 2 + 1j).holds(values)].tolist() == [1 + 1j, 2.5]
+    assert values[HalfDisc(2, 2).holds(values + 1e-9j)].tolist() == [1 + 1j, 2.5]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,30 @@
+"""What is measured, and the target for each figure. A suite is a function of a `Bench`."""
+
+from benchmarks.suites.estimates import estimates
+from benchmarks.suites.everyday import everyday
+from benchmarks.suites.nonlinear import nonlinear
+from benchmarks.suites.paper import paper
+from benchmarks.suites.parallel import distributed, ranks
+from benchmarks.suites.regions import ciss, doubling, pencils, regions
+from benchmarks.suites.scale import counts, cube, sizes
+from benchmarks.suites.startup import startup
+
+SUITES = {
+    suite.__name__: suite
+    for suite in (
+        everyday,
+        regions,
+        doubling,
+        ciss,
+        pencils,
+        counts,
+        sizes,
+        cube,
+        ranks,
+        distributed,
+        paper,
+        nonlinear,
+        startup,
+        estimates,
+    )
+}
