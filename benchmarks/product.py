@@ -4,7 +4,6 @@ import cmath
 
 import numpy as np
 
-import rim_dolfinx as rim
 from benchmarks.job import HalfDisc, Measurement
 from benchmarks.materials import (
     ASYMPTOTIC,
@@ -16,13 +15,26 @@ from benchmarks.materials import (
     WALL_LOSS,
 )
 
+# By name, since the package loads each on first use, which must not be timed.
+from rim_dolfinx import (
+    Disc,
+    LinearEigenproblem,
+    NonlinearEigenproblem,
+    Polygon,
+    PolynomialEigenproblem,
+    Rectangle,
+    locate,
+    nearest,
+    solve,
+)
+
 
 def _region(window):
     if isinstance(window, HalfDisc):
-        return rim.Polygon(window.vertices)
+        return Polygon(window.vertices)
     if window.round:
-        return rim.Disc(window.center, window.radius)
-    return rim.Rectangle(re=(window.left, window.right), im=(window.bottom, window.top))
+        return Disc(window.center, window.radius)
+    return Rectangle(re=(window.left, window.right), im=(window.bottom, window.top))
 
 
 def _measured(result):
@@ -37,21 +49,21 @@ def _measured(result):
 
 
 def linear(matrices, window, skip_zero=False, **options):
-    problem = rim.LinearEigenproblem(*matrices, skip_zero=skip_zero)
-    return _measured(rim.solve(problem, _region(window), **options))
+    problem = LinearEigenproblem(*matrices, skip_zero=skip_zero)
+    return _measured(solve(problem, _region(window), **options))
 
 
 def nearby(matrices, wanted, skip_zero=False, **options):
-    problem = rim.LinearEigenproblem(*matrices, skip_zero=skip_zero)
-    return _measured(rim.nearest(problem, wanted.count, target=wanted.center, **options))
+    problem = LinearEigenproblem(*matrices, skip_zero=skip_zero)
+    return _measured(nearest(problem, wanted.count, target=wanted.center, **options))
 
 
 def located(matrices, window, **options):
-    return _measured(rim.locate(rim.LinearEigenproblem(*matrices), _region(window), **options))
+    return _measured(locate(LinearEigenproblem(*matrices), _region(window), **options))
 
 
 def polynomial(matrices, window):
-    return _measured(rim.solve(rim.PolynomialEigenproblem(matrices), _region(window)))
+    return _measured(solve(PolynomialEigenproblem(matrices), _region(window)))
 
 
 def _walls(branch_point=0):
@@ -72,8 +84,8 @@ def _core():
 
 def nonlinear(matrices, window, material, **constants):
     functions = {"walls": _walls, "ports": _ports, "core": _core}[material](**constants)
-    problem = rim.NonlinearEigenproblem(zip([lambda z: 1, *functions], matrices, strict=True))
-    return _measured(rim.solve(problem, _region(window)))
+    problem = NonlinearEigenproblem(zip([lambda z: 1, *functions], matrices, strict=True))
+    return _measured(solve(problem, _region(window)))
 
 
 def slab(unknowns, window):
@@ -84,4 +96,4 @@ def slab(unknowns, window):
     def matrix(k):
         return np.eye(unknowns) - 0.5j * k * weight * np.exp(1j * k * distances)
 
-    return _measured(rim.solve(rim.NonlinearEigenproblem.from_callable(matrix), _region(window)))
+    return _measured(solve(NonlinearEigenproblem.from_callable(matrix), _region(window)))
