@@ -10,7 +10,7 @@ import numpy as np
 from rim_dolfinx._eigenpairs.clusters import SmallEigenproblem
 from rim_dolfinx._eigenpairs.multiplicity import HIGHEST_ORDER, Setting, Spectrum
 from rim_dolfinx._eigenpairs.polishing import polished
-from rim_dolfinx._eigenpairs.rayleigh import InvariantPair, Quotient, quotients
+from rim_dolfinx._eigenpairs.rayleigh import SMALL, InvariantPair, Quotient, quotients
 from rim_dolfinx._eigenpairs.standard import GOOD, SLACK, Eigenvalue
 from rim_dolfinx._shifted.solver import ShiftedSolver
 from rim_dolfinx._shifted.tall import product
@@ -103,9 +103,10 @@ class Resolver(Setting):
         wanted = self.standard.wanted(min(values, key=abs))
         if len(values) == 1:
             wanted = self.standard.enough(values[0], quotient.error) / 2
+        spread = np.abs(values - quotient.center).max() if len(values) > 1 else np.inf
         for depth in range(1, self.operator.deepest + 1):
             # A Jordan block's ring is a root of the error, so it needs every digit.
-            ring = np.linalg.norm(quotient.offsets) > SLACK * quotient.error and len(values) > 1
+            ring = np.linalg.norm(quotient.offsets) > max(SLACK * quotient.error, spread / SMALL)
             if quotient.arithmetic <= wanted and not ring:
                 break
             (quotient,) = quotients(self.operator, [quotient.pair], [left], depth)

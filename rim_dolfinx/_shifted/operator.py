@@ -149,6 +149,19 @@ class Operator:
         """The most entries in a row of any Aⱼ."""
         return max(self.rows.max(np.diff(matrix.indptr)) for matrix in self.matrices)
 
+    @cached_property
+    def supports(self) -> list[np.ndarray | slice]:
+        """For each Aⱼ, this rank's rows of a block that it reads: few, for a boundary term."""
+        supports: list[np.ndarray | slice] = []
+        for matrix in self.matrices:
+            few = (
+                self.rows.sum(np.array(np.count_nonzero(np.diff(matrix.indptr))))
+                < self.rows.size / 4
+            )
+            columns = np.diff(self.rows.transposed(matrix).indptr) if few else None
+            supports.append(slice(None) if columns is None else np.flatnonzero(columns))
+        return supports
+
     def has_empty_row(self, weights: np.ndarray) -> bool:
         """Whether Σ weights[j] Aⱼ has. MUMPS is slow to find out."""
         return bool(self.rows.max(np.abs(weights) @ self._row_sums == 0))

@@ -149,11 +149,11 @@ class KrylovSpace:
     def grow(self, size: int) -> None:
         """Take steps until V has this many columns, or is invariant."""
         operator, basis = self.operator, self._basis
+        weights = -operator.form.slopes[operator.terms]
+        supports = [operator.solver.operator.supports[j] for j in operator.terms]
         while self.size < size and self.frontier:
             end = basis.size
-            solution = operator.step(
-                basis.mixtures(self.size, -operator.form.slopes[operator.terms])
-            )
+            solution = operator.step(basis.mixtures(self.size, weights, supports))
             coefficients = basis.absorb(solution, self.size)
             self._make_room()
             self.relation, self.size = np.hstack([self.relation, coefficients]), end

@@ -25,12 +25,20 @@ class CompactBasis:
         # Vector, column of U, block. Memory that is never written costs nothing.
         self._coordinates: np.ndarray = np.zeros(shape, dtype)
 
-    def mixtures(self, first: int, weights: np.ndarray) -> list[np.ndarray]:
-        """For each row of weights, that mixture of the blocks of the vectors from `first` on."""
+    def mixtures(
+        self, first: int, weights: np.ndarray, supports: list[np.ndarray | slice]
+    ) -> list[np.ndarray]:
+        """For each row of weights, that mixture of the blocks of the vectors from `first` on.
+
+        Only the rows in each one's support are formed.
+        """
         if self._flat:
             return [weight * self._tall.columns[:, first:] for (weight,) in weights]
-        small = np.hstack(list((self._used[first:] @ weights.T).T))
-        return np.split(product(self._tall.columns, small), len(weights), axis=1)
+        columns, mixtures = self._tall.columns, []
+        for small, support in zip((self._used[first:] @ weights.T).T, supports, strict=True):
+            mixtures.append(np.zeros((len(columns), small.shape[1]), small.dtype))
+            mixtures[-1][support] = product(columns[support], small)
+        return mixtures
 
     def absorb(self, solution: np.ndarray, first: int | None) -> np.ndarray:
         """Add g ⊗ solution, plus F times the vectors from `first` on; return its coefficients."""

@@ -47,17 +47,19 @@ class Aim:
         is_misplaced: Whether they show that another shift would do much better.
         can_isolate: Whether a cluster that fills the block could have a smaller box.
         most: The size beyond which it is not worth growing.
+        divisible: Whether other spaces can settle the parts of the patch that this one leaves.
     """
 
     patch: Callable[[RitzPairs], Patch]
     is_misplaced: Callable[[RitzPairs, Patch], bool]
     can_isolate: Callable[[Certificate, Candidate], bool]
     most: float = np.inf
+    divisible: bool = True
 
 
 def grow(brief: Brief, operator: ShiftInvert, aim: Aim, key: list[int], width: int = 0) -> Outcome:
     """Take steps, widen the block, or start again with refined solves, as each test asks."""
-    schedule = Schedule.of(operator, brief.budget)
+    schedule = Schedule.of(operator, brief.budget, aim.divisible)
     tol, width = brief.standard.digits, max(width, WIDTH)
     space, size, best = None, 0, None
     while True:

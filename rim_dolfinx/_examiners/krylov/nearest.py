@@ -99,6 +99,7 @@ class NearestSpace:
             is_misplaced=lambda ritz, _: attempt < 6 and self._is_misplaced(ritz),
             can_isolate=lambda *_: True,
             most=schedule.needs(4 * WIDTH, WIDTH) if too_many else np.inf,
+            divisible=False,
         )
         return grow(self._brief, operator, aim, [self._brief.seed, attempt])
 

@@ -21,23 +21,32 @@ WIDE_BLOCK = 48
 
 @dataclass
 class Schedule:
-    """The size at which to stop if the box is too large, and the size never to pass."""
+    """When to stop.
+
+    Attributes:
+        economical: The size at which to, if the box is too large.
+        largest: The size never to pass.
+        cornered: The size not to pass for the sake of a corner, which a nearer shift would settle.
+    """
 
     economical: int
     largest: int
+    cornered: float
     _last: tuple[int, float] = (0, math.inf)
 
     @classmethod
-    def of(cls, operator: ShiftInvert, budget: Budget) -> Schedule:
+    def of(cls, operator: ShiftInvert, budget: Budget, divisible: bool = True) -> Schedule:
         """The dearer the factorization, the larger the space."""
         rows = operator.rows
-        economical = math.sqrt(
-            ECONOMICAL_SIZE**2 + operator.solver.factor.operations / rows.size / 2
-        )
+        factoring = operator.solver.factor.operations / rows.size / 2
+        economical = math.sqrt(ECONOMICAL_SIZE**2 + factoring)
         fits = budget.basis_bytes * rows.comm.size / (rows.size * (8 if operator.real else 16))
         # Finishing a box is worth a somewhat larger space.
         largest = min(1.6 * economical, LARGEST_SIZE, fits)
-        return cls(int(min(economical, largest)), int(largest))
+        # A fit's poles crowd beside a corner, and its columns cost three times a pencil's.
+        fitted = divisible and operator.form.samples is not None
+        cornered = math.sqrt((ECONOMICAL_SIZE**2 + factoring) / 3) if fitted else math.inf
+        return cls(int(min(economical, largest)), int(largest), cornered)
 
     def capacity(self, width: int) -> int:
         """The columns to set aside: the last step and any widening go past the limit."""
@@ -77,7 +86,9 @@ class Schedule:
         # Convergence speeds up as it goes, so stop short of where its last rate would lead.
         rate = (last_digits - digits) / max(size - last_size, 1)
         forecast = 0.7 * digits / rate if rate > 0 else math.inf
-        if not waiting and forecast > size > max(needed, 2 * STARTING_BLOCKS * width):
+        slow = forecast > size and not waiting
+        dear = size + forecast > self.cornered and 4 * waiting <= count
+        if (slow or dear) and size > max(needed, 2 * STARTING_BLOCKS * width):
             return size  # what is left is a corner, which a nearer shift settles sooner
         # A residual that has grown belongs to a passing Ritz value, which will soon be gone.
         forecast = min(forecast, size / (3 if rate > 0 else 8))
