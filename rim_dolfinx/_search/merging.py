@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from rim_dolfinx._eigenpairs.multiplicity import HIGHEST_ORDER
 from rim_dolfinx._eigenpairs.standard import Eigenvalue, Standard
 from rim_dolfinx._examiners.territory import Territory, margin
 from rim_dolfinx._examiners.verdict import Task, Verdict
@@ -36,21 +37,11 @@ def merge(
             if lost := [one.value for one in dropped if not _covered(one, verdicts[best], kept)]:
                 reason = f"a chain of close eigenvalues near {lost[0]:.6g} crosses the box's edge"
                 disputed.append(Verdict(verdicts[number].task, "unresolved", reason))
-    for number, one in sorted((r for r in reports if not r[1].good), key=lambda r: r[1].radius):
-        if _is_news(one, verdicts[number], [other for box, other in chosen if box != number]):
-            chosen.append((number, one))
 
     found = [one for _, one in chosen]
     if territory.folded:
         found += [one.conjugate() for one in found if one.value.imag]
-    unresolved = [verdict.task.box for verdict in verdicts if verdict.kind == "unresolved"]
-    for verdict in verdicts:
-        if (
-            verdict.kind == "split"
-            and verdict.found
-            and any(map(verdict.task.box.touches, unresolved))
-        ):
-            found = _with_most_doubtful(found, verdict, territory.folded)
+    found += _doubtful(territory, verdicts, found)
     found = [one for one in found if standard.admits(one, hermitian)]
     if stray := next((one for one in found if not standard.is_placed(one)), None):
         reason = f"the region is too small: the eigenvalue beside it is known to {stray.radius:.0e}"
@@ -58,36 +49,46 @@ def merge(
     return sorted(found, key=lambda one: (one.value.real, one.value.imag)), disputed
 
 
-def _with_most_doubtful(found: list[Eigenvalue], parent: Verdict, folded: bool) -> list[Eigenvalue]:
-    """A split box's own list in place of its pieces', if they are no better and it is longer."""
-    box = parent.task.box
+def _doubtful(
+    territory: Territory, verdicts: list[Verdict], good: list[Eigenvalue]
+) -> list[Eigenvalue]:
+    """The values that no box could make good, each listed once at most.
 
-    def is_inside(one: Eigenvalue) -> bool:
-        value = complex(one.value.real, abs(one.value.imag)) if folded else one.value
-        return bool(box.distance(value) <= margin(box))
+    Only one box's values are known to be distinct, so those whose bounds overlap all come from the
+    box that saw most. That may be one that was split, since its pieces can each see less.
+    """
+    unresolved = [verdict.task.box for verdict in verdicts if verdict.kind == "unresolved"]
+    lists = [
+        _unexplained(territory, verdict, good)
+        for verdict in verdicts
+        if not all(one.good for one in verdict.found)
+        and any(map(verdict.task.box.touches, unresolved))
+    ]
+    kept: list[Eigenvalue] = []
+    for own in sorted(filter(None, lists), key=_merit, reverse=True):
+        values, bounds = np.array([one.value for one in kept]), np.array([o.bound for o in kept])
+        kept += [one for one in own if np.all(np.abs(one.value - values) > one.bound + bounds)]
+    return kept
 
-    own = [one for one in parent.found if is_inside(one)]
-    own += [one.conjugate() for one in own if folded and one.value.imag]
-    pieces = [one for one in found if is_inside(one)]
-    sharp = [one for one in pieces if one.good]
-    for one in sharp:
-        twins = [twin for twin in own if abs(twin.value - one.value) <= twin.bound + one.bound]
-        for twin in sorted(twins, key=lambda twin: abs(twin.value - one.value))[: one.copies]:
-            own = [other for other in own if other is not twin]
-    own = [one for one in own if not one.good]
-    if sum(one.copies for one in own + sharp) <= sum(one.copies for one in pieces):
-        return found
-    return [one for one in found if not is_inside(one)] + sharp + own
 
-
-def _is_news(one: Eigenvalue, verdict: Verdict, elsewhere: list[Eigenvalue]) -> bool:
-    """Whether a doubtful value lies in its own box, and is not what another box lists better."""
+def _unexplained(
+    territory: Territory, verdict: Verdict, good: list[Eigenvalue]
+) -> list[Eigenvalue]:
+    """A box's doubtful values, less those that may be good ones from elsewhere."""
     box = verdict.task.box
-    if verdict.kind != "unresolved" or box.distance(one.value) > margin(box):
-        return False
-    siblings = [abs(one.value - other.value) for other in verdict.found if other is not one]
-    reach = min(one.radius, min(siblings, default=np.inf) / 2)
-    return all(abs(one.value - other.value) > reach for other in elsewhere)
+    own = [one for one in verdict.found if not one.good and box.distance(one.value) <= margin(box)]
+    known = [one for one in verdict.found if one.good]
+    if territory.folded:
+        # Off the axis, a value that may be real is not known to have a partner.
+        paired = territory.on_axis(box)
+        own += [o.conjugate() for o in own if o.value.imag > (0 if paired else o.bound)]
+        known += [one.conjugate() for one in known if one.value.imag]
+    for one in good:
+        twins = [twin for twin in own if abs(twin.value - one.value) <= twin.bound + one.bound]
+        if twins and not any(abs(k.value - one.value) <= _overlap(k, one) for k in known):
+            twins = sorted(twins, key=lambda twin: abs(twin.value - one.value))[: one.copies]
+            own = [other for other in own if not any(other is twin for twin in twins)]
+    return own
 
 
 def _covered(one: Eigenvalue, verdict: Verdict, kept: list[Eigenvalue]) -> bool:
@@ -95,7 +96,20 @@ def _covered(one: Eigenvalue, verdict: Verdict, kept: list[Eigenvalue]) -> bool:
     box = verdict.task.box
     if verdict.kind != "unresolved" and box.distance(one.value) + one.radius <= margin(box):
         return True
-    return any(abs(one.value - twin.value) <= one.bound + twin.bound for twin in kept)
+    return any(abs(one.value - twin.value) <= _overlap(one, twin) for twin in kept)
+
+
+def _overlap(one: Eigenvalue, other: Eigenvalue) -> float:
+    """How far apart two reports of the same eigenvalues can be.
+
+    A Jordan block's bound covers its ring, which another box may list value by value. But those
+    are as sensitive to rounding as the ring is wide, and a sharp neighbour is none of them.
+    """
+    means = one.radius + other.radius
+    for ring, member in (one, other), (other, one):
+        if ring.bound > 2 * ring.radius and member.copies < ring.copies:
+            return means + min(ring.bound, HIGHEST_ORDER * member.rounding)
+    return means
 
 
 def _merit(found: list[Eigenvalue]) -> tuple[int, float]:
@@ -116,7 +130,11 @@ def _linked(reports: list[Report]) -> list[list[Report]]:
         (i, j)
         for i, near in enumerate(KDTree(points).query_ball_point(points, 2 * blur, p=np.inf))
         for j in near
-        if i == j or (boxes[i] != boxes[j] and abs(values[i] - values[j]) <= blur[i] + blur[j])
+        if i == j
+        or (
+            boxes[i] != boxes[j]
+            and abs(values[i] - values[j]) <= 2 * _overlap(reports[i][1], reports[j][1])
+        )
     ]
     graph = coo_array((np.ones(len(pairs)), tuple(np.transpose(pairs))))
     groups = defaultdict(list)

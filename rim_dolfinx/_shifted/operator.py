@@ -152,15 +152,13 @@ class Operator:
     @cached_property
     def supports(self) -> list[np.ndarray | slice]:
         """For each Aⱼ, this rank's rows of a block that it reads: few, for a boundary term."""
-        supports: list[np.ndarray | slice] = []
-        for matrix in self.matrices:
-            few = (
-                self.rows.sum(np.array(np.count_nonzero(np.diff(matrix.indptr))))
-                < self.rows.size / 4
-            )
-            columns = np.diff(self.rows.transposed(matrix).indptr) if few else None
-            supports.append(slice(None) if columns is None else np.flatnonzero(columns))
-        return supports
+        rows = self.rows
+        return [
+            np.flatnonzero(np.diff(rows.transposed(matrix).indptr))
+            if rows.sum(np.array(np.count_nonzero(np.diff(matrix.indptr)))) < rows.size / 4
+            else slice(None)
+            for matrix in self.matrices
+        ]
 
     def has_empty_row(self, weights: np.ndarray) -> bool:
         """Whether Σ weights[j] Aⱼ has. MUMPS is slow to find out."""

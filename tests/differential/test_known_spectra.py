@@ -82,6 +82,17 @@ def test_the_contour_path_settles_what_plain_moments_cannot(family, seed):
     assert attempts.attempt("contour", generate(family, seed), seed) == (judge.RIGHT, "")
 
 
+@pytest.mark.parametrize(
+    ("family", "seed", "solver"), [("non_normal", 118, "krylov"), ("jordan", 136, "contour")]
+)
+def test_boxes_that_each_see_a_blur_do_not_list_it_twice(family, seed, solver):
+    assert attempts.attempt(solver, generate(family, seed), seed)[0] == judge.INCOMPLETE
+
+
+def test_a_block_of_probes_in_a_single_unknown_has_one_direction():
+    assert attempts.attempt("krylov", generate("nonlinear", 130), 130) == (judge.RIGHT, "")
+
+
 @pytest.mark.timeout(120)
 def test_the_contour_path_does_not_chase_noise_into_a_jordan_block():
     case = generate("jordan", 530)

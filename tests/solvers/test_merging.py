@@ -44,3 +44,21 @@ def test_a_chain_that_neither_box_sees_whole_comes_whole():
     left = [one for one in chain if one.value.real <= 1 + 1e-6]
     right = [one for one in chain if one.value.real >= 1 - 1e-6]
     assert merged(left, right) == ([(one.value, 1) for one in chain], [])
+
+
+def ring(value, order):
+    return Eigenvalue(value, np.zeros(order), bound=0.5, radius=1e-9, rounding=0.5)
+
+
+@pytest.mark.parametrize("neighbour", [report(1.1 + 0.5j), ring(1.1 + 0.5j, 8)])
+def test_a_jordan_blocks_wide_bound_swallows_no_neighbour(neighbour):
+    found, doubted = merged([ring(0.9 + 0.5j, 8)], [neighbour])
+    assert (found, doubted) == ([(0.9 + 0.5j, 8), (neighbour.value, neighbour.copies)], [])
+
+
+def test_a_ring_that_one_box_lists_value_by_value_comes_once():
+    members = [
+        Eigenvalue(ON_THE_LINE + 0.01 * turn, np.zeros(1), 1e-12, 1e-12, rounding=0.005)
+        for turn in (1, 1j, -1j)
+    ]
+    assert merged([ring(ON_THE_LINE, 4)], members) == ([(ON_THE_LINE, 4)], [])

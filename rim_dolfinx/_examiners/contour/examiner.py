@@ -10,6 +10,7 @@ import numpy as np
 
 from rim_dolfinx._eigenpairs.candidates import Flaw
 from rim_dolfinx._eigenpairs.probes import SPARE_PROBES
+from rim_dolfinx._eigenpairs.rayleigh import SMALL
 from rim_dolfinx._examiners import retreat
 from rim_dolfinx._examiners.contour.hankel import WitnessTest
 from rim_dolfinx._examiners.singular import SINGULAR_REASON
@@ -102,6 +103,8 @@ class ContourExaminer(ABC):
         # A tight cluster that outnumbers the probes also looks ill-conditioned.
         cluster = max(flawed, key=lambda one: one.copies, default=None)
         if cluster and (crowded or cluster.copies <= test.poles.probes - SPARE_PROBES):
+            cluster = None
+        if cluster and cluster.flaw is not Flaw.SATURATED and cluster.spread > SMALL * box.size:
             cluster = None
         fenced = not crowded and retreat.fence_off(brief, task, test)
         if cluster and not (fenced and retreat.is_too_distant(candidates, cluster)):

@@ -71,7 +71,7 @@ def orthogonalised(
     across = np.eye(block.shape[1], dtype=block.dtype)
     short = shorten(block)
     # Each pass recovers eight digits of a nearly dependent block; the last only polishes.
-    for _ in range(5):
+    for passes_left in range(4, -1, -1):
         before = np.linalg.norm(short, axis=0).max(initial=0) ** 2
         overlap = inner(sketches, short)
         overlap += inner(sketches, short - product(sketches, overlap))
@@ -84,6 +84,8 @@ def orthogonalised(
         across = lengths[:, None] * (directions.conj().T @ across)
         parts = np.linalg.norm(across, axis=1) * (squares.max(initial=0) > 0)
         kept = parts > EPSILON * np.hypot(np.linalg.norm(along), np.linalg.norm(parts))
+        # What is still below rounding after all passes is no direction.
+        kept &= (squares > floor) | (passes_left > 0)
         change, across = (directions / lengths)[:, kept], across[kept]
         block, short = product(block, change), short @ change
         if np.all(squares[kept] > np.sqrt(EPSILON) * before):
