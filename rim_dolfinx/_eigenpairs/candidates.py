@@ -141,7 +141,9 @@ class Candidates:
             if self._is_saturated(one) and not (one.kernel or one.flaw):
                 one.flaw = Flaw.SATURATED
         copies = (one.copies for one in self.all if not (one.flaw or one.kernel))
-        self.weight_threshold = weight_threshold(model.probes, max(copies, default=0))
+        # A callable's samples are rounded for good, so it needs all the room that the odds allow.
+        most = SMALL if isinstance(operator, SampledOperator) else WEIGHT_THRESHOLD
+        self.weight_threshold = weight_threshold(model.probes, max(copies, default=0), most)
         self.deflated = np.zeros(model.values.size, dtype=bool)
         for one in self.all:
             self.deflated[one.members] = one.flaw is None

@@ -12,11 +12,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import eigvals
 
+from rim_dolfinx._eigenpairs.probes import SAFETY
+from rim_dolfinx._eigenpairs.standard import SLACK
 from rim_dolfinx._examiners.holomorphy import SMOOTH, holds_singularity
 from rim_dolfinx._examiners.territory import Territory, margin
 from rim_dolfinx._examiners.verdict import Task
 from rim_dolfinx._regions import Box, Patch
 from rim_dolfinx._shifted.coefficients import Coefficients
+from rim_dolfinx._shifted.matrix_function import EPSILON
 
 # Each pole costs the Krylov space about one step; beyond this many, a smaller box is cheaper.
 MOST_POLES = 40
@@ -102,6 +105,7 @@ def rational_fit(
     edge = (1 - np.cos(np.pi * np.arange(2 * MOST_POLES) / (2 * MOST_POLES))) / 2
     turns = (np.arange(4)[:, None] + edge).ravel()
     points, values = sampled(turns)
+    noise = _noise(f, patch.boundary(turns[::7]), radius)
     for _ in range(12):
         between = turns + np.diff(turns, append=4) / 2
         more_points, more_values = sampled(between)
@@ -109,6 +113,8 @@ def rational_fit(
         if not np.isfinite(all_values).all():
             return None
         sizes = rounding_scale(all_points, all_values, abs(center) / radius)
+        # A formula that cancels loses a few digits, which no fit can match.
+        sizes = np.clip(SAFETY * noise / SMOOTH, sizes, SLACK * sizes)
         poles = aaa_poles(*_mirrored(points, values / sizes, real))
         if poles is None:
             return None
@@ -135,6 +141,14 @@ def rational_fit(
         turns, points = turns[order], np.append(points, more_points[coarse])[order]
         values = np.vstack([values, more_values[coarse]])[order]
     return None
+
+
+def _noise(f: Callable[[np.ndarray], np.ndarray], z: np.ndarray, length: float) -> np.ndarray:
+    """Each function's rounding, from second differences over a step too short for it to bend."""
+    step = np.sqrt(EPSILON) / SLACK * length
+    with np.errstate(all="ignore"):
+        differences = np.abs(f(z + step) + f(z - step) - 2 * f(z))
+        return np.asarray(np.nan_to_num(np.quantile(differences, 0.75, axis=0)))
 
 
 def rounding_scale(points: np.ndarray, values: np.ndarray, place: float) -> np.ndarray:

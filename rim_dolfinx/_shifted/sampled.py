@@ -91,7 +91,7 @@ class SampledOperator:
 
     def near(self, center: complex, offsets: np.ndarray, length: float) -> Operator:
         """T as a Taylor polynomial that holds at center + offsets; its last term is noise."""
-        radius = np.sqrt(EPSILON) * 10 * max(length, abs(center) / 100)
+        radius = np.sqrt(EPSILON) * 30 * max(length, abs(center) / 100)
         if np.linalg.norm(offsets) <= radius:
             before, here, after = (self._evaluated(center + s * radius) for s in (-1, 0, 1))
             terms = [here, (after - before) / 2, after + before - 2 * here]

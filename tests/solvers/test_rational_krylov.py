@@ -68,6 +68,16 @@ def test_the_nearest_on_one_factorization(target):
     assert result.stats.factorizations == 1
 
 
+def test_a_function_whose_formula_cancels_is_still_fitted():
+    exact, roots = lossy(0.02j, -0.1)
+    terms = [(lambda z: 1, MATRIX), (lambda z: -z, IDENTITY)]
+    terms.append((lambda z: (300j - 0.02j * cmath.sqrt(z + 0.1)) - 300j, IDENTITY))
+    region = rim.Rectangle(re=(0.01, 0.2), im=(-0.05, 0.05))
+    result = rim.solve(rim.NonlinearEigenproblem(terms), region)
+    assert_same_multiset(result.eigenvalues, inside(roots, region), atol=1e-11)
+    assert result.stats.factorizations == rim.solve(exact, region).stats.factorizations
+
+
 def test_a_term_of_low_rank_gives_no_eigenvalue_at_its_pole():
     # The linearisation has the pole as an eigenvalue, 49 times.
     corner = sparse.csr_array(([1.0], ([0], [0])), shape=(50, 50))
@@ -89,7 +99,7 @@ def test_the_contour_path_takes_over_where_no_fit_can_be_had():
 
 
 def sandwich_beam(size):
-    data = scipy.io.loadmat(NLEVP / f"sandwich_beam_{size}.mat")
+    data = scipy.io.loadmat(NLEVP / f"sandwich_beam_{size}.mat", spmatrix=False)
 
     def shear(z):
         power = (8.23e-9j * z) ** 0.675
@@ -126,7 +136,7 @@ def test_all_ten_modes_of_a_coarse_sandwich_beam():
 
 @outside_data
 def test_the_gun_cavity():
-    data = scipy.io.loadmat(NLEVP / "gun.mat")
+    data = scipy.io.loadmat(NLEVP / "gun.mat", spmatrix=False)
     cutoffs = {"W1": 0, "W2": 108.8774**2}
     ports = [(lambda z, c=c: 1j * cmath.sqrt(z - c), data[name]) for name, c in cutoffs.items()]
     problem = rim.NonlinearEigenproblem(
