@@ -53,6 +53,11 @@ class Eigenvalue:
         return len(self.errors)
 
     @property
+    def is_ring(self) -> bool:
+        """Whether it stands for a Jordan block's values, whose mean is known far better."""
+        return self.bound > 2 * self.radius
+
+    @property
     def good(self) -> bool:
         """Whether it may stand in a complete result."""
         if self.zero and self.provisional:
@@ -114,7 +119,8 @@ class Standard:
         places = [one.value]
         if one.zero:
             places.append(0j)
-        if hermitian and abs(one.value.imag) <= one.rounding:
+        # Rounding scatters a Jordan block's ring, but not its mean.
+        if hermitian and abs(one.value.imag) <= one.rounding and not one.is_ring:
             places.append(complex(one.value.real))
         allowance = min(one.radius + one.rounding, self.fringe(one))
         if one.good:

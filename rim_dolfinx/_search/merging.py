@@ -107,7 +107,7 @@ def _overlap(one: Eigenvalue, other: Eigenvalue) -> float:
     """
     means = one.radius + other.radius
     for ring, member in (one, other), (other, one):
-        if ring.bound > 2 * ring.radius and member.copies < ring.copies:
+        if ring.is_ring and member.copies < ring.copies:
             return means + min(ring.bound, HIGHEST_ORDER * member.rounding)
     return means
 

@@ -89,6 +89,17 @@ def test_boxes_that_each_see_a_blur_do_not_list_it_twice(family, seed, solver):
     assert attempts.attempt(solver, generate(family, seed), seed)[0] == judge.INCOMPLETE
 
 
+@pytest.mark.parallel
+def test_a_symmetric_pencils_jordan_block_is_not_taken_for_a_real_value():
+    assert attempts.attempt("krylov", generate("jordan", 229), 229) == (judge.RIGHT, "")
+
+
+@pytest.mark.slow
+def test_a_box_that_no_shift_can_enter_is_not_halved_for_ever():
+    result = attempts.run_product("krylov", generate("non_normal", 200), 200)
+    assert not result.complete and len(result.boxes) < 200
+
+
 def test_a_block_of_probes_in_a_single_unknown_has_one_direction():
     assert attempts.attempt("krylov", generate("nonlinear", 130), 130) == (judge.RIGHT, "")
 

@@ -172,6 +172,8 @@ class KrylovExaminer:
                 )
         flawed = certificate.candidates.flawed(patch)
         troubled = bool(flawed) or self._is_troubled(Outcome(certificate, patch, None))
+        # Only rounding drives a shift so far from its box, and would drive its halves' too.
+        troubled |= core is None and bool(box.distance(certificate.ritz.center) > box.size)
         reason = "the box holds more than one Krylov space resolves"
         if troubled:
             reason = flawed[0].complaint if flawed else retreat.ROUNDING_REASON
