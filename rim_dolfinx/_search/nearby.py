@@ -44,18 +44,25 @@ def nearest(problem: Problem, count: int, *, target: complex = 0, **options: Any
         target = finite_number(target, "target")
         if unknown := sorted(options.keys() - defaults.keys()):
             raise TypeError(f"nearest has no option {unknown[0]!r}; it takes those of solve")
-        function = problem._function
-        if isinstance(function, MatrixFunction) and function.functions is None:
-            most = function.size * (len(function.matrices) - 1)
-            if count > most:
-                raise ValueError(
-                    f"count={count} is more than the {most} eigenvalues the problem has"
-                )
-    search = Search.checked(problem, **(defaults | options))
+    return search_nearest(Search.checked(problem, **(defaults | options)), count, target)
+
+
+def most_eigenvalues(problem: Problem) -> float:
+    """How many a problem can have."""
+    function = problem._function
+    if isinstance(function, MatrixFunction) and function.functions is None:
+        return function.size * (len(function.matrices) - 1)
+    return math.inf
+
+
+def search_nearest(search: Search, count: int, target: complex, reach: float = 0) -> Result:
+    """`nearest`, with a `reach` if a similar problem has shown how far its values lie."""
+    if count > (most := most_eigenvalues(search.run.problem)):
+        raise ValueError(f"count={count} is more than the {most} eigenvalues the problem has")
     if count > search.max_eigenvalues:
         raise ValueError(f"count={count} is more than max_eigenvalues; raise that too")
 
-    radius, farthest, findings = _first_disc(search, target, count)
+    radius, farthest, findings = _first_disc(search, target, count, reach)
     settled, troubled, retreats = 0.0, math.inf, 0
     while True:
         disc, final = Disc(target, radius), findings is not None
@@ -85,19 +92,19 @@ def nearest(problem: Problem, count: int, *, target: complex = 0, **options: Any
 
 
 def _first_disc(
-    search: Search, target: complex, count: int
+    search: Search, target: complex, count: int, reach: float
 ) -> tuple[float, float, Findings | None]:
     """Its radius, the largest worth trying, and what one Krylov space has found in it."""
     function, size = search.run.problem._function, abs(target) or 1.0
     # A general function tells nothing of its scale, and large discs cost more the larger they are.
-    guess, farthest = size / MOST_GROWTH, 1e4 * size
+    guess, farthest = reach or size / MOST_GROWTH, 1e4 * max(size, reach)
     if not isinstance(function, MatrixFunction):
         return guess, farthest, None
     # Only to balance the terms: about where a plane mesh has its lowest eigenvalue.
     region = Disc(target, abs(target) or function.norm_ratio() / function.size)
     operator, forecast = search.run.prepare(region)
     if function.functions is None:
-        guess = max(forecast.radius(abs(target), count), abs(target) - forecast.top)
+        guess = reach or max(forecast.radius(abs(target), count), abs(target) - forecast.top)
         # Beyond this, eigenvalues cannot be told from infinite ones.
         farthest = 1e13 * max(forecast.top, abs(target))
     if search.method == "contour":

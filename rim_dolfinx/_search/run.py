@@ -29,6 +29,7 @@ from rim_dolfinx._shifted.normality import GradedError, normalising_factors
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.options import SolverOptions
 from rim_dolfinx._shifted.sampled import SampledOperator
+from rim_dolfinx._shifted.shelf import Shelf
 from rim_dolfinx._shifted.workshop import Workshop, open_workshop
 
 # No sound search comes near this many boxes; one that gets there would never end.
@@ -44,6 +45,7 @@ class Run:
     groups: int | None = None
     progress: bool | None = None
     deflation: Deflation | None = None
+    shelf: Shelf | None = None
     _started: float = field(default_factory=time.perf_counter)
     _tally: Tally = field(default_factory=Tally)
 
@@ -86,7 +88,7 @@ class Run:
         while True:
             try:
                 with open_workshop(
-                    operator, groups, self.options, self._tally, dissect, rescalings < 2
+                    operator, groups, self.options, self._tally, dissect, rescalings < 2, self.shelf
                 ) as shop:
                     return work(shop)
             except MemoryError:

@@ -1,7 +1,7 @@
 """A PETSc KSP for T(z): MUMPS unless the user asks for another."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +17,7 @@ from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.options import SolverOptions
 from rim_dolfinx._shifted.pattern import Pattern
 from rim_dolfinx._shifted.petsc_build import COMPLEX_BUILD, SCALAR
+from rim_dolfinx._shifted.shelf import Shelf
 
 
 class SingularShiftError(ArithmeticError):
@@ -47,6 +48,7 @@ class FactorSettings:
     Attributes:
         megabytes: The memory that this rank may spend on factors.
         dissect: Whether to order by nested dissection.
+        shelf: Where an earlier search may have left a symbolic analysis.
     """
 
     operator: Operator
@@ -55,6 +57,7 @@ class FactorSettings:
     tally: Tally
     megabytes: int
     dissect: bool
+    shelf: Shelf | None = None
 
 
 class Factor:
@@ -68,6 +71,7 @@ class Factor:
         self._settings, self._options = settings, settings.options
         self._comm: MPI.Intracomm = settings.operator.rows.comm
         self._ksp: Ksp | None = None
+        self._shelf_label: Hashable = None
         self._why_no_transpose = ""
         self._real = self._embedded = False
         self._weights = np.zeros(0)
@@ -92,6 +96,13 @@ class Factor:
         if self._ksp is not None:
             self._ksp.close()
             self._ksp = None
+
+    def retire(self) -> None:
+        """Close, but leave the symbolic analysis on the shelf if there is one."""
+        if self._ksp is not None and self._settings.shelf and self._shelf_label:
+            self._settings.shelf.put(self._shelf_label, self._ksp)
+            self._ksp = None
+        self.close()
 
     def update(self, weights: np.ndarray) -> None:
         """Factor the matrix with these weights.
@@ -170,6 +181,10 @@ class Factor:
         matrix = settings.pattern.matrix(weights, self._embedded, upper)
         if self._ksp is None:
             self._workspace.plan(matrix.shape[1], matrix.nnz, np.dtype(SCALAR).itemsize)
+            if settings.shelf and self._uses_mumps:
+                self._shelf_label = Shelf.label(matrix, self._kind, settings.dissect)
+                self._ksp = settings.shelf.take(self._shelf_label, self._comm)
+        if self._ksp is None:
             self._ksp = Ksp(self._comm, self._options.prefix, matrix, upper)
         else:
             self._ksp.reload(matrix)

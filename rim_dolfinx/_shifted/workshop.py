@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 from rim_dolfinx._parallel import machine
 from rim_dolfinx._parallel.collective import deferred_interrupts
 from rim_dolfinx._parallel.groups import Groups
-from rim_dolfinx._shifted.factor import FactorSettings, Tally
+from rim_dolfinx._shifted.factor import Factor, FactorSettings, Tally
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.options import SolverOptions
 from rim_dolfinx._shifted.pattern import Pattern
+from rim_dolfinx._shifted.shelf import MOST_ROWS, Shelf
 from rim_dolfinx._shifted.solver import ShiftedSolver
 
 
@@ -39,10 +40,10 @@ class Workshop:
     def solvers(self, count: int) -> list[ShiftedSolver]:
         """Solvers for this group that can all hold a factor at once."""
         share = replace(self.settings, megabytes=max(1, self.settings.megabytes // max(count, 1)))
-        solvers = [ShiftedSolver.of(share, self.may_rescale) for _ in range(count)]
-        for solver in solvers:
-            self._cleanup.callback(solver.factor.close)
-        return solvers
+        factors = [Factor(share) for _ in range(count)]
+        for factor in factors:
+            self._cleanup.callback(factor.retire)
+        return [ShiftedSolver(share.operator, factor, self.may_rescale) for factor in factors]
 
 
 @contextmanager
@@ -53,6 +54,7 @@ def open_workshop(
     tally: Tally,
     dissect: bool,
     may_rescale: bool,
+    shelf: Shelf | None = None,
 ) -> Iterator[Workshop]:
     """Split the ranks into groups for the length of a search."""
     comm = operator.rows.comm
@@ -64,5 +66,9 @@ def open_workshop(
         cleanup.callback(split.close)
         megabytes = machine.megabytes_for_factors(comm, neighbours)
         own = operator.copy_for(split)
-        settings = FactorSettings(own, Pattern(own), options, tally, megabytes, dissect)
+        # The communicator of a smaller group does not outlive the search.
+        if shelf and (groups > 1 or own.rows.size > MOST_ROWS * comm.size):
+            shelf.clear()
+            shelf = None
+        settings = FactorSettings(own, Pattern(own), options, tally, megabytes, dissect, shelf)
         yield Workshop(split, operator, settings, may_rescale, cleanup)
