@@ -37,11 +37,16 @@ if _typing.TYPE_CHECKING:
     from rim_dolfinx._search import locate as locate
     from rim_dolfinx._search import nearest as nearest
     from rim_dolfinx._search import solve as solve
-    from rim_dolfinx._studies import estimate_errors as estimate_errors
-    from rim_dolfinx._studies import solve_to_accuracy as solve_to_accuracy
+    from rim_dolfinx._studies.families.fitting import Fit as Fit
+    from rim_dolfinx._studies.families.fitting import fit as fit
+    from rim_dolfinx._studies.families.slopes import derivatives as derivatives
+    from rim_dolfinx._studies.families.sweeping import Sweep as Sweep
+    from rim_dolfinx._studies.families.sweeping import sweep as sweep
+    from rim_dolfinx._studies.public import estimate_errors as estimate_errors
+    from rim_dolfinx._studies.public import solve_to_accuracy as solve_to_accuracy
 
 # Names load on first use, so that the command line's help starts neither MPI nor PETSc.
-_LAYER_OF = {
+_MODULE_OF = {
     "Disc": "_regions",
     "Polygon": "_regions",
     "Rectangle": "_regions",
@@ -56,16 +61,21 @@ _LAYER_OF = {
     "locate": "_search",
     "nearest": "_search",
     "solve": "_search",
-    "estimate_errors": "_studies",
-    "solve_to_accuracy": "_studies",
+    "estimate_errors": "_studies.public",
+    "solve_to_accuracy": "_studies.public",
+    "derivatives": "_studies.families.slopes",
+    "Sweep": "_studies.families.sweeping",
+    "sweep": "_studies.families.sweeping",
+    "Fit": "_studies.families.fitting",
+    "fit": "_studies.families.fitting",
 }
-__all__ = sorted(_LAYER_OF)
+__all__ = sorted(_MODULE_OF)
 
 
 def __getattr__(name: str) -> _typing.Any:
-    if name not in _LAYER_OF:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(_importlib.import_module(f"{__name__}.{_LAYER_OF[name]}"), name)
+    return getattr(_importlib.import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:

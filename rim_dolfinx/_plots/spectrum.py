@@ -64,6 +64,14 @@ def plot_spectrum(
     return figure
 
 
+def mark_measured(figure: Figure, values: np.ndarray) -> Figure:
+    """Ring the measured values in the picture of a spectrum."""
+    axes = figure.axes[0]
+    rings = axes.plot(values.real, values.imag, "o", color="#d6301d", fillstyle="none", ms=11)
+    axes.legend(rings, ["measured"], fontsize="small")
+    return figure
+
+
 def _draw_boxes(axes: Axes, examined: Sequence[Any]) -> np.ndarray:
     """Draw the boxes by verdict, and return all their corners."""
     drawn = [np.empty(0, dtype=complex)]

@@ -1,5 +1,1 @@
-"""How far a transmission problem's eigenvalues are from those of the differential equation."""
-
-from rim_dolfinx._studies.public import estimate_errors, solve_to_accuracy
-
-__all__ = ["estimate_errors", "solve_to_accuracy"]
+"""Several solves with a purpose: the error of a mesh, and families of problems."""

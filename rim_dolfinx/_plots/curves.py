@@ -1,0 +1,46 @@
+"""The picture of a sweep: its curves in the complex plane, and their real parts."""
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from rim_dolfinx._plots.spectrum import MARGIN, NotebookFigure
+
+# Imaginary parts below this share of the largest modulus are rounding, and set no scale.
+FLAT = 1e-8
+
+
+def plot_curves(
+    parameters: np.ndarray, branches: np.ndarray, complete: bool, name: str = "parameter"
+) -> Figure:
+    """Draw each column of `branches`, with a gap where it is NaN."""
+    along: np.ndarray = np.asarray(parameters).reshape(len(branches), -1)
+    if along.shape[1] > 1 or np.iscomplexobj(along):
+        name = "distance along the path"
+        along = np.cumsum([0, *np.linalg.norm(np.diff(along, axis=0), axis=1)])
+    along = along.ravel().astype(float)
+    figure = NotebookFigure(figsize=(11, 4.5), layout="constrained")
+    plane, parts = figure.subplots(1, 2)
+    plane.set(xlabel="Re λ", ylabel="Im λ")
+    parts.set(xlabel=name, ylabel="Re λ")
+
+    present, norm = ~np.isnan(branches), Normalize(along.min(), along.max())
+    rows, columns = np.nonzero(present[:-1] & present[1:])
+    ends = np.column_stack([branches[rows, columns], branches[rows + 1, columns]])
+    lines = LineCollection(list(np.dstack([ends.real, ends.imag])), norm=norm, linewidths=1.5)
+    lines.set_array((along[rows] + along[rows + 1]) / 2)
+    plane.add_collection(lines)
+    values = branches[present]
+    plane.scatter(values.real, values.imag, s=6, c=along[np.nonzero(present)[0]], norm=norm)
+    figure.colorbar(lines, ax=plane, label=name)
+    size = np.abs(values).max(initial=0)
+    if np.abs(values.imag).max(initial=0) < FLAT * size:
+        plane.set_ylim(-MARGIN * size, MARGIN * size)
+    if branches.size:
+        parts.plot(along, branches.real, marker=".", markersize=3, linewidth=1)
+
+    count = branches.shape[1]
+    title = f"{count or 'No'} curve{'' if count == 1 else 's'}"
+    figure.suptitle(title if complete else f"{title} found: the sweep is incomplete")
+    return figure

@@ -1,0 +1,1 @@
+"""Problems that depend on a parameter: derivatives, sweeps and fits."""

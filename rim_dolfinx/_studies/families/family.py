@@ -1,0 +1,122 @@
+"""The user's function from a parameter to a problem, called safely."""
+
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from rim_dolfinx._parallel.collective import on_every_rank
+from rim_dolfinx._problems.base import Eigenproblem
+from rim_dolfinx._shifted.matrix_function import MatrixFunction
+
+
+class NoProblemError(Exception):
+    """The family raised an error at this parameter, and may serve at others.
+
+    Attributes:
+        error: What it raised.
+    """
+
+    def __init__(self, error: Exception) -> None:
+        super().__init__(error)
+        self.error = error
+
+    def __str__(self) -> str:
+        return f"{type(self.error).__name__}: {self.error}"
+
+
+class Family:
+    """Poses problems, and sees that they stay alike.
+
+    Attributes:
+        comm: That of the problems; None before the first.
+        serial: Whether each problem must belong to one rank.
+        limits: The least and the greatest parameter at which the function may be called.
+    """
+
+    def __init__(self, function: Callable[[Any], Any], serial: bool = False) -> None:
+        if not callable(function):
+            raise TypeError(
+                "family must be a function from a parameter to a problem, such as "
+                f"lambda n: TransmissionEigenproblem(mesh, n), not {type(function).__name__}"
+            )
+        self._function, self.serial = function, serial
+        self.comm: MPI.Intracomm | None = None
+        self.limits: tuple[np.ndarray, np.ndarray] | None = None
+        self._first: tuple[np.ndarray, int] | None = None
+
+    def __call__(self, parameter: np.ndarray) -> Eigenproblem:
+        """The problem at this parameter. Collective.
+
+        Raises:
+            NoProblemError: If the user's function raises.
+        """
+        if self.limits and not np.array_equal(np.clip(parameter, *self.limits), parameter):
+            raise NoProblemError(ValueError(f"{named(parameter)} lies outside the bounds"))
+        try:
+            with on_every_rank(self.comm) if self.comm else nullcontext():
+                problem = self._function(as_given(parameter))
+        except Exception as error:
+            raise NoProblemError(error) from error
+        if not isinstance(problem, Eigenproblem):
+            raise TypeError(
+                "the family must return an eigenproblem, such as LinearEigenproblem(a, b), "
+                f"not {type(problem).__name__}"
+            )
+        self.comm = problem._function.comm
+        if self.serial and self.comm.size > 1:
+            raise ValueError(
+                "with comm, the ranks share out the parameters, so the family must build each "
+                f"problem on MPI.COMM_SELF; this one is on {self.comm.size} ranks"
+            )
+        if isinstance(problem._function, MatrixFunction):
+            self.check_size(parameter, problem._function.size)
+        return problem
+
+    def required(self, parameter: np.ndarray) -> Eigenproblem:
+        """The problem, or the user's own error."""
+        try:
+            return self(parameter)
+        except NoProblemError as failure:
+            raise failure.error from None
+
+    def check_size(self, parameter: np.ndarray, size: int) -> None:
+        """Raise unless the problem there has as many unknowns as the first had."""
+        self._first = self._first or (parameter, size)
+        if size != self._first[1]:
+            raise ValueError(
+                f"the family's size changes: it has {self._first[1]} unknowns at the parameter "
+                f"{named(self._first[0])} and {size} at {named(parameter)}; its problems must "
+                "number their unknowns alike, so move one mesh's points in place of meshing again"
+            )
+
+
+def as_given(parameter: np.ndarray) -> Any:
+    """A Python number, or an array that its receiver may keep or change."""
+    return np.array(parameter) if np.ndim(parameter) else np.asarray(parameter).item()
+
+
+def named(parameter: np.ndarray) -> str:
+    """For a message."""
+    entries = ", ".join(f"{entry:.8g}" for entry in np.ravel(parameter))
+    return f"({entries})" if np.ndim(parameter) else entries
+
+
+def finite_array(value: Any, name: str, dimensions: tuple[int, ...], shape: str) -> np.ndarray:
+    """A copy in double precision, or an error that says which `shape` was expected."""
+    try:
+        array = np.array(value)
+    except ValueError:
+        raise ValueError(f"{name} must be {shape}, but its entries differ in length") from None
+    if array.dtype.kind not in "iufc":
+        raise TypeError(f"{name} must be {shape}, not {value!r:.60}")
+    if not array.size:
+        raise ValueError(f"{name} is empty; it must be {shape}")
+    if array.ndim not in dimensions:
+        raise ValueError(f"{name} must be {shape}, but has the shape {array.shape}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} holds NaN or infinity; give finite numbers")
+    return array.astype(complex if array.dtype.kind == "c" else float)

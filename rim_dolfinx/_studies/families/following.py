@@ -1,0 +1,107 @@
+"""From one step of a sweep to the next, by way of extra parameters where the match is in doubt."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from rim_dolfinx._regions import Region
+from rim_dolfinx._studies.families.family import NoProblemError, named
+from rim_dolfinx._studies.families.matching import SURPRISE_DEPTH, Link, Match
+from rim_dolfinx._studies.families.solver import Nearest, Solver
+from rim_dolfinx._studies.families.step import Step
+
+# A step is halved at most so many times: to a millionth.
+DEEPEST = 20
+# Curves truly merge if the last so many halvings brought them this much closer. Where m curves
+# merge, that takes 2^(12/m).
+HALVINGS, CLOSER = 12, 3.0
+# The extra solves that one step may take, and how many more for each of its curves.
+PATIENCE, PATIENCE_PER_CURVE = 150, 20
+# Where a step is cut. The second serves if the family fails at the first.
+CUTS = (0.5, 0.382)
+
+
+class Follower:
+    """Follows curves along consecutive steps. Everything is collective."""
+
+    def __init__(self, solver: Solver, wanted: Region | Nearest) -> None:
+        self._solver, self._wanted = solver, wanted
+        self._region = wanted if isinstance(wanted, Region) else None
+        self._speeds: np.ndarray | None = None
+        self._widened: tuple[Step, Step] | None = None
+        self._doubts: list[str] = []
+        self._patience = 0
+
+    def step(self, parameter: np.ndarray, wide: bool = False) -> Step:
+        """The eigenpairs there. Conjugates come too: a real value may merge with one of them."""
+        step = self._solver.step(parameter, self._wanted, wide)
+        if self._region is None or not step.real:
+            return step
+        mirror = step.values.conj()
+        absent = np.abs(mirror[:, None] - step.values).min(axis=1, initial=np.inf) > 2 * step.bounds
+        return step.mirrored(absent & (self._region._distance(mirror) > 0))
+
+    def between(self, a: Step, b: Step) -> tuple[list[Link], str | None]:
+        """The links that lead from one step to the next, and what stays in doubt."""
+        self._doubts = []
+        self._patience = PATIENCE + PATIENCE_PER_CURVE * max(a.values.size, b.values.size)
+        links = self._follow(a, b, [])
+        return links, next(iter(self._doubts), None)
+
+    def _follow(self, a: Step, b: Step, extents: list[float]) -> list[Link]:
+        """`extents` are those of the doubts for which the step was halved so far."""
+        length = float(np.linalg.norm(b.parameter - a.parameter))
+        trend = None if self._speeds is None else a.values + length * np.nan_to_num(self._speeds)
+        match = Match(a, b, self._region, len(extents), trend)
+        if match.too_narrow and a.complete and b.complete:
+            with suppress(NoProblemError):
+                wide_a, wide_b = self._wider(a), self._wider(b)
+                there = self._restated(a, wide_a)
+                return [there, *self._follow(wide_a, wide_b, extents), self._restated(wide_b, b)]
+        if match.doubts:
+            worst = max(match.doubts, key=lambda doubt: doubt.extent)
+            # Halving cannot bring back the values that an incomplete step lacks.
+            deepest = DEEPEST if a.complete and b.complete else SURPRISE_DEPTH
+            if len(extents) < deepest and (middle := self._middle(a, b)):
+                extents = [*extents, worst.extent]
+                return self._follow(a, middle, extents) + self._follow(middle, b, extents)
+            if len(extents) < HALVINGS or not CLOSER * worst.extent < extents[-HALVINGS]:
+                value = worst.value if worst.value.imag else worst.value.real
+                self._doubts.append(
+                    f"between {named(a.parameter)} and {named(b.parameter)}, the curves near "
+                    f"λ = {value:.6g} may be mismatched or cut"
+                )
+        if length:
+            moves = np.append(b.values, np.nan)[match.link.partners] - a.values
+            self._speeds = moves / length
+        return [self._passed(match.link)]
+
+    def _middle(self, a: Step, b: Step) -> Step | None:
+        for cut in CUTS:
+            parameter = a.parameter + cut * (b.parameter - a.parameter)
+            ends = (np.array_equal(parameter, end.parameter) for end in (a, b))
+            if self._patience <= 0 or any(ends):
+                break
+            self._patience -= 1
+            with suppress(NoProblemError):
+                step = self.step(parameter, a.wide)
+                if step.complete or not (a.complete and b.complete):
+                    return step
+        return None
+
+    def _wider(self, step: Step) -> Step:
+        if self._widened is None or self._widened[0] is not step:
+            self._widened = step, self.step(step.parameter, wide=True)
+        return self._widened[1]
+
+    def _restated(self, a: Step, b: Step) -> Link:
+        """Between two solves at one parameter."""
+        return self._passed(Match(a, b, None, DEEPEST, None).link)
+
+    def _passed(self, link: Link) -> Link:
+        """Hand the speeds on to the link's far end."""
+        if self._speeds is not None:
+            speeds = np.full(link.size + 1, np.nan, complex)
+            speeds[link.partners] = self._speeds
+            self._speeds = speeds[:-1]
+        return link

@@ -1,0 +1,155 @@
+"""`sweep`: the eigenvalues of a family along a path, each curve in a column of its own."""
+
+from __future__ import annotations
+
+import numbers
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from rim_dolfinx._parallel.collective import on_every_rank
+from rim_dolfinx._regions import Region
+from rim_dolfinx._regions.shapes import finite_number
+from rim_dolfinx._search import IncompleteWarning, Result, arguments
+from rim_dolfinx._search.report import PACKAGE
+from rim_dolfinx._search.result import BOXES_NAMED, _counted
+from rim_dolfinx._studies.families.branches import number_curves
+from rim_dolfinx._studies.families.family import Family, finite_array
+from rim_dolfinx._studies.families.following import Follower
+from rim_dolfinx._studies.families.returns import rejoin
+from rim_dolfinx._studies.families.solver import Nearest, Solver
+from rim_dolfinx._studies.families.walking import Row, Walk
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """The curves of a family's eigenvalues.
+
+    Attributes:
+        parameters: As given, in an array.
+        branches: A row for each parameter and a column for each curve, in the order in which they
+            appear; NaN where the curve is not among those wanted.
+        results: One for each parameter. That of a step which failed is empty and incomplete.
+    """
+
+    parameters: np.ndarray
+    branches: np.ndarray
+    results: tuple[Result, ...]
+    _troubles: tuple[str, ...]
+
+    @property
+    def complete(self) -> bool:
+        """Whether every step is complete and every match is certain."""
+        return not self._troubles
+
+    def plot(self) -> Figure:
+        """A matplotlib figure of the curves, and of their real parts against the parameter."""
+        from rim_dolfinx._plots.curves import plot_curves
+
+        return plot_curves(self.parameters, self.branches, self.complete)
+
+    def __repr__(self) -> str:
+        steps, curves = self.branches.shape
+        state = "complete" if self.complete else "INCOMPLETE"
+        return f"<Sweep: {_counted(curves, 'curve')} at {_counted(steps, 'parameter')}, {state}>"
+
+
+def sweep(
+    family: Callable[[Any], Any],
+    parameters: Any,
+    wanted: Region | int,
+    *,
+    comm: MPI.Intracomm | None = None,
+    **options: Any,
+) -> Sweep:
+    """Follow every wanted eigenvalue of a family along a path. Collective.
+
+    Args:
+        family: A function from a parameter to a problem. Where a match is in doubt, it is also
+            called on the straight line between two parameters.
+        parameters: Numbers, or 1D arrays, in the order of the path.
+        wanted: A region, or how many eigenvalues nearest the option `target`.
+        comm: Ranks that share out the parameters. The family then builds each problem on
+            `MPI.COMM_SELF`, and every rank gets the whole answer.
+        **options: As for `solve` or `nearest`, but `vectors` is false by default.
+
+    Warns:
+        IncompleteWarning: With the place, if a step is incomplete or a match stays in doubt.
+    """
+    if comm is not None and not isinstance(comm, MPI.Intracomm):
+        raise TypeError(f"comm must be an MPI communicator, not {type(comm).__name__}")
+    ranks = comm or MPI.COMM_SELF
+    with on_every_rank(ranks):
+        checked = Family(family, serial=ranks.size > 1)
+        path = finite_array(parameters, "parameters", (1, 2), "a list of numbers or of 1D arrays")
+        goal = _goal(wanted, options)
+        solver = Solver(checked, options, "sweep")
+    if len(set(ranks.allgather((path.tobytes(), repr(goal))))) > 1:
+        raise ValueError("the ranks were given different arguments; pass the same on every rank")
+
+    keep = bool(options.get("vectors"))
+    with solver:
+        walk = Walk(solver, goal, path, keep)
+        rows = walk.run(ranks, options.get("progress"))
+        branches = _branches(rows, path, Follower(solver, goal))
+    results = tuple(
+        _finished(row.result, checked, parameter, keep, bool(options.get("left")))
+        for row, parameter in zip(rows, path, strict=True)
+    )
+    troubles = tuple(trouble for row in rows for trouble in row.troubles)
+    if troubles:
+        shown = "".join(f"\n  {trouble}" for trouble in troubles[:BOXES_NAMED])
+        more = f"\n  and {len(troubles) - BOXES_NAMED} more" * (len(troubles) > BOXES_NAMED)
+        message = f"the sweep is incomplete:{shown}{more}"
+        warnings.warn(message, IncompleteWarning, skip_file_prefixes=PACKAGE)
+    branches.flags.writeable = False
+    return Sweep(np.array(parameters), branches, results, troubles)
+
+
+def _goal(wanted: Any, options: dict[str, Any]) -> Region | Nearest:
+    if isinstance(wanted, Region):
+        if "target" in options:
+            raise TypeError("target goes with a count of eigenvalues, not with a region; drop it")
+        return wanted
+    if not isinstance(wanted, numbers.Integral):
+        raise TypeError(f"wanted must be a region or a number of eigenvalues, not {wanted!r}")
+    arguments.check_integer(wanted, "wanted")
+    return Nearest(int(wanted), finite_number(options.pop("target", 0), "target"))
+
+
+def _branches(rows: list[Row], path: np.ndarray, follower: Follower) -> np.ndarray:
+    solved = [index for index, row in enumerate(rows) if row.error is None]
+    numbered = number_curves(rows[solved[0]].size, [rows[index].links for index in solved[1:]])
+    curves = dict(zip(solved, numbered, strict=True))
+    ends = [loose for row in rows for loose in row.ends]
+    starts = [loose for row in rows for loose in row.starts]
+    rejoin(curves, ends, starts, lambda index: follower.step(path[index]))
+
+    shown = {i: numbers[: rows[i].result.eigenvalues.size] for i, numbers in curves.items()}
+    columns = {n: c for c, n in enumerate(dict.fromkeys(np.concatenate(list(shown.values()))))}
+    branches = np.full((len(rows), len(columns)), complex(np.nan, np.nan))
+    for index, own in shown.items():
+        branches[index, [columns[number] for number in own]] = rows[index].result.eigenvalues
+    return branches
+
+
+def _finished(
+    result: Result, family: Family, parameter: np.ndarray, vectors: bool, left: bool
+) -> Result:
+    """With what the user asked for. Only a problem can turn columns into its eigenvectors."""
+    if not left:
+        result = replace(result, left_eigenvectors=(), condition_numbers=np.zeros(0))
+    if not (vectors and result.eigenvalues.size):
+        return result
+    right, lefts = family.required(parameter)._eigenvectors(
+        list(result.eigenvectors), list(result.left_eigenvectors)
+    )
+    return replace(result, eigenvectors=tuple(right), left_eigenvectors=tuple(lefts))
