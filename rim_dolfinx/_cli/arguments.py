@@ -34,6 +34,7 @@ OUTPUTS = {
 HIGHEST_DEGREE = 8
 # The solvers' default `max_eigenvalues`.
 MOST_EIGENVALUES = 5000
+MOST_POINTS = 100_000
 # From nuclei to planets in any unit; powers of lengths stay far from overflow.
 SMALLEST_LENGTH, LARGEST_LENGTH = 1e-20, 1e20
 
@@ -41,6 +42,8 @@ _EXAMPLES = """examples:
   rim-dolfinx transmission --shape disc --radius 0.5 --index 16 --re 1 30 --im -10 10
   rim-dolfinx transmission --shape l-shape --index "8 + x - y" --lowest 6 --accuracy 1e-5
   rim-dolfinx transmission part.msh --index core=16 --index shell=4 --lowest 6 --plot spectrum.png
+  rim-dolfinx transmission --shape ellipse --index n --sweep n 4 32 57 --re 10 17 --im 1 10
+  rim-dolfinx transmission --shape disc --radius 0.5 --index n --fit n 2 40 --measured k.csv
   rim-dolfinx matrix A.mtx B.mtx --re -3e5 -2e5 --im -1e4 1e4
   rim-dolfinx matrix data.mat:K data.mat:M --lowest 6
 
@@ -67,6 +70,8 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         return options
     if options.command is None:
         parser.error("name a command: transmission or matrix")
+    if options.command == "transmission":
+        _check_variation(options)
     _check_search(options)
     if options.command == "transmission":
         _check_geometry(options)
@@ -80,7 +85,8 @@ def _shield_negatives(arguments: Sequence[str]) -> list[str]:
         is_value = values_due > 0 or re.match(r"-[\d.]", argument)
         negative = argument.startswith("-") and not argument.startswith("--")
         shielded.append(f" {argument}" if is_value and negative else argument)
-        values_due = {"--re": 2, "--im": 2, "--index": 1}.get(argument, values_due - 1)
+        counts = {"--re": 2, "--im": 2, "--index": 1, "--sweep": 4, "--fit": 3}
+        values_due = counts.get(argument, values_due - 1)
     return shielded
 
 
@@ -143,6 +149,7 @@ def _parser() -> Parser:
     transmission = commands.add_parser("transmission", help=about, description=about, **style)
     _add_medium(transmission)
     _add_search(transmission)
+    _add_variation(transmission)
     outputs = _add_outputs(transmission)
     _add_output(outputs, "plot_modes", "draw w and v, in 2D")
     _add_output(outputs, "export", "save w and v for ParaView")
@@ -234,18 +241,42 @@ def _add_search(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_variation(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("a variable of the --index formulas").add_argument
+    add(
+        "--sweep",
+        action="append",
+        nargs=4,
+        metavar=("NAME", "LOW", "HIGH", "POINTS"),
+        help="follow each eigenvalue's curve over so many even values of NAME",
+    )
+    add(
+        "--fit",
+        action="append",
+        nargs=3,
+        metavar=("NAME", "LOW", "HIGH"),
+        help="find the NAME within these bounds that best matches --measured; may be repeated",
+    )
+    add(
+        "--measured",
+        type=Path,
+        metavar="FILE",
+        help="wave numbers k, one to a line or a column of a CSV; FILE:COLUMN names that",
+    )
+
+
 def _add_outputs(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print one JSON object, not the table")
     _add_output(group, "output", "save the results with their inputs and versions")
-    _add_output(group, "plot", "draw the spectrum with its boxes")
+    _add_output(group, "plot", "draw the spectrum with its boxes, or a sweep's curves")
     return group
 
 
 def _check_search(options: argparse.Namespace) -> None:
     if options.lowest and (options.re or options.im):
         raise ValueError("--lowest and a region exclude each other; drop one")
-    if not (options.lowest or options.re):
+    if not (options.lowest or options.re or getattr(options, "fit", None)):
         raise ValueError("say what to find: --re LOW HIGH [--im LOW HIGH], or --lowest N")
     for name in ("re", "im"):
         low, high = getattr(options, name) or (0, 0)
@@ -255,11 +286,45 @@ def _check_search(options: argparse.Namespace) -> None:
         if options.eps is not None:
             raise ValueError("--eps belongs to --method paper; add that, or drop --eps")
         return
-    for name in ("lowest", "estimate", "accuracy", "plot_modes", "export"):
+    for name in ("lowest", "estimate", "accuracy", "plot_modes", "export", "sweep", "fit"):
         if getattr(options, name, None):
             raise ValueError(
                 f"--method paper only locates eigenvalues in a region; drop it or {flag(name)}"
             )
+
+
+def _check_variation(options: argparse.Namespace) -> None:
+    """Turn the words of --sweep and --fit into names and numbers."""
+    if bool(options.fit) != bool(options.measured):
+        raise ValueError("--fit NAME LOW HIGH and --measured FILE go together; give both")
+    excluded = {"sweep": ["fit", "estimate"], "fit": ["re", "im", "lowest"]}
+    for task, others in excluded.items():
+        for other in (*others, "accuracy", "plot_modes", "export"):
+            if getattr(options, task) and getattr(options, other) not in (None, False):
+                raise ValueError(f"{flag(task)} and {flag(other)} exclude each other; drop one")
+    if options.sweep:
+        if len(options.sweep) > 1:
+            raise ValueError("--sweep is given twice; sweep one variable at a time")
+        options.sweep = _variable("--sweep", options.sweep[0])
+    if options.fit:
+        options.fit = [_variable("--fit", words) for words in options.fit]
+        names = [name.lower() for name, _, _ in options.fit]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"--fit is given twice for {twice[0]}; give it once")
+
+
+def _variable(option: str, words: list[str]) -> tuple[Any, ...]:
+    from rim_dolfinx._cli.formula import parse_name
+
+    try:
+        name, low, high = parse_name(words[0]), _real(words[1]), _real(words[2])
+        points = list(map(_between(2, MOST_POINTS, whole=True), words[3:]))
+    except (ValueError, argparse.ArgumentTypeError) as error:
+        raise ValueError(f"{option}: {error}") from None
+    # A sweep may run downwards.
+    if low == high or (low > high and not points):
+        raise ValueError(f"{option} {name} {low:g} {high:g} is no range; put a lower bound first")
+    return name, low, high, *points
 
 
 def _check_geometry(options: argparse.Namespace) -> None:

@@ -7,7 +7,7 @@ atom    = number ["i" | "j"] | name | function "(" sum ")" | "(" sum ")"
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, NoReturn
 
 import numpy as np
@@ -31,7 +31,7 @@ _AS_TYPESET = str.maketrans(
 
 
 class Formula:
-    """A complex function of `VARIABLES`.
+    """A complex function of `VARIABLES`, and of any further names.
 
     Attributes:
         text: The formula as typed.
@@ -41,8 +41,8 @@ class Formula:
         ValueError: If the text is not in the grammar.
     """
 
-    def __init__(self, text: str) -> None:
-        self.text = text.strip()
+    def __init__(self, text: str, names: Collection[str] = ()) -> None:
+        self.text, self._names = text.strip(), (*VARIABLES, *names)
         self.variables: set[str] = set()
         self._postfix: list[complex | str | np.ufunc] = []
         if len(text) > _LONGEST_FORMULA:
@@ -54,7 +54,7 @@ class Formula:
         self._sum()
         self._expect("")
 
-    def __call__(self, **variables: np.ndarray) -> np.ndarray:
+    def __call__(self, /, **variables: np.ndarray | float) -> np.ndarray:
         """The values, complex; NaN or infinite where the formula is not defined."""
         stack: list[Any] = []
         with np.errstate(all="ignore"):
@@ -103,7 +103,7 @@ class Formula:
         elif token == "(":
             self._sum()
             self._expect(")")
-        elif token in VARIABLES:
+        elif token in self._names:
             self.variables.add(token)
             self._postfix.append(token)
         elif token in _CONSTANTS:
@@ -112,7 +112,7 @@ class Formula:
             imaginary = token[-1] in "ij"
             self._postfix.append(complex(0, float(token[:-1])) if imaginary else float(token))
         elif token:
-            known = ", ".join([*VARIABLES, *_CONSTANTS, *_FUNCTIONS])
+            known = ", ".join([*self._names, *_CONSTANTS, *_FUNCTIONS])
             self._fail(f"{token[:20]!r} is not expected; use numbers, + - * / ^ ( ) and {known}")
         else:
             self._fail("it ends where a number or a name belongs; complete it")
@@ -132,6 +132,16 @@ class Formula:
 
     def _fail(self, reason: str) -> NoReturn:
         raise ValueError(f"cannot read {self.text[:60]!r}: {reason}")
+
+
+def parse_name(text: str) -> str:
+    """A name for a variable of the user's own. Formulas read it in any case."""
+    name = text.strip()
+    if not re.fullmatch(r"[a-zA-Z_]\w*", name, re.ASCII):
+        raise ValueError(f"{name[:60]!r} is no name for a variable; use one such as n or a1")
+    if name.lower() in (*VARIABLES, *_CONSTANTS, *_FUNCTIONS):
+        raise ValueError(f"{name} has a meaning in formulas already; use a name such as n or a1")
+    return name
 
 
 def parse_real(text: str) -> float:

@@ -1,16 +1,18 @@
 """The index of refraction, from the `--index` options to a coefficient on a mesh."""
 
+import copy
 import unicodedata
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any, Self
 
 import basix
 import basix.ufl
 import numpy as np
 from dolfinx import fem
 
-from rim_dolfinx._cli.formula import Formula
+from rim_dolfinx._cli.formula import VARIABLES, Formula
 from rim_dolfinx._files.meshes import Domain
 from rim_dolfinx._files.source import listed
 from rim_dolfinx._parallel.collective import on_every_rank
@@ -20,9 +22,13 @@ LARGEST_INDEX = 1e30
 
 
 class Material:
-    """A formula for each of some regions, and under the name "" one for all other cells."""
+    """A formula for each of some regions, and under the name "" one for all other cells.
 
-    def __init__(self, options: Sequence[str]) -> None:
+    The formulas may use `names`, which are swept or fitted, and get their values from `at`.
+    """
+
+    def __init__(self, options: Sequence[str], names: Sequence[str] = ()) -> None:
+        self._values = dict.fromkeys(map(str.lower, names), np.nan)
         self._formulas: dict[str, Formula] = {}
         for option in options:
             region, _, text = option.rpartition("=")
@@ -32,17 +38,30 @@ class Material:
                     f"--index is given twice for {region or 'the whole domain'}; "
                     "give it once, or once per region as NAME=N"
                 )
-            self._formulas[region] = Formula(text)
+            self._formulas[region] = Formula(text, self._values)
+        self._used = set().union(*(formula.variables for formula in self._formulas.values()))
+        for name in names:
+            if name.lower() not in self._used:
+                raise ValueError(
+                    f"no --index formula uses the variable {name}, so it would change nothing; "
+                    f"write it into one, as in --index {name}"
+                )
+
+    def at(self, values: Iterable[float]) -> Self:
+        """With these values for its names."""
+        twin = copy.copy(self)
+        twin._values = dict(zip(self._values, values, strict=True))
+        return twin
 
     def coefficient(self, domain: Domain, degree: int) -> Any:
         """A number, or the projection of n on discontinuous elements. Collective.
 
         The projection's error is two orders smaller than that of elements of the same degree.
         """
-        varies = any(formula.variables for formula in self._formulas.values())
+        varies = not self._used.isdisjoint(VARIABLES)
         index = self._projection(domain, degree if varies else 0)
         if not varies and list(self._formulas) == [""]:
-            return complex(self._formulas[""]())
+            return complex(self._formulas[""](**self._values))
         return index
 
     def contrast(self, domain: Domain) -> np.ndarray:
@@ -59,7 +78,7 @@ class Material:
         index = fem.Function(fem.functionspace(mesh, element), dtype=np.complex128)
         with on_every_rank(mesh.comm):
             for formula, cells in self._parts(domain):
-                index.interpolate(lambda x, f=formula: _values(f, x, domain.frame), cells)
+                index.interpolate(partial(_values, formula, self._values, domain.frame), cells)
         return index
 
     def _parts(self, domain: Domain) -> list[tuple[Formula, np.ndarray]]:
@@ -83,10 +102,12 @@ class Material:
         ]
 
 
-def _values(formula: Formula, coordinates: np.ndarray, frame: np.ndarray) -> np.ndarray:
+def _values(
+    formula: Formula, named: dict[str, float], frame: np.ndarray, coordinates: np.ndarray
+) -> np.ndarray:
     points = coordinates[: len(frame) - 1].T
     x, y, z = (frame[0] + points @ frame[1:]).T
-    values = formula(x=x, y=y, z=z, r=np.linalg.norm(points, axis=1)) + np.zeros(len(x))
+    values = formula(x=x, y=y, z=z, r=np.linalg.norm(points, axis=1), **named) + np.zeros(len(x))
     if not (np.abs(values) < LARGEST_INDEX).all():
         raise ValueError(
             f"the index {formula.text[:60]!r} is infinite, undefined or vast in the domain; "

@@ -1,5 +1,6 @@
 """An answer as a table for people, and as JSON or CSV for programs."""
 
+import cmath
 import hashlib
 import json
 import math
@@ -87,6 +88,26 @@ def _fingerprint(argument: Path) -> dict[str, str | None]:
     return {"path": str(path), "sha256": digest, **({"choice": choice} if choice else {})}
 
 
+class AnswerReport:
+    """The forms of one search's answer."""
+
+    def __init__(self, answer: Answer, options: Namespace) -> None:
+        self.answer, self._options = answer, options
+        self.complete = answer.result.complete and not answer.shortfall
+
+    def as_json(self, origin: dict[str, Any]) -> str:
+        return _as_json(self.answer, self._options, origin)
+
+    def as_csv(self, origin: dict[str, Any]) -> str:
+        return _as_csv(self.answer, self._options, origin)
+
+    def as_table(self) -> str:
+        return _as_table(self.answer, self._options)
+
+    def figure(self) -> Any:
+        return self.answer.result.plot()
+
+
 def _columns(answer: Answer, options: Namespace) -> dict[str, np.ndarray]:
     """The quantities that this run has for each eigenvalue, under their keys in the JSON."""
     result = answer.result
@@ -110,7 +131,7 @@ def _summary(answer: Answer, options: Namespace) -> dict[str, Any]:
     summary = {
         "complete": bool(result.complete),
         "unresolved": [
-            {"re": _plain(box.re), "im": _plain(box.im), "reason": box.reason}
+            {"re": plain(box.re), "im": plain(box.im), "reason": box.reason}
             for box in result.unresolved
         ],
         "discretisation": answer.discretisation,
@@ -120,20 +141,25 @@ def _summary(answer: Answer, options: Namespace) -> dict[str, Any]:
     return summary
 
 
-def _plain(values: Iterable[complex]) -> list[Any]:
-    """JSON has neither complex numbers, which become pairs, nor infinity, which becomes null."""
+def plain(values: Iterable[complex]) -> list[Any]:
+    """For JSON: complex numbers become pairs, and NaN and infinity become null."""
     return [
-        [x.real, x.imag] if isinstance(x, complex) else x if math.isfinite(x) else None
+        None if not cmath.isfinite(x) else [x.real, x.imag] if isinstance(x, complex) else x
         for x in values
     ]
 
 
-def as_json(answer: Answer, options: Namespace, origin: dict[str, Any]) -> str:
-    """One object, with a key on each line."""
-    columns = {key: _plain(each.tolist()) for key, each in _columns(answer, options).items()}
+def _as_json(answer: Answer, options: Namespace, origin: dict[str, Any]) -> str:
+    """The eigenvalues, how the search went, and what repeats it."""
+    columns = {key: plain(each.tolist()) for key, each in _columns(answer, options).items()}
     columns.setdefault("errors", [])
     columns.setdefault("error_bounds", [])
-    record = {"format": FORMAT, **columns, **_summary(answer, options), **origin}
+    return json_object(columns | _summary(answer, options) | origin)
+
+
+def json_object(record: dict[str, Any]) -> str:
+    """One object, with a key on each line."""
+    record = {"format": FORMAT, **record}
     lines = [f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in record.items()]
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
@@ -148,12 +174,17 @@ _HEADINGS = {  # key: (in the CSV, in the table)
 }
 
 
-def as_csv(answer: Answer, options: Namespace, origin: dict[str, Any]) -> str:
+def _as_csv(answer: Answer, options: Namespace, origin: dict[str, Any]) -> str:
     """A row for each copy of each eigenvalue, after the other keys of the JSON as comments."""
-    columns = _columns(answer, options)
-    header = {"format": FORMAT, **_summary(answer, options), **origin}
+    columns = {_HEADINGS[key][0]: each for key, each in _columns(answer, options).items()}
+    return csv_table(_summary(answer, options) | origin, columns)
+
+
+def csv_table(header: dict[str, Any], columns: dict[str, np.ndarray]) -> str:
+    """The header as comments, and the columns by heading. A complex one has two."""
+    header = {"format": FORMAT, **header}
     lines = [f"# {key}: {_inert_json(value)}" for key, value in header.items()]
-    lines.append(",".join(_HEADINGS[key][0] for key in columns))
+    lines.append(",".join(columns))
     for row in zip(*(values.tolist() for values in columns.values()), strict=True):
         cells = (f"{x.real!r},{x.imag!r}" if isinstance(x, complex) else repr(x) for x in row)
         lines.append(",".join(cells))
@@ -169,7 +200,7 @@ def _inert_json(value: Any) -> str:
     return re.sub(r'"(?:[^"\\]|\\.)*"', escaped, json.dumps(value))
 
 
-def as_table(answer: Answer, options: Namespace) -> str:
+def _as_table(answer: Answer, options: Namespace) -> str:
     """A row for each distinct eigenvalue, between what was solved and how it went."""
     result = answer.result
     firsts = [copies[0] for _, _, copies in result._distinct()]
@@ -178,16 +209,27 @@ def as_table(answer: Answer, options: Namespace) -> str:
     digits = 12 if options.command == "matrix" else max(2 - math.floor(math.log10(accuracy)), 7)
     bounds = result.error_bounds[firsts] if result.error_bounds.size else np.zeros(len(firsts))
     table = [
-        [_HEADINGS[key][1], *_formatted(key, values[firsts], bounds, digits)]
+        [_HEADINGS[key][1], *formatted(key, values[firsts], bounds, digits)]
         for key, values in _columns(answer, options).items()
     ]
+    return "\n".join([*aligned(table), *_verdict(answer, options)]) + "\n"
+
+
+def aligned(table: list[list[str]]) -> list[str]:
+    """The lines of these headed columns and a blank one; none if there are only the headings."""
     widths = [max(map(len, column)) for column in table]
     rows = ["   ".join(map(str.ljust, row, widths)).rstrip() for row in zip(*table, strict=True)]
-    body = [*rows, ""] if firsts else []
-    return "\n".join([*body, *_verdict(answer, options)]) + "\n"
+    return [*rows, ""] if len(rows) > 1 else []
 
 
-def _formatted(key: str, values: np.ndarray, bounds: np.ndarray, digits: int) -> list[str]:
+def mesh_line(mesh: dict[str, Any]) -> str:
+    """A sentence on the discretisation."""
+    size = f" of size {mesh['mesh_size']:.3g}" if mesh["mesh_size"] else ""
+    return f"{mesh['cells']:,} cells{size}, degree {mesh['degree']}."
+
+
+def formatted(key: str, values: np.ndarray, bounds: np.ndarray, digits: int) -> list[str]:
+    """The cells of a column, given the error bounds of λ."""
     if key == "error_bounds":
         return list(map(upper_bound, values))
     if values.dtype.kind != "c":
@@ -218,9 +260,7 @@ def _verdict(answer: Answer, options: Namespace) -> list[str]:
     if options.method == "paper":
         lines.append("The paper's method gives positions to within --eps, and no multiplicities.")
     if options.command == "transmission":
-        mesh = answer.discretisation
-        size = f" of size {mesh['mesh_size']:.3g}" if mesh["mesh_size"] else ""
-        line = f"{mesh['cells']:,} cells{size}, degree {mesh['degree']}."
+        line = mesh_line(answer.discretisation)
         if answer.estimates is not None and count:
             worst = worst_relative(answer.estimates, result.eigenvalues)
             line += f" The largest relative mesh error is about {worst:.1e}."

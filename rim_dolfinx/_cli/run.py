@@ -6,7 +6,7 @@ import sys
 import warnings
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from mpi4py import MPI
 
@@ -27,42 +27,69 @@ from rim_dolfinx._shifted.petsc_build import check_build
 DOTS_PER_INCH = 150
 
 
+class Report(Protocol):
+    """What a command found, in each of its forms."""
+
+    complete: bool
+
+    def as_json(self, origin: dict[str, Any]) -> str: ...
+
+    def as_csv(self, origin: dict[str, Any]) -> str: ...
+
+    def as_table(self) -> str: ...
+
+    def figure(self) -> Any: ...
+
+
 def run(options: Namespace, arguments: list[str], comm: MPI.Intracomm) -> bool:
     """Carry out a command, and say whether the answer is all that was asked for. Collective."""
     if options.version:
         print(report.version_line())
         return True
     check_build(needs_mumps=True)
-    wanted(options)  # refuses a bad region before any mesh is made
+    if options.re:
+        wanted(options)  # refuses a bad region before any mesh is made
     paths = {name: path for name in OUTPUTS if (path := getattr(options, name, None))}
     with on_every_rank(comm):
         if comm.rank == 0:
             _check_outputs(paths, options)
 
-    solve = solve_matrices if options.command == "matrix" else solve_transmission
-    answer = solve(options, comm)
+    found = _solved(options, comm)
     origin: dict[str, Any] = {}
     with on_every_rank(comm):
         if comm.rank == 0:
             origin = report.provenance(options, arguments, comm)
-            as_json = options.json and report.as_json(answer, options, origin)
-            sys.stdout.write(as_json or report.as_table(answer, options))
+            sys.stdout.write(found.as_json(origin) if options.json else found.as_table())
             sys.stdout.flush()
-    if answer.shortfall:
-        warnings.warn(answer.shortfall, stacklevel=1)
+    if isinstance(found, report.AnswerReport) and found.answer.shortfall:
+        warnings.warn(found.answer.shortfall, stacklevel=1)
 
     contents = {}
     for name, path in paths.items():
         with on_every_rank(comm):
-            contents[path] = _render(name, path, answer, options, origin, comm.rank == 0)
+            contents[path] = _render(name, path, found, origin, comm.rank == 0)
     with on_every_rank(comm):
         if comm.rank == 0:
             write_all(contents)
-    return answer.result.complete and not answer.shortfall
+    return found.complete
+
+
+def _solved(options: Namespace, comm: MPI.Intracomm) -> Report:
+    if options.command == "matrix":
+        return report.AnswerReport(solve_matrices(options, comm), options)
+    if not (options.sweep or options.fit):
+        return report.AnswerReport(solve_transmission(options, comm), options)
+    # Loading SciPy's optimisers takes a tenth of a short run that has no use for them.
+    from rim_dolfinx._cli.variation import fit_index, sweep_index
+    from rim_dolfinx._cli.variation_report import FitReport, SweepReport
+
+    if options.sweep:
+        return SweepReport(sweep_index(options, comm), options)
+    return FitReport(fit_index(options, comm), options)
 
 
 def _check_outputs(paths: dict[str, Path], options: Namespace) -> None:
-    inputs = [getattr(options, name, None) for name in ("mesh", "a", "b")]
+    inputs = [getattr(options, name, None) for name in ("mesh", "a", "b", "measured")]
     taken = {os.path.realpath(split_choice(path)[0]) for path in inputs if path}
     for name, path in paths.items():
         if os.path.realpath(path) in taken:
@@ -71,23 +98,21 @@ def _check_outputs(paths: dict[str, Path], options: Namespace) -> None:
         check_writable(path)
 
 
-def _render(
-    name: str, path: Path, answer: Answer, options: Namespace, origin: dict[str, Any], first: bool
-) -> bytes:
+def _render(name: str, path: Path, found: Report, origin: dict[str, Any], first: bool) -> bytes:
     """The content of one output file, on the first rank."""
-    result, ending = answer.result, path.suffix.lower()
-    if name == "export":
-        return _eigenfunctions(answer)
-    if name == "plot_modes":
+    ending = path.suffix.lower()
+    if isinstance(found, report.AnswerReport) and name == "export":
+        return _eigenfunctions(found.answer)
+    if isinstance(found, report.AnswerReport) and name == "plot_modes":
         from rim_dolfinx._cli.modes import plot_modes
 
+        result = found.answer.result
         return _picture(plot_modes(result.eigenvalues, result.eigenvectors), ending)
     if not first:
         return b""
     if name == "plot":
-        return _picture(result.plot(), ending)
-    write = report.as_json if ending == ".json" else report.as_csv
-    return write(answer, options, origin).encode()
+        return _picture(found.figure(), ending)
+    return (found.as_json if ending == ".json" else found.as_csv)(origin).encode()
 
 
 def _picture(figure: Any, ending: str) -> bytes:

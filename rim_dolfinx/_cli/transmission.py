@@ -4,6 +4,7 @@ import functools
 import math
 import warnings
 from argparse import Namespace
+from typing import Any
 
 from mpi4py import MPI
 
@@ -41,34 +42,41 @@ def solve_transmission(options: Namespace, comm: MPI.Intracomm) -> Answer:
     material = Material(options.index)
     if options.accuracy is not None:
         check_accuracy(options.accuracy)
-    if options.mesh:
-        domain = distribute(lambda: read_cells(options.mesh), comm)
-        study = _Study(options, material, domain, options.degree or FILE_DEGREE)
-    else:
-        study = _study_of_shape(options, material, comm)
-    return study.answer()
+    return study_of(options, [material], comm).answer()
 
 
-class _Study:
-    """The material on one mesh."""
+def study_of(
+    options: Namespace, materials: list[Material], comm: MPI.Intracomm, error: float = FOUR_DIGITS
+) -> "Study":
+    """On the file's mesh, or on one of the shape that has this error for each material."""
+    if not options.mesh:
+        return _study_of_shape(options, materials, comm, error)
+    domain = distribute(lambda: read_cells(options.mesh), comm)
+    return Study(options, materials, domain, options.degree or FILE_DEGREE)
+
+
+class Study:
+    """A material on one mesh. Of several, it is the one with the shortest waves."""
 
     def __init__(
         self,
         options: Namespace,
-        material: Material,
+        materials: list[Material],
         domain: Domain,
         degree: int,
         mesh_size: float | None = None,
     ) -> None:
         if options.plot_modes and domain.mesh.topology.dim == 3:
             raise ValueError("--plot-modes draws in 2D only; use --export modes.vtu for ParaView")
-        self.options, self.material, self.domain = options, material, domain
+        self.options, self.domain = options, domain
         self.degree, self.mesh_size = degree, mesh_size
-        self.contrast = material.contrast(domain)
+        contrasts = np.array([material.contrast(domain) for material in materials])
+        self.material = materials[domain.mesh.comm.allreduce(contrasts.sum(axis=1)).argmax()]
+        self.contrast = contrasts.max(axis=0)
 
-    def pose(self, degree: int) -> rim.TransmissionEigenproblem:
+    def pose(self, degree: int, material: Material | None = None) -> rim.TransmissionEigenproblem:
         """The problem with elements of this degree."""
-        index = self.material.coefficient(self.domain, degree)
+        index = (material or self.material).coefficient(self.domain, degree)
         return rim.TransmissionEigenproblem(self.domain.mesh, index, degree=degree)
 
     @functools.cached_property
@@ -102,23 +110,29 @@ class _Study:
             if found.doubt:
                 _warn(f"eigenvalues may be missing: {found.doubt}")
         else:
-            self._warn_if_coarse()
+            self.warn_if_coarse()
             result = self.result
-        discretisation = {
-            "cells": mesh.topology.index_map(mesh.topology.dim).size_global,
-            "mesh_size": self.mesh_size,
-            "degree": degree,
-        }
-        return Answer(result, discretisation, estimates, shortfall, self.domain)
+        return Answer(result, self.discretisation(degree), estimates, shortfall, self.domain)
 
-    def _warn_if_coarse(self) -> None:
+    def discretisation(self, degree: int) -> dict[str, Any]:
+        """For the report."""
+        topology = self.domain.mesh.topology
+        cells = topology.index_map(topology.dim).size_global
+        return {"cells": cells, "mesh_size": self.mesh_size, "degree": degree}
+
+    def warn_if_coarse(self) -> None:
+        """Judge the mesh by its cells per wavelength, and by its corners."""
         mesh = self.domain.mesh
         error = expected_error(mesh, self.largest_k() * self.contrast, self.degree)
         if error > TOO_COARSE:
             size = "no digit" if error > 0.3 else f"errors of {error:.1%}"
+            swept = self.options.sweep
+            remedies = (
+                " or a higher --degree" if swept else ", a higher --degree, or --accuracy 1e-4"
+            )
             _warn(
                 f"the mesh is too coarse for these eigenvalues: expect {size} in the largest, and "
-                "some may be missing; use a finer mesh, a higher --degree, or --accuracy 1e-4"
+                f"some may be missing; use a finer mesh{remedies}"
             )
         elif self.options.mesh and (corner := survey_boundary(mesh).corner):
             _warn(
@@ -131,12 +145,14 @@ def _warn(message: str) -> None:
     warnings.warn(message, stacklevel=2)
 
 
-def _study_of_shape(options: Namespace, material: Material, comm: MPI.Intracomm) -> _Study:
+def _study_of_shape(
+    options: Namespace, materials: list[Material], comm: MPI.Intracomm, error: float
+) -> Study:
     """The shape on a mesh that resolves the shortest wave sought."""
     make = getattr(shapes, options.shape.replace("-", "_"))
     shape: shapes.Shape = make(**{name: getattr(options, name) for name in SHAPES[options.shape]})
     degree = options.degree or SHAPE_DEGREE[shape.dimension]
-    error, final_degree = FOUR_DIGITS, degree
+    final_degree = degree
     if options.accuracy is not None and options.accuracy < FOUR_DIGITS:
         # More digits come cheaper from one more degree than from smaller cells.
         error, final_degree = options.accuracy, degree + 1
@@ -144,9 +160,9 @@ def _study_of_shape(options: Namespace, material: Material, comm: MPI.Intracomm)
     order = min(2 * math.ceil((final_degree + (shape.dimension == 2)) / 2), shapes.HIGHEST_ORDER)
     corner_size = max(CORNER_CELL * error, SMALLEST_CORNER_CELL)
 
-    def study_at(size: float) -> _Study:
+    def study_at(size: float) -> Study:
         domain = distribute(lambda: shapes.mesh_shape(shape, size, order, corner_size), comm)
-        return _Study(options, material, domain, degree, size)
+        return Study(options, materials, domain, degree, size)
 
     if options.mesh_size:
         return study_at(options.mesh_size)

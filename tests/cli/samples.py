@@ -22,6 +22,19 @@ def write_coated_square(path, *, groups=("core", "shell"), order=1, size=0.2, **
     return path
 
 
+def write_coated_disc(path):
+    """A disc of radius ½ around a core of radius ¼, with cubic cells."""
+    with gmsh_session() as gmsh:
+        occ = gmsh.model.occ
+        shell, core = (occ.addDisk(0, 0, 0, radius, radius) for radius in (0.5, 0.25))
+        pieces, (_, [core]) = occ.fragment([(2, shell)], [(2, core)])
+        occ.synchronize()
+        gmsh.model.addPhysicalGroup(2, [core[1]], name="core")
+        gmsh.model.addPhysicalGroup(2, [tag for _, tag in pieces if tag != core[1]], name="shell")
+        _mesh_and_write(gmsh, path, 2, 3, MeshSizeMax=0.14)
+    return path
+
+
 def write_solid(path, add, *, dimension, order=1, **options):
     """Whatever `add` makes in Gmsh's OpenCASCADE kernel, without physical groups."""
     with gmsh_session() as gmsh:

@@ -31,6 +31,30 @@ def test_a_complex_pencil_from_two_kinds_of_file(shared_tmp_path):
     )
 
 
+def test_skip_zero_leaves_out_a_kernel(tmp_path):
+    basis = np.linalg.qr(np.random.default_rng(0).normal(size=(9, 9)))[0]
+    np.save(path := tmp_path / "a.npy", basis @ np.diag([0, 0, 0, 0, 1, 2, 3, 4, 5]) @ basis.T)
+    assert record("matrix --lowest 2", path)["eigenvalues"] == pytest.approx([0] * 4)
+    for wanted in "--lowest 2", "--re -1 2.5":
+        assert record(f"matrix {wanted} --skip-zero", path)["eigenvalues"] == pytest.approx([1, 2])
+
+
+def test_the_error_bounds_hold_and_come_last(tmp_path):
+    path, table = tmp_path / "a.npy", tmp_path / "r.csv"
+    np.save(path, [[4, -1, 0], [2, 1, 0], [1, 1, 7]])
+    found = record("matrix --re 0 5", path, "--output", table)
+    bounds = np.array(found["error_bounds"])
+    assert np.all(np.abs(found["eigenvalues"] - [2, 3]) <= bounds)
+    assert bounds.max() < 1e-9
+    *_, heading, _, row = table.read_text().splitlines()
+    assert heading == "lambda_re,lambda_im,multiplicity,backward_error,error_bounds"
+    assert float(row.split(",")[-1]) == bounds[1]
+    heading, _, row = run("matrix --re 0 5", path).out.splitlines()[:3]
+    assert heading.endswith("error bound")
+    assert bounds[1] <= float(row.split()[-1]) <= 1.1 * bounds[1]
+    assert record("matrix --re 0 5 --method paper", path)["error_bounds"] == []
+
+
 def test_matrices_of_different_sizes(tmp_path):
     np.save(tmp_path / "a.npy", np.eye(2))
     np.save(tmp_path / "b.npy", np.eye(3))

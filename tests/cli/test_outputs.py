@@ -162,6 +162,7 @@ def test_every_command_in_the_manual(tmp_path, monkeypatch):
     np.save("A.npy", np.diag([-2.5e5, 1]))
     (tmp_path / "B.mtx").write_text("%%MatrixMarket matrix array real symmetric\n2 2\n1\n0\n1\n")
     scipy.io.savemat("data.mat", {"K": np.diag(np.arange(1.0, 9)), "M": np.eye(8)})
+    (tmp_path / "k.csv").write_text("k\n1.991\n2.607\n3.231\n")
     page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
     commands = re.findall(r"(?m)^rim-dolfinx (.*)", page)
     assert len(commands) > 5

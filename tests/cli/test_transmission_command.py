@@ -43,7 +43,7 @@ def test_the_first_run_on_the_disc_has_four_digits_and_its_multiplicities():
 def test_the_table_has_a_row_for_each_distinct_eigenvalue():
     done = run(f"{DISC} --index 16 --lowest 2")
     header, first, second, _, verdict, _ = done.out.splitlines()
-    assert header.split() == ["λ", "k", "multiplicity", "backward", "error"]
+    assert " ".join(header.split()) == "λ k multiplicity backward error solver's error bound"
     assert [float(x) for x in first.split()[:3]] == pytest.approx([3.95212, 1.98799, 1], rel=1e-4)
     assert [float(x) for x in second.split()[:3]] == pytest.approx([6.8274, 2.61293, 2], rel=1e-4)
     assert verdict == "3 eigenvalues of least modulus: complete."

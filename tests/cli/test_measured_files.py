@@ -1,0 +1,103 @@
+"""Files of measured wave numbers, as people type and export them."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rim_dolfinx._files.measured import read_wave_numbers
+
+REAL, COMPLEX = [1.988, 2.613, 3.227, 4.296], [1.988, 4.9 + 0.58j, 4.9 - 0.58j]
+
+
+def read(folder, content, choice=""):
+    path = folder / "k.csv"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return list(read_wave_numbers(path.with_name(path.name + choice)))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "1.988\n2.613\n3.227\n4.296",
+        "1,988\r\n2,613\r\n3,227\r\n4,296\r\n",
+        "\ufeffk\r\n1.988\r\n\r\n2.613 # weak\r\n  3.227\r\n% again\r\n4296e-3\r\n",
+        "Disc 3, measured in 2024\n\nwave number [1/m]\n1.988\n2.613\n3.227\n4.296\n",
+        "2024 measurements\n1.988,\n2.613,\n3.227,\n4.296\n",
+        "Radius;0,5\nmode;k (1/m);error\n1;1,988;0,01\n2;2,613;\n3;3,227;0,02\n;;\n6;4,296;0,1\n",
+        '"#","K","note"\n1,"1,988","a, b"\n2,"2,613",\n3,"3,227",#2\n4,"4,296",\n',
+        "#,k,lambda\n1,1.988,3.95\n2,2.613,6.83\n3,3.227,10.4\n4,,\n5,4.296,18.5\n",
+        "# error k\n0.1 1.988\n0.1 2.613\n0.1 3.227\n0.1 4.296\n",
+        "1\t1,988\n2\t2,613\n3\t3,227\n7\t4,296\n",
+        "1,1.988\n2,2.613\n3,3.227\n4,4.296\n",
+        "mode no k\n1 1.988\n2 2.613\n3 3.227\n4 4.296\n",
+        "first,1.988\nsecond,2.613\nthird,3.227\nfourth,4.296\n",
+        "1.988 ± 0.01\n2.613±0.01\n3.227 +/- 0.02\n4.296\n",
+        "k\n1.988\n2.613\nk\n3.227\n4.296\n",
+        "Größe\n1.988\n2.613\n3.227\n4.296".encode("cp1252"),
+        "k\tn\n1.988\t16\n2.613\t16\n3.227\t16\n4.296\t16".encode("utf-16"),
+    ],
+)
+def test_real_values(tmp_path, content):
+    assert read(tmp_path, content) == REAL
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "1.988\n4.9+0.58i\n4.9-0.58j\n",
+        "k\n1,988\n4,9 + 0,58i\n4,9 − 0,58 i\n",
+        " (1.988e+00+0.0e+00j)\n (4.9e+00+5.8e-01j)\n (4.9e+00-5.8e-01j)\n",
+        "1.988\n4.9+i0.58\n4.9-0.58*I\n",
+        "Im(k);Re(k)\n;1,988\n0,58;4,9\n-0,58;4,9\n",
+        "Re k  Im k\n1.988 0\n4.9 0.58\n4.9 -0.58\n",
+        "# format: 1\nlambda_re,lambda_im,k_re,k_im\n4,0,1.988,0\n2,5,4.9,.58\n2,-5,4.9,-.58\n",
+    ],
+)
+def test_complex_values(tmp_path, content):
+    assert read(tmp_path, content) == COMPLEX
+
+
+def test_a_column_may_be_named(tmp_path):
+    content = "before,after\n1.5,2.5\n3.5,4.5\n"
+    assert read(tmp_path, content, ":after") == read(tmp_path, content, ":2") == [2.5, 4.5]
+    with pytest.raises(ValueError, match="no single column '3', but before, after"):
+        read(tmp_path, content, ":3")
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("1.988,0.01\n2.613,0.02\n", r"several columns \(1, 2\)"),
+        ("1.988, 2.613, 3.227\n", "several columns"),
+        ("k,k\n1.5,2.5\n", "several columns"),
+        ("mode no k error\n1 1.988 0.1\n2 2.613 0.1\n", "several columns"),
+        ("1.988\n2,613\n", "line 2, '2,613', has a decimal comma where others have a point"),
+        ("k;x\n1.988;1\n2,613;1\n", "line 3, '2,613', has a decimal comma"),
+        ("lambda\n3.95\n", "headed 'lambda', but must hold wave numbers"),
+        ("k²\n3.95\n", "must hold wave numbers"),
+        ("1.9.88\n2.613\n", "line 1, '1.9.88', is no number"),
+        ("k\n1.988x\n2.613\n", "line 2, '1.988x', is no number"),
+        ("1.988\nn/a\n", "line 2 has 'n/a'"),
+        ("1.988\n#DIV/0!\n", "line 2 has '#DIV/0!'"),
+        ("1.988\n1e999\n", "line 2 has '1e999'"),
+        ("1.988\n-2.6\n", "line 2 has k = -2.6"),
+        ("1 1.988\n2.613\n", "line 2 has 1 of 2 columns"),
+        ("k\n# nothing yet\n", "holds no number"),
+        ("\n", "empty"),
+        (b"PK\x03\x04\0\0", "not text"),
+    ],
+)
+def test_an_ambiguous_file_is_refused_with_its_cause(tmp_path, content, cause):
+    with pytest.raises(ValueError, match=f"k.csv: .*{cause}"):
+        read(tmp_path, content)
+
+
+@given(st.text('0123456789.,;\t\n "#+-eijk()', max_size=30))
+def test_any_text_gives_wave_numbers_or_a_message(tmp_path_factory, text):
+    try:
+        values = read(tmp_path_factory.getbasetemp(), text)
+    except ValueError as error:
+        assert "; " in str(error)
+    else:
+        assert len(values) and np.isfinite(values).all()
