@@ -9,9 +9,16 @@ SECONDS = 1500
 
 
 @pytest.mark.timeout(SECONDS + 30)
-@pytest.mark.parametrize("ranks", [2, 3])
-def test_collective_tests_pass(ranks):
+@pytest.mark.parametrize(
+    ("ranks", "marks"),
+    [
+        (2, "parallel and not slow"),
+        pytest.param(2, "parallel and slow", marks=pytest.mark.slow),
+        pytest.param(3, "parallel", marks=pytest.mark.slow),
+    ],
+)
+def test_collective_tests_pass(ranks, marks):
     report = run_mpi(
-        ranks, "-m", "pytest", "-q", "-m", "parallel", "-p", "no:cacheprovider", timeout=SECONDS
+        ranks, "-m", "pytest", "-q", "-m", marks, "-p", "no:cacheprovider", timeout=SECONDS
     )
     assert report.count(" passed") == ranks
