@@ -68,9 +68,10 @@ def main(steps=10):
     legs = [np.linspace(start, end, steps, endpoint=False) for start, end in pairwise(corners)]
     path = np.vstack([*legs, corners[-1]])
     # The lowest eigenvalues are those nearest a point to the left of them all.
-    results = [rim.nearest(crystal(kappa), BANDS, target=-1, vectors=False) for kappa in path]
-    squares = np.array([result.eigenvalues[:BANDS].real for result in results])
-    frequencies = np.sqrt(squares.clip(min=0)) / (2 * np.pi)
+    modes = rim.sweep(crystal, path, BANDS, target=-1)
+    # A column follows one mode through crossings, and is NaN where that is not among the lowest.
+    curves = np.sqrt(modes.branches.real.clip(min=0)) / (2 * np.pi)
+    frequencies = np.sort(curves, axis=1)[:, :BANDS]
 
     if cell.mesh.comm.rank == 0:
         edges = zip(frequencies.max(axis=0)[:-1], frequencies.min(axis=0)[1:], strict=True)
@@ -78,18 +79,19 @@ def main(steps=10):
         for low, high in gaps:
             print(f"A band gap from ω/2π = {low:.4f} to {high:.4f}")
         Path("output").mkdir(exist_ok=True)
-        diagram(path, frequencies, gaps).savefig("output/band_diagram.png", dpi=150)
+        diagram(path, frequencies, curves, gaps).savefig("output/band_diagram.png", dpi=150)
         print("Saved output/band_diagram.png")
     return path, frequencies
 
 
-def diagram(path, frequencies, gaps):
+def diagram(path, frequencies, curves, gaps):
     distance = np.cumsum([0, *np.linalg.norm(np.diff(path, axis=0), axis=1)])
     figure = Figure(figsize=(5.5, 4.2), layout="constrained")
     axes = figure.subplots()
-    axes.plot(distance, frequencies, color="C0", marker=".", markersize=4)
+    axes.plot(distance, frequencies, color="0.7", linewidth=1)
+    axes.plot(distance, curves, marker=".", markersize=4)
     for low, high in gaps:
-        axes.axhspan(low, high, color="C1", alpha=0.25, linewidth=0)
+        axes.axhspan(low, high, color="0.5", alpha=0.2, linewidth=0)
     axes.set_xticks(distance[:: len(path) // 3], [name for name, _ in CORNERS])
     axes.grid(axis="x")
     axes.set(xlim=distance[[0, -1]], ylim=0, xlabel="wave vector κ", ylabel="frequency ω / 2π")

@@ -1,5 +1,6 @@
 """What is measured, and the target for each figure. A suite is a function of a `Bench`."""
 
+from benchmarks.families import families
 from benchmarks.suites.estimates import estimates
 from benchmarks.suites.everyday import everyday
 from benchmarks.suites.nonlinear import nonlinear
@@ -26,5 +27,6 @@ SUITES = {
         nonlinear,
         startup,
         estimates,
+        families,
     )
 }
