@@ -86,9 +86,9 @@ class Schedule:
         # Convergence speeds up as it goes, so stop short of where its last rate would lead.
         rate = (last_digits - digits) / max(size - last_size, 1)
         forecast = 0.7 * digits / rate if rate > 0 else math.inf
-        slow = forecast > size and not waiting
+        slow = forecast > max(size, self.economical - size) and not waiting
         dear = size + forecast > self.cornered and 4 * waiting <= count
-        if (slow or dear) and size > max(needed, 2 * STARTING_BLOCKS * width):
+        if (slow or dear) and size > needed and min(size, forecast) > 2 * STARTING_BLOCKS * width:
             return size  # what is left is a corner, which a nearer shift settles sooner
         # A residual that has grown belongs to a passing Ritz value, which will soon be gone.
         forecast = min(forecast, size / (3 if rate > 0 else 8))
