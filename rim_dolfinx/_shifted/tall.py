@@ -20,6 +20,8 @@ def add_product(target: np.ndarray, tall: np.ndarray, small: np.ndarray) -> None
 
 def product(tall: np.ndarray, small: np.ndarray) -> np.ndarray:
     """tall @ small in Fortran order, without a complex copy of a real tall block."""
+    if small.shape == (1, 1):  # NumPy's matmul takes several times as long over this shape
+        return np.asarray(tall * small[0, 0])
     if np.iscomplexobj(small) and np.isrealobj(tall):
         return np.asarray(product(tall, small.real) + 1j * product(tall, small.imag))
     return np.asarray((small.T @ tall.T).T)
