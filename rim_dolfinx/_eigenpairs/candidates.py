@@ -10,7 +10,7 @@ import numpy as np
 
 from rim_dolfinx._eigenpairs.clusters import Cluster, SmallEigenproblem, Subspace
 from rim_dolfinx._eigenpairs.multiplicity import ABOUT, WIDEST_RING
-from rim_dolfinx._eigenpairs.probes import SPARE_PROBES, WEIGHT_THRESHOLD, weight_threshold
+from rim_dolfinx._eigenpairs.probes import WEIGHT_THRESHOLD, spare_probes, weight_threshold
 from rim_dolfinx._eigenpairs.rayleigh import SMALL, InvariantPair, quotients
 from rim_dolfinx._eigenpairs.resolving import Resolver
 from rim_dolfinx._eigenpairs.standard import GOOD, SLACK, Eigenvalue, Standard
@@ -46,6 +46,7 @@ class Model(Protocol):
         weights: The probes' coordinates in the small eigenvectors.
         center: The shift, or the centre of the circle.
         probes: The width of the block.
+        circular: Whether the probes may be counted on to be complex.
         kernel_radius: Values this near zero may be a kernel that the solves have scattered.
         final: False if a few more steps would sharpen the pairs, for less than left vectors cost.
     """
@@ -56,6 +57,7 @@ class Model(Protocol):
     weights: np.ndarray
     center: complex
     probes: int
+    circular: bool
     kernel_radius: float
     final: bool
 
@@ -143,7 +145,9 @@ class Candidates:
         copies = (one.copies for one in self.all if not (one.flaw or one.kernel))
         # A callable's samples are rounded for good, so it needs all the room that the odds allow.
         most = SMALL if isinstance(operator, SampledOperator) else WEIGHT_THRESHOLD
-        self.weight_threshold = weight_threshold(model.probes, max(copies, default=0), most)
+        self.weight_threshold = weight_threshold(
+            model.probes, max(copies, default=0), model.circular, most
+        )
         self.deflated = np.zeros(model.values.size, dtype=bool)
         for one in self.all:
             self.deflated[one.members] = one.flaw is None
@@ -227,7 +231,8 @@ class Candidates:
                 one.found = values
 
     def _resolver(self, operator: Operator, one: Candidate, left: InvariantPair | None) -> Resolver:
-        others = self.model.values[np.setdiff1d(np.flatnonzero(self.model.credible), one.members)]
+        others = np.delete(self.model.values, one.members)
+        others = others[np.delete(self.model.credible, one.members)]
         return Resolver(operator, self._standard, others, self._is_saturated(one), left is None)
 
     def _resolved_from_samples(
@@ -358,7 +363,7 @@ class Candidates:
         return zeros
 
     def _is_saturated(self, one: Candidate) -> bool:
-        return one.copies > self.model.probes - SPARE_PROBES
+        return one.copies > self.model.probes - spare_probes(self.model.circular)
 
     def _is_upper(self, one: Candidate) -> bool:
         return not self.operator.real or one.value.imag >= -one.reach * (not self.model.small.real)

@@ -14,12 +14,20 @@ SPARE_PROBES = 3
 SAFETY = 8.0
 
 
-def weight_threshold(probes: int, copies: int, most: float = WEIGHT_THRESHOLD) -> float:
+def spare_probes(circular: bool) -> int:
+    """Complex probes need fewer: a weight is small only if both of its parts are."""
+    return math.ceil(SPARE_PROBES / (1 + circular))
+
+
+def weight_threshold(
+    probes: int, copies: int, circular: bool = False, most: float = WEIGHT_THRESHOLD
+) -> float:
     """The weight below which Gaussian probes hide one more copy with `MISS_PROBABILITY`.
 
     With s = probes − copies, the least singular value of a (copies + 1) × probes Gaussian matrix
-    is below t with probability at most (t √probes)ˢ / s!.
+    is below t with probability at most (t √probes)ˢ / s!. If its entries are `circular`, complex
+    with independent parts, that is squared (Chen and Dongarra, 2005).
     """
-    spare = max(probes - copies, SPARE_PROBES)
-    weight = math.exp((math.log(MISS_PROBABILITY) + math.lgamma(spare + 1)) / spare)
-    return min(weight / math.sqrt(probes), most)
+    spare = max(probes - copies, spare_probes(circular))
+    odds = math.log(MISS_PROBABILITY) / (1 + circular)
+    return min(math.exp((odds + math.lgamma(spare + 1)) / spare) / math.sqrt(probes), most)

@@ -120,14 +120,18 @@ def test_a_zero_matrix(a, b, exact, method):
     assert_same_multiset(result.eigenvalues, exact)
 
 
-def test_the_miss_probability_bounds_what_gaussian_probes_do():
+@pytest.mark.parametrize(
+    ("circular", "probes", "copies", "magnified"), [(False, 8, 5, 500), (True, 4, 2, 100)]
+)
+def test_the_miss_probability_bounds_what_gaussian_probes_do(circular, probes, copies, magnified):
     from rim_dolfinx._eigenpairs.probes import MISS_PROBABILITY, weight_threshold
 
-    probes, copies, magnified = 8, 5, 500
-    draws = np.random.default_rng(0).standard_normal((20_000, copies + 1, probes))
+    draws, other = np.random.default_rng(0).standard_normal((2, 20_000, copies + 1, probes))
+    if circular:
+        draws = (draws + 1j * other) / np.sqrt(2)
     least = np.linalg.svd(draws, compute_uv=False)[:, -1]
-    observed = np.mean(least < magnified * weight_threshold(probes, copies))
-    assert 0 < observed <= MISS_PROBABILITY * magnified ** (probes - copies)
+    observed = np.mean(least < magnified * weight_threshold(probes, copies, circular, most=1))
+    assert 0 < observed <= MISS_PROBABILITY * magnified ** ((1 + circular) * (probes - copies))
 
 
 @BOTH_METHODS

@@ -38,6 +38,7 @@ class Poles:
     def __init__(self, rows: Rows, moments: Moments) -> None:
         self._moments, rule = moments, moments.rule
         self.center, self.probes, self.radius = rule.center, moments.probes, rule.radius
+        self.circular = False
         factor = triangular_factor(rows, moments.block)
         *blocks, defect = np.split(factor, factor.shape[1] // self.probes, axis=1)
         depth = len(blocks) // 2

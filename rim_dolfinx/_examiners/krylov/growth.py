@@ -19,6 +19,8 @@ from rim_dolfinx._regions import Patch
 
 # Probes: enough to count a triple eigenvalue. Wider blocks solve faster per column but need more.
 WIDTH = 6
+# Complex probes count a double eigenvalue with these, and each costs as much as two real ones.
+COMPLEX_WIDTH = 4
 # A cluster that needs a wider block than this gets a box of its own, where few steps suffice.
 WIDEST_SHARED_BLOCK = 24
 
@@ -60,7 +62,7 @@ class Aim:
 def grow(brief: Brief, operator: ShiftInvert, aim: Aim, key: list[int], width: int = 0) -> Outcome:
     """Take steps, widen the block, or start again with refined solves, as each test asks."""
     schedule = Schedule.of(operator, brief.budget, aim.divisible)
-    tol, width = brief.standard.digits, max(width, WIDTH)
+    tol, width = brief.standard.digits, max(width, WIDTH if operator.real else COMPLEX_WIDTH)
     space, size, best = None, 0, None
     while True:
         if space is None or schedule.capacity(width) > space.capacity:

@@ -31,7 +31,7 @@ class RitzPairs:
     def __init__(self, space: KrylovSpace, tol: float, left_wanted: bool = False) -> None:
         self._left_wanted, self.final = left_wanted, not tol
         self.space, self._tol, operator = space, tol, space.operator
-        self.center, self.probes = operator.shift, space.width
+        self.center, self.probes, self.circular = operator.shift, space.width, not operator.real
         self.small = small = SmallEigenproblem(space.relation[: space.size])
         self.rounding = EPSILON * float(np.abs(space.relation).sum(axis=0).max(initial=0))
         least = EPSILON * (self.rounding or EPSILON / operator.reach)
