@@ -18,6 +18,8 @@ _IMAGINARY = rf"(?:(?:{_REAL})?\*?(?:im|[ij])|[ij]\*?{_REAL})"
 _NUMBER = re.compile(rf"(?:([+-]?{_REAL})(?=[+-]|$))?([+-]?{_IMAGINARY})?", re.ASCII)
 _COMMENT = re.compile(r"#|//|^```|^\s*[%!]|\s[%!]\s*[^\W\d]")
 _UNCERTAINTY = re.compile(r"\s*(?:±|\+/-)\s*\d+(?:[.,]\d+)?(?:[eE]-?\d+)?(?![.\d])")
+# What programs write in place of a number that they lack.
+_LACKING = re.compile(r"[\s\"]*(?:[+-]?(?:nan|inf|infinity|∞)|#?n/?a|#[\w/]+[!?])[\s\",;]*", re.I)
 _AS_TYPESET = str.maketrans({"−": "-", "–": "-", "\u200b": None, "\ufeff": None, "\x1a": None})
 # Headings, once all but their letters and any unit are gone.
 _K = r"(?:measured)?(?:k|kappa|κ|wavenumbers?)(?:measured|meas|values?)?"
@@ -130,6 +132,8 @@ def _is_heading(text: str) -> bool:
 def _starts_data(text: str) -> bool:
     """Whether a line has a number for a cell. A title such as "Sample 3, 20 °C" has not."""
     if any(_number(cell) is not None for s in ";\t|," for cell in _cells(text, s)):
+        return True
+    if _LACKING.fullmatch(text):
         return True
     words = _cells(text, " ")
     share = np.mean([_number(word) is not None for word in words or [""]])
