@@ -10,15 +10,14 @@ SECONDS = 1500
 
 @pytest.mark.timeout(SECONDS + 30)
 @pytest.mark.parametrize(
-    ("ranks", "marks"),
+    ("ranks", "folder", "marks"),
     [
-        (2, "parallel and not slow"),
-        pytest.param(2, "parallel and slow", marks=pytest.mark.slow),
-        pytest.param(3, "parallel", marks=pytest.mark.slow),
+        (2, "tests/solvers", "parallel and not slow"),
+        pytest.param(2, "tests", "parallel", marks=pytest.mark.slow),
+        pytest.param(3, "tests", "parallel", marks=pytest.mark.slow),
     ],
 )
-def test_collective_tests_pass(ranks, marks):
-    report = run_mpi(
-        ranks, "-m", "pytest", "-q", "-m", marks, "-p", "no:cacheprovider", timeout=SECONDS
-    )
+def test_collective_tests_pass(ranks, folder, marks):
+    arguments = folder, "-q", "-m", marks, "-p", "no:cacheprovider"
+    report = run_mpi(ranks, "-m", "pytest", *arguments, timeout=SECONDS)
     assert report.count(" passed") == ranks

@@ -13,6 +13,8 @@ from benchmarks.problems.nlevp import FOLDER
 from benchmarks.report import Report
 from tests.support.launch import run_python
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_quick_run_saves_its_tables_and_plot(tmp_path):
     suites = ("regions", "doubling", "distributed")

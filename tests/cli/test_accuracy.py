@@ -13,6 +13,7 @@ from tests.cli.commands import record, run
 from tests.cli.samples import write_solid
 from tests.support import bessel
 
+pytestmark = pytest.mark.slow
 DISC = bessel.disc_eigenvalues((1, 30), (-10, 10))
 # Converged finite element values of k, and half a unit in their last place as an error in λ.
 SQUARE, SQUARE_DOUBT = np.array([1.879591, 2.444236, 2.444236, 2.866439]) ** 2, 3e-6

@@ -130,6 +130,7 @@ def test_a_replaced_file_keeps_its_links_and_permissions(tmp_path):
 
 
 @pytest.mark.parametrize("ranks", [None, 2])
+@pytest.mark.slow
 def test_ctrl_c_ends_cleanly_and_spares_the_old_file(tmp_path, ranks):
     (tmp_path / "r.json").write_text("old")
     slow = f"{DISC} --degree 2 --mesh-size 0.1 --re 1 300 --method paper --eps 1e-9 --output r.json"
@@ -156,6 +157,7 @@ def test_the_version_names_the_build():
     assert np.dtype(PETSc.ScalarType).name in line
 
 
+@pytest.mark.slow
 def test_every_command_in_the_manual(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_coated_square("part.msh", size=0.07)

@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 from tests.differential import attempts, judge
 from tests.differential.families import FAMILIES, generate
 
+pytestmark = pytest.mark.slow
+
 
 def check(family, seed):
     case = generate(family, seed)

@@ -9,6 +9,7 @@ import pytest
 
 from tests.support.launch import started
 
+pytestmark = pytest.mark.slow
 # Generous, for a busy machine: the search itself would take minutes.
 PROMPTLY = 15
 

@@ -27,6 +27,7 @@ def bits(result):
 
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize(("ranks", "count"), [(1, 3000), (2, 200)])
+@pytest.mark.slow
 def test_many_solves_leak_nothing(ranks, count):
     growth = json.loads(run_mpi(ranks, "-m", "tests.faults.many_solves", count, timeout=880))
     assert growth["petsc_objects"] == 0

@@ -16,7 +16,7 @@ from tests.faults import laplacian
 from tests.faults.factors import factored
 from tests.support.launch import run_mpi
 
-pytestmark = pytest.mark.timeout(120)
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(120)]
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="counts addresses as Linux does")
 WORLD = MPI.COMM_WORLD
 GB = 10**9

@@ -9,6 +9,7 @@ import pytest
 
 from tests.support.launch import ROOT, run_python
 
+pytestmark = pytest.mark.slow
 PAGES = sorted([*ROOT.glob("README.md"), *ROOT.glob("docs/*.md")])
 PYTHON_BLOCK = re.compile(r"^( *)```python\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
 SHELL_BLOCK = re.compile(r"^```sh\n(.*?)^```", re.MULTILINE | re.DOTALL)

@@ -24,6 +24,8 @@ from tests.support.bessel import disc_eigenvalues
 from tests.support.launch import ROOT
 from tests.support.roots import inside
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def in_a_scratch_folder(shared_tmp_path, monkeypatch):

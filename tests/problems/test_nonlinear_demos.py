@@ -12,6 +12,7 @@ from tests.problems.truth import assert_finds, assert_same
 from tests.support.bessel import disc_eigenvalues
 from tests.support.roots import zeros
 
+pytestmark = pytest.mark.slow
 TRANSMISSION = boundary_integral.REGION.re, boundary_integral.REGION.im
 
 

@@ -14,6 +14,7 @@ from tests.problems.truth import assert_finds, assert_same
 from tests.support.bessel import disc_eigenvalues, maxwell_ball_eigenvalues
 from tests.support.launch import ROOT
 
+pytestmark = pytest.mark.slow
 FENICS = {"basix", "dolfinx", "gmsh", "mpi4py", "ufl"}
 INSTALLED = FENICS | {"matplotlib", "numpy", "rim_dolfinx", "scipy"}
 WIDE = (1, 30), (-10, 10)

@@ -80,6 +80,7 @@ def test_a_meaningless_spectrum_is_not_called_complete(method):
     assert all(box.reason for box in result.unresolved)
 
 
+@pytest.mark.slow
 def test_widespread_trouble_is_not_traced_box_by_box():
     rotation = np.linalg.qr(np.random.default_rng(0).standard_normal((60, 60)))[0]
     problem = rim.LinearEigenproblem(rotation @ np.eye(60, k=1) @ rotation.T)

@@ -53,6 +53,7 @@ def test_a_mode_outside_the_region_stays_outside():
     assert result.complete and not result.eigenvalues.size
 
 
+@pytest.mark.slow
 def test_rigid_modes_belong_to_a_region_that_holds_zero_and_to_no_other():
     stiffness, mass = structures.ruler(clamped=False)
     # About as much as assembly's rounding does, to be sure that they are on both sides of zero.
@@ -72,6 +73,7 @@ def test_a_stout_bodys_rigid_modes_are_one_zero(method):
     assert "Rounding" not in str(result)
 
 
+@pytest.mark.slow
 def test_a_column_has_its_six_buckling_loads():
     matrices = structures.column()
     result = rim.solve(rim.LinearEigenproblem(*matrices), rim.Rectangle(re=(0, 12)))
@@ -81,6 +83,7 @@ def test_a_column_has_its_six_buckling_loads():
 
 
 @pytest.mark.parametrize("hertz", [10, 3])
+@pytest.mark.slow
 def test_a_rod_has_its_twelve_wave_numbers(hertz):
     matrices = structures.rod(hertz)
     result = rim.solve(rim.PolynomialEigenproblem(matrices), rim.Disc(0, 3))
@@ -97,6 +100,7 @@ def test_a_rod_has_its_twelve_wave_numbers(hertz):
         assert np.abs(truth - value).min() - doubt <= bound <= 1e-5 * abs(value)
 
 
+@pytest.mark.slow
 def test_a_damped_beam_is_as_accurate_in_a_wide_region_as_in_a_narrow():
     stiffness, mass = structures.cantilever(7000)
     (square,), (doubt,) = lowest((stiffness, mass), 1, -30.0)

@@ -110,6 +110,7 @@ def sandwich_beam(size):
 
 @outside_data
 @pytest.mark.parametrize("method", ["krylov", "contour"])
+@pytest.mark.slow
 def test_a_fine_sandwich_beam(method):
     terms = sandwich_beam(3360)
     result = rim.solve(
