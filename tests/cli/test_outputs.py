@@ -21,7 +21,7 @@ from scipy.special import j0
 from rim_dolfinx._files.atomic import write_all
 from tests.cli.commands import record, refusal, run
 from tests.cli.samples import write_coated_square
-from tests.support.launch import ROOT, run_python, started
+from tests.support.launch import ROOT, launcher_forwards_interrupts, run_python, started
 
 DISC = "transmission --shape disc --radius 0.5 --index 16"
 
@@ -139,7 +139,8 @@ def test_ctrl_c_ends_cleanly_and_spares_the_old_file(tmp_path, ranks):
         process.send_signal(signal.SIGINT)
         _, messages = process.communicate(timeout=60)
     assert process.returncode != 0
-    assert messages.splitlines()[0] == "rim-dolfinx: interrupted"
+    if not ranks or launcher_forwards_interrupts():
+        assert messages.splitlines()[0] == "rim-dolfinx: interrupted"
     assert "Traceback" not in messages
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("r.json", "old")]
 

@@ -1,6 +1,5 @@
 """`sweep`, against curves that are known in closed form."""
 
-import gc
 import tracemalloc
 
 import numpy as np
@@ -246,21 +245,23 @@ def test_an_incomplete_step_and_a_doubtful_match_are_reported():
 
 @pytest.mark.slow
 def test_smooth_curves_take_one_problem_a_step_and_memory_does_not_grow():
-    family, calls = counted(rectangle(12, 2))
+    plain, held = rectangle(12, 2), []
+    arrays = [tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)]
 
-    def peak(steps):
-        gc.collect()
-        tracemalloc.start()
-        rim.sweep(family, np.linspace(1.1, 1.2, steps), 3)
-        highest = tracemalloc.get_traced_memory()[1]
+    def family(side):
+        held.append(sum(t.size for t in tracemalloc.take_snapshot().filter_traces(arrays).traces))
+        return plain(side)
+
+    rim.sweep(plain, [1.1], 3)
+    tracemalloc.start()
+    try:
+        rim.sweep(family, np.linspace(1.1, 1.2, 18), 3)
+    finally:
         tracemalloc.stop()
-        return highest
-
-    family(1)
-    few, many = peak(3), peak(18)
-    assert len(calls) == 1 + 3 + 18
+    assert len(held) == 18
     # A step's eigenvectors are 50 kB, and its matrices twice that.
-    assert many - few < 15 * 15_000
+    assert held[3] > 50_000
+    assert held[-1] - held[3] < 50_000
 
 
 def test_the_progress_bar_and_the_picture(capsys):

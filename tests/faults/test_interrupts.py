@@ -7,7 +7,7 @@ import time
 import psutil
 import pytest
 
-from tests.support.launch import started
+from tests.support.launch import launcher_forwards_interrupts, started
 
 pytestmark = pytest.mark.slow
 # Generous, for a busy machine: the search itself would take minutes.
@@ -33,5 +33,6 @@ def test_an_interrupt_ends_every_rank(method, ranks, receiver):
         os.kill(process.pid if receiver == "launcher" else workers[-1].pid, signal.SIGINT)
         _, errors = process.communicate(timeout=PROMPTLY)
     assert process.returncode != 0
-    assert "KeyboardInterrupt" in errors
+    if not ranks or receiver != "launcher" or launcher_forwards_interrupts():
+        assert "KeyboardInterrupt" in errors
     assert not psutil.wait_procs(workers, timeout=PROMPTLY)[1]

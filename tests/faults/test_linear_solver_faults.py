@@ -4,6 +4,7 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
+from petsc4py import PETSc
 from scipy import linalg, sparse
 
 import rim_dolfinx as rim
@@ -117,6 +118,7 @@ HOPELESS = {
     "a preconditioner for a solver": {"pc_type": "jacobi"},
     "an incomplete factor": {"pc_type": "bjacobi", "sub_pc_type": "ilu"},
 }
+HAS_SINGLE_FACTORS = PETSc.Sys.getVersion() >= (3, 25)
 CORRECTABLE = {
     "a loose tolerance": {
         "ksp_type": "gmres",
@@ -143,11 +145,14 @@ def test_a_solver_that_does_not_solve_never_gives_complete(method, name):
 @pytest.mark.parametrize("name", CORRECTABLE)
 def test_a_slightly_inexact_solver_is_corrected(method, name):
     problem, options = laplacian.problem(7), CORRECTABLE[name]
+    if "pc_precision" in options and not HAS_SINGLE_FACTORS:
+        pytest.skip("PETSc has pc_precision from 3.25")
     result = rim.solve(problem, laplacian.REGION, method=method, petsc_options=options)
     laplacian.assert_right(result, laplacian.eigenvalues(points=7))
     assert result.stats.solves > rim.solve(problem, laplacian.REGION, method=method).stats.solves
 
 
+@pytest.mark.skipif(not HAS_SINGLE_FACTORS, reason="PETSc has pc_precision from 3.25")
 def test_single_precision_cannot_settle_a_fine_mesh(method):
     # The condition number is 10⁹, beyond what refinement can correct.
     points = 50_000

@@ -22,6 +22,12 @@ def python_command(ranks=None):
     return [mpiexec, "-n", str(ranks), sys.executable]
 
 
+def launcher_forwards_interrupts():
+    """MPICH's does. Open MPI's ends the ranks itself."""
+    version = subprocess.run([python_command(1)[0], "--version"], capture_output=True, text=True)
+    return "HYDRA" in version.stdout
+
+
 def kill_tree(pid):
     """Kill a process and its descendants; mpiexec gives each rank its own process group."""
     with contextlib.suppress(psutil.NoSuchProcess):
