@@ -295,5 +295,6 @@ def test_bad_input():
     with pytest.raises(ValueError, match="more than the 6 eigenvalues"):
         rim.sweep(family, [0, 1], 7)
     if WORLD.size > 1:
-        with pytest.raises(ValueError, match="COMM_SELF"):
-            rim.sweep(family, range(6), AROUND, comm=WORLD)
+        for steps in 1, WORLD.size + 1:  # so that some ranks have more of them than others
+            with pytest.raises(ValueError, match="COMM_SELF"):
+                rim.sweep(family, range(steps), AROUND, comm=WORLD)

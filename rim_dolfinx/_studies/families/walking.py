@@ -63,6 +63,8 @@ class Walk:
 
     def run(self, comm: MPI.Intracomm, progress: bool | None) -> list[Row]:
         """Every row, on every rank. Collective."""
+        if comm.size > 1:
+            self._pose_together(comm)
         runs = _runs(len(self._path), comm.size)
         own = [indices for owner, indices in runs if owner == comm.rank]
         speaker = comm if comm.size > 1 else MPI.COMM_WORLD
@@ -79,6 +81,18 @@ class Walk:
             if all(row.error for row in rows.values()) and self._failure:
                 raise self._failure
         return [rows[index] for index in range(len(self._path))]
+
+    def _pose_together(self, comm: MPI.Intracomm) -> None:
+        """In step, since a family that wrongly spans the ranks would hang once they part."""
+        for parameter in self._path:
+            try:
+                with on_every_rank(comm):
+                    self._solver.family(parameter)
+                return
+            except NoProblemError as failure:
+                self._failure = self._failure or failure.error
+        assert self._failure is not None
+        raise self._failure
 
     def _walk(self, indices: np.ndarray, bar: Any, pace: float) -> tuple[Numbered, Numbered] | None:
         """Through one run. Returns its first and last steps that did not fail, if it has a seam."""
