@@ -52,10 +52,11 @@ def main():
 
     if mesh.comm.rank == 0:
         print("Transmission eigenvalues λ = k² of the disc (radius ½, n = 16)")
-        print(f"{'computed':>24}{'exact':>24}{'relative error':>16}")
-        for value in result.eigenvalues:
+        print("The bound is on the solver's error; the rest of the error is the mesh's.")
+        print(f"{'computed':>24}{'bound':>8}{'exact':>24}{'relative error':>16}")
+        for value, bound in zip(result.eigenvalues, result.error_bounds, strict=True):
             exact = exact_beside(value)
-            print(f"{value:z24.7f}{exact:z24.7f}{abs(value / exact - 1):16.1e}")
+            print(f"{value:z24.7f}{bound:8.0e}{exact:z24.7f}{abs(value / exact - 1):16.1e}")
         state = "complete" if result.complete else "INCOMPLETE"
         print(f"{len(result.eigenvalues)} eigenvalues, {state}; {result.stats.seconds:.1f} s")
         Path("output").mkdir(exist_ok=True)

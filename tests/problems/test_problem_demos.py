@@ -80,7 +80,9 @@ def test_a_demo_imports_only_what_is_installed(path):
 
 
 def test_a_copy_of_the_disc_demo_on_two_ranks(tmp_path):
-    assert run_alone(disc.__file__, tmp_path, ranks=2).count("18 eigenvalues, complete") == 1
+    printed = run_alone(disc.__file__, tmp_path, ranks=2)
+    assert printed.count("18 eigenvalues, complete") == 1
+    assert all(0 < float(line.split()[1]) < 1e-7 for line in printed.splitlines()[3:21])
     assert (tmp_path / "output" / "disc.png").exists()
 
 
