@@ -1,8 +1,10 @@
 """The entry point: run a command, and turn whatever happens into a message and an exit status."""
 
+import _thread
 import io
 import os
 import sys
+import threading
 import time
 import traceback
 import warnings
@@ -25,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     # Once started, a duplicate of COMM_WORLD that no failed operation can have left half used.
     meeting: Any = None
-    with _speaking_once():
+    with _speaking_once(), _insisting_on_interrupts():
         try:
             options = parse(arguments)
             from mpi4py import MPI
@@ -76,6 +78,24 @@ def _meet_or_abort(meeting: Any, status: int, message: str) -> None:
             time.sleep(0.2)  # mpiexec drops the output that it has not forwarded by the abort
             meeting.Abort(status)
         time.sleep(0.01)
+
+
+@contextmanager
+def _insisting_on_interrupts() -> Iterator[None]:
+    """Python drops a Ctrl-C that lands in a `__del__`, such as a DOLFINx vector's. Repeat it."""
+    usual = sys.unraisablehook
+
+    def hook(dropped: Any) -> None:
+        if issubclass(dropped.exc_type, KeyboardInterrupt):
+            threading.Timer(0.05, _thread.interrupt_main).start()
+        else:
+            usual(dropped)
+
+    sys.unraisablehook = hook
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual
 
 
 @contextmanager

@@ -145,6 +145,22 @@ def test_ctrl_c_ends_cleanly_and_spares_the_old_file(tmp_path, ranks):
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("r.json", "old")]
 
 
+def test_ctrl_c_inside_a_finaliser_is_not_lost():
+    script = f"""
+import signal, sys
+from rim_dolfinx._cli import main
+
+class Vector:
+    def __del__(self):
+        signal.raise_signal(signal.SIGINT)
+
+main._show_warning = lambda *_: Vector() and None
+sys.exit(main.main("{DISC} --degree 2 --mesh-size 0.1 --re 1 300 --method paper".split()))
+"""
+    done = run_python("-c", script, timeout=120)
+    assert (done.returncode, done.stderr) == (1, "rim-dolfinx: interrupted\n")
+
+
 def test_the_help_loads_nothing_heavy_and_comes_once():
     done = run_python("-X", "importtime", "-m", "rim_dolfinx", "transmission", "--help", ranks=2)
     assert (done.returncode, done.stdout.count("usage:")) == (0, 1)
