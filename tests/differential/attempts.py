@@ -63,6 +63,8 @@ def judge_result(solver, case, result):
     zero = 2 * (
         (case.unscaled and replace(case, spectrum=case.unscaled, unscaled=None)) or case
     ).tolerances(case.outline.size)
+    if judge.faulty_bounds(answer, truth, doubts, zero, case.values):
+        truth, doubts = case.with_split_blocks(answer.values, truth, doubts)
     if verdict != judge.WRONG and (
         fault := judge.faulty_bounds(answer, truth, doubts, zero, case.values)
     ):

@@ -105,6 +105,20 @@ class Case:
                 )
         return values, doubts
 
+    def with_split_blocks(self, wanted, values, doubts):
+        """`stored_values`, with the roots near `wanted` into which rounding split Jordan blocks."""
+        spectrum, values, doubts = self.unscaled or self.spectrum, values.copy(), doubts.copy()
+        unknown, roots = (spectrum.orders > 1) & (not spectrum.exact and not spectrum.functions), []
+        for z in wanted:
+            gaps = np.where(unknown, np.abs(self.values - z), np.inf)
+            if gaps.min() <= np.abs(self.values - z).min():
+                root, doubt = precise.root_near(spectrum.matrices, z)
+                if all(abs(root - other) > 100 * doubt for other in roots):
+                    roots.append(root)
+                    i = gaps.argmin()
+                    values[i], doubts[i], unknown[i] = root, doubt, False
+        return values, doubts
+
     def problem(self):
         import rim_dolfinx as rim
 

@@ -1,5 +1,7 @@
 """A quick sample of what `python -m tests.differential.stress` runs by the thousand."""
 
+from dataclasses import replace
+
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
@@ -89,6 +91,16 @@ def test_the_contour_path_settles_what_plain_moments_cannot(family, seed):
 )
 def test_boxes_that_each_see_a_blur_do_not_list_it_twice(family, seed, solver):
     assert attempts.attempt(solver, generate(family, seed), seed)[0] == judge.INCOMPLETE
+
+
+def test_a_jordan_block_that_rounding_split_is_held_to_the_stored_matrices_roots():
+    case = generate("polynomial", 10051)
+    result = attempts.run_product("krylov", case, 10051)
+    assert attempts.judge_result("krylov", case, result)[0] == judge.RIGHT
+    values = result.eigenvalues.copy()
+    values[0] += 1e-5
+    nudged = replace(result, eigenvalues=values)
+    assert attempts.judge_result("krylov", case, nudged)[0] == judge.WRONG
 
 
 @pytest.mark.parallel

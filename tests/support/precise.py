@@ -1,5 +1,7 @@
 """Eigenvalues of stored matrices in double-double arithmetic, by none of the product's code."""
 
+from decimal import Decimal, localcontext
+
 import numpy as np
 from scipy import linalg, sparse
 from scipy.optimize import linear_sum_assignment
@@ -84,6 +86,41 @@ def cluster_near(matrices, z, count, offset):
         right = np.linalg.qr(linalg.lu_solve(factor, derivative @ right)).Q
         left = np.linalg.qr(linalg.lu_solve(factor, derivative.T @ left, trans=1)).Q
     return rayleigh_values(matrices, z, right, left)
+
+
+def _determinant(matrices, z):
+    """The real and imaginary parts of det Σ zʲ Aⱼ, by elimination in decimal arithmetic."""
+    exact = np.frompyfunc(Decimal, 1, 1)
+
+    def times(a, b):
+        return np.array([a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]])
+
+    terms = [exact(np.array([matrix.real, matrix.imag], float)) for matrix in matrices]
+    t, total = terms.pop(), exact([1, 0])
+    while terms:
+        t = times(t, exact([z.real, z.imag])) + terms.pop()
+    while t.size:
+        if row := np.argmax(abs(t[:, :, 0]).sum(axis=0)):
+            t[:, [0, row]], total = t[:, [row, 0]], -total
+        pivot = t[:, 0, 0]
+        factors = times(t[:, 1:, :1], pivot * [1, -1] / (pivot @ pivot))
+        t, total = t[:, 1:, 1:] - times(factors, t[:, :1, 1:]), times(total, pivot)
+    return total
+
+
+def root_near(matrices, z):
+    """A root of the determinant in 60 digits, and the last secant step. Slow, but for any order."""
+    with localcontext(prec=60):
+        step, before = 1e-9 * abs(z), _determinant(matrices, z)
+        for _ in range(6):
+            z += step
+            now = _determinant(matrices, z)
+            scale = max(abs(before))
+            step *= complex(*now / scale) / complex(*(before - now) / scale)
+            before = now
+            if abs(step) < 4 * EPSILON * abs(z):
+                break
+    return z, abs(step) + EPSILON * abs(z)
 
 
 def lowest(a, b, count, shift):
