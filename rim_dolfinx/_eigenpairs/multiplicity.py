@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -110,12 +111,23 @@ class Spectrum:
             zero=gap is not None,
             drift=quotient.drift,
         )
-        right = left = np.eye(self._count)
-        if self.defective:
-            duals, singular, directions = np.linalg.svd(self._nilpotent)
-            nullity = max(1, int(np.sum(singular <= self._count * self._blur)))
-            right, left = directions[-nullity:].conj().T, duals[:, -nullity:].conj()
-        return with_vectors(setting.operator, setting.standard, quotient, one, right, left)
+        return self._with_vectors(one)
+
+    def _with_vectors(self, one: Eigenvalue) -> Eigenvalue:
+        """With a vector for each copy, or with the fewer that a Jordan block has."""
+        standard = self._setting.standard
+        given = partial(with_vectors, self._setting.operator, standard, self.quotient)
+        if not self.defective:
+            return given(one, np.eye(self._count), np.eye(self._count))
+        duals, singular, directions = np.linalg.svd(self._nilpotent)
+        nullity = max(1, int(np.sum(singular <= self._count * self._blur)))
+        one = given(one, directions[-nullity:].conj().T, duals[:, -nullity:].conj())
+        if one.provisional and self.agree:
+            # Balancing can turn the vectors of two close values until they only look parallel.
+            distinct = given(one, self.small.vectors, self._duals.T)
+            if distinct.errors.max() <= standard.tol:
+                return distinct
+        return one
 
     def apart(self, error: float) -> list[Eigenvalue]:
         """Each value by itself, although this error in the quotient could swap them."""

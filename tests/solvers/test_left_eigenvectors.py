@@ -95,6 +95,19 @@ def test_a_jordan_block_has_an_infinite_condition_number(method):
     np.testing.assert_allclose(direction / direction.max(), [0, 1, 0, 0], atol=1e-7)
 
 
+@BOTH_METHODS
+@pytest.mark.parametrize("sign", [1, -1, 1j])
+def test_a_close_pair_that_balancing_skews_keeps_both_vectors(method, sign):
+    core = linalg.block_diag([[2, 3e-12], [sign * 3e-12, 2]], np.diag(np.linspace(4, 9, 10)))
+    shear = np.eye(12)
+    shear[-1, 0] = 1e8
+    problem = rim.LinearEigenproblem(core @ shear, shear)
+    result = rim.solve(problem, rim.Disc(2, 1), method=method, left=True)
+    assert result.complete and np.isfinite(result.condition_numbers).all()
+    for vectors in result.eigenvectors, result.left_eigenvectors:
+        assert np.linalg.matrix_rank(np.array(vectors)[:, :2]) == 2
+
+
 def test_condition_numbers_need_no_vectors_kept():
     problem = rim.LinearEigenproblem(np.array([[1.0, 5], [0, 2]]))
     result = rim.nearest(problem, 2, left=True, vectors=False)
