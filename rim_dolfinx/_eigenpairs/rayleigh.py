@@ -184,6 +184,8 @@ def _quotient(
         drift = min(drift, 2 * (second + bend * step**2))
     else:
         correction = 0 * correction
+        # The examiner's estimate is blind to rounding. The left pair's value is the only witness.
+        drift = max(drift, 2 * mismatch if left else 0)
     y_norm = norm(y)
     return Quotient(
         pair=pair,

@@ -124,3 +124,8 @@ def test_the_contour_path_does_not_chase_noise_into_a_jordan_block():
     result = attempts.run_product("contour", case, 530)
     assert attempts.judge_result("contour", case, result)[0] == judge.INCOMPLETE
     assert len(result.boxes) < 400
+
+
+def test_a_left_vector_of_another_eigenvalue_gives_no_sharp_bound():
+    verdict, reason = attempts.attempt("krylov", generate("non_normal", 12247), 12247)
+    assert verdict != judge.WRONG, reason
