@@ -40,13 +40,21 @@ def merge(
 
     found = [one for _, one in chosen]
     if territory.folded:
-        found += [one.conjugate() for one in found if one.value.imag]
+        found += [one.conjugate() for one in found if _has_partner(one, verdicts)]
     found += _doubtful(territory, verdicts, found)
     found = [one for one in found if standard.admits(one, hermitian)]
     if stray := next((one for one in found if not standard.is_placed(one)), None):
         reason = f"the region is too small: the eigenvalue beside it is known to {stray.radius:.0e}"
         disputed.append(Verdict(Task(territory.start), "unresolved", reason))
     return sorted(found, key=lambda one: (one.value.real, one.value.imag)), disputed
+
+
+def _has_partner(one: Eigenvalue, verdicts: list[Verdict]) -> bool:
+    """Whether its conjugate is another eigenvalue. Beside the axis, only a settled box can tell."""
+    if not 0 < abs(one.value.imag) <= one.radius:
+        return bool(one.value.imag)
+    unresolved = (verdict.task.box for verdict in verdicts if verdict.kind == "unresolved")
+    return all(box.distance(complex(one.value.real)) > 0 for box in unresolved)
 
 
 def _doubtful(
@@ -85,8 +93,10 @@ def _unexplained(
         known += [one.conjugate() for one in known if one.value.imag]
     for one in good:
         twins = [twin for twin in own if abs(twin.value - one.value) <= twin.bound + one.bound]
-        if twins and not any(abs(k.value - one.value) <= _overlap(k, one) for k in known):
-            twins = sorted(twins, key=lambda twin: abs(twin.value - one.value))[: one.copies]
+        if twins:
+            seen = sum(k.copies for k in known if abs(k.value - one.value) <= _overlap(k, one))
+            twins.sort(key=lambda twin: abs(twin.value - one.value))
+            twins = twins[: max(one.copies - seen, 0)]
             own = [other for other in own if not any(other is twin for twin in twins)]
     return own
 

@@ -87,7 +87,13 @@ def test_the_contour_path_settles_what_plain_moments_cannot(family, seed):
 
 
 @pytest.mark.parametrize(
-    ("family", "seed", "solver"), [("non_normal", 118, "krylov"), ("jordan", 136, "contour")]
+    ("family", "seed", "solver"),
+    [
+        ("non_normal", 118, "krylov"),
+        ("jordan", 136, "contour"),
+        pytest.param("jordan", 12314, "contour", id="one box sees only part of a ring sharply"),
+        pytest.param("non_normal", 12316, "nearest", id="a real value seen from off the axis"),
+    ],
 )
 def test_boxes_that_each_see_a_blur_do_not_list_it_twice(family, seed, solver):
     assert attempts.attempt(solver, generate(family, seed), seed)[0] == judge.INCOMPLETE
