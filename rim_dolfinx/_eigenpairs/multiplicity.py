@@ -54,11 +54,13 @@ class Spectrum:
         self._spread = float(np.abs(self._deviations).max())
         # Rounding at the size of the largest entries also splits values, if only by a hair.
         self.tie = min(quotient.normwise, setting.standard.digits / SLACK * abs(self._mean))
-        self.agree = self._spread <= ABOUT * setting.standard.digits * abs(self._mean)
         self._blur = quotient.error + quotient.rounding + self.tie
         self._duals = self.small.coordinates(np.eye(self._count))
         with np.errstate(over="ignore"):
             self._conditions = np.linalg.norm(self._duals, axis=1)
+            # Copies of one value stay this near their mean. A chain of close neighbours need not.
+            scatter = 2 * self._blur * self._conditions.max()
+        self.agree = self._spread <= min(ABOUT * setting.standard.digits * abs(self._mean), scatter)
         self.defective = bool(
             np.linalg.norm(self._nilpotent) > self._count * self._blur
             and self.small.is_defective(np.arange(self._count))

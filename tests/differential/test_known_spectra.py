@@ -135,3 +135,8 @@ def test_the_contour_path_does_not_chase_noise_into_a_jordan_block():
 def test_a_left_vector_of_another_eigenvalue_gives_no_sharp_bound():
     verdict, reason = attempts.attempt("krylov", generate("non_normal", 12247), 12247)
     assert verdict != judge.WRONG, reason
+
+
+@pytest.mark.parametrize("solver", attempts.PRODUCT)
+def test_a_chain_of_close_neighbours_is_not_one_multiple_value(solver):
+    assert attempts.attempt(solver, generate("tiny_and_far", 20130), 20130) == (judge.RIGHT, "")
