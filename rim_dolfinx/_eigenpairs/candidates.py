@@ -170,7 +170,7 @@ class Candidates:
                 break
         listed = [one for one in wanted if flawed_too or not one.flaw]
         skipped = self.operator.skip_zero
-        return [one for c in listed for one in c.found or [] if not (skipped and one.zero)]
+        return [one for c in listed for one in self._genuine(c) if not (skipped and one.zero)]
 
     def are_sharp(self, patch: Patch) -> bool:
         """Whether all that were harvested in the patch have their digits."""
@@ -291,6 +291,12 @@ class Candidates:
             if inaccurate and not (one.zero and self.operator.skip_zero):
                 return Flaw.INACCURATE
         return None
+
+    def _genuine(self, candidate: Candidate) -> list[Eigenvalue]:
+        """Its values. Noise can mimic a sharp one, and then only the backward error tells."""
+        noisy, tol = candidate.flaw is Flaw.NOISY, self._standard.tol
+        found = candidate.found or []
+        return [one for one in found if not (noisy and one.good and one.errors.max() > tol)]
 
     def _placed(self, cluster: Cluster) -> Candidate:
         model, members = self.model, cluster.members

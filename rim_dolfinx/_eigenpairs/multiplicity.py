@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -54,13 +54,13 @@ class Spectrum:
         self._spread = float(np.abs(self._deviations).max())
         # Rounding at the size of the largest entries also splits values, if only by a hair.
         self.tie = min(quotient.normwise, setting.standard.digits / SLACK * abs(self._mean))
+        self.agree = self._spread <= ABOUT * setting.standard.digits * abs(self._mean)
         self._blur = quotient.error + quotient.rounding + self.tie
         self._duals = self.small.coordinates(np.eye(self._count))
         with np.errstate(over="ignore"):
             self._conditions = np.linalg.norm(self._duals, axis=1)
             # Copies of one value stay this near their mean. A chain of close neighbours need not.
-            scatter = 2 * self._blur * self._conditions.max()
-        self.agree = self._spread <= min(ABOUT * setting.standard.digits * abs(self._mean), scatter)
+            self.tight = bool(self._spread <= 2 * self._blur * self._conditions.max())
         self.defective = bool(
             np.linalg.norm(self._nilpotent) > self._count * self._blur
             and self.small.is_defective(np.arange(self._count))
@@ -138,6 +138,7 @@ class Spectrum:
         bounds = np.minimum(disc, 2 * self._count * error * self._conditions)
         if setting.saturated:
             bounds = np.maximum(disc, quotient.first_order)
+        given = partial(with_vectors, setting.operator, setting.standard, quotient)
         found = []
         for number, (offset, bound) in enumerate(zip(small.values, bounds.tolist(), strict=True)):
             value = complex(quotient.center + offset)
@@ -145,8 +146,15 @@ class Spectrum:
                 quotient.rounding * self._conditions[number], disc[number] + quotient.rounding
             )
             one = Eigenvalue(value, np.zeros(1), bound, bound, rounding, abs(value), drift=bound)
-            sides = small.vectors[:, [number]], self._duals[[number]].T
-            found.append(with_vectors(setting.operator, setting.standard, quotient, one, *sides))
+            one = given(one, small.vectors[:, [number]], self._duals[[number]].T)
+            pair = [number, small.conjugate[number]]
+            if pair[1] != number and not one.value.imag and not self.defective:
+                # A conjugate pair that is put on the axis is a double value, with two vectors.
+                if pair[1] < number:
+                    continue
+                double = replace(one, errors=np.zeros(2))
+                one = given(double, small.vectors[:, pair], self._duals[pair].T)
+            found.append(one)
         return found
 
     def _next_after_zero(self) -> float | None:

@@ -36,7 +36,7 @@ class Resolver(Setting):
         coarse = spectrum.clusters(quotient.error + quotient.rounding, spectrum.tie)
         one = spectrum.as_one() if len(coarse) == 1 else None
         one = None if one and one.provisional and not one.good else one
-        if one and (self.saturated or count == 1 or spectrum.agree):
+        if one and (self.saturated or count == 1 or (spectrum.agree and spectrum.tight)):
             return self._upper([one])
         if self.saturated:
             return self._upper(spectrum.apart(quotient.error))

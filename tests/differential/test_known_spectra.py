@@ -140,3 +140,12 @@ def test_a_left_vector_of_another_eigenvalue_gives_no_sharp_bound():
 @pytest.mark.parametrize("solver", attempts.PRODUCT)
 def test_a_chain_of_close_neighbours_is_not_one_multiple_value(solver):
     assert attempts.attempt(solver, generate("tiny_and_far", 20130), 20130) == (judge.RIGHT, "")
+
+
+def test_a_tight_cluster_across_the_axis_keeps_independent_vectors():
+    assert attempts.attempt("krylov", generate("clusters", 30145), 30145) == (judge.RIGHT, "")
+
+
+def test_noise_around_a_jordan_block_is_not_listed_as_a_sharp_value():
+    verdict, reason = attempts.attempt("contour", generate("jordan", 30208), 30208)
+    assert verdict != judge.WRONG, reason
