@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from rim_dolfinx._eigenpairs.clusters import Cluster, SmallEigenproblem, Subspace
-from rim_dolfinx._eigenpairs.multiplicity import ABOUT, WIDEST_RING
+from rim_dolfinx._eigenpairs.multiplicity import ABOUT, WIDEST_RING, side_of_pairs
 from rim_dolfinx._eigenpairs.probes import WEIGHT_THRESHOLD, spare_probes, weight_threshold
 from rim_dolfinx._eigenpairs.rayleigh import SMALL, InvariantPair, quotients
 from rim_dolfinx._eigenpairs.resolving import Resolver
@@ -233,7 +233,9 @@ class Candidates:
     def _resolver(self, operator: Operator, one: Candidate, left: InvariantPair | None) -> Resolver:
         others = np.delete(self.model.values, one.members)
         others = others[np.delete(self.model.credible, one.members)]
-        return Resolver(operator, self._standard, others, self._is_saturated(one), left is None)
+        side = side_of_pairs(self.model.values[one.members], others, operator)
+        saturated = self._is_saturated(one)
+        return Resolver(operator, self._standard, others, saturated, side, mirrored=left is None)
 
     def _resolved_from_samples(
         self,

@@ -34,15 +34,7 @@ def with_vectors(
         right: Its eigenvectors in the right basis. A Jordan block has fewer than it has copies.
         left: Its eigenvectors in the left basis.
     """
-    basis, value = quotient.pair.vectors, one.value
-    symmetric = operator.real or operator.hermitian
-    if symmetric and 0 < abs(value.imag) <= min(
-        one.radius + standard.wanted(value), quotient.error + one.rounding
-    ):
-        bound, radius = one.bound + abs(value.imag), one.radius + abs(value.imag)
-        # A lone value this near the axis is its own conjugate.
-        if one.copies > 1 or abs(value.imag) <= one.radius < standard.fringe(one):
-            one = replace(one, value=complex(value.real), bound=bound, radius=radius)
+    basis = quotient.pair.vectors
     real = operator.real and not one.value.imag
     if real and (np.iscomplexobj(basis) or np.iscomplexobj(right)):
         turn = _real_gauge(operator, product(basis, right))

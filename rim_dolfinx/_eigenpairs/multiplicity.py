@@ -32,12 +32,29 @@ class Setting:
     Attributes:
         others: The eigenvalues that are not the quotient's, as far as they are known.
         saturated: Whether the quotient may hold only some of a cluster.
+        side: Its `side_of_pairs`.
     """
 
     operator: Operator
     standard: Standard
     others: np.ndarray
     saturated: bool
+    side: int
+
+
+def side_of_pairs(own: np.ndarray, others: np.ndarray, operator: Operator) -> int:
+    """1 or −1 if these are the upper or lower halves of conjugate pairs with others; else 0.
+
+    A pair can be nearer the axis than its error bound, so only its partner tells it from a real
+    value. Partners are each other's nearest mirror images.
+    """
+    side = int(np.sign(own[0].imag))
+    if not (operator.real and others.size and np.all(side * own.imag > 0)):
+        return 0
+    gaps = np.abs(own.conj()[:, None] - others)
+    partners = others[gaps.argmin(axis=1)]
+    heights = np.minimum(side * own.imag, -side * partners.imag)
+    return side if np.all(gaps.min(axis=1) < 2 * heights) else 0
 
 
 class Spectrum:
@@ -96,7 +113,9 @@ class Spectrum:
         # The values that are zero to within rounding all keep their digits, or none does.
         extent = others[others < (gap or 0)].max(initial=abs(mean) + self._spread)
         if gap and (self.is_kernel or extent <= GOOD ** (1 / order) * gap):
-            mean, bound, radius = 0j, bound + abs(mean), radius + abs(mean)
+            # Half of a conjugate pair must stay off the axis, to stand for both.
+            if not setting.side:
+                mean, bound, radius = 0j, bound + abs(mean), radius + abs(mean)
         elif self.defective:
             widest = WIDEST_RING * max(abs(mean), quotient.pair.length)
             if not (radius <= GOOD * abs(mean) and self._spread <= widest):
@@ -113,7 +132,7 @@ class Spectrum:
             zero=gap is not None,
             drift=quotient.drift,
         )
-        return self._with_vectors(one)
+        return self._with_vectors(self._on_axis(one))
 
     def _with_vectors(self, one: Eigenvalue) -> Eigenvalue:
         """With a vector for each copy, or with the fewer that a Jordan block has."""
@@ -138,24 +157,29 @@ class Spectrum:
         bounds = np.minimum(disc, 2 * self._count * error * self._conditions)
         if setting.saturated:
             bounds = np.maximum(disc, quotient.first_order)
-        given = partial(with_vectors, setting.operator, setting.standard, quotient)
-        found = []
-        for number, (offset, bound) in enumerate(zip(small.values, bounds.tolist(), strict=True)):
-            value = complex(quotient.center + offset)
+        found, values = [], quotient.center + small.values
+        for number, (value, bound) in enumerate(zip(values.tolist(), bounds.tolist(), strict=True)):
             rounding = min(
                 quotient.rounding * self._conditions[number], disc[number] + quotient.rounding
             )
             one = Eigenvalue(value, np.zeros(1), bound, bound, rounding, abs(value), drift=bound)
-            one = given(one, small.vectors[:, [number]], self._duals[[number]].T)
-            pair = [number, small.conjugate[number]]
-            if pair[1] != number and not one.value.imag and not self.defective:
-                # A conjugate pair that is put on the axis is a double value, with two vectors.
-                if pair[1] < number:
-                    continue
-                double = replace(one, errors=np.zeros(2))
-                one = given(double, small.vectors[:, pair], self._duals[pair].T)
-            found.append(one)
+            if not side_of_pairs(values[[number]], np.delete(values, number), setting.operator):
+                one = self._on_axis(one)
+            sides = small.vectors[:, [number]], self._duals[[number]].T
+            found.append(with_vectors(setting.operator, setting.standard, quotient, one, *sides))
         return found
+
+    def _on_axis(self, one: Eigenvalue) -> Eigenvalue:
+        """The value made real, if it is this near the axis and is its own conjugate."""
+        setting, value = self._setting, one.value
+        standard, height = setting.standard, abs(value.imag)
+        if setting.side or not (setting.operator.real or setting.operator.hermitian):
+            return one
+        near = min(one.radius + standard.wanted(value), self.quotient.error + one.rounding)
+        if height <= near and (one.copies > 1 or height <= one.radius < standard.fringe(one)):
+            bound, radius = one.bound + height, one.radius + height
+            return replace(one, value=complex(value.real), bound=bound, radius=radius)
+        return one
 
     def _next_after_zero(self) -> float | None:
         """The modulus of the next eigenvalue, if these are zero to within rounding."""

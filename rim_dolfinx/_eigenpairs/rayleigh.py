@@ -166,7 +166,8 @@ def _quotient(
         noise = np.inf
     bend = gain * _norm(derivatives[2]) / series.radius**2 if len(derivatives) > 2 else 0.0
     # The correction shows the examiner's error, where its own estimate fell short.
-    angle = pair.angle * max(1, (step - arithmetic) / pair.error if pair.error else 1)
+    shortfall = max(1, (step - arithmetic) / pair.error if pair.error else 1)
+    angle = pair.angle * shortfall
     drift = 2 * (pair.error + step)
     # X stands in poorly for an ill-conditioned Y, unless that is what Y is.
     doubt = (
@@ -179,7 +180,7 @@ def _quotient(
     if max(angle, doubt, bend * step) < SMALL:
         # Lᵀ δX is also the examiner's error on one side times its angle on the other, but for the
         # rounding of X itself, which the examiner does not see and stiff directions magnify.
-        seen = max(angle, doubt) * pair.error if left else np.inf
+        seen = max(angle, doubt) * pair.error * shortfall if left else np.inf
         second = min(angle * first_order, seen + ROUNDING * first_order)
         drift = min(drift, 2 * (second + bend * step**2))
     else:

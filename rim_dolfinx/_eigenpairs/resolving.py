@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rim_dolfinx._eigenpairs.clusters import SmallEigenproblem
-from rim_dolfinx._eigenpairs.multiplicity import HIGHEST_ORDER, Setting, Spectrum
+from rim_dolfinx._eigenpairs.multiplicity import HIGHEST_ORDER, Setting, Spectrum, side_of_pairs
 from rim_dolfinx._eigenpairs.polishing import polished
 from rim_dolfinx._eigenpairs.rayleigh import SMALL, InvariantPair, Quotient, quotients
 from rim_dolfinx._eigenpairs.standard import GOOD, SLACK, Eigenvalue
@@ -28,6 +28,9 @@ class Resolver(Setting):
 
     def resolve(self, quotient: Quotient, left: InvariantPair | None) -> list[Eigenvalue]:
         """The eigenvalues; of a real problem, those of the upper half-plane."""
+        return self._upper(self._resolved(quotient, left))
+
+    def _resolved(self, quotient: Quotient, left: InvariantPair | None) -> list[Eigenvalue]:
         spectrum = Spectrum(self._sharpened(quotient, left), self)
         quotient = spectrum.quotient
         small, count = spectrum.small, len(quotient.offsets)
@@ -37,9 +40,9 @@ class Resolver(Setting):
         one = spectrum.as_one() if len(coarse) == 1 else None
         one = None if one and one.provisional and not one.good else one
         if one and (self.saturated or count == 1 or (spectrum.agree and spectrum.tight)):
-            return self._upper([one])
+            return self._sided([one])
         if self.saturated:
-            return self._upper(spectrum.apart(quotient.error))
+            return self._sided(spectrum.apart(quotient.error))
         if len(coarse) > 1:
             return [one for part in self._parted(quotient, small, coarse) for one in part]
 
@@ -54,12 +57,22 @@ class Resolver(Setting):
             if len(linked) > 1 or not (one or (spectrum.defective and count > HIGHEST_ORDER)):
                 return [one for part in parts for one in part]
         meaningless = spectrum.defective and count > HIGHEST_ORDER
-        return self._upper(
+        return self._sided(
             [one] if one else spectrum.apart(quotient.error + meaningless * quotient.rounding)
         )
 
     def _upper(self, found: list[Eigenvalue]) -> list[Eigenvalue]:
         return [one for one in found if one.value.imag >= 0 or not self.operator.real]
+
+    def _sided(self, found: list[Eigenvalue]) -> list[Eigenvalue]:
+        """Refinement can carry half of a pair across the axis, onto its partner."""
+        return [one.conjugate() if self.side * one.value.imag < 0 else one for one in found]
+
+    def _narrowed(self, values: np.ndarray, members: np.ndarray) -> Resolver:
+        """For some of these values."""
+        others = np.append(self.others, np.delete(values, members))
+        side = self.side or side_of_pairs(values[members], others, self.operator)
+        return replace(self, others=others, side=side)
 
     def _parted(
         self, quotient: Quotient, small: SmallEigenproblem, clusters: list[np.ndarray]
@@ -67,14 +80,13 @@ class Resolver(Setting):
         """Each cluster from a quotient of its own, whose bounds follow its own vectors."""
         parts: list[list[Eigenvalue]] = []
         for members, pairs in zip(clusters, _restrictions(quotient, small, clusters), strict=True):
-            others = np.append(self.others, quotient.center + np.delete(small.values, members))
-            narrower = replace(self, others=others)
+            narrower = self._narrowed(quotient.center + small.values, members)
             parts.append(narrower._from_pairs(*pairs) if pairs else [])
         return parts
 
     def _from_pairs(self, right: InvariantPair, partner: InvariantPair) -> list[Eigenvalue]:
         left = None if self.mirrored else partner
-        return self.resolve(next(quotients(self.operator, [right], [left])), left)
+        return self._resolved(next(quotients(self.operator, [right], [left])), left)
 
     def polish(self, quotient: Quotient, solver: ShiftedSolver) -> list[Eigenvalue] | None:
         """The eigenvalues after each has been polished; None if one cannot be."""
@@ -88,12 +100,13 @@ class Resolver(Setting):
         for members, pairs in zip(clusters, _restrictions(quotient, small, clusters), strict=True):
             if pairs is None:
                 continue
-            others = np.append(self.others, np.delete(values, members))
-            gap = np.abs(others[:, None] - values[members]).min(initial=quotient.pair.length)
+            narrower = replace(self._narrowed(values, members), mirrored=False)
+            gaps = np.abs(narrower.others[:, None] - values[members])
+            gap = gaps.min(initial=quotient.pair.length)
             if small.is_defective(members) or not (pairs := polished(solver, *pairs, gap)):
                 return None
-            found += replace(self, others=others, mirrored=False)._from_pairs(*pairs)
-        return found
+            found += narrower._from_pairs(*pairs)
+        return self._upper(found)
 
     def _sharpened(self, quotient: Quotient, left: InvariantPair | None) -> Quotient:
         """In extra precision, if that of the products is what limits the digits."""

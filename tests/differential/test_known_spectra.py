@@ -149,3 +149,9 @@ def test_a_tight_cluster_across_the_axis_keeps_independent_vectors():
 def test_noise_around_a_jordan_block_is_not_listed_as_a_sharp_value():
     verdict, reason = attempts.attempt("contour", generate("jordan", 30208), 30208)
     assert verdict != judge.WRONG, reason
+
+
+@pytest.mark.parametrize("seed", [30309, 30379])
+def test_a_bound_grows_with_a_correction_that_the_examiner_underrated(seed):
+    verdict, reason = attempts.attempt("contour", generate("non_normal", seed), seed)
+    assert verdict != judge.WRONG, reason
