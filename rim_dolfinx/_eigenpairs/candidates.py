@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum
 from typing import Protocol
@@ -170,7 +171,7 @@ class Candidates:
                 break
         listed = [one for one in wanted if flawed_too or not one.flaw]
         skipped = self.operator.skip_zero
-        return [one for c in listed for one in self._genuine(c) if not (skipped and one.zero)]
+        return [one for c in listed for one in self._vouched_for(c) if not (skipped and one.zero)]
 
     def are_sharp(self, patch: Patch) -> bool:
         """Whether all that were harvested in the patch have their digits."""
@@ -294,11 +295,17 @@ class Candidates:
                 return Flaw.INACCURATE
         return None
 
-    def _genuine(self, candidate: Candidate) -> list[Eigenvalue]:
-        """Its values. Noise can mimic a sharp one, and then only the backward error tells."""
-        noisy, tol = candidate.flaw is Flaw.NOISY, self._standard.tol
-        found = candidate.found or []
-        return [one for one in found if not (noisy and one.good and one.errors.max() > tol)]
+    def _vouched_for(self, candidate: Candidate) -> Iterator[Eigenvalue]:
+        """Its values, of which only those with sound vectors keep the quotient's sharper bound.
+
+        The others fall back on the examiner's estimate. That is blind to noise, which can mimic a
+        sharp value.
+        """
+        for one in candidate.found or []:
+            if one.errors.max() <= self._standard.tol:
+                yield one
+            elif not (one.good and candidate.flaw is Flaw.NOISY):
+                yield one.widened(2 * candidate.error)
 
     def _placed(self, cluster: Cluster) -> Candidate:
         model, members = self.model, cluster.members

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from rim_dolfinx._eigenpairs.rayleigh import SMALL
 from rim_dolfinx._regions import Region
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
 
@@ -70,6 +71,10 @@ class Eigenvalue:
         vectors, left = (None if x is None else x.conj() for x in (self.vectors, self.left))
         return replace(self, value=self.value.conjugate(), vectors=vectors, left=left)
 
+    def widened(self, error: float) -> Eigenvalue:
+        """With bounds of at least this error."""
+        return replace(self, bound=max(self.bound, error), radius=max(self.radius, error))
+
     def bare(self) -> Eigenvalue:
         """Without its vectors."""
         return replace(self, vectors=None, left=None)
@@ -122,7 +127,7 @@ class Standard:
         # Rounding scatters a Jordan block's ring, but not its mean.
         if hermitian and abs(one.value.imag) <= one.rounding and not one.is_ring:
             places.append(complex(one.value.real))
-        allowance = min(one.radius + one.rounding, self.fringe(one))
+        allowance = min(one.radius + one.rounding, max(self.fringe(one), self._hair(one)))
         if one.good:
             allowance = max(allowance, one.radius)
         return min(map(self._distance, places)) <= allowance
@@ -136,6 +141,11 @@ class Standard:
         size = self.region._bounds.size if self.region else math.inf
         modulus = abs(one.value)
         return max(min(GOOD * modulus, SLACK * GOOD * size), self.digits * modulus)
+
+    def _hair(self, one: Eigenvalue) -> float:
+        """What is nothing beside the region. Near zero, that can be many of a value's digits."""
+        size = self.region._bounds.size if self.region else 0.0
+        return min(self.digits / SLACK * size, SMALL * abs(one.value))
 
     def _distance(self, z: complex) -> float:
         return float(self.region._distance(np.array(z))) if self.region else 0.0

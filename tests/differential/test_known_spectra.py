@@ -151,6 +151,11 @@ def test_noise_around_a_jordan_block_is_not_listed_as_a_sharp_value():
     assert verdict != judge.WRONG, reason
 
 
+def test_a_value_with_a_poor_vector_is_within_its_bound():
+    verdict, reason = attempts.attempt("contour", generate("jordan", 40043), 40043)
+    assert verdict != judge.WRONG, reason
+
+
 @pytest.mark.parametrize("seed", [30309, 30379])
 def test_a_bound_grows_with_a_correction_that_the_examiner_underrated(seed):
     verdict, reason = attempts.attempt("contour", generate("non_normal", seed), seed)

@@ -53,6 +53,33 @@ def test_a_mode_outside_the_region_stays_outside():
     assert result.complete and not result.eigenvalues.size
 
 
+@pytest.mark.parametrize("method", ["krylov", "contour"])
+@pytest.mark.parametrize(
+    ("direction", "region"),
+    [
+        (1, rim.Rectangle(re=(-1, 1))),
+        (1j, rim.Rectangle(re=(0, 1), im=(-1, 1))),
+        (1j, rim.Disc(1, 1)),
+    ],
+)
+@pytest.mark.parametrize("seed", range(3))
+def test_rounding_does_not_move_a_tiny_value_off_the_edge(seed, direction, region, method):
+    rng = np.random.default_rng(seed)
+    basis = np.linalg.qr(rng.normal(size=(8, 8)) + 1j * rng.normal(size=(8, 8)))[0]
+    tiny = 1e-12 * direction
+    values = np.array([tiny, 0.5, 3 + 2j, -4 + 1j, 5j, -6j, 7, -8])
+    problem = rim.LinearEigenproblem(basis * values @ basis.conj().T)
+    result = rim.solve(problem, region, method=method)
+    assert result.complete
+    assert result.eigenvalues.tolist() == pytest.approx([tiny, 0.5], rel=1e-2, abs=0)
+
+
+def test_a_tiny_value_beyond_the_reach_of_rounding_stays_outside():
+    problem = rim.LinearEigenproblem(np.diag([1e-12 + 1e-15j, 0.5, 3 + 2j]))
+    result = rim.solve(problem, rim.Rectangle(re=(-1, 1)))
+    assert result.complete and result.eigenvalues.tolist() == [pytest.approx(0.5)]
+
+
 @pytest.mark.slow
 def test_rigid_modes_belong_to_a_region_that_holds_zero_and_to_no_other():
     stiffness, mass = structures.ruler(clamped=False)
