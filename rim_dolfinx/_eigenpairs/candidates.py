@@ -388,7 +388,10 @@ class Candidates:
         place = one.value
         if self.operator.hermitian and abs(place.imag) < SMALL * abs(place):
             place = min(place, complex(place.real), key=patch.distance)
-        fringe = min(GOOD * abs(place), SLACK * GOOD * patch.size) + self._standard.digits * abs(
-            place
-        )
+        standard, modulus = self._standard, abs(place)
+        fringe = min(GOOD * modulus, SLACK * GOOD * patch.size) + standard.digits * modulus
+        mirror = place.conjugate() if self.operator.real else place
+        if standard.distance(place) and standard.distance(mirror):
+            # No other box reports it, and it may be part of a ring whose mean is in the region.
+            fringe = max(fringe, min(WIDEST_RING * modulus, SLACK * GOOD * standard.size))
         return self._is_upper(one) and bool(patch.distance(place) <= one.reach + fringe)

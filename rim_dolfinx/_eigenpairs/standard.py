@@ -101,14 +101,18 @@ class Standard:
         """The relative accuracy to aim at. Multiplicities need it, however loose `tol` is."""
         return min(self.tol, math.sqrt(EPSILON))
 
+    @property
+    def size(self) -> float:
+        """The region's."""
+        return self.region._bounds.size if self.region else math.inf
+
     def wanted(self, value: complex) -> float:
         """The error that leaves a value its digits and its place in the region."""
-        size = self.region._bounds.size if self.region else math.inf
-        return max(min(self.digits * abs(value), GOOD * size), 4 * ROUNDING * abs(value))
+        return max(min(self.digits * abs(value), GOOD * self.size), 4 * ROUNDING * abs(value))
 
     def enough(self, value: complex, error: float) -> float:
         """The error below which a value with this one is not worth more work."""
-        astride = 0 < self._distance(value) <= error
+        astride = 0 < self.distance(value) <= error
         return self.wanted(value) * (1 if astride else SLACK)
 
     def is_sharp(self, one: Eigenvalue) -> bool:
@@ -130,24 +134,23 @@ class Standard:
         allowance = min(one.radius + one.rounding, max(self.fringe(one), self._hair(one)))
         if one.good:
             allowance = max(allowance, one.radius)
-        return min(map(self._distance, places)) <= allowance
+        return min(map(self.distance, places)) <= allowance
 
     def is_placed(self, one: Eigenvalue) -> bool:
         """False if only its error bound brings a value from well outside into the region."""
-        return one.zero or not self.fringe(one) < self._distance(one.value) <= one.radius
+        return one.zero or not self.fringe(one) < self.distance(one.value) <= one.radius
 
     def fringe(self, one: Eigenvalue) -> float:
         """How far outside the region a value may be, and still count as on its boundary."""
-        size = self.region._bounds.size if self.region else math.inf
         modulus = abs(one.value)
-        return max(min(GOOD * modulus, SLACK * GOOD * size), self.digits * modulus)
+        return max(min(GOOD * modulus, SLACK * GOOD * self.size), self.digits * modulus)
 
     def _hair(self, one: Eigenvalue) -> float:
         """What is nothing beside the region. Near zero, that can be many of a value's digits."""
-        size = self.region._bounds.size if self.region else 0.0
-        return min(self.digits / SLACK * size, SMALL * abs(one.value))
+        return min(self.digits / SLACK * self.size, SMALL * abs(one.value))
 
-    def _distance(self, z: complex) -> float:
+    def distance(self, z: complex) -> float:
+        """From the region; zero while that is not known."""
         return float(self.region._distance(np.array(z))) if self.region else 0.0
 
 

@@ -151,6 +151,11 @@ def test_noise_around_a_jordan_block_is_not_listed_as_a_sharp_value():
     assert verdict != judge.WRONG, reason
 
 
+@pytest.mark.parametrize("probes", [60000, *range(5)])
+def test_a_ring_on_the_edge_is_kept_by_a_box_that_sees_its_members_apart(probes):
+    assert attempts.attempt("krylov", generate("polynomial", 60000), probes) == (judge.RIGHT, "")
+
+
 def test_a_value_with_a_poor_vector_is_within_its_bound():
     verdict, reason = attempts.attempt("contour", generate("jordan", 40043), 40043)
     assert verdict != judge.WRONG, reason
