@@ -13,6 +13,7 @@ from mpi4py import MPI
 import numpy as np
 from dolfinx import fem
 
+from rim_dolfinx._backends.petsc.build import check_build
 from rim_dolfinx._cli import report
 from rim_dolfinx._cli.answer import Answer, wanted
 from rim_dolfinx._cli.arguments import OUTPUTS, flag
@@ -22,7 +23,6 @@ from rim_dolfinx._files.atomic import check_writable, write_all
 from rim_dolfinx._files.source import split_choice
 from rim_dolfinx._files.vtu import vtu_file
 from rim_dolfinx._parallel.collective import on_every_rank
-from rim_dolfinx._shifted.petsc_build import check_build
 
 DOTS_PER_INCH = 150
 

@@ -145,7 +145,7 @@ class Candidates:
                 one.flaw = Flaw.SATURATED
         copies = (one.copies for one in self.all if not (one.flaw or one.kernel))
         # A callable's samples are rounded for good, so it needs all the room that the odds allow.
-        most = SMALL if isinstance(operator, SampledOperator) else WEIGHT_THRESHOLD
+        most = WEIGHT_THRESHOLD if operator.deepest else SMALL
         self.weight_threshold = weight_threshold(
             model.probes, max(copies, default=0), model.circular, most
         )
@@ -201,7 +201,7 @@ class Candidates:
         operator, waiting = self.operator, [one for one in candidates if one.found is None]
         # Left vectors cost as much again. A large problem does without them where it can.
         optional = operator.rows.size >= SMALL_PROBLEM and not self._standard.left
-        optional &= isinstance(operator, Operator)
+        optional &= operator.deepest > 0
         self._measure([one for one in waiting if optional or self._mirrors(one)], mirrored=True)
         self._measure([one for one in waiting if self._needs_left(one)], mirrored=False)
         for one in waiting:
@@ -389,9 +389,11 @@ class Candidates:
         if self.operator.hermitian and abs(place.imag) < SMALL * abs(place):
             place = min(place, complex(place.real), key=patch.distance)
         standard, modulus = self._standard, abs(place)
-        fringe = min(GOOD * modulus, SLACK * GOOD * patch.size) + standard.digits * modulus
+        edge_tolerance = min(GOOD * modulus, SLACK * GOOD * patch.size) + standard.digits * modulus
         mirror = place.conjugate() if self.operator.real else place
         if standard.distance(place) and standard.distance(mirror):
             # No other box reports it, and it may be part of a ring whose mean is in the region.
-            fringe = max(fringe, min(WIDEST_RING * modulus, SLACK * GOOD * standard.size))
-        return self._is_upper(one) and bool(patch.distance(place) <= one.reach + fringe)
+            edge_tolerance = max(
+                edge_tolerance, min(WIDEST_RING * modulus, SLACK * GOOD * standard.size)
+            )
+        return self._is_upper(one) and bool(patch.distance(place) <= one.reach + edge_tolerance)

@@ -69,7 +69,7 @@ class Spectrum:
         self._nilpotent = quotient.offsets - offset * np.eye(self._count)
         self._deviations = self.small.values - offset
         self._spread = float(np.abs(self._deviations).max())
-        # Rounding at the size of the largest entries also splits values, if only by a hair.
+        # Rounding at the size of the largest entries also splits values, if only slightly.
         self.tie = min(quotient.normwise, setting.standard.digits / SLACK * abs(self._mean))
         self.agree = self._spread <= ABOUT * setting.standard.digits * abs(self._mean)
         self._blur = quotient.error + quotient.rounding + self.tie
@@ -176,7 +176,9 @@ class Spectrum:
         if setting.side or not (setting.operator.real or setting.operator.hermitian):
             return one
         near = min(one.radius + standard.wanted(value), self.quotient.error + one.rounding)
-        if height <= near and (one.copies > 1 or height <= one.radius < standard.fringe(one)):
+        if height <= near and (
+            one.copies > 1 or height <= one.radius < standard.edge_tolerance(one)
+        ):
             bound, radius = one.bound + height, one.radius + height
             return replace(one, value=complex(value.real), bound=bound, radius=radius)
         return one

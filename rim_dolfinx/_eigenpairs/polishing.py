@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
 from rim_dolfinx._eigenpairs.probes import SAFETY
 from rim_dolfinx._eigenpairs.rayleigh import InvariantPair, quotients, residual
 from rim_dolfinx._eigenpairs.standard import GOOD
-from rim_dolfinx._shifted.factor import InexactSolveError, SingularShiftError
 from rim_dolfinx._shifted.matrix_function import EPSILON
 from rim_dolfinx._shifted.solver import LEAST_GAIN, ShiftedSolver
 from rim_dolfinx._shifted.tall import inner, product

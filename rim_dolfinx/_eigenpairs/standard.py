@@ -131,21 +131,23 @@ class Standard:
         # Rounding scatters a Jordan block's ring, but not its mean.
         if hermitian and abs(one.value.imag) <= one.rounding and not one.is_ring:
             places.append(complex(one.value.real))
-        allowance = min(one.radius + one.rounding, max(self.fringe(one), self._hair(one)))
+        allowance = min(
+            one.radius + one.rounding, max(self.edge_tolerance(one), self._negligible(one))
+        )
         if one.good:
             allowance = max(allowance, one.radius)
         return min(map(self.distance, places)) <= allowance
 
     def is_placed(self, one: Eigenvalue) -> bool:
         """False if only its error bound brings a value from well outside into the region."""
-        return one.zero or not self.fringe(one) < self.distance(one.value) <= one.radius
+        return one.zero or not self.edge_tolerance(one) < self.distance(one.value) <= one.radius
 
-    def fringe(self, one: Eigenvalue) -> float:
+    def edge_tolerance(self, one: Eigenvalue) -> float:
         """How far outside the region a value may be, and still count as on its boundary."""
         modulus = abs(one.value)
         return max(min(GOOD * modulus, SLACK * GOOD * self.size), self.digits * modulus)
 
-    def _hair(self, one: Eigenvalue) -> float:
+    def _negligible(self, one: Eigenvalue) -> float:
         """What is nothing beside the region. Near zero, that can be many of a value's digits."""
         return min(self.digits / SLACK * self.size, SMALL * abs(one.value))
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
+from rim_dolfinx._kernel.products import Sparse
 from rim_dolfinx._parallel.messages import alltoall
 from rim_dolfinx._parallel.rows import Rows
 
@@ -18,8 +19,8 @@ class Halo:
 
     def __init__(self, rows: Rows, matrices: Sequence[sp.csr_array]) -> None:
         self._comm = rows.comm
-        self.matrices = list(matrices)
         if rows.comm.size == 1:
+            self.matrices = list(map(Sparse, matrices))
             return
         needed = np.zeros(rows.size, dtype=bool)
         for matrix in matrices:
@@ -33,7 +34,7 @@ class Halo:
         place[ghosts] = rows.local + np.arange(ghosts.size)
         shape = rows.local, rows.local + ghosts.size
         self.matrices = [
-            sp.csr_array((matrix.data, place[matrix.indices], matrix.indptr), shape=shape)
+            Sparse(sp.csr_array((matrix.data, place[matrix.indices], matrix.indptr), shape=shape))
             for matrix in matrices
         ]
 
@@ -46,16 +47,8 @@ class Halo:
 
     def multiply(self, index: int, block: np.ndarray) -> np.ndarray:
         """Matrix number `index` times a block."""
-        return times(self.matrices[index], self.extended(block))
+        return self.matrices[index].times(self.extended(block))
 
-
-def times(matrix: sp.csr_array, block: np.ndarray) -> np.ndarray:
-    """matrix @ block for a C-ordered block. SciPy would copy a real matrix to complex."""
-    if np.iscomplexobj(block) and not np.iscomplexobj(matrix.data):
-        return np.asarray((matrix @ block.view(float)).view(complex))
-    return np.asarray(matrix @ block)
-
-
-def with_entries(matrix: sp.csr_array, entries: np.ndarray) -> sp.csr_array:
-    """A matrix that shares this one's pattern, in its order."""
-    return sp.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
+    def magnitudes(self, index: int, block: np.ndarray) -> np.ndarray:
+        """The magnitudes of that matrix's entries, times a real block."""
+        return self.matrices[index].magnitudes_times(self.extended(block))

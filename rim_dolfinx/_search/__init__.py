@@ -1,8 +1,7 @@
-"""The recursion, and the public calls that start it."""
+"""The public calls, and the driver behind them."""
 
+from rim_dolfinx._search.calls import nearest, solve
 from rim_dolfinx._search.locating import indicator, locate
-from rim_dolfinx._search.nearby import nearest
 from rim_dolfinx._search.result import IncompleteWarning, Result
-from rim_dolfinx._search.solving import solve
 
 __all__ = ["IncompleteWarning", "Result", "indicator", "locate", "nearest", "solve"]

@@ -8,9 +8,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from rim_dolfinx._methods.deflation import Deflation
 from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._regions import Region
-from rim_dolfinx._search.deflation import Deflation
 from rim_dolfinx._shifted.matrix_function import MatrixFunction, SampledFunction
 
 
@@ -64,7 +64,7 @@ def check_positive(value: Any, name: str, below: float = math.inf) -> None:
         raise ValueError(f"{name} must be positive and {limit}, not {value}")
 
 
-def check_groups(groups: Any, problem: Problem) -> None:
+def check_groups(groups: Any, problem: Problem, backend: Any = "auto") -> None:
     if groups is None:
         return
     check_integer(groups, "groups")
@@ -72,4 +72,9 @@ def check_groups(groups: Any, problem: Problem) -> None:
         raise ValueError(
             f"groups={groups} is more than the problem's {ranks} MPI rank(s); "
             "use fewer groups, or more ranks"
+        )
+    if backend == "native" and groups < ranks and problem._function.has_terms:
+        raise ValueError(
+            f"backend 'native' holds a factor on one rank, and groups={groups} would spread it "
+            "over several; leave out groups, or use backend 'petsc'"
         )

@@ -1,5 +1,6 @@
 """`locate` and `indicator`: the recursive integral method as it was published."""
 
+import time
 import warnings
 from collections.abc import Mapping
 from functools import reduce
@@ -7,23 +8,30 @@ from typing import Any
 
 import numpy as np
 
+from rim_dolfinx._backends.choice import Backends
+from rim_dolfinx._backends.factor import SingularShiftError
+from rim_dolfinx._backends.petsc.options import SolverOptions
 from rim_dolfinx._eigenpairs.clusters import components
-from rim_dolfinx._examiners.holomorphy import holds_singularity, singular_term, singularity_reason
-from rim_dolfinx._examiners.indicator.examiner import IndicatorExaminer, IndicatorSettings
-from rim_dolfinx._examiners.singular import SINGULAR_REASON
-from rim_dolfinx._examiners.territory import Territory
-from rim_dolfinx._examiners.verdict import Verdict
+from rim_dolfinx._eigenpairs.standard import Standard
+from rim_dolfinx._methods.job import Job
+from rim_dolfinx._methods.recursion.domain import Domain
+from rim_dolfinx._methods.recursion.holomorphy import (
+    holds_singularity,
+    singular_term,
+    singularity_reason,
+)
+from rim_dolfinx._methods.recursion.indicator import IndicatorExaminer, IndicatorSettings
+from rim_dolfinx._methods.recursion.region import all_verdicts, examined_boxes
+from rim_dolfinx._methods.recursion.singular import SINGULAR_REASON
+from rim_dolfinx._methods.recursion.verdict import Verdict
 from rim_dolfinx._regions import Box, Region
 from rim_dolfinx._regions.shapes import thickened
 from rim_dolfinx._search import arguments
 from rim_dolfinx._search.arguments import Problem
-from rim_dolfinx._search.report import PACKAGE, announce, examined_boxes
+from rim_dolfinx._search.driver import PACKAGE, announce, stats
 from rim_dolfinx._search.result import Result
-from rim_dolfinx._search.run import Run
-from rim_dolfinx._shifted.factor import SingularShiftError
 from rim_dolfinx._shifted.matrix_function import EPSILON
-from rim_dolfinx._shifted.options import SolverOptions
-from rim_dolfinx._shifted.workshop import Workshop
+from rim_dolfinx._shifted.solvers import Solvers
 
 # If rounding stops the boxes at this many times eps, the user is told.
 NOTABLE_SHORTFALL = 100.0
@@ -64,32 +72,31 @@ def locate(
     Returns:
         One value for each set of touching final boxes: no vectors, multiplicities or errors.
     """
-    settings = IndicatorSettings(eps, probes, amplifier, points_per_edge)
-    run = _checked_run(problem, region, settings, seed, groups, petsc_options, progress)
-    operator, forecast = run.prepare(region)
-    territory = _territory(region, eps)
-
-    def work(workshop: Workshop) -> list[Verdict]:
-        return run.verdicts(
-            IndicatorExaminer(territory, workshop, settings, int(seed)),
-            territory,
-            [territory.start],
-        )
-
-    verdicts = run.in_groups(
-        operator, forecast.repays_dissection(np.inf), 4 * points_per_edge, work
+    started, settings = (
+        time.perf_counter(),
+        IndicatorSettings(eps, probes, amplifier, points_per_edge),
     )
+    job = _checked_job(problem, region, settings, seed, groups, petsc_options, progress)
+    operator = job.operator(region)
+    domain = _domain(region, eps)
+
+    def work(solvers: Solvers) -> list[Verdict]:
+        examiner = IndicatorExaminer(domain, solvers, settings, int(seed))
+        return all_verdicts(job, examiner, domain, [domain.start])
+
+    verdicts = job.in_groups(operator, 4 * points_per_edge, work, np.inf)
     final = [verdict.task.box for verdict in verdicts if verdict.kind == "resolved"]
     if (largest := max((box.size for box in final), default=0)) > NOTABLE_SHORTFALL * eps:
         message = f"rounding limits the values to about {largest:.0e}, above eps={eps:g}"
         warnings.warn(message, RuntimeWarning, skip_file_prefixes=PACKAGE)
     spots = _merge_touching(final)
     if operator.skip_zero:
-        scatter = TRIVIAL_SCATTER * forecast.top
+        scatter = TRIVIAL_SCATTER * operator.forecast.top
         spots = [spot for spot in spots if spot.distance(0j) > spot.size / 2 + scatter]
     values = np.sort(np.array([spot.center for spot in spots], dtype=complex))
-    boxes = tuple(examined_boxes(territory, verdicts))
-    return announce(Result(values, np.zeros(0), (), boxes, run.stats(), _region=region))
+    boxes = tuple(examined_boxes(domain, verdicts))
+    cost = stats(job.function.comm, job.backends.tally, started)
+    return announce(Result(values, np.zeros(0), (), boxes, cost, evidence="none", _region=region))
 
 
 def indicator(
@@ -107,28 +114,26 @@ def indicator(
     arguments are those of `locate`; a disc counts as four edges.
     """
     settings = IndicatorSettings(1.0, probes, amplifier, points_per_edge)
-    run = _checked_run(problem, region, settings, seed, None, None, False)
+    job = _checked_job(problem, region, settings, seed, None, None, False)
     if not region._bounds.size:
         raise ValueError("a single point has no contour; give a region with some width")
-    operator, forecast = run.prepare(region)
-    territory = _territory(region, 0.0)
-    if holds_singularity(territory, operator.coefficients, territory.start):
-        reason = singularity_reason(
-            singular_term(territory, operator.coefficients, territory.start)
-        )
+    operator = job.operator(region)
+    domain = _domain(region, 0.0)
+    if holds_singularity(domain, operator.coefficients, domain.start):
+        reason = singularity_reason(singular_term(domain, operator.coefficients, domain.start))
         raise ValueError(f"{reason}; name a region that avoids it")
     rule = region._quadrature(points_per_edge)
 
-    def work(workshop: Workshop) -> float:
-        return IndicatorExaminer(territory, workshop, settings, int(seed)).indicator(rule)
+    def work(solvers: Solvers) -> float:
+        return IndicatorExaminer(domain, solvers, settings, int(seed)).indicator(rule)
 
     try:
-        return run.in_groups(operator, forecast.repays_dissection(1), len(rule[0]), work)
+        return job.in_groups(operator, len(rule[0]), work, 1)
     except SingularShiftError:
         raise ValueError(f"{SINGULAR_REASON}; name a larger region") from None
 
 
-def _checked_run(
+def _checked_job(
     problem: Problem,
     region: Region,
     settings: IndicatorSettings,
@@ -136,7 +141,7 @@ def _checked_run(
     groups: int | None,
     petsc_options: Mapping[str, Any] | None,
     progress: bool | None,
-) -> Run:
+) -> Job:
     with arguments.checking(problem, region, settings, seed, groups):
         arguments.check_region(region)
         arguments.check_positive(settings.eps, "eps")
@@ -145,15 +150,15 @@ def _checked_run(
         arguments.check_integer(settings.points_per_edge, "points_per_edge")
         arguments.check_integer(seed, "seed", least=0)
         arguments.check_groups(groups, problem)
-        options = SolverOptions(petsc_options, None)
-    return Run(problem, options, groups, progress)
+        backends = Backends("petsc", SolverOptions(petsc_options, None))
+    return Job(problem._function, backends, Standard(EPSILON), groups=groups, progress=progress)
 
 
-def _territory(region: Region, eps: float) -> Territory:
+def _domain(region: Region, eps: float) -> Domain:
     """The paper starts from the region itself, and makes no use of symmetry."""
     box = region._bounds
     start = thickened(box) if box.size else Box.about(box.center, eps / 2)
-    return Territory(region, folded=False, start=start)
+    return Domain(region, folded=False, start=start)
 
 
 def _merge_touching(boxes: list[Box]) -> list[Box]:

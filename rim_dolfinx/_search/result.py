@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rim_dolfinx._regions import Box, Region
+from rim_dolfinx._methods.requests import ExaminedBox as ExaminedBox
+from rim_dolfinx._regions import Region
 from rim_dolfinx._search import table
 
 if TYPE_CHECKING:
@@ -21,30 +22,6 @@ BOXES_NAMED = 3
 
 class IncompleteWarning(UserWarning):
     """Part of the region could not be settled, so eigenvalues may be missing."""
-
-
-@dataclass(frozen=True)
-class ExaminedBox:
-    """A box of the search.
-
-    Attributes:
-        re: Its real range.
-        im: Its imaginary range.
-        verdict: "empty", "resolved", "split" or "unresolved".
-        reason: Why it was split or left unresolved, in words.
-        level: How many splits led to it.
-        indicator: Its χ, from `locate`.
-    """
-
-    re: tuple[float, float]
-    im: tuple[float, float]
-    verdict: str
-    reason: str
-    level: int
-    indicator: float | None
-
-    def __str__(self) -> str:
-        return f"{Box(*self.re, *self.im)}: {self.reason or self.verdict}"
 
 
 @dataclass(frozen=True)
@@ -62,6 +39,7 @@ class Stats:
     solves: int
     seconds: float
     solver_seconds: float
+    backends: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,6 +66,7 @@ class Result:
     error_bounds: np.ndarray = field(default_factory=lambda: np.zeros(0))
     left_eigenvectors: Sequence[Any] = ()
     condition_numbers: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    evidence: str = "probes"
     _region: Region
     _roundings: np.ndarray = field(default_factory=lambda: np.zeros(0))
 

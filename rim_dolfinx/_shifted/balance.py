@@ -3,7 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
-from rim_dolfinx._parallel.halo import Halo, with_entries
+from rim_dolfinx._kernel.products import with_entries
+from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._parallel.messages import allgather
 from rim_dolfinx._parallel.rows import Rows
 

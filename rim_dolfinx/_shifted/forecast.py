@@ -6,9 +6,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order
 
-from rim_dolfinx._shifted.operator import Operator
+from rim_dolfinx._parallel.rows import Rows
 
 # Nested dissection repays its slow analysis once a separator's dense factorizations, width³ each,
 # pass this many operations per unknown: in 3D, and in 2D on large meshes or at many shifts.
@@ -26,17 +27,18 @@ class Forecast:
     top: float
 
     @classmethod
-    def of(cls, operator: Operator) -> Forecast:
-        rows = operator.rows
-        top = operator.natural_scale if math.isfinite(operator.natural_scale) else 1.0
+    def of(cls, rows: Rows, matrices: list[sp.csr_array], natural_scale: float) -> Forecast:
+        top = natural_scale if math.isfinite(natural_scale) else 1.0
         if rows.size < SMALL_PROBLEM:
             return cls(rows.size, math.sqrt(rows.size), top)
         width = 1.0
         if rows.local:
-            graph = max(operator.matrices, key=lambda matrix: matrix.nnz)
+            graph = max(matrices, key=lambda matrix: matrix.nnz)
             graph = graph if rows.comm.size == 1 else graph[:, rows.start : rows.stop]
             start = np.argmax(np.diff(graph.indptr) > 1)
-            order, parents = breadth_first_order(abs(graph), start)
+            order, parents = breadth_first_order(
+                abs(graph) if np.iscomplexobj(graph.data) else graph, start
+            )
             node, levels = order[-1], 1
             while (node := parents[node]) >= 0:
                 levels += 1

@@ -1,8 +1,9 @@
 """The one form in which the solvers see every problem."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, Literal
 
 from mpi4py import MPI
 
@@ -32,11 +33,21 @@ class MatrixFunction:
     matrices: Sequence[csr_array]
     functions: Sequence[Callable[[complex], complex]] | None = None
     skip_zero: bool = False
+    has_terms: ClassVar[Literal[True]] = True
 
     @property
     def size(self) -> int:
         """The number of unknowns."""
         return int(self.matrices[0].shape[1])
+
+    @property
+    def most_eigenvalues(self) -> float:
+        """How many it can have."""
+        return self.size * (len(self.matrices) - 1) if self.functions is None else math.inf
+
+    def low_scale(self) -> float:
+        """About where a plane mesh has its lowest eigenvalue. It serves only to balance terms."""
+        return self.norm_ratio() / self.size
 
     def norm_ratio(self) -> float:
         """A |z| at which a polynomial's terms are of like size; 1 where that means nothing."""
@@ -54,6 +65,8 @@ class SampledFunction:
 
     comm: MPI.Intracomm
     evaluate: Callable[[complex], Any]
+    has_terms: ClassVar[Literal[False]] = False
+    most_eigenvalues: ClassVar[float] = math.inf
 
     def __call__(self, z: complex) -> Any:
         """A complex copy of T(z), dense or sparse as it came.

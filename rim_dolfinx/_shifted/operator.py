@@ -8,11 +8,13 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from rim_dolfinx._kernel.products import Sparse, with_entries
 from rim_dolfinx._parallel.groups import Groups
-from rim_dolfinx._parallel.halo import Halo, times, with_entries
+from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._shifted.balance import balancing_factors, row_sums, scaled
 from rim_dolfinx._shifted.coefficients import Coefficients
+from rim_dolfinx._shifted.forecast import Forecast
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING, MatrixFunction
 from rim_dolfinx._shifted.split_product import DEEPEST, SplitMatrix, Sum, weighted_sum
 
@@ -130,6 +132,15 @@ class Operator:
         )
 
     @cached_property
+    def forecast(self) -> Forecast:
+        return Forecast.of(self.rows, self.matrices, self.natural_scale)
+
+    @property
+    def sparse(self) -> list[Sparse]:
+        """The Aⱼ, with their columns numbered as this rank's rows and then its neighbours'."""
+        return self._halo.matrices
+
+    @cached_property
     def _halo(self) -> Halo:
         return Halo(self.rows, self.matrices)
 
@@ -150,13 +161,13 @@ class Operator:
         return max(self.rows.max(np.diff(matrix.indptr)) for matrix in self.matrices)
 
     @cached_property
-    def supports(self) -> list[np.ndarray | slice]:
-        """For each Aⱼ, this rank's rows of a block that it reads: few, for a boundary term."""
+    def supports(self) -> list[np.ndarray | None]:
+        """For each Aⱼ, this rank's rows of a block that it reads, if as few as a boundary's."""
         rows = self.rows
         return [
             np.flatnonzero(np.diff(rows.transposed(matrix).indptr))
             if rows.sum(np.array(np.count_nonzero(np.diff(matrix.indptr)))) < rows.size / 4
-            else slice(None)
+            else None
             for matrix in self.matrices
         ]
 
@@ -172,12 +183,11 @@ class Operator:
 
     def magnitudes(self, index: int, block: np.ndarray) -> np.ndarray:
         """|Aⱼ| times a block."""
-        matrix = self._halo.matrices[index]
-        return times(with_entries(matrix, np.abs(matrix.data)), self._halo.extended(block))
+        return self._halo.magnitudes(index, block)
 
     def split(self, index: int, depth: int) -> SplitMatrix:
         if (index, depth) not in self._splits:
-            self._splits[index, depth] = SplitMatrix(self._halo.matrices[index], depth)
+            self._splits[index, depth] = SplitMatrix(self.sparse[index].matrix, depth)
         return self._splits[index, depth]
 
     def apply(self, weights: np.ndarray, block: np.ndarray) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
@@ -11,18 +10,17 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sp
 
+from rim_dolfinx._backends.choice import Backends
+from rim_dolfinx._backends.dense import DenseFactor
+from rim_dolfinx._backends.factor import Factor
 from rim_dolfinx._parallel.groups import Replicas
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._shifted.balance import balancing_factors, row_sums, scaled
 from rim_dolfinx._shifted.coefficients import Coefficients, Expansion
-from rim_dolfinx._shifted.factor import FactorSettings, SingularShiftError, Tally
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING, SampledFunction
 from rim_dolfinx._shifted.operator import Operator
-from rim_dolfinx._shifted.options import SolverOptions
-from rim_dolfinx._shifted.pattern import Pattern
 from rim_dolfinx._shifted.solver import ShiftedSolver
 
 
@@ -37,14 +35,13 @@ class SampledOperator:
 
     function: SampledFunction
     teams: Replicas
-    options: SolverOptions
-    tally: Tally
+    backends: Backends
     megabytes: int
     rows: Rows = field(init=False)
     _scaling: tuple[np.ndarray, np.ndarray] | None = field(init=False, default=None)
 
     real = symmetric = hermitian = skip_zero = False
-    natural_scale = np.inf
+    natural_scale, deepest = np.inf, 0
 
     def survey(self, z: complex) -> None:
         """Learn the size and the units of T from one point. Collective."""
@@ -75,17 +72,17 @@ class SampledOperator:
 
     @contextmanager
     def factored(self, z: complex) -> Iterator[ShiftedSolver]:
-        """A solver for T(z): LAPACK's if it is dense, else PETSc's."""
+        """A solver for T(z): LAPACK's if it is dense."""
         matrix = self._evaluated(z)
         operator = self._operator([matrix], _Series(z, 1.0, np.zeros(1)))
-        if sp.issparse(matrix):
-            settings = FactorSettings(
-                operator, Pattern(operator), self.options, self.tally, self.megabytes, False
+        factors: list[Factor] = (
+            [DenseFactor(operator, self.backends.tally)]
+            if not sp.issparse(matrix)
+            else self.backends.factors(
+                operator, self.megabytes, self.backends.prefers_native(matrix.nnz, True), False
             )
-            solver = ShiftedSolver.of(settings)
-        else:
-            solver = ShiftedSolver(operator, DenseFactor(operator.matrices[0], self.tally))
-        with closing(solver.factor):
+        )
+        with closing(ShiftedSolver(operator, factors)) as solver:
             solver.shift_to(np.ones(1, complex))
             yield solver
 
@@ -127,33 +124,6 @@ class SampledOperator:
             matrices = [scaled(self.rows, matrix, *self._scaling) for matrix in matrices]
         scaling = None if self._scaling is None else np.column_stack(self._scaling)
         return Operator(self.rows, matrices, scaling, norms, series, deepest=0)
-
-
-class DenseFactor:
-    """LAPACK's LU, for a solver that checks and refines as it does with PETSc's."""
-
-    operations, ready = 0.0, False
-
-    def __init__(self, full: sp.csr_array, tally: Tally) -> None:
-        self._matrix, self._tally = full.data.reshape(full.shape), tally
-
-    def update(self, weights: np.ndarray) -> None:
-        self._tally.factorizations += 1
-        with self._tally.timing(), warnings.catch_warnings(action="ignore"):
-            self._lu = scipy.linalg.lu_factor(weights[0] * self._matrix, True, check_finite=False)
-        if not np.diagonal(self._lu[0]).all():
-            raise SingularShiftError
-        self.ready = True
-
-    def solve(self, block: np.ndarray, transposed: bool = False) -> np.ndarray:
-        self._tally.solves += block.shape[1]
-        with self._tally.timing():
-            return np.asarray(
-                scipy.linalg.lu_solve(self._lu, block, int(transposed), check_finite=False)
-            )
-
-    def close(self) -> None:
-        self.ready = False
 
 
 class _Series(Coefficients):

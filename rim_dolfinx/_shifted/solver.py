@@ -3,17 +3,11 @@
 from __future__ import annotations
 
 import copy
-from typing import Protocol
 
 import numpy as np
 
+from rim_dolfinx._backends.factor import Factor, InexactSolveError, SingularShiftError
 from rim_dolfinx._parallel.collective import stop_if_interrupted
-from rim_dolfinx._shifted.factor import (
-    Factor,
-    FactorSettings,
-    InexactSolveError,
-    SingularShiftError,
-)
 from rim_dolfinx._shifted.matrix_function import EPSILON
 from rim_dolfinx._shifted.operator import Operator
 
@@ -27,21 +21,6 @@ LEAST_GAIN = 3.0
 SINGULAR_NOISE = 1e-3
 
 
-class Factors(Protocol):
-    """What a solver needs of a factorization; see `Factor`."""
-
-    operations: float
-
-    @property
-    def ready(self) -> bool: ...
-
-    def update(self, weights: np.ndarray) -> None: ...
-
-    def solve(self, block: np.ndarray, transposed: bool = False) -> np.ndarray: ...
-
-    def close(self) -> None: ...
-
-
 class ShiftedSolver:
     """T(z)⁻¹ for one z at a time.
 
@@ -52,16 +31,21 @@ class ShiftedSolver:
         may_rescale: Whether the search can start again with another scaling of the problem.
     """
 
-    def __init__(self, operator: Operator, factor: Factors, may_rescale: bool = False) -> None:
-        self.operator, self.factor, self.may_rescale = operator, factor, may_rescale
+    def __init__(
+        self, operator: Operator, factors: list[Factor], may_rescale: bool = False
+    ) -> None:
+        """The first of the factors serves until its pivots are not good enough, then the next."""
+        self.operator, self._factors, self.may_rescale = operator, factors, may_rescale
         self.depth, self.error = 0, 0.0
         self._weights = np.zeros(0), np.zeros(0)
         self._transposed = False
 
-    @classmethod
-    def of(cls, settings: FactorSettings, may_rescale: bool = False) -> ShiftedSolver:
-        """With PETSc's factor."""
-        return cls(settings.operator, Factor(settings), may_rescale)
+    def close(self) -> None:
+        self.factor.close()
+
+    @property
+    def factor(self) -> Factor:
+        return self._factors[0]
 
     @property
     def weights(self) -> np.ndarray:
@@ -86,7 +70,11 @@ class ShiftedSolver:
             raise SingularShiftError
         rest = 0 * weights if z is None else self.operator.coefficients.remainders(z, weights)
         self._weights = weights, rest
-        self.factor.update(weights)
+        try:
+            self.factor.update(weights)
+        except InexactSolveError:
+            if not self._fall_back():
+                raise
 
     def move_to(self, z: complex) -> None:
         """Factor T(z); in real numbers, if z is a float and the problem is real."""
@@ -100,22 +88,28 @@ class ShiftedSolver:
         return twin
 
     def unchecked(self, block: np.ndarray) -> np.ndarray:
-        """T(z)⁻¹ times a block, as the KSP gives it."""
+        """T(z)⁻¹ times a block, as the back end gives it."""
         return self.factor.solve(block, self._transposed)
 
     def solve(self, block: np.ndarray) -> np.ndarray:
         """T(z)⁻¹ times a block, refined.
 
         Raises:
-            InexactSolveError: If the KSP cannot make it backward stable.
+            InexactSolveError: If no back end can make it backward stable.
             SingularShiftError: If T(z) is too nearly singular to refine.
         """
         stop_if_interrupted(self.operator.rows.comm)
         solution, previous = self.unchecked(block), np.inf
-        while (error := self._backward_error(block, solution)) > STABLE:
-            if error > previous / LEAST_GAIN:
-                if error <= USABLE:
-                    break
+        while not (error := self._backward_error(block, solution)) <= STABLE:
+            stalled = not error <= previous / LEAST_GAIN
+            if stalled and error <= USABLE:
+                break
+            # One step of refinement mends an error up to √ε. More would cost more than MUMPS.
+            if (stalled or not error**2 <= EPSILON) and self._fall_back():
+                return self.solve(block)
+            if not np.isfinite(error):
+                raise SingularShiftError
+            if stalled:
                 raise InexactSolveError(
                     f"the linear solver is inaccurate: its backward error stalls at {error:.0e}"
                 )
@@ -130,10 +124,13 @@ class ShiftedSolver:
             correction = self._correction(block, solution, self.depth)
             change = float(np.max(rows.norms(correction) / sizes, initial=0))
             if not change <= previous / LEAST_GAIN:
-                if not change < SINGULAR_NOISE**2:
-                    raise SingularShiftError
-                self.error = change
-                return solution
+                if change < SINGULAR_NOISE**2:
+                    self.error = change
+                    return solution
+                unstable = not self._backward_error(block, self.unchecked(block)) <= STABLE
+                if unstable and self._fall_back():
+                    return self.solve(block)
+                raise SingularShiftError
             solution = solution + correction
             # The next correction would be smaller by the same ratio.
             if change * min(1, LEAST_GAIN * change / previous) <= EPSILON:
@@ -182,6 +179,14 @@ class ShiftedSolver:
     def _norm(self) -> float:
         return float(np.abs(self._weights[0]) @ self.operator.norms)
 
+    def _fall_back(self) -> bool:
+        """Factor the same matrix with the next back end, for good; False if there is none."""
+        if len(self._factors) == 1:
+            return False
+        self._factors.pop(0).close()
+        self.factor.update(self.weights)
+        return True
+
     def _correction(self, block: np.ndarray, solution: np.ndarray, depth: int) -> np.ndarray:
         return self.unchecked(self.operator.residual(self._weights, block, solution, depth))
 
@@ -193,7 +198,7 @@ class ShiftedSolver:
             residual = self.operator.residual(self._weights, b, x, 0)
             norms = self.operator.rows.norms(np.vstack([residual.T, b.T, x.T]).T)
         if not np.isfinite(norms).all():
-            raise SingularShiftError
+            return np.nan
         size = norms[1] + norms[2] * self._norm
         return float(norms[0] / size) if size else 0.0
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from rim_dolfinx._parallel.halo import times, with_entries
+from rim_dolfinx._kernel.products import Sparse, with_entries
 
 MANTISSA = np.finfo(float).nmant + 1
 # Two levels give 40 more bits, which outlasts any matrix that double precision can factor.
@@ -36,17 +36,17 @@ class SplitMatrix:
             np.abs(matrix.data), matrix.indptr[:-1][lengths > 0]
         )
         slices = _sliced(matrix.data, np.repeat(largest, lengths), self._bits, depth)
-        *self._slices, self._remainder = (with_entries(matrix, part) for part in slices)
+        *self._slices, self._remainder = (Sparse(with_entries(matrix, part)) for part in slices)
         self.errors = lengths * largest * 2.0 ** (-self._bits * depth)
 
     def times(self, block: np.ndarray) -> Sum:
         """The product with a C-ordered block."""
         depth = len(self._slices)
         *slices, rest = _sliced(block, np.abs(block).max(axis=0, initial=0), self._bits, depth)
-        exact, small = [], times(self._remainder, block)
+        exact, small = [], self._remainder.times(block)
         for level, matrix in enumerate(self._slices):
-            exact += [times(matrix, part) for part in slices[: depth - level]]
-            small += times(matrix, sum(slices[depth - level :], rest))
+            exact += [matrix.times(part) for part in slices[: depth - level]]
+            small += matrix.times(sum(slices[depth - level :], rest))
         total = exact[0]
         for term in exact[1:]:
             total, error = _two_sum(total, term)

@@ -1,12 +1,57 @@
-"""In-place level-3 BLAS on tall blocks."""
+"""Dense algebra on tall blocks of vectors."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.linalg import get_blas_funcs
 
+from rim_dolfinx._kernel.products import empty, tall_product
 from rim_dolfinx._parallel.messages import allgather
 from rim_dolfinx._parallel.rows import Rows
+
+
+class TallMatrix:
+    """Columns that come a block at a time, each kept row-major as the solves leave it.
+
+    Attributes:
+        size: The number of columns.
+    """
+
+    def __init__(self, height: int, capacity: int, dtype: type) -> None:
+        # Memory that is never written costs nothing.
+        self._memory = empty((height * capacity,), dtype)
+        self._height, self.size = height, 0
+        self._blocks: list[np.ndarray] = []
+
+    def append(self, block: np.ndarray, change: np.ndarray) -> None:
+        """Add the columns of a block times a small matrix."""
+        height, width = self._height, change.shape[1]
+        place = self._memory[height * self.size : height * (self.size + width)]
+        self._blocks.append(tall_product([block], change, place.reshape(height, width)))
+        self.size += width
+
+    def tail(self, first: int) -> np.ndarray:
+        """The columns from the start of a block on. They must not be changed."""
+        ends = np.cumsum([block.shape[1] for block in self._blocks])
+        blocks = self._blocks[np.searchsorted(ends, first, side="right") :]
+        return blocks[0] if len(blocks) == 1 else np.hstack([self._empty(0, float), *blocks])
+
+    def times(self, small: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
+        """The product with a small matrix; with `rows`, the others are left zero."""
+        result = self._empty(small.shape[1], small.dtype)
+        if rows is None:
+            return tall_product(self._blocks, small, result)
+        result.fill(0)
+        result[rows] = tall_product([block[rows] for block in self._blocks], small, result[rows])
+        return result
+
+    def add_product(self, target: np.ndarray, small: np.ndarray) -> None:
+        """Add the product with a small matrix to a row-major block."""
+        tall_product(self._blocks, small, target, add=True)
+
+    def _empty(self, width: int, dtype: Any) -> np.ndarray:
+        return empty((self._height, width), np.result_type(self._memory, dtype))
 
 
 def add_product(target: np.ndarray, tall: np.ndarray, small: np.ndarray) -> None:

@@ -104,7 +104,7 @@ def splitting_lines(rng, outline, real):
 
 def on_shifts(rng, outline, real):
     """On the Krylov path's first shift, exactly or all but."""
-    from rim_dolfinx._examiners.krylov.shifts import OFF_CENTRE
+    from rim_dolfinx._methods.recursion.krylov.shifts import OFF_CENTRE
 
     diagonal = outline.point_at(1, 1) - outline.point_at(0, 0)
     step = OFF_CENTRE * max(diagonal.real, diagonal.imag)

@@ -1,4 +1,4 @@
-"""A `Factor` for A − z I on its own, for faults that a search cannot be steered into."""
+"""A `PetscFactor` for A − z I on its own, for faults that a search cannot be steered into."""
 
 from contextlib import closing, contextmanager
 
@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 import rim_dolfinx as rim
+from rim_dolfinx._backends.factor import Tally
+from rim_dolfinx._backends.petsc.factor import PetscFactor
+from rim_dolfinx._backends.petsc.options import SolverOptions
 from rim_dolfinx._shifted.coefficients import Coefficients
-from rim_dolfinx._shifted.factor import Factor, FactorSettings, Tally
 from rim_dolfinx._shifted.operator import Operator
-from rim_dolfinx._shifted.options import SolverOptions
-from rim_dolfinx._shifted.pattern import Pattern
 
 
 class Shifted:
@@ -22,9 +22,7 @@ class Shifted:
         self.rows, self.tally = operator.rows, Tally()
         self.terms = [sparse.vstack(self.rows.comm.allgather(m)) for m in operator.matrices]
         options = SolverOptions(options, None)
-        self.factor = Factor(
-            FactorSettings(operator, Pattern(operator), options, self.tally, megabytes, False)
-        )
+        self.factor = PetscFactor(operator, options, self.tally, megabytes)
 
     def shift_to(self, z):
         self.matrix = self.terms[0] + z * self.terms[1]

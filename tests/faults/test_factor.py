@@ -5,8 +5,8 @@ import pytest
 from petsc4py import PETSc
 from scipy import sparse
 
-from rim_dolfinx._shifted.factor import InexactSolveError, SingularShiftError
-from rim_dolfinx._shifted.petsc_build import check_build
+from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
+from rim_dolfinx._backends.petsc.build import check_build
 from tests.faults import laplacian
 from tests.faults.factors import factored
 

@@ -8,8 +8,8 @@ from petsc4py import PETSc
 from scipy import linalg, sparse
 
 import rim_dolfinx as rim
-from rim_dolfinx._examiners.krylov.shifts import OFF_CENTRE
-from rim_dolfinx._shifted import mumps
+from rim_dolfinx._backends.petsc import mumps
+from rim_dolfinx._methods.recursion.krylov.shifts import OFF_CENTRE
 from tests.faults import laplacian
 
 pytestmark = [pytest.mark.timeout(60), pytest.mark.parametrize("method", ["krylov", "contour"])]

@@ -10,8 +10,8 @@ import psutil
 import pytest
 from scipy import sparse
 
+from rim_dolfinx._backends.petsc import mumps
 from rim_dolfinx._parallel import cgroups, machine
-from rim_dolfinx._shifted import mumps
 from tests.faults import laplacian
 from tests.faults.factors import factored
 from tests.support.launch import run_mpi

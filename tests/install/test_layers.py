@@ -17,10 +17,12 @@ TOP_DOWN = [
     "_versions",
     "_search",
     "_plots",
-    "_examiners",
+    "_methods",
     "_eigenpairs",
     "_shifted",
+    "_backends",
     "_parallel",
+    "_kernel",
     "_regions",
 ]
 

@@ -5,10 +5,10 @@ import pytest
 
 from rim_dolfinx import Rectangle
 from rim_dolfinx._eigenpairs.standard import Eigenvalue, Standard
-from rim_dolfinx._examiners.territory import Territory
-from rim_dolfinx._examiners.verdict import Task, Verdict
+from rim_dolfinx._methods.recursion.domain import Domain
+from rim_dolfinx._methods.recursion.merging import merge
+from rim_dolfinx._methods.recursion.verdict import Task, Verdict
 from rim_dolfinx._regions import Box
-from rim_dolfinx._search.merging import merge
 
 LEFT, RIGHT = Task(Box(0, 1, 0, 1)), Task(Box(1, 2, 0, 1))
 REGION = Rectangle(re=(0, 2), im=(0, 1))
@@ -21,8 +21,8 @@ def report(value, copies=1, radius=1e-13):
 
 def merged(left, right):
     verdicts = [Verdict.settled(LEFT, left), Verdict.settled(RIGHT, right)]
-    territory = Territory(REGION, False, Box(0, 2, 0, 1))
-    found, disputed = merge(territory, Standard(1e-10, region=REGION), verdicts)
+    domain = Domain(REGION, False, Box(0, 2, 0, 1))
+    found, disputed = merge(domain, Standard(1e-10, region=REGION), verdicts)
     return [(one.value, one.copies) for one in found], [verdict.task for verdict in disputed]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rim_dolfinx._eigenpairs.clusters import SmallEigenproblem
-from rim_dolfinx._examiners.krylov.residuals import PartialFractions, SchurForm
+from rim_dolfinx._methods.recursion.krylov.residuals import PartialFractions, SchurForm
 
 SIZE, PROBES = 12, 3
 POINTS = np.array([0.1 + 0.2j, -0.7j, 1.3])

@@ -16,7 +16,7 @@ from scipy.optimize import least_squares
 
 from rim_dolfinx._problems.notices import warn
 from rim_dolfinx._search import IncompleteWarning, Result
-from rim_dolfinx._search.report import PACKAGE
+from rim_dolfinx._search.driver import PACKAGE
 from rim_dolfinx._studies.families.family import Family, as_given, finite_array, named
 from rim_dolfinx._studies.families.misfit import EXACT, Measurements
 from rim_dolfinx._studies.families.model import Chart, Model

@@ -7,7 +7,7 @@ from mpi4py import MPI
 import numpy as np
 
 from rim_dolfinx._parallel.collective import on_every_rank
-from rim_dolfinx._parallel.halo import Halo, times, with_entries
+from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._problems.base import Eigenproblem
 from rim_dolfinx._shifted.matrix_function import MatrixFunction, SampledFunction
@@ -48,10 +48,9 @@ class Products:
         if isinstance(self._function, SampledFunction):
             images = [self._sampled(points, np.abs(right), magnitudes=True).real]
         else:
-            block = self._halo.extended(np.abs(right))
             images = [
-                times(with_entries(matrix, np.abs(matrix.data)), block) * np.abs(weights)
-                for matrix, weights in zip(self._halo.matrices, self._weights(points), strict=True)
+                self._halo.magnitudes(index, np.abs(right)) * np.abs(weights)
+                for index, weights in enumerate(self._weights(points))
             ]
         return self.rows.sum(np.array([np.sum(np.abs(left) * image, axis=0) for image in images]))
 

@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 from tqdm import tqdm
 
-from rim_dolfinx._search.progress import DELAY
+from rim_dolfinx._methods.progress import DELAY
 
 
 def progress_bar(task: str, total: int | None, comm: MPI.Intracomm, show: bool | None) -> Any:

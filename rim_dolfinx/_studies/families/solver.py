@@ -1,19 +1,21 @@
 """Solving a family's problems one after another."""
 
+import time
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
+from rim_dolfinx._backends.cache import AnalysisCache
+from rim_dolfinx._methods.requests import Nearest as Nearest
 from rim_dolfinx._problems.base import Eigenproblem
 from rim_dolfinx._regions import Region
-from rim_dolfinx._search import IncompleteWarning, Result, solve
-from rim_dolfinx._search.nearby import most_eigenvalues, search_nearest
-from rim_dolfinx._search.search import Search
+from rim_dolfinx._search import IncompleteWarning, Result
+from rim_dolfinx._search.calls import with_defaults
+from rim_dolfinx._search.driver import answer, checked_job
 from rim_dolfinx._shifted.coefficients import Coefficients
 from rim_dolfinx._shifted.matrix_function import MatrixFunction
-from rim_dolfinx._shifted.shelf import Shelf
 from rim_dolfinx._studies.families.family import Family, NoProblemError
 from rim_dolfinx._studies.families.step import Step
 
@@ -21,30 +23,20 @@ from rim_dolfinx._studies.families.step import Step
 ROOM = 1.1
 
 
-@dataclass(frozen=True)
-class Nearest:
-    """So many eigenvalues, nearest a target."""
-
-    count: int
-    target: complex
-
-
 class Solver:
     """Solves for right and left eigenvectors, and leaves them as columns of unknowns."""
 
     def __init__(self, family: Family, options: dict[str, Any], caller: str) -> None:
-        defaults = dict(solve.__kwdefaults__ or {})
-        if unknown := sorted(options.keys() - defaults.keys()):
-            raise TypeError(f"{caller} has no option {unknown[0]!r}; it takes those of solve")
         self.family = family
-        self._options = defaults | options | {"vectors": True, "left": True, "progress": False}
-        self._reach, self._shelf = 0.0, Shelf()
+        fixed = {"vectors": True, "left": True, "progress": False}
+        self._options = with_defaults(options, caller) | fixed
+        self._reach, self._cache = 0.0, AnalysisCache(keeps_ksp=True)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._shelf.clear()
+        self._cache.clear()
 
     def step(self, parameter: np.ndarray, wanted: Region | Nearest, wide: bool = False) -> Step:
         """The eigenpairs at a parameter, with a few more than a count if `wide`. Collective.
@@ -53,16 +45,20 @@ class Solver:
             NoProblemError: If the problem there cannot be posed or solved.
         """
         problem = self.family(parameter)
-        search = Search.checked(_Bare(problem), **self._options)
-        search.run.shelf = self._shelf
+        bare, started = _Bare(problem), time.perf_counter()
+        job = checked_job(bare, self._options, self._cache)
+        request = wanted
+        if isinstance(wanted, Nearest):
+            most = min(problem._function.most_eigenvalues, job.max_eigenvalues)
+            count = int(min(wanted.count + 2 + wanted.count // 4, most)) if wide else wanted.count
+            request = Nearest(count, wanted.target, self._reach)
         try:
             with warnings.catch_warnings(action="ignore", category=IncompleteWarning):
-                if isinstance(wanted, Region):
-                    result = search.report(wanted, *search.through(wanted))
-                else:
-                    result = self._nearest(search, wanted, wide)
+                result = answer(bare, request, job, started)
         except (ValueError, ArithmeticError, MemoryError, RuntimeError) as error:
             raise NoProblemError(error) from error
+        if isinstance(wanted, Nearest) and result.complete and not wide:
+            self._learn_reach(result, wanted.target)
         step = Step.of(parameter, problem, result, bare=True)
         function = problem._function
         if isinstance(function, MatrixFunction):
@@ -76,17 +72,10 @@ class Solver:
         cut = distances[: wanted.count].max(initial=0) * (1 + 1e-9)
         return replace(step, wanted=distances - step.bounds <= cut, wide=True)
 
-    def _nearest(self, search: Search, wanted: Nearest, wide: bool) -> Result:
-        count = wanted.count
-        if wide:
-            most = min(most_eigenvalues(search.run.problem), search.max_eigenvalues)
-            count = int(min(count + 2 + count // 4, most))
-        result = search_nearest(search, count, wanted.target, self._reach)
-        if result.complete and not wide:
-            reach = np.abs(result.eigenvalues - wanted.target).max()
-            # A value at the target itself tells nothing of the next step's distance.
-            self._reach = ROOM * float(reach) if reach > 1e6 * result.error_bounds.max() else 0.0
-        return result
+    def _learn_reach(self, result: Result, target: complex) -> None:
+        reach = np.abs(result.eigenvalues - target).max()
+        # A value at the target itself tells nothing of the next step's distance.
+        self._reach = ROOM * float(reach) if reach > 1e6 * result.error_bounds.max() else 0.0
 
 
 class _Bare:

@@ -16,7 +16,7 @@ from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._regions import Region
 from rim_dolfinx._regions.shapes import finite_number
 from rim_dolfinx._search import IncompleteWarning, Result, arguments
-from rim_dolfinx._search.report import PACKAGE
+from rim_dolfinx._search.driver import PACKAGE
 from rim_dolfinx._search.result import BOXES_NAMED, _counted
 from rim_dolfinx._studies.families.branches import number_curves
 from rim_dolfinx._studies.families.family import Family, finite_array

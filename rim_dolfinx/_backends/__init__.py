@@ -1,0 +1,1 @@
+"""The back ends, which factor Σ weights[j] Aⱼ and solve with it for blocks of vectors."""

@@ -1,0 +1,70 @@
+"""Which back end factors, and what all the factors of one call share."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rim_dolfinx._backends.cache import AnalysisCache
+from rim_dolfinx._backends.factor import Factor, Tally, Terms
+from rim_dolfinx._backends.native import NativeFactor
+from rim_dolfinx._backends.petsc.factor import PetscFactor
+from rim_dolfinx._backends.petsc.options import SolverOptions
+from rim_dolfinx._kernel import native
+
+BACKENDS = ("auto", "native", "petsc")
+
+
+@dataclass(frozen=True)
+class Backends:
+    """Makes factors.
+
+    Attributes:
+        wanted: One of `BACKENDS`.
+        petsc: The options of any KSP.
+    """
+
+    wanted: str
+    petsc: SolverOptions
+    cache: AnalysisCache = field(default_factory=AnalysisCache)
+    tally: Tally = field(default_factory=Tally)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.wanted, str) or self.wanted not in BACKENDS:
+            raise ValueError(f"backend must be one of {BACKENDS}, not {self.wanted!r}")
+        if self.wanted == "native" and not native:
+            raise ValueError(
+                "backend 'native' needs the compiled kernel, and this installation has none; "
+                "install a C++20 compiler and then rim-dolfinx again, or use backend 'auto'"
+            )
+        if self.wanted == "native" and self.petsc.given:
+            raise ValueError(
+                "petsc_options are for the KSP, which backend 'native' does not use; "
+                "leave out one or the other"
+            )
+
+    def prefers_native(self, entries: int, quadrature: bool) -> bool:
+        """For terms of up to so many entries. Points of a `quadrature` go to PETSc by default."""
+        fits = entries < np.iinfo(np.int32).max // 2
+        if self.wanted == "native" and not fits:
+            raise ValueError("the matrices are too large for backend 'native'; use 'petsc'")
+        if self.wanted != "auto":
+            return self.wanted == "native"
+        return bool(native) and fits and not quadrature and not self.petsc.any_set
+
+    def factors(
+        self, terms: Terms, megabytes: int, use_native: bool, dissect: bool, keep: bool = False
+    ) -> list[Factor]:
+        """The back ends to try in turn: MUMPS stands behind the kernel, and pivots more widely.
+
+        Args:
+            terms: What to factor.
+            megabytes: The memory that this rank may spend on the factor.
+            use_native: Whether to start with the kernel.
+            dissect: Whether MUMPS is to order by nested dissection.
+            keep: Whether a KSP may outlive its search, in the cache.
+        """
+        cache = self.cache if keep and self.cache.keeps_ksp else None
+        petsc = PetscFactor(terms, self.petsc, self.tally, megabytes, dissect, cache)
+        if use_native:
+            return [NativeFactor(terms, self.tally, megabytes, self.cache), petsc]
+        return [petsc]

@@ -1,0 +1,147 @@
+"""MUMPS's controls and error codes: how much memory to ask for, and what to do if it is short.
+
+ICNTL(23) is the only way to have a factor refused before it is allocated, but it is no mere
+ceiling: MUMPS reserves its estimate and half of whatever the cap leaves above that. PETSc runs the
+analysis and the first factorization in one call, so the first cap must be a guess.
+"""
+
+from typing import Any
+
+from mpi4py import MPI
+
+from rim_dolfinx._backends.petsc.options import SolverOptions
+from rim_dolfinx._parallel import machine
+
+# Orderings in ICNTL(7).
+MINIMUM_FILL, METIS = 2, 5
+# Errors in INFOG(1).
+SINGULAR = {-6, -10}
+MAIN_ARRAY_FULL = {-9, -11, -12}
+OTHER_ARRAY_FULL = {-8, -14, -15, -17, -20}
+CAP_TOO_LOW = -19
+ALLOCATION_FAILED = {-5, -7, -13}
+DISK_FAILED = -90
+# Where INFOG has the megabytes that a rank needs, by (on disk, compressed).
+ESTIMATES = {(False, False): 16, (True, False): 26, (False, True): 36, (True, True): 38}
+
+# Pivoting in indefinite matrices often needs more than MUMPS's 20% of spare workspace.
+SPARE_WORKSPACE_PERCENT = 40
+# A cap of this many estimates doubles the workspace, which delayed pivots seldom outgrow.
+HEADROOM = 3
+# Each retry has this many times the room; after the last, the matrix is as good as dense.
+GROWTH, MOST_RETRIES = 4, 12
+# On a solid's mesh of n unknowns, MUMPS needs 0.5 to 5 times n^⅓ numbers per entry of the matrix.
+# A guess too high costs only addresses; one too low costs a second analysis.
+FILL = 10
+# Enough for MUMPS's buffers and tables beside a small factor.
+LEAST_MEGABYTES = 32
+
+
+class Workspace:
+    """The memory controls of one factor, and what its attempts have taught about them."""
+
+    def __init__(self, options: SolverOptions, megabytes: int, comm: MPI.Intracomm) -> None:
+        self._comm = comm
+        self._users_cap = options.integer("mat_mumps_icntl_23", -1)
+        self._ceiling = self._users_cap if self._users_cap >= 0 else megabytes
+        self._spare = options.integer("mat_mumps_icntl_14", SPARE_WORKSPACE_PERCENT)
+        self._on_disk = options.integer("mat_mumps_icntl_22", 0) == 1
+        self._compressed = options.integer("mat_mumps_icntl_35", 0) in (1, 2)
+        self._cap = self._estimate = self._proven_need = 0
+        self._capped = self._ceiling > 0
+
+    def plan(self, size: int, entries: int, entry_bytes: int) -> None:
+        """Guess the cap for a matrix of `size` rows, with so many entries on this rank."""
+        numbers = min(HEADROOM * size**2, FILL * size ** (1 / 3) * self._comm.allreduce(entries))
+        guess = LEAST_MEGABYTES + int(numbers * entry_bytes / 1e6 / self._comm.size)
+        # Where addresses are scarce, a second analysis is better than hoarding them.
+        scarce = self._comm.allreduce(machine.free_addresses() is not None, op=MPI.LOR)
+        self._set_cap(min(guess, self._ceiling // GROWTH) if scarce else guess)
+
+    def controls(self) -> dict[str, int]:
+        """The options for the next analysis."""
+        return {"mat_mumps_icntl_14": self._spare, "mat_mumps_icntl_23": self._cap}
+
+    def learn(self, factor: Any) -> int:
+        """Read MUMPS's outcome from PETSc's factor matrix, and return its error code or 0."""
+        code = int(min(factor.getMumpsInfog(1), 0))
+        self._estimate = factor.getMumpsInfog(ESTIMATES[self._on_disk, self._compressed])
+        if code == 0:
+            # Later shifts need no guess. INFOG(21) is what a rank has really used.
+            need = HEADROOM * max(self._estimate, factor.getMumpsInfog(21))
+            self._set_cap(LEAST_MEGABYTES + need)
+            factor.setMumpsIcntl(23, self._cap)
+        return code
+
+    def enlarge(self, code: int) -> bool:
+        """Change the control that answers this error; False if none can."""
+        below_ceiling = self._capped and self._cap < self._ceiling
+        if code in ALLOCATION_FAILED:
+            # The system grants less than it seemed to have. Without a cap, MUMPS asks for least.
+            retry = self._capped and 0 < self._estimate < self._cap
+            self._capped, self._cap = False, 0
+            return retry
+        if below_ceiling and (code == CAP_TOO_LOW or code in MAIN_ARRAY_FULL):
+            guessed_low = self._estimate > self._cap
+            self._proven_need = HEADROOM * self._estimate if guessed_low else GROWTH * self._cap
+            self._set_cap(self._proven_need)
+            return True
+        if code in OTHER_ARRAY_FULL or (code in MAIN_ARRAY_FULL and not self._capped):
+            self._spare = GROWTH * max(self._spare, SPARE_WORKSPACE_PERCENT)
+            return True
+        if code in MAIN_ARRAY_FULL and GROWTH * (self._ceiling - self._estimate) > self._ceiling:
+            # An estimate as high as the ceiling claims the half that MUMPS would hold back.
+            self._spare = (100 + self._spare) * self._ceiling // max(self._estimate, 1) - 100
+            return True
+        return False
+
+    def _set_cap(self, megabytes: int) -> None:
+        if self._capped:
+            self._cap = min(max(megabytes, self._proven_need, 1), self._ceiling)
+
+    def failure(self, code: int) -> Exception:
+        """What to raise for an error that `enlarge` cannot cure."""
+        if code == DISK_FAILED:
+            return OSError(
+                f"MUMPS cannot write or read its factor on disk (INFOG(1) = {code}); name a folder "
+                "with room for it in petsc_options {'mat_mumps_ooc_tmpdir': folder}"
+            )
+        if code not in {CAP_TOO_LOW, *ALLOCATION_FAILED, *MAIN_ARRAY_FULL, *OTHER_ARRAY_FULL}:
+            return RuntimeError(f"MUMPS failed with INFOG(1) = {code}; see its manual")
+        need = f"MUMPS estimates {self._estimate} MB on a rank" if self._estimate > 0 else ""
+        need += " with the factor on disk" * bool(need and self._on_disk)
+        if code in ALLOCATION_FAILED or not self._capped:
+            supply = "the system has no more to give"
+        else:
+            source = "mat_mumps_icntl_23 allows" if self._users_cap > 0 else "it may have"
+            supply = f"{source} {self._ceiling} MB"
+            if code != CAP_TOO_LOW or self._estimate < self._ceiling:
+                supply += ", which pivoting outgrew"
+        remedies = ["a coarser mesh", "groups=1", "more machines"]
+        if self._users_cap > 0:
+            remedies.append("a higher mat_mumps_icntl_23")
+        if not self._on_disk:
+            remedies.append("petsc_options {'mat_mumps_icntl_22': 1} to keep the factor on disk")
+        return MemoryError(
+            f"the factor will not fit: {need or 'MUMPS cannot analyse the matrix'}, and {supply} "
+            f"(INFOG(1) = {code}). Use {', '.join(remedies[:-1])}, or {remedies[-1]}"
+        )
+
+
+def defaults(dissect: bool) -> dict[str, Any]:
+    """The options that the user may override."""
+    return {
+        "pc_factor_mat_solver_type": "mumps",
+        "mat_mumps_icntl_7": METIS if dissect else MINIMUM_FILL,
+        # Keep the analysis to the pattern: the values change with the shift.
+        "mat_mumps_icntl_6": 0,
+        "mat_mumps_icntl_12": 1,
+    }
+
+
+def proves_singularity(options: SolverOptions) -> bool:
+    """Whether a zero pivot is the matrix's fault: only with pivoting, in double precision."""
+    return (
+        options.number("mat_mumps_cntl_1", 1) != 0
+        and options.get("pc_precision", "double").lower() == "double"
+    )

@@ -1,1 +1,0 @@
-"""Examiners: each judges one box as empty, resolved, or to be split."""

@@ -1,1 +1,0 @@
-"""The examiner of Huang, Struthers, Sun and Zhang, as it was published."""

@@ -1,0 +1,121 @@
+// Sparse matrices in compressed rows, and their products with row-major blocks.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <span>
+#include <stdexcept>
+
+#include "scalar.hpp"
+#include "simd.hpp"
+#include "threads.hpp"
+
+namespace rim {
+
+// Where a matrix has entries. It is checked once, here, and trusted from then on.
+struct Pattern {
+  std::span<const int> starts, indices;
+  int rows, columns;
+
+  Pattern(std::span<const int> row_starts, std::span<const int> column_numbers, int width)
+      : starts(row_starts), indices(column_numbers), rows(static_cast<int>(starts.size()) - 1),
+        columns(width) {
+    if (rows < 0 || width < 0 || starts.front() != 0 || !std::ranges::is_sorted(starts) ||
+        starts.back() != std::ssize(indices)) {
+      throw std::invalid_argument("the row starts must rise from 0 to the number of entries");
+    }
+    unsigned outside = 0;
+    for (const int j : indices) {
+      outside |= static_cast<unsigned>(static_cast<unsigned>(j) >= static_cast<unsigned>(width));
+    }
+    if (outside != 0) {
+      throw std::invalid_argument("a column number is outside the matrix");
+    }
+  }
+
+  [[nodiscard]] int length(int i) const { return starts[i + 1] - starts[i]; }
+  [[nodiscard]] std::span<const int> row(int i) const {
+    return indices.subspan(starts[i], length(i));
+  }
+};
+
+struct Sparse : Pattern {
+  const double* values;
+  bool complex;
+
+  template <class T> [[nodiscard]] T value(int q) const {
+    if constexpr (is_complex<T>) {
+      return complex ? Complex(values[2 * Size{q}], values[2 * Size{q} + 1]) : values[q];
+    } else {
+      return values[q];
+    }
+  }
+};
+
+enum class Entries { real, complex, magnitudes };
+
+// One strip of some rows of y = a x.
+template <Entries E, int W, int K>
+[[gnu::always_inline]] inline void multiply_rows(const Sparse& a, int first, int count,
+                                                 const double* x, double* y, Size width) {
+  const int* indices = a.indices.data();
+  const double* values = a.values;
+  const auto entry = [values](Size q) {
+    return E == Entries::magnitudes ? std::abs(values[q]) : values[q];
+  };
+  for (int i = first; i < first + count; ++i) {
+    // Two sums, for the two parts of an entry or for every other one.
+    Row<W, K> one, other;
+    Size q = a.starts[i];
+    const Size end = a.starts[i + 1];
+    if constexpr (E == Entries::complex) {
+      for (; q < end; ++q) {
+        one.add(values[2 * q], x + indices[q] * width);
+        other.add(values[2 * q + 1], x + indices[q] * width);
+      }
+      other.multiply_by_i();
+    } else {
+      for (; q + 1 < end; q += 2) {
+        one.add(entry(q), x + indices[q] * width);
+        other.add(entry(q + 1), x + indices[q + 1] * width);
+      }
+      if (q < end) {
+        one.add(entry(q), x + indices[q] * width);
+      }
+    }
+    one.add(1, other);
+    one.store(y + i * width);
+  }
+}
+
+// y = a x, for blocks whose rows have `width` doubles.
+template <Entries E> void multiply(const Sparse& a, const double* x, double* y, int width) {
+  constexpr int rows_in_cache = 512;
+  const double work = static_cast<double>(a.indices.size()) * std::max<int>(width, strip);
+  parallel_ranges(a.rows, rows_in_cache, work, [&](int first, int count) {
+    for_each_strip(width, [&](int left, auto K) {
+      vectorised([&](auto W) { multiply_rows<E, W, K>(a, first, count, x + left, y + left, width); });
+    });
+  });
+}
+
+// y = aᵀ x, for a real a.
+inline void multiply_transposed(const Sparse& a, const double* x, double* y, int width) {
+  std::fill_n(y, Size{a.columns} * width, 0.0);
+  for_each_strip(width, [&](int left, auto K) {
+    vectorised([&, values = a.values, indices = a.indices.data()](auto W) {
+      for (int i = 0; i < a.rows; ++i) {
+        Row<W, decltype(K)::value> entry, sum;
+        entry.load(x + Size{i} * width + left);
+        for (int q = a.starts[i], end = a.starts[i + 1]; q < end; ++q) {
+          double* target = y + Size{indices[q]} * width + left;
+          sum.load(target);
+          sum.add(values[q], entry);
+          sum.store(target);
+        }
+      }
+    });
+  });
+}
+
+} // namespace rim

@@ -1,0 +1,1 @@
+"""The methods, each of which turns a request into eigenpairs and evidence."""

@@ -1,0 +1,150 @@
+"""One call's problem and options, and how its ranks are put to work."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rim_dolfinx._backends.choice import Backends
+from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
+from rim_dolfinx._eigenpairs.standard import Eigenvalue, Standard
+from rim_dolfinx._methods.deflation import Deflation, lone_eigenvalues
+from rim_dolfinx._parallel import machine
+from rim_dolfinx._parallel.collective import deferred_interrupts
+from rim_dolfinx._parallel.groups import Replicas
+from rim_dolfinx._regions import Region
+from rim_dolfinx._shifted.coefficients import Coefficients
+from rim_dolfinx._shifted.matrix_function import MatrixFunction, SampledFunction
+from rim_dolfinx._shifted.normality import GradedError, normalising_factors
+from rim_dolfinx._shifted.operator import Operator
+from rim_dolfinx._shifted.sampled import SampledOperator
+from rim_dolfinx._shifted.solvers import Solvers
+
+# The kernel on one rank is about as fast as MUMPS is on this many.
+RANKS_OF_MUMPS = 8
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a method is given besides its request. The options are those of `solve`.
+
+    Attributes:
+        function: The problem, without the rows that `deflation` has set apart.
+    """
+
+    function: MatrixFunction | SampledFunction
+    backends: Backends
+    standard: Standard
+    method: str = "auto"
+    seed: int = 0
+    groups: int | None = None
+    max_eigenvalues: int = 0
+    progress: bool | None = None
+    deflation: Deflation | None = None
+
+    def operator(self, region: Region) -> Operator:
+        """The problem, balanced for a region."""
+        if not isinstance(self.function, MatrixFunction):
+            raise TypeError(
+                "the paper's algorithm needs the terms of T, and a callable has none; use solve"
+            )
+        return Operator.of(self.function, Coefficients(self.function, region))
+
+    @contextmanager
+    def sampling(self, function: SampledFunction, region: Region) -> Iterator[SampledOperator]:
+        """A callable problem, for the length of a search."""
+        neighbours = machine.ranks_on_this_machine(function.comm)
+        megabytes = machine.megabytes_for_factors(function.comm, neighbours)
+        operator = SampledOperator(function, Replicas(function.comm), self.backends, megabytes)
+        with (
+            deferred_interrupts(function.comm),
+            machine.fair_threads(neighbours, machine.THREADS_PAY, self.backends.wanted == "native"),
+        ):
+            outline = region._outline()
+            # In the region, and at no round number.
+            operator.survey(complex(outline[0] + (np.sqrt(2) - 1) * (outline[1] - outline[0])))
+            yield operator
+
+    def with_deflated(self, region: Region, found: list[Eigenvalue]) -> list[Eigenvalue]:
+        """These eigenvalues of a region and those of the rows set apart, from left to right."""
+        if self.deflation:
+            standard = replace(self.standard, region=region)
+            found = found + lone_eigenvalues(self.deflation, standard, self.max_eigenvalues + 1)
+        return sorted(found, key=lambda one: (one.value.real, one.value.imag))
+
+    def excess(self, found: list[Eigenvalue]) -> str | None:
+        """What to tell the user if these are more than `max_eigenvalues`."""
+        if sum(one.copies for one in found) <= self.max_eigenvalues:
+            return None
+        reason = f"the region holds more than max_eigenvalues={self.max_eigenvalues}"
+        largest = max(found, key=lambda one: one.copies)
+        if 2 * largest.copies > self.max_eigenvalues:
+            reason += f", with a cluster of {largest.copies} at {largest.value or 0:.6g}"
+        return f"{reason}; raise the limit, or name a smaller region"
+
+    def in_groups[T](
+        self, operator: Operator, busy: int, work: Callable[[Solvers], T], points: float = 0
+    ) -> T:
+        """Do some work; again in fewer groups if memory is short, or with a better scaling.
+
+        Args:
+            operator: The problem.
+            busy: How many groups the work can keep busy.
+            work: It gets the groups and their solvers.
+            points: How many points of a quadrature it will factor at, if it has one.
+        """
+        dissect = operator.forecast.repays_dissection(max(points, 1))
+        plans, rescalings = self._plans(operator, busy, points > 0), 0
+        while True:
+            try:
+                with Solvers.open(
+                    operator, self.backends, *plans[0], dissect, rescalings < 2
+                ) as solvers:
+                    return work(solvers)
+            except MemoryError:
+                if not (plans := plans[1:]):
+                    raise
+            except GradedError as error:
+                place = operator.rows.comm.bcast((error.shift, error.length))
+                operator = self._normalised(operator, plans[0][1], dissect, *place)
+                rescalings += 1
+
+    def _plans(self, operator: Operator, busy: int, quadrature: bool) -> list[tuple[int, bool]]:
+        """The number of groups and whether the kernel factors, from the fastest to the leanest."""
+        comm = operator.rows.comm
+        entries = comm.allreduce(sum(matrix.nnz for matrix in operator.matrices))
+        native = all(comm.allgather(self.backends.prefers_native(entries, quadrature)))
+        if self.groups:
+            return [(self.groups, native and self.groups == comm.size)]
+        if self.backends.wanted == "native":
+            return [(comm.size, True)]
+        if not quadrature:
+            # A rank with fewer rows spends more time talking to its group than it saves.
+            rows = 3_000 if operator.forecast.repays_dissection(1) else 30_000
+            busy = max(busy, comm.size // max(1, operator.rows.size // rows))
+        busy = min(busy, comm.size)
+        plans = [(busy >> halvings, False) for halvings in range(busy.bit_length())]
+        if native and comm.size <= RANKS_OF_MUMPS * busy:
+            return [(comm.size, True)] + [plan for plan in plans if plan[0] < comm.size]
+        return plans
+
+    def _normalised(
+        self, operator: Operator, native: bool, dissect: bool, z: complex, length: float
+    ) -> Operator:
+        """The first factors come from solves with few digits, so it takes a few rounds."""
+        native &= operator.rows.comm.size == 1
+        for _ in range(8):
+            with Solvers.open(operator, self.backends, 1, native, dissect, False) as solvers:
+                (solver,) = solvers.take(1)
+                try:
+                    solver.move_to(z)
+                    factors = normalising_factors(solver, z, length)
+                except (SingularShiftError, InexactSolveError):
+                    break
+            if factors is None:
+                break
+            operator = operator.rescaled(factors)
+        return operator

@@ -1,0 +1,1 @@
+"""The recursive integral method, and the examiners that judge its boxes."""

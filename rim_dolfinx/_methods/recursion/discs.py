@@ -1,0 +1,89 @@
+"""The eigenvalues nearest a target: from one Krylov space, or else by the recursion on discs."""
+
+import math
+from dataclasses import replace
+
+from rim_dolfinx._methods.job import Job
+from rim_dolfinx._methods.recursion.domain import Domain
+from rim_dolfinx._methods.recursion.exchange import exchanged
+from rim_dolfinx._methods.recursion.krylov.examiner import ISOLATED_BLOCKS
+from rim_dolfinx._methods.recursion.krylov.nearest import NearestSpace
+from rim_dolfinx._methods.recursion.region import findings, search_region
+from rim_dolfinx._methods.recursion.verdict import Search, Verdict
+from rim_dolfinx._methods.requests import ExaminedBox, Findings, Nearest
+from rim_dolfinx._regions import Box, Disc
+from rim_dolfinx._shifted.solvers import Solvers
+
+# Each disc is between these many times as wide as the last.
+LEAST_GROWTH, MOST_GROWTH = 1.3, 4.0
+# How often to try a smaller disc, after one that held something that cannot be settled.
+RETRIES = 4
+
+
+def search_nearest(job: Job, wanted: Nearest) -> Findings:
+    """The eigenvalues, nearest first, and the boxes of the last disc."""
+    count, target = wanted.count, wanted.target
+    radius, farthest, first = _first_disc(job, wanted)
+    settled, troubled, retries = 0.0, math.inf, 0
+    while True:
+        disc, final = Disc(target, radius), first is not None
+        last, first = first or search_region(job, disc), None
+        (found, cut), boxes = wanted.chosen(last.found, job.standard.tol), last.boxes
+        unresolved = [box for box in boxes if box.verdict == "unresolved"]
+        clear = min([radius, *(float(Box(*b.re, *b.im).distance(target)) for b in unresolved)])
+        if cut < clear:
+            return Findings(disc, found, [box for box in boxes if box not in unresolved])
+        if unresolved:
+            # Trouble at the target itself is unlikely to leave a smaller disc.
+            if final or (retries := retries + (1 if clear else 2)) > RETRIES:
+                return Findings(disc, found, boxes)
+            troubled, settled = radius, max(settled, clear)
+            radius = math.sqrt(settled * troubled) if settled else radius / MOST_GROWTH**retries
+        elif radius < farthest:
+            have, settled = sum(one.copies for one in found), radius
+            growth = min(max(LEAST_GROWTH * count / max(have, 1e-9), LEAST_GROWTH), MOST_GROWTH)
+            retries += troubled < math.inf
+            radius = min(growth * radius, math.sqrt(radius * troubled))
+            radius = troubled if retries > RETRIES else max(radius, cut if cut < troubled else 0)
+        else:
+            reason = f"fewer than {count} eigenvalues lie within {radius:.3g} of the target"
+            plane = (-math.inf, math.inf)
+            beyond = ExaminedBox(plane, plane, "unresolved", reason, 0, None)
+            return Findings(disc, found, [*boxes, beyond])
+        del last, found  # their vectors
+
+
+def _first_disc(job: Job, wanted: Nearest) -> tuple[float, float, Findings | None]:
+    """Its radius, the largest worth trying, and what one Krylov space has found in it."""
+    function, target, reach = job.function, wanted.target, wanted.reach
+    # A general function tells nothing of its scale, and large discs cost more the larger they are.
+    size = abs(target) or 1.0
+    guess, farthest = reach or size / MOST_GROWTH, 1e4 * max(size, reach)
+    if not function.has_terms:
+        return guess, farthest, None
+    region = Disc(target, abs(target) or function.low_scale())
+    operator = job.operator(region)
+    polynomial, top = operator.coefficients.degree is not None, operator.forecast.top
+    if polynomial:
+        guess = reach or max(operator.forecast.radius(abs(target), wanted.count), abs(target) - top)
+        # Beyond this, eigenvalues cannot be told from infinite ones.
+        farthest = 1e13 * max(top, abs(target))
+    if job.method == "contour":
+        return guess, farthest, None
+
+    def work(solvers: Solvers) -> tuple[float, list[Verdict]]:
+        groups, (solver,) = solvers.groups, solvers.take(1)
+        search = Search.of(job, Domain.of(operator, region), groups.own, ISOLATED_BLOCKS, solvers)
+        space = NearestSpace(
+            replace(search, standard=job.standard), solver, replace(wanted, reach=guess)
+        )
+        with groups.apart():
+            radius, verdicts = (0.0, []) if groups.index else space.search()
+        return groups.collect(radius)[0], exchanged(groups, verdicts)
+
+    radius, verdicts = job.in_groups(operator, 1, work)
+    farthest = farthest if polynomial else max(farthest, 1e4 * radius)
+    if not verdicts:
+        return min(radius, farthest), farthest, None
+    domain = Domain.of(operator, Disc(target, radius))
+    return radius, farthest, findings(job, domain, verdicts, operator.hermitian)

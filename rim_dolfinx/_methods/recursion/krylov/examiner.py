@@ -1,0 +1,195 @@
+"""Judges boxes by the Krylov path, each group of ranks with its own shifts."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
+from rim_dolfinx._methods.recursion import recovery
+from rim_dolfinx._methods.recursion.domain import key
+from rim_dolfinx._methods.recursion.exchange import exchanged
+from rim_dolfinx._methods.recursion.holomorphy import singularity_verdict
+from rim_dolfinx._methods.recursion.krylov import shifts
+from rim_dolfinx._methods.recursion.krylov.arnoldi import ShiftInvert
+from rim_dolfinx._methods.recursion.krylov.certificate import Certificate
+from rim_dolfinx._methods.recursion.krylov.growth import Outcome, grow, saturated
+from rim_dolfinx._methods.recursion.krylov.linearisation import Linearisation
+from rim_dolfinx._methods.recursion.krylov.schedule import Schedule
+from rim_dolfinx._methods.recursion.krylov.subdivision import certified_core, pieces, trimmed
+from rim_dolfinx._methods.recursion.rational import RationalFit, fit_for
+from rim_dolfinx._methods.recursion.singular import (
+    SINGULAR_REASON,
+    refuse_graded_problem,
+    refuse_singular_problem,
+)
+from rim_dolfinx._methods.recursion.verdict import Search, Task, Verdict
+from rim_dolfinx._regions import Box, Patch
+from rim_dolfinx._shifted.solver import ShiftedSolver
+from rim_dolfinx._shifted.solvers import Solvers
+
+# Shifts to try in and around a box where rounding is in the way.
+ATTEMPTS = 3
+# The blocks that a space holds in a box made for one cluster.
+ISOLATED_BLOCKS = 5
+
+
+class KrylovExaminer:
+    """One factorization and one Krylov space for each box."""
+
+    def __init__(self, search: Search, solvers: Solvers, solver: ShiftedSolver) -> None:
+        self._search, self._groups, self._solver = search, solvers.groups, solver
+        # Enough boxes in a round to even out the load, few enough to stop early.
+        self.batch = 1 if self._groups.count == 1 else 8 * self._groups.count
+
+    def examine(self, tasks: list[Task]) -> list[Verdict]:
+        groups = self._groups
+        largest_first = sorted(tasks, key=lambda task: -task.box.size)
+        with groups.apart():
+            own = [v for task in groups.share(largest_first) for v in self._examine(task)]
+        return exchanged(groups, own)
+
+    def _examine(self, task: Task) -> list[Verdict]:
+        domain, coefficients = self._search.domain, self._solver.operator.coefficients
+        real, fit = shifts.is_real(domain, task.box), None
+        if coefficients.degree is None and not (fit := fit_for(domain, coefficients, task, real)):
+            if verdict := singularity_verdict(domain, coefficients, task):
+                return [verdict]
+            unfitted = replace(task, unfitted=task.unfitted + 1)
+            boxes = domain.halves(task.box)
+            return [Verdict.split(unfitted, boxes, "no rational function of low degree fits here")]
+        try:
+            outcome = self._try_shifts(task, real, fit)
+        except InexactSolveError as error:
+            return [Verdict(task, "unresolved", str(error))]
+        if outcome is None:
+            boxes = domain.halves(task.box)
+            return [
+                recovery.split_or_give_up(self._search, task, boxes, SINGULAR_REASON, False, None)
+            ]
+        if outcome.found is not None:
+            return [Verdict.settled(task, outcome.found)]
+        return self._divide(task, outcome.certificate, bool(fit and fit.steep))
+
+    def _try_shifts(self, task: Task, real: bool, fit: RationalFit | None) -> Outcome | None:
+        """Until one settles the box, or shows how to split it. None if T is singular at all."""
+        box, solver = task.box, self._solver
+        avoid, seen = np.zeros(int(solver.operator.skip_zero), complex), False
+        # Beyond this, rounding cannot be what makes T singular.
+        scale = solver.operator.natural_scale
+        farthest = max(abs(box.center), scale if np.isfinite(scale) else 0)
+        for attempt in count():
+            shift = shifts.choose_shift(box, real, avoid, attempt)
+            last = attempt >= ATTEMPTS - 1 and abs(shift - box.center) > (
+                abs(box.center) / 1e4 if seen else farthest
+            )
+            try:
+                outcome = None  # release the last basis first
+                outcome, seen = self._grow(task, shift, fit, attempt), True
+            except (SingularShiftError, np.linalg.LinAlgError):
+                avoid = np.append(avoid, shift)
+            if outcome and not (outcome.misplaced or self._is_troubled(outcome)):
+                break
+            if not attempt:
+                refuse_graded_problem(solver, shift, box.size)
+            if attempt == ATTEMPTS - 1 and not seen:
+                refuse_singular_problem(self._search.domain, solver)
+            if last or (
+                outcome and task.failures >= recovery.MOST_FAILURES and not outcome.misplaced
+            ):
+                break
+            if outcome:
+                avoid = np.append(outcome.certificate.ritz.values, avoid)
+        return outcome
+
+    def _grow(self, task: Task, shift: complex, fit: RationalFit | None, attempt: int) -> Outcome:
+        search, box = self._search, task.box
+        reach = float(np.abs(box.corners - shift).max())
+        if fit:
+            form = Linearisation.of_fit(fit, shift)
+        else:
+            form = Linearisation.of_polynomial(
+                len(self._solver.operator.matrices) - 1, shift, reach
+            )
+        patch, too_near = (
+            search.domain.patch(box),
+            0 if attempt else shifts.NEAR_EIGENVALUE * box.size,
+        )
+        return grow(
+            search,
+            ShiftInvert(self._solver, form, reach),
+            key(search.seed, box, attempt),
+            patch_of=lambda _: patch,
+            is_misplaced=lambda ritz: bool(np.any(np.abs(ritz.values - shift) < too_near)),
+            task=task,
+        )
+
+    def _is_troubled(self, outcome: Outcome) -> bool:
+        """Whether rounding keeps the box unsettled, in a way that another shift may cure."""
+        certificate, patch = outcome.certificate, outcome.patch
+        if outcome.found is not None:
+            return False
+        if flawed := certificate.candidates.flawed(patch):
+            return not all(one.flaw in recovery.NEEDS_OWN_BOX for one in flawed)
+        if certificate.waiting(patch).any():
+            patch = Patch(Box.about(complex(patch.box.nearest(certificate.ritz.center)), 0.0))
+        return not certificate.bounds(patch)[1] < 0.5
+
+    def _divide(self, task: Task, certificate: Certificate, steep: bool) -> list[Verdict]:
+        """Keep the part of the box that the space settles, and split the rest."""
+        search, box, domain = self._search, task.box, self._search.domain
+        if verdicts := recovery.isolate(search, task, certificate):
+            return verdicts
+        patch = domain.patch(box)
+        if cluster := saturated(certificate, patch):
+            return [recovery.given_up(search, task, search.limits.complaint(cluster), certificate)]
+
+        def is_clear(core: Box) -> bool:
+            part = domain.patch(core)
+            return (
+                domain.wants(core)
+                and not certificate.candidates.flawed(part)
+                and certificate.covers(part)
+            )
+
+        found = None
+        while found is None and (core := certified_core(box, certificate.ritz.center, is_clear)):
+            found = recovery.settled(certificate, domain.patch(core))
+        parts: list[Verdict] = []
+        rests: list[Box] = []
+        if core is not None and found is not None:
+            parts.append(Verdict.settled(task.child(core), found))
+            for whole in box.without(core):
+                rest, ends = trimmed(whole, is_clear)
+                lists = [recovery.settled(certificate, domain.patch(end)) for end in ends]
+                done = [
+                    Verdict.settled(task.child(e), f)
+                    for e, f in zip(ends, lists, strict=True)
+                    if f is not None
+                ]
+                parts, rests = (
+                    (parts + done, [*rests, rest])
+                    if len(done) == len(ends)
+                    else (parts, [*rests, whole])
+                )
+        flawed = certificate.candidates.flawed(patch)
+        troubled = bool(flawed) or self._is_troubled(Outcome(certificate, patch, None))
+        # Only rounding drives a shift so far from its box, and would drive its halves' too.
+        troubled |= core is None and bool(box.distance(certificate.ritz.center) > box.size)
+        reason = "the box holds more than one Krylov space resolves"
+        if troubled:
+            reason = flawed[0].complaint if flawed else recovery.ROUNDING_REASON
+        if core is None:
+            boxes = domain.halves(box)
+        elif troubled:
+            boxes = rests
+        else:
+            space = certificate.ritz.space
+            limit = Schedule.of(space.operator, search.limits).limit(space.width)
+            growth = max(limit / space.size, 1)
+            boxes = [piece for rest in rests for piece in pieces(rest, core, growth)]
+        curable = steep or not troubled
+        verdict = recovery.split_or_give_up(search, task, boxes, reason, curable, certificate)
+        return [verdict] if verdict.kind == "unresolved" else [verdict, *parts]

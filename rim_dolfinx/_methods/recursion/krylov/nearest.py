@@ -1,0 +1,242 @@
+"""The eigenvalues nearest a target, from one space that grows until their disc is settled."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
+from rim_dolfinx._eigenpairs.standard import GOOD, SLACK
+from rim_dolfinx._methods.recursion import recovery
+from rim_dolfinx._methods.recursion.domain import MARGIN, Domain
+from rim_dolfinx._methods.recursion.holomorphy import singular_term_on_circle
+from rim_dolfinx._methods.recursion.krylov.arnoldi import KrylovSpace, ShiftInvert
+from rim_dolfinx._methods.recursion.krylov.growth import WIDTH, Outcome, grow, saturated
+from rim_dolfinx._methods.recursion.krylov.linearisation import Linearisation
+from rim_dolfinx._methods.recursion.krylov.ritz import RitzPairs
+from rim_dolfinx._methods.recursion.krylov.schedule import Schedule
+from rim_dolfinx._methods.recursion.krylov.shifts import NEAR_EIGENVALUE, OFF_CENTRE
+from rim_dolfinx._methods.recursion.rational import rational_fit
+from rim_dolfinx._methods.recursion.verdict import Search, Task, Verdict
+from rim_dolfinx._methods.requests import Nearest
+from rim_dolfinx._regions import Disc, Patch
+from rim_dolfinx._regions.quadrature import roots_of_minus_one
+from rim_dolfinx._regions.shapes import LARGEST_COORDINATE
+from rim_dolfinx._shifted.matrix_function import EPSILON
+from rim_dolfinx._shifted.solver import ShiftedSolver
+
+# A skipped kernel this many times nearer the shift than the wanted values keeps coming back.
+DOMINANT = 30.0
+
+
+class NearestSpace:
+    """Places the shift, and grows its space. Each attempt tells where a better one lies."""
+
+    def __init__(self, search: Search, solver: ShiftedSolver, wanted: Nearest) -> None:
+        self._search, self._solver, self._operator = search, solver, solver.operator
+        target = wanted.target
+        if self._operator.real:
+            target = complex(target.real, abs(target.imag)) if target.imag else target.real
+        self._count, self._target, self._guess = wanted.count, target, wanted.reach
+        self._shift = target
+        if self._operator.skip_zero and DOMINANT * abs(target) < wanted.reach:
+            self._shift = target + wanted.reach
+        # How far the linearisation is scaled for, and how far it holds.
+        self._reach, self._valid = 0.0, np.inf
+
+    def search(self) -> tuple[float, list[Verdict]]:
+        """The radius of a disc about the target and verdicts that cover it, or a guess and none."""
+        radius = self._guess
+        for attempt in range(8):
+            try:
+                if (outcome := self._grow(attempt)) is None:
+                    break
+            except (SingularShiftError, np.linalg.LinAlgError):
+                if attempt > 1:
+                    break
+                radius = self._scout() if self._shift == self._target else DOMINANT * radius
+                self._shift, self._reach = self._target - (1 - OFF_CENTRE) * radius / 4, 0.0
+                continue
+            except InexactSolveError:
+                break
+            ritz = outcome.certificate.ritz
+            if outcome.misplaced or self._radius(ritz) > self._valid:
+                radius = self._radius(ritz, trusted=True)
+                if self._move(ritz):
+                    continue
+                break
+            if verdicts := self._verdicts(outcome):
+                return self._radius(ritz), verdicts
+            # Beyond the values that one space can be trusted for, their number grows as it has.
+            half, known = (self._radius(ritz, trusted=True, share=share) for share in (0.5, 1))
+            exponent = np.clip(np.log2(known / half), 0.5, 2)
+            growth = max(self._count / self._trusted(ritz), 1) ** exponent
+            return min(1.2 * known * growth, self._valid), []
+        return radius, []
+
+    def _grow(self, attempt: int) -> Outcome | None:
+        if (form := self._linearisation()) is None:
+            return None
+        operator = ShiftInvert(self._solver, form, self._reach)
+        schedule = Schedule.of(operator, self._search.limits)
+        too_many = schedule.needs(self._count, WIDTH) > schedule.limit(WIDTH)
+
+        def patch(ritz: RitzPairs) -> Patch:
+            domain = self._domain(min(self._radius(ritz), self._valid))
+            return domain.patch(domain.start)
+
+        return grow(
+            self._search,
+            operator,
+            [self._search.seed, attempt],
+            patch_of=patch,
+            is_misplaced=lambda ritz: attempt < 6 and self._is_misplaced(ritz),
+            most=schedule.needs(4 * WIDTH, WIDTH) if too_many else np.inf,
+        )
+
+    def _linearisation(self) -> Linearisation | None:
+        """At the shift, on a disc that is worth trying; None if the fⱼ have no fit there."""
+        coefficients = self._operator.coefficients
+        if coefficients.degree == 1:
+            self._reach = self._reach or max(abs(self._shift - self._target), MARGIN * self._guess)
+            return Linearisation.of_polynomial(1, self._shift, self._reach)
+        if not np.isfinite(coefficients(np.array([self._shift]))).all():
+            return None
+        self._solver.move_to(self._shift)
+        self._reach = self._reach or DOMINANT * self._empty_radius()
+        if coefficients.degree is not None:
+            return Linearisation.of_polynomial(coefficients.degree, self._shift, self._reach)
+        for radius in self._reach / 1.3 ** np.arange(40):
+            if singular_term_on_circle(coefficients, self._target, radius) is None:
+                domain = self._domain(radius)
+                real = isinstance(self._shift, float)
+                fit = rational_fit(coefficients, domain.patch(domain.start), real)
+                if fit and (not fit.steep or fit.poles.size < WIDTH):
+                    self._valid = radius
+                    return Linearisation.of_fit(fit, self._shift, self._solver.weights)
+        return None
+
+    def _empty_radius(self) -> float:
+        """About how far from the shift T(σ)⁻¹T(z) stays near the identity."""
+        operator, solver = self._operator, self._solver
+        probe = operator.rows.random(1, [self._search.seed], isinstance(self._shift, float))
+        images = np.hstack([operator.term(j, probe) for j in range(len(operator.matrices))])
+        gains, radius = operator.rows.norms(solver.unchecked(images)), self._guess
+
+        def is_empty(radius: float) -> bool:
+            with np.errstate(all="ignore"):
+                values = operator.coefficients(self._shift + radius * roots_of_minus_one(4))
+                changes = np.abs(values - solver.weights).max(axis=0)
+                regular = (
+                    singular_term_on_circle(operator.coefficients, self._shift, radius) is None
+                )
+                return bool(changes @ gains < 1 and regular)
+
+        step = 4.0 if is_empty(radius) else 0.25
+        for _ in range(100):
+            radius *= step
+            if is_empty(radius) != (step > 1):
+                break
+        return radius
+
+    def _scout(self) -> float:
+        """How far the wanted values reach, by a factor at the target that is all but singular."""
+        operator, solver = self._operator, self._solver
+        if not solver.factor.ready or operator.coefficients.degree != 1:
+            return self._guess
+        form = Linearisation.of_polynomial(1, self._shift, self._guess)
+        space = KrylovSpace(_Unchecked(solver, form, self._guess), 6 * WIDTH, [self._search.seed])
+        try:
+            space.widen(WIDTH)
+            space.grow(3 * WIDTH)
+            distances = np.sort(np.abs(RitzPairs(space, 0.0).values - self._target))
+        except np.linalg.LinAlgError:
+            return self._guess
+        beyond = distances[distances > SLACK * EPSILON * operator.natural_scale]
+        if not beyond.size or beyond[0] > SLACK * self._guess:
+            return self._guess
+        return float(max(beyond[0], min(distances[: self._count][-1], self._guess)))
+
+    def _is_misplaced(self, ritz: RitzPairs) -> bool:
+        known = self._radius(ritz, trusted=True)
+        scaled = self._operator.coefficients.degree != 1
+        outgrown = scaled and known > min(self._valid, DOMINANT * self._reach)
+        return outgrown or self._is_too_near(ritz) or self._is_too_far(ritz)
+
+    def _is_too_near(self, ritz: RitzPairs) -> bool:
+        known = min(self._radius(ritz, trusted=True), self._valid)
+        if self._operator.skip_zero and DOMINANT * abs(self._shift) < known:
+            return True
+        return bool(np.abs(ritz.values - self._shift).min(initial=np.inf) < NEAR_EIGENVALUE * known)
+
+    def _is_too_far(self, ritz: RitzPairs) -> bool:
+        """Whether values crowd near the target, as seen from the shift, and are slow to part."""
+        order = np.argsort(self._distances(ritz))[: self._count]
+        slow = ritz.space.size >= 8 * WIDTH and not ritz.converged[order].all()
+        return slow and abs(self._shift - self._target) > 4 * self._radius(ritz)
+
+    def _move(self, ritz: RitzPairs) -> bool:
+        """Choose the next shift or disc; False if there is no better one."""
+        known = self._radius(ritz, trusted=True)
+        if self._is_too_near(ritz):
+            steps = min(known, self._valid) * np.linspace(0.15, 0.45, 16)
+            nearest = ritz.values[np.argsort(self._distances(ritz))[: self._trusted(ritz)]]
+            places = self._target + steps * (1 if np.mean(nearest - self._target).real >= 0 else -1)
+            self._shift = places[np.abs(places[:, None] - ritz.values).min(axis=1).argmax()].item()
+        elif self._is_too_far(ritz):
+            self._shift = self._target + self._radius(ritz) / DOMINANT
+        elif self._valid < self._reach:
+            return False
+        self._reach = min(2 * self._radius(ritz), SLACK * known, SLACK * self._valid)
+        return True
+
+    def _verdicts(self, outcome: Outcome) -> list[Verdict]:
+        """On the disc, if this space has settled it or has shown that nothing will."""
+        certificate = outcome.certificate
+        domain = self._domain(min(self._radius(certificate.ritz), self._valid))
+        search, task = replace(self._search, domain=domain), Task(domain.start)
+        if outcome.found is not None:
+            return [Verdict.settled(task, outcome.found)]
+        cluster = saturated(certificate, outcome.patch)
+        if cluster is None or recovery.is_too_distant(certificate.candidates, cluster):
+            return []
+        if recovery.next_width(search, certificate.candidates, cluster) > certificate.ritz.probes:
+            return []
+        verdicts = recovery.isolate(search, task, certificate)
+        if verdicts and not verdicts[0].children:
+            return verdicts
+        return [recovery.given_up(search, task, search.limits.complaint(cluster), certificate)]
+
+    def _domain(self, radius: float) -> Domain:
+        return Domain.of(self._operator, Disc(self._target, radius))
+
+    def _distances(self, ritz: RitzPairs) -> np.ndarray:
+        """Of the Ritz values from the target; infinite for those that do not count."""
+        ignored = ~ritz.credible
+        if self._operator.skip_zero:
+            errors = np.linalg.norm(ritz.residuals, axis=0) / np.abs(ritz.theta) ** 2
+            doubts = ritz.kernel_radius + np.minimum(errors, abs(self._shift) / DOMINANT)
+            ignored |= np.abs(ritz.values) <= doubts
+        return np.where(ignored, np.inf, np.abs(ritz.values - self._target))
+
+    def _trusted(self, ritz: RitzPairs) -> int:
+        """How many of the nearest Ritz values are roughly right."""
+        return max(1, min(self._count, ritz.space.size // 4))
+
+    def _radius(self, ritz: RitzPairs, trusted: bool = False, share: float = 1) -> float:
+        """That of the disc through the last wanted value, or the last trusted one, and its ties."""
+        distances = np.sort(self._distances(ritz))
+        distances = distances[np.isfinite(distances)]
+        count = max(1, round(share * (self._trusted(ritz) if trusted else self._count)))
+        last = distances[:count][-1] if distances.size else self._guess
+        room = 10 * GOOD * last + MARGIN * abs(self._shift - self._target)
+        radius = float(last + room + SLACK * EPSILON * abs(self._target)) or self._guess
+        return min(radius, LARGEST_COORDINATE**0.5)
+
+
+class _Unchecked(ShiftInvert):
+    """Solves as they come: enough to see roughly where the eigenvalues are."""
+
+    def step(self, mixtures: list[np.ndarray], measure: bool = False) -> np.ndarray:
+        return self.solver.unchecked(self.solver.operator.term(self.terms[0], mixtures[0]))

@@ -1,0 +1,89 @@
+"""`solve` and `nearest`: each states a request, and hands it to the driver."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from rim_dolfinx._methods.requests import Nearest
+from rim_dolfinx._regions import Region
+from rim_dolfinx._regions.shapes import finite_number
+from rim_dolfinx._search import arguments
+from rim_dolfinx._search.arguments import Problem
+from rim_dolfinx._search.driver import search
+from rim_dolfinx._search.result import Result
+
+
+def solve(
+    problem: Problem,
+    region: Region,
+    *,
+    method: str = "auto",
+    backend: str = "auto",
+    tol: float = 1e-10,
+    vectors: bool = True,
+    left: bool = False,
+    seed: int = 0,
+    groups: int | None = None,
+    max_eigenvalues: int = 5000,
+    petsc_options: Mapping[str, Any] | None = None,
+    petsc_options_prefix: str | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Find every eigenpair in a region. Collective; all ranks get the same eigenvalues.
+
+    Args:
+        problem: Any of the eigenproblems.
+        region: A `Rectangle`, `Disc` or `Polygon`.
+        method: "krylov" (all but callable problems), "contour", or "auto" for the faster.
+        backend: What factors: "native" for the compiled kernel, "petsc" for a KSP, or "auto".
+        tol: The largest backward error, and the relative accuracy to aim at.
+        vectors: Whether to keep the eigenvectors.
+        left: Whether to find the left eigenvectors and the condition numbers too.
+        seed: Of the random probes.
+        groups: Into how many groups the ranks split, each with its own factors; None chooses.
+        max_eigenvalues: With more in the region, the search stops early and is incomplete.
+        petsc_options: For the KSP that solves the shifted systems, without a prefix.
+        petsc_options_prefix: Under which the KSP also reads PETSc's global options.
+        progress: Whether to show a progress bar; None does so on a terminal.
+
+    Returns:
+        The eigenpairs, sorted by real and then imaginary part. If part of the region could not
+        be settled, the result says where and why, and `IncompleteWarning` is issued.
+    """
+    options = _options(locals())
+    with arguments.checking(problem, region):
+        arguments.check_region(region)
+    return search(problem, region, options)
+
+
+def nearest(problem: Problem, count: int, *, target: complex = 0, **options: Any) -> Result:
+    """Find the `count` eigenvalues nearest a target, none skipped. Collective.
+
+    Args:
+        problem: Any of the eigenproblems.
+        count: How many, with multiplicity. Ties at the cut are all kept.
+        target: Where to look.
+        **options: As for `solve`.
+
+    Returns:
+        The eigenpairs, nearest first. It is incomplete if there are fewer than `count`, or if
+        a box nearer than the last of them could not be settled.
+    """
+    with arguments.checking(problem, count, target):
+        arguments.check_integer(count, "count")
+        target = finite_number(target, "target")
+        options = with_defaults(options, "nearest")
+    return search(problem, Nearest(count, target), options)
+
+
+def with_defaults(options: Mapping[str, Any], caller: str) -> dict[str, Any]:
+    """All the keywords of `solve`, from those that were given to another call."""
+    defaults = solve.__kwdefaults__ or {}
+    if unknown := sorted(options.keys() - defaults.keys()):
+        raise TypeError(f"{caller} has no option {unknown[0]!r}; it takes those of solve")
+    return {**defaults, **options}
+
+
+def _options(given: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: given[name] for name in solve.__kwdefaults__ or {}}

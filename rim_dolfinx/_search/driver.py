@@ -1,0 +1,132 @@
+"""The driver: check a request and its options, choose a method, and build the Result."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from rim_dolfinx._backends.cache import AnalysisCache
+from rim_dolfinx._backends.choice import Backends
+from rim_dolfinx._backends.factor import Tally
+from rim_dolfinx._backends.petsc.options import SolverOptions
+from rim_dolfinx._eigenpairs.standard import Standard
+from rim_dolfinx._methods.deflation import restored
+from rim_dolfinx._methods.job import Job
+from rim_dolfinx._methods.recursion.discs import search_nearest
+from rim_dolfinx._methods.recursion.region import search_region
+from rim_dolfinx._methods.requests import Findings, Nearest, Request
+from rim_dolfinx._search import arguments
+from rim_dolfinx._search.arguments import Problem
+from rim_dolfinx._search.result import IncompleteWarning, Result, Stats
+from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
+
+METHODS = ("auto", "krylov", "contour")
+# Warnings point at the first frame outside this folder: the user's call.
+PACKAGE = (str(Path(__file__).parents[1]),)
+
+
+def search(problem: Problem, request: Request, options: Mapping[str, Any]) -> Result:
+    """Answer a request, given all the keywords of `solve`. Collective."""
+    started = time.perf_counter()
+    return answer(problem, request, checked_job(problem, options, AnalysisCache()), started)
+
+
+def checked_job(problem: Problem, options: Mapping[str, Any], cache: AnalysisCache) -> Job:
+    """From all the keywords of `solve`, which must be sound and the same on every rank."""
+    local = "petsc_options", "petsc_options_prefix", "progress"
+    with arguments.checking(problem, [options[name] for name in sorted(options.keys() - local)]):
+        method = options["method"]
+        if not isinstance(method, str) or method not in METHODS:
+            raise ValueError(f"method must be one of {METHODS}, not {method!r}")
+        if not problem._function.has_terms and method not in ("auto", "contour"):
+            raise ValueError(
+                f"method {method!r} needs the terms of T, and a callable has none; "
+                "use 'contour' or 'auto'"
+            )
+        arguments.check_positive(options["tol"], "tol", below=1)
+        arguments.check_integer(options["seed"], "seed", least=0)
+        arguments.check_integer(options["max_eigenvalues"], "max_eigenvalues")
+        arguments.check_groups(options["groups"], problem, options["backend"])
+        petsc = SolverOptions(options["petsc_options"], options["petsc_options_prefix"])
+        backends = Backends(options["backend"], petsc, cache)
+    deflation = problem._deflation()
+    return Job(
+        function=deflation.rest if deflation else problem._function,
+        backends=backends,
+        standard=Standard(options["tol"], bool(options["vectors"]), bool(options["left"])),
+        method=method,
+        seed=int(options["seed"]),
+        groups=options["groups"],
+        max_eigenvalues=options["max_eigenvalues"],
+        progress=options["progress"],
+        deflation=deflation,
+    )
+
+
+def answer(problem: Problem, request: Request, job: Job, started: float) -> Result:
+    """Run the method, for a call that started at this `time.perf_counter`."""
+    if isinstance(request, Nearest):
+        if request.count > (most := problem._function.most_eigenvalues):
+            raise ValueError(
+                f"count={request.count} is more than the {most} eigenvalues the problem has"
+            )
+        if request.count > job.max_eigenvalues:
+            raise ValueError(f"count={request.count} is more than max_eigenvalues; raise that too")
+        findings = search_nearest(job, request)
+    else:
+        findings = search_region(job, request)
+    return announce(_result(problem, job, findings, started))
+
+
+def stats(comm: MPI.Intracomm, tally: Tally, started: float) -> Stats:
+    """The work of all groups, and the time of the slowest rank."""
+    tallies, seconds = zip(*comm.allgather((tally, time.perf_counter() - started)), strict=True)
+    return Stats(
+        factorizations=sum(one.factorizations for one in tallies),
+        solves=sum(one.solves for one in tallies),
+        seconds=max(seconds),
+        solver_seconds=max(one.seconds for one in tallies),
+        backends=tuple(sorted(set().union(*(one.backends for one in tallies)))),
+    )
+
+
+def announce(result: Result) -> Result:
+    """Warn if the result is incomplete."""
+    if not result.complete:
+        message = f"the result is incomplete: {result._shortfall()}"
+        warnings.warn(message, IncompleteWarning, skip_file_prefixes=PACKAGE)
+    return result
+
+
+def _result(problem: Problem, job: Job, findings: Findings, started: float) -> Result:
+    """It empties the findings, so that no vector is held twice."""
+    found = findings.found
+    if job.deflation and job.standard.vectors:
+        found[:] = [restored(job.deflation, one) for one in found]
+    each = [bare for one in found for bare in [one.bare()] * one.copies]
+    errors = [error for one in found for error in one.errors]
+    conditions = [c for one in found if one.conditions is not None for c in one.conditions]
+    columns = [column for one in found if one.vectors is not None for column in one.vectors.T]
+    left = [column for one in found if one.left is not None for column in one.left.T]
+    found.clear()
+    vectors, left_vectors = problem._eigenvectors(columns, left)
+    return Result(
+        np.array([one.value for one in each], dtype=complex),
+        np.array(errors, dtype=float),
+        tuple(vectors),
+        tuple(findings.boxes),
+        stats(job.function.comm, job.backends.tally, started),
+        error_bounds=np.array([one.bound for one in each], dtype=float),
+        left_eigenvectors=tuple(left_vectors),
+        condition_numbers=np.array(conditions, dtype=float),
+        evidence=findings.evidence,
+        _region=findings.region,
+        _roundings=EPSILON / ROUNDING * np.array([one.rounding for one in each], dtype=float),
+    )
