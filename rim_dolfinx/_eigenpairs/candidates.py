@@ -21,8 +21,8 @@ from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.sampled import SampledOperator
 from rim_dolfinx._shifted.solver import ShiftedSolver
 
-# Eigenvectors are formed and checked this many bytes at a time.
-BATCH_BYTES = 4e6
+# Eigenvectors are formed and checked this many bytes at a time, but in whole strips of eight.
+BATCH_BYTES = 5_000_000
 # Distinct eigenvalues whose errors overlap are refined together, up to this many.
 MOST_IN_A_BLUR = 64
 
@@ -211,7 +211,7 @@ class Candidates:
         operator, model = self.operator, self.model
         candidates = sorted(candidates, key=lambda one: model.small.is_real(one.members))
         ends = np.cumsum([one.members.size for one in candidates])
-        numbers = ends * 8 * operator.rows.size // BATCH_BYTES
+        numbers = (ends - 1) // (8 * max(1, BATCH_BYTES // (64 * operator.rows.size)))
         for number in np.unique(numbers):
             batch = [candidates[i] for i in np.flatnonzero(numbers == number)]
             groups = [one.members for one in batch]

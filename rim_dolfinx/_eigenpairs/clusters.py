@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack, schur
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 # First-order error bounds fail beyond a value's nearest neighbours: cap them at this many gaps.
@@ -47,7 +49,10 @@ class SmallEigenproblem:
     def __init__(self, matrix: np.ndarray) -> None:
         self.matrix = matrix
         self.real = np.isrealobj(matrix)
-        values, self.vectors = np.linalg.eig(matrix)
+        if matrix.size == 1 and np.isfinite(matrix.item()):
+            values, self.vectors = matrix[0], np.ones_like(matrix)
+        else:
+            values, self.vectors = np.linalg.eig(matrix)
         self.values = values.astype(complex)
 
     @cached_property
@@ -57,6 +62,8 @@ class SmallEigenproblem:
 
     def coordinates(self, block: np.ndarray) -> np.ndarray:
         """A block in the basis of eigenvectors; huge if an exact Jordan block leaves none."""
+        if self.vectors.size == 1:
+            return block / self.vectors
         try:
             return np.asarray(np.linalg.solve(self.vectors, block))
         except np.linalg.LinAlgError:
@@ -145,7 +152,7 @@ class SmallEigenproblem:
             bound = np.abs(poles) @ np.linalg.norm(right[others], axis=1)
             if bound > rough:
                 bound = np.linalg.norm((self.vectors[:, others] * poles) @ right[others])
-        return float(np.nan_to_num(bound, nan=np.inf, posinf=np.inf))
+        return float(bound) if bound < np.inf else np.inf
 
     def nonnormality(self, members: np.ndarray, block: np.ndarray) -> float:
         """How much more a Jordan block feels the other eigenvalues than their distance says."""
@@ -161,7 +168,7 @@ class SmallEigenproblem:
                 total, power = total + float(np.linalg.norm(power)), power @ step
                 if not np.linalg.norm(power) > 1e-3:
                     break
-        return float(np.nan_to_num(total, nan=np.inf, posinf=np.inf))
+        return total if total < np.inf else np.inf
 
     @cached_property
     def _schur(self) -> tuple[np.ndarray, np.ndarray]:
@@ -169,8 +176,8 @@ class SmallEigenproblem:
         return triangle, basis
 
     def _overlapping(self, clusters: list[Cluster], tie: float) -> list[np.ndarray]:
-        if not clusters:
-            return []
+        if len(clusters) < 2:
+            return [np.zeros(1, int)] * len(clusters)
         means = np.array([cluster.mean for cluster in clusters])
         gaps = np.abs(means[:, None] - means)
         np.fill_diagonal(gaps, np.inf)
@@ -190,8 +197,9 @@ def components(links: np.ndarray) -> list[np.ndarray]:
     """The connected components of a graph, given whether each pair is linked."""
     if np.count_nonzero(links) == np.count_nonzero(np.diagonal(links)):
         return list(np.arange(len(links))[:, None])
-    count, labels = connected_components(links, directed=False)
-    return [np.flatnonzero(labels == label) for label in range(count)]
+    _, labels = connected_components(csr_array(links), directed=False)
+    order, ends = np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels)).tolist()
+    return [order[start:end] for start, end in pairwise([0, *ends])]
 
 
 def pseudospectral_radius(matrix: np.ndarray, error: float) -> tuple[float, int]:

@@ -57,7 +57,7 @@ def with_vectors(
         size = nearby
     defects = operator.rows.norms(residual) / operator.rows.norms(operator.unscaled(x))
     copies = np.arange(one.copies) % x.shape[1]
-    errors = np.nan_to_num(defects / (size or 1.0), nan=np.inf)[copies]
+    errors = np.where(np.isnan(defects), np.inf, defects / (size or 1.0))[copies]
     one = replace(one, errors=errors)
     if standard.vectors:
         one = replace(one, vectors=operator.unscaled(x)[:, copies])

@@ -84,6 +84,8 @@ class Spectrum:
         )
 
     def clusters(self, error: float, tie: float) -> list[np.ndarray]:
+        if self._count == 1:
+            return [np.zeros(1, int)]
         everyone = np.ones(self._count, bool)
         clusters = self.small.clusters(everyone, error * self.small.vectors, self._duals, tie)
         return [cluster.members for cluster in clusters]

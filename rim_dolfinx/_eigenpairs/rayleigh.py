@@ -14,6 +14,7 @@ from itertools import accumulate
 
 import numpy as np
 
+from rim_dolfinx._kernel.products import column_major, row_major
 from rim_dolfinx._shifted.coefficients import Expansion
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
 from rim_dolfinx._shifted.operator import Operator
@@ -92,9 +93,9 @@ def quotients(
     """
     terms = range(len(operator.matrices))
     block = _side_by_side([pair.vectors for pair in pairs])
-    products = [np.asfortranarray(operator.term(j, block, depth)) for j in terms]
+    products = [column_major(operator.term(j, block, depth)) for j in terms]
     block = np.abs(block)
-    magnitudes = [np.asfortranarray(operator.magnitudes(j, block)) for j in terms]
+    magnitudes = [column_major(operator.magnitudes(j, block)) for j in terms]
     ends = accumulate(len(pair.offsets) for pair in pairs)
     for pair, left, end in zip(pairs, lefts, ends, strict=True):
         columns = slice(end - len(pair.offsets), end)
@@ -135,16 +136,19 @@ def _quotient(
     inverse = _inverse(_divided_difference(derivatives, dual, pair.offsets, series))
     correction = inverse @ projected[-1]
 
-    def norm(block: np.ndarray) -> float:
-        return float(np.linalg.norm(rows.norms(block)))
-
+    norm = rows.norm
     x_norm, gain = norm(pair.vectors), _norm(inverse)
     if left is None and (operator.symmetric or operator.hermitian):
         images, defect = products, norm(misfit) + np.abs(taylor[0]) @ operator.asymmetry * x_norm
     else:
         images = [operator.transposed.term(j, y, depth) for j in range(len(products))]
         defect = norm(_combined(images, np.einsum("pj,pab->jab", taylor, _powers(dual, series))))
-    slope = norm(sum(w * image for w, image in zip(taylor[1], images, strict=True) if w) + 0 * y)
+    slopes = [(w, image) for w, image in zip(taylor[1], images, strict=True) if w]
+    slope = (
+        abs(slopes[0][0]) * norm(slopes[0][1])
+        if len(slopes) == 1
+        else norm(sum((w * image for w, image in slopes), 0 * y))
+    )
     condition = slope / series.radius * x_norm * gain
     first_order = defect * x_norm * gain + condition * mismatch
 
@@ -260,17 +264,21 @@ def _combined(blocks: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
 
 
 def _side_by_side(blocks: list[np.ndarray]) -> np.ndarray:
-    return np.ascontiguousarray(np.vstack([block.T for block in blocks]).T)
+    return row_major(np.vstack([block.T for block in blocks]).T)
 
 
 def _inverse(matrix: np.ndarray) -> np.ndarray:
     """Huge, and not an error, where the left vectors miss the right ones."""
+    if matrix.size == 1 and 0 < abs(matrix.item()) < np.inf:
+        return 1 / matrix
     left, singular, right = np.linalg.svd(matrix)
     floor = EPSILON**2 * singular[0] or np.finfo(float).tiny ** 0.25
     return np.asarray(right.conj().T / np.maximum(singular, floor) @ left.conj().T)
 
 
 def _norm(matrix: np.ndarray) -> float:
-    if matrix.size == 1 or not np.isfinite(matrix).all():
+    if matrix.size == 1:
+        return float(abs(matrix.item()))
+    if not np.isfinite(matrix).all():
         return float(np.abs(matrix).max())
     return float(np.linalg.norm(matrix, 2))

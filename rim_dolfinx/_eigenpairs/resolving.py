@@ -110,7 +110,7 @@ class Resolver(Setting):
 
     def _sharpened(self, quotient: Quotient, left: InvariantPair | None) -> Quotient:
         """In extra precision, if that of the products is what limits the digits."""
-        values = quotient.center + np.linalg.eigvals(quotient.offsets)
+        values = quotient.center + SmallEigenproblem(quotient.offsets).values
         if self.operator.skip_zero and np.abs(values).max() <= quotient.rounding:
             return quotient
         wanted = self.standard.wanted(min(values, key=abs))

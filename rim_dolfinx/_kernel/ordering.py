@@ -10,6 +10,9 @@ import scipy.sparse as sp
 from rim_dolfinx._kernel import native
 from rim_dolfinx._kernel.products import with_entries
 
+# METIS refines each separator so many times. Its default of ten is slower, and saves no fill.
+REFINEMENTS = 2
+
 
 def analyse(matrices: Sequence[sp.csr_array]) -> Any:
     """The kernel's tree of fronts, for any combination of these square matrices."""
@@ -55,11 +58,9 @@ def _dissection_ranks(graph: sp.csr_array) -> np.ndarray:
     index = pymetis.zero_copy_dtype()
     adjacency = pymetis.CSRAdjacency(graph.indptr.astype(index), graph.indices.astype(index))
     return np.asarray(
-        pymetis.nested_dissection(adjacency, options=pymetis.Options(**OPTIONS))[1], dtype=int
+        pymetis.nested_dissection(adjacency, options=pymetis.Options(niter=REFINEMENTS))[1],
+        dtype=int,
     )
-
-
-OPTIONS: Any = {}
 
 
 def _same_pattern(one: sp.csr_array, other: sp.csr_array) -> bool:

@@ -1,5 +1,6 @@
 """Products of sparse and of tall matrices with row-major blocks of vectors."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -10,17 +11,19 @@ import scipy.sparse as sp
 from rim_dolfinx._kernel import native
 
 CACHE_LINE = 64
+# An array below this size is in the nearest cache, where its layout hardly matters.
+SMALL_BYTES = 2**15
 # Without the kernel, a tall matrix is joined and multiplied this many rows at a time.
 ROWS_AT_A_TIME = 1024
 
 
 def empty(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     """Like `np.empty`, but starting on a cache line, so that no row of a strip straddles two."""
-    size = np.dtype(dtype).itemsize
-    for length in shape:
-        size *= length
+    size = np.dtype(dtype).itemsize * math.prod(shape)
+    if size < SMALL_BYTES:
+        return np.empty(shape, dtype)
     room = np.empty(size + CACHE_LINE, np.uint8)
-    return np.ndarray(shape, dtype, room, -room.__array_interface__["data"][0] % CACHE_LINE)
+    return np.ndarray(shape, dtype, room, -room.ctypes.data % CACHE_LINE)
 
 
 def with_entries(matrix: sp.csr_array, entries: np.ndarray) -> sp.csr_array:
@@ -49,7 +52,7 @@ class Sparse:
 
     def times(self, block: np.ndarray) -> np.ndarray:
         """The matrix times a block."""
-        block = np.ascontiguousarray(block, complex if self.complex else np.result_type(block, 1.0))
+        block = row_major(np.asarray(block, np.result_type(block, self.matrix.dtype)))
         if self.compiled:
             result = empty((self.matrix.shape[0], block.shape[1]), block.dtype)
             self.compiled.multiply(block.view(float), result.view(float))
@@ -62,7 +65,7 @@ class Sparse:
         if self.complex or not self.compiled:
             return self._magnitudes.times(block)
         result = empty((self.matrix.shape[0], block.shape[1]), float)
-        self.compiled.multiply(np.ascontiguousarray(block), result, True)
+        self.compiled.multiply(row_major(block), result, True)
         return result
 
     def transposed_times(self, block: np.ndarray) -> np.ndarray:
@@ -84,7 +87,8 @@ def tall_product(
 ) -> np.ndarray:
     """Write the blocks, side by side, times a small matrix to `out`; or add that to it.
 
-    The blocks and `out` are row-major. Real blocks are never copied to complex.
+    The blocks and `out` are row-major, and a short block has zeros below it. Real blocks are never
+    copied to complex.
     """
     small, target = np.ascontiguousarray(small, out.dtype), out
     if blocks and blocks[0].dtype != out.dtype:
@@ -94,6 +98,41 @@ def tall_product(
         return out
     for top in range(0, len(out), ROWS_AT_A_TIME):
         rows = slice(top, top + ROWS_AT_A_TIME)
-        part = np.hstack([target[rows, :0], *(block[rows] for block in blocks)]) @ small
+        part = _joined(blocks, rows, target[rows]) @ small
         target[rows] = target[rows] + part if add else part
     return out
+
+
+def tall_inner(blocks: Sequence[np.ndarray], other: np.ndarray) -> np.ndarray:
+    """The adjoint of such blocks, times a row-major block of their type."""
+    result = np.zeros((sum(block.shape[1] for block in blocks), other.shape[1]), other.dtype)
+    if native:
+        native.tall_inner(blocks, other, result)
+        return result
+    for top in range(0, len(other), ROWS_AT_A_TIME):
+        rows = slice(top, top + ROWS_AT_A_TIME)
+        result += _joined(blocks, rows, other[rows]).conj().T @ other[rows]
+    return result
+
+
+def row_major(block: np.ndarray) -> np.ndarray:
+    """`np.ascontiguousarray`, which is slow to transpose a tall block."""
+    if native and block.nbytes > SMALL_BYTES and block.flags.fnc:
+        result = empty(block.shape, block.dtype)
+        native.transpose(block.T, result)
+        return result
+    return np.ascontiguousarray(block)
+
+
+def column_major(block: np.ndarray) -> np.ndarray:
+    """Likewise, for work on single columns."""
+    return row_major(block.T).T
+
+
+def _joined(blocks: Sequence[np.ndarray], rows: slice, like: np.ndarray) -> np.ndarray:
+    joined, left = np.zeros((len(like), sum(b.shape[1] for b in blocks)), like.dtype), 0
+    for block in blocks:
+        part = block[rows]
+        joined[: len(part), left : left + part.shape[1]] = part
+        left += part.shape[1]
+    return joined

@@ -65,5 +65,6 @@ def deferred_interrupts(comm: MPI.Intracomm) -> Iterator[None]:
 
 def stop_if_interrupted(comm: MPI.Intracomm) -> None:
     """Raise KeyboardInterrupt on every rank if any has seen Ctrl-C."""
-    if comm.allreduce(_interrupted.is_set(), op=MPI.LOR):
+    seen = _interrupted.is_set()
+    if seen if comm.size == 1 else comm.allreduce(seen, op=MPI.LOR):
         raise KeyboardInterrupt

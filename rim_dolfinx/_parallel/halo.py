@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from rim_dolfinx._kernel.products import Sparse
+from rim_dolfinx._kernel.products import Sparse, row_major
 from rim_dolfinx._parallel.messages import alltoall
 from rim_dolfinx._parallel.rows import Rows
 
@@ -43,7 +43,7 @@ class Halo:
         if self._comm.size > 1:
             ghosts = alltoall(self._comm, [block[wanted] for wanted in self._requested])
             block = np.concatenate([block, *ghosts])
-        return np.ascontiguousarray(block)
+        return row_major(block)
 
     def multiply(self, index: int, block: np.ndarray) -> np.ndarray:
         """Matrix number `index` times a block."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -58,13 +59,22 @@ class Rows:
 
     def max(self, values: np.ndarray) -> float:
         """The largest of the non-negative values on any rank."""
-        return float(self.comm.allreduce(np.max(values, initial=0.0), op=MPI.MAX))
+        largest = float(np.max(values, initial=0.0))
+        return largest if self.comm.size == 1 else self.comm.allreduce(largest, op=MPI.MAX)
 
     def norms(self, block: np.ndarray) -> np.ndarray:
         """The 2-norm of each column."""
-        parts = [block.real, block.imag] if np.iscomplexobj(block) else [block]
-        squares = np.sum([np.einsum("ij,ij->j", part, part) for part in parts], axis=0)
+        if block.flags.f_contiguous:
+            squares = np.array([np.vdot(column, column).real for column in block.T])
+        else:
+            parts = [block.real, block.imag] if np.iscomplexobj(block) else [block]
+            squares = np.sum([np.einsum("ij,ij->j", part, part) for part in parts], axis=0)
         return np.asarray(np.sqrt(self.sum(squares)))
+
+    def norm(self, block: np.ndarray) -> float:
+        """The Frobenius norm."""
+        entries = block.ravel("K")
+        return math.sqrt(self.sum(np.vdot(entries, entries).real))
 
     def random(self, columns: int, key: Sequence[int], real: bool) -> np.ndarray:
         """This rank's rows of a standard Gaussian block that `key` determines."""

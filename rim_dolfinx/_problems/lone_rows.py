@@ -114,9 +114,17 @@ def find_lone_rows(rows: Rows, slabs: Sequence[csr_array]) -> LoneRows | None:
     comm = rows.comm
     coupled, emptied = np.zeros((2, rows.local), dtype=bool)
     for slab in slabs:
-        numbers = row_numbers(slab)
-        off_diagonal = slab.indices - rows.start != numbers
-        coupled[numbers[off_diagonal & (slab.data != 0)]] = True
+        # Two entries that are not zero settle most rows, without a pass over the whole matrix.
+        long = np.flatnonzero(np.diff(slab.indptr) > 1)
+        coupled[long] |= (slab.data[slab.indptr[long]] != 0) & (
+            slab.data[slab.indptr[long + 1] - 1] != 0
+        )
+    doubtful = np.flatnonzero(~coupled)
+    for slab in slabs:
+        part = slab[doubtful]
+        numbers = doubtful[row_numbers(part)]
+        off_diagonal = part.indices - rows.start != numbers
+        coupled[numbers[off_diagonal & (part.data != 0)]] = True
         emptied[numbers[off_diagonal]] = True
     lone = np.flatnonzero(~coupled)
     diagonals = np.column_stack([slab[lone].sum(axis=1) for slab in slabs])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -45,13 +46,16 @@ class Box:
         re = np.array([self.left, self.right, self.right, self.left])
         return re + 1j * np.array([self.bottom, self.bottom, self.top, self.top])
 
-    def nearest(self, z: np.ndarray | complex) -> np.ndarray:
+    def nearest(self, z: np.ndarray | complex) -> Any:
         """The point of the box nearest each z."""
-        re = np.clip(np.real(z), self.left, self.right)
-        return np.asarray(re + 1j * np.clip(np.imag(z), self.bottom, self.top))
+        if not isinstance(z, np.ndarray):  # a tenth of the time, in the commonest call
+            x, y = min(max(z.real, self.left), self.right), min(max(z.imag, self.bottom), self.top)
+            return complex(x, y)
+        re = np.minimum(np.maximum(z.real, self.left), self.right)
+        return re + 1j * np.minimum(np.maximum(z.imag, self.bottom), self.top)
 
-    def distance(self, z: np.ndarray | complex) -> np.ndarray:
-        return np.asarray(np.abs(z - self.nearest(z)))
+    def distance(self, z: np.ndarray | complex) -> Any:
+        return abs(z - self.nearest(z))
 
     def touches(self, other: Box) -> bool:
         overlap = self.clipped(other)

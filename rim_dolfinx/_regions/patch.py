@@ -31,7 +31,7 @@ class Patch:
 
     def distance(self, z: np.ndarray | complex) -> np.ndarray:
         """Zero inside, and never more than the true distance."""
-        return np.asarray(np.maximum(self.box.distance(z), np.abs(z - self.center) - self.radius))
+        return np.asarray(np.maximum(self.box.distance(z), abs(z - self.center) - self.radius))
 
     def boundary(self, turns: np.ndarray) -> np.ndarray:
         """A continuous path round the patch; from k to k + 1 it follows the box's edge k."""

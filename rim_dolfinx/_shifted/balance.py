@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from rim_dolfinx._kernel.products import with_entries
+from rim_dolfinx._kernel.products import Sparse, with_entries
 from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._parallel.messages import allgather
 from rim_dolfinx._parallel.rows import Rows
@@ -16,7 +16,7 @@ HARMLESS_SPREAD = 1e3
 
 def row_sums(matrix: sp.csr_array) -> np.ndarray:
     """Of the entries' magnitudes."""
-    return np.asarray(with_entries(matrix, np.abs(matrix.data)) @ np.ones(matrix.shape[1]))
+    return Sparse(matrix).magnitudes_times(np.ones((matrix.shape[1], 1)))[:, 0]
 
 
 def balancing_factors(

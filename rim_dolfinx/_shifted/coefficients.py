@@ -6,13 +6,16 @@ import cmath
 import copy
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
+from itertools import product
 
 from mpi4py import MPI
 
 import numpy as np
 
 from rim_dolfinx._parallel.collective import on_every_rank
+from rim_dolfinx._parallel.messages import bcast
 from rim_dolfinx._regions import Box, Region
 from rim_dolfinx._shifted.matrix_function import EPSILON, MatrixFunction
 
@@ -60,16 +63,20 @@ class Coefficients:
         """
         if self._functions is None:
             return np.asarray(points[:, None] ** self._powers)
-        inside = self._region._distance(points) == 0
         with on_every_rank(self._comm), np.errstate(all="ignore"):
-            values = [
-                _call(index, f, z, strict)
-                for z, strict in zip(points.astype(complex).tolist(), inside, strict=True)
-                for index, f in enumerate(self._functions)
-            ]
-        return np.asarray(self._comm.bcast(np.array(values, complex))).reshape(
-            -1, self._powers.size
-        )
+            values = self._evaluated(points.astype(complex))
+        return np.asarray(bcast(self._comm, values)).reshape(-1, self._powers.size)
+
+    def _evaluated(self, points: np.ndarray) -> np.ndarray:
+        functions, places = self._functions or (), points.tolist()
+        with suppress(Exception):
+            values = np.array([complex(f(z)) for z in places for f in functions], complex)
+            if not np.isnan(values).any():
+                return values
+        # Only where one fails does it matter whether the point is in the region.
+        inside = self._region._distance(points) == 0
+        calls = product(zip(places, inside, strict=True), enumerate(functions))
+        return np.array([_call(index, f, z, strict) for (z, strict), (index, f) in calls], complex)
 
     def remainders(self, z: complex, values: np.ndarray) -> np.ndarray:
         """What these rounded powers of z lack; zero for other functions, which cannot tell."""

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 
 import numpy as np
 import scipy.sparse as sp
@@ -192,9 +193,9 @@ class Operator:
 
     def apply(self, weights: np.ndarray, block: np.ndarray) -> np.ndarray:
         """Σ weights[j] Aⱼ times a block."""
-        block = np.ascontiguousarray(block)
-        terms = [w * self.term(index, block) for index, w in enumerate(weights) if w != 0]
-        return np.asarray(sum(terms[1:], terms[0])) if terms else np.zeros_like(block)
+        block = self._halo.extended(block)
+        terms = [w * m.times(block) for w, m in zip(weights, self.sparse, strict=True) if w != 0]
+        return reduce(add, terms) if terms else np.zeros_like(block[: self.rows.local])
 
     def residual(self, weights: Sum, side: np.ndarray, block: np.ndarray, depth: int) -> np.ndarray:
         """side − Σ weights[j] Aⱼ block, with so many levels of the split product."""

@@ -196,7 +196,8 @@ class ShiftedSolver:
         with np.errstate(all="ignore"):
             b, x = block @ mix, solution @ mix
             residual = self.operator.residual(self._weights, b, x, 0)
-            norms = self.operator.rows.norms(np.vstack([residual.T, b.T, x.T]).T)
+            squares = np.array([np.vdot(part, part).real for part in (residual, b, x)])
+            norms = np.sqrt(self.operator.rows.sum(squares))
         if not np.isfinite(norms).all():
             return np.nan
         size = norms[1] + norms[2] * self._norm

@@ -1,12 +1,12 @@
 """Dense algebra on tall blocks of vectors."""
 
+from bisect import bisect_left
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.linalg import get_blas_funcs
 
-from rim_dolfinx._kernel.products import empty, tall_product
+from rim_dolfinx._kernel.products import column_major, empty, tall_inner, tall_product
 from rim_dolfinx._parallel.messages import allgather
 from rim_dolfinx._parallel.rows import Rows
 
@@ -14,32 +14,38 @@ from rim_dolfinx._parallel.rows import Rows
 class TallMatrix:
     """Columns that come a block at a time, each kept row-major as the solves leave it.
 
+    A block may be taller than those before it, which then have zeros below them.
+
     Attributes:
         size: The number of columns.
     """
 
-    def __init__(self, height: int, capacity: int, dtype: type) -> None:
+    def __init__(self, entries: int, dtype: type) -> None:
         # Memory that is never written costs nothing.
-        self._memory = empty((height * capacity,), dtype)
-        self._height, self.size = height, 0
+        self._free = empty((entries,), dtype)
         self._blocks: list[np.ndarray] = []
+        self._starts: list[int] = []
+        self.size = 0
 
     def append(self, block: np.ndarray, change: np.ndarray) -> None:
-        """Add the columns of a block times a small matrix."""
-        height, width = self._height, change.shape[1]
-        place = self._memory[height * self.size : height * (self.size + width)]
+        """Add the columns of a row-major block times a small matrix."""
+        height, width = len(block), change.shape[1]
+        place, self._free = self._free[: height * width], self._free[height * width :]
         self._blocks.append(tall_product([block], change, place.reshape(height, width)))
+        self._starts.append(self.size)
         self.size += width
 
     def tail(self, first: int) -> np.ndarray:
         """The columns from the start of a block on. They must not be changed."""
-        ends = np.cumsum([block.shape[1] for block in self._blocks])
-        blocks = self._blocks[np.searchsorted(ends, first, side="right") :]
-        return blocks[0] if len(blocks) == 1 else np.hstack([self._empty(0, float), *blocks])
+        blocks = self._blocks[bisect_left(self._starts, first) :]
+        if len(blocks) == 1:
+            return blocks[0]
+        identity = np.eye(self.size - first)
+        return tall_product(blocks, identity, self._empty(identity))
 
     def times(self, small: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
-        """The product with a small matrix; with `rows`, the others are left zero."""
-        result = self._empty(small.shape[1], small.dtype)
+        """The product with a small matrix, row-major; with `rows`, the others are left zero."""
+        result = self._empty(small)
         if rows is None:
             return tall_product(self._blocks, small, result)
         result.fill(0)
@@ -50,8 +56,12 @@ class TallMatrix:
         """Add the product with a small matrix to a row-major block."""
         tall_product(self._blocks, small, target, add=True)
 
-    def _empty(self, width: int, dtype: Any) -> np.ndarray:
-        return empty((self._height, width), np.result_type(self._memory, dtype))
+    def inner(self, block: np.ndarray) -> np.ndarray:
+        """This rank's part of the adjoint times a row-major block."""
+        return tall_inner(self._blocks, block)
+
+    def _empty(self, small: np.ndarray) -> np.ndarray:
+        return empty((len(self._blocks[-1]), small.shape[1]), np.result_type(self._free, small))
 
 
 def add_product(target: np.ndarray, tall: np.ndarray, small: np.ndarray) -> None:
@@ -80,7 +90,7 @@ def products(
     for real in True, False:
         if numbers := [i for i, small in enumerate(smalls) if np.isrealobj(small) == real]:
             ends = np.cumsum([smalls[i].shape[1] for i in numbers])
-            whole = times(np.hstack([smalls[i] for i in numbers]))
+            whole = column_major(times(np.hstack([smalls[i] for i in numbers])))
             blocks |= dict(zip(numbers, np.split(whole, ends[:-1], axis=1), strict=True))
     return [blocks[i] for i in range(len(smalls))]
 

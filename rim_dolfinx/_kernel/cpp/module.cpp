@@ -102,26 +102,48 @@ void bind_sparse(nb::module_& module) {
           "x"_a.noconvert(), "y"_a.noconvert(), WithoutGil());
 }
 
-template <class T> void bind_tall_product(nb::module_& module) {
+template <class T, class Result>
+Tall<T> tall_of(const std::vector<Array<const T, 2>>& blocks, std::size_t height,
+                const Result& result) {
+  Tall<T> tall{{}, as_int(height), 0};
+  for (const auto& block : blocks) {
+    require(block.shape(0) <= height, "a block is taller than the matrix");
+    require(are_apart(block, result), "the result must not overlap the blocks");
+    tall.blocks.push_back({block.data(), as_int(block.shape(0)), as_int(block.shape(1))});
+    tall.width = as_int(tall.width + block.shape(1));
+  }
+  return tall;
+}
+
+template <class T> void bind_tall(nb::module_& module) {
   using In = Array<const T, 2>;
+  using Out = Array<T, 2>;
   module.def(
       "tall_product",
-      [](const std::vector<In>& arrays, const In& small, const Array<T, 2>& result, bool add) {
-        std::vector<Block<T>> blocks;
-        std::size_t inner = 0;
-        for (const In& array : arrays) {
-          require(array.shape(0) == result.shape(0), "the blocks must be as tall as the result");
-          require(are_apart(array, result), "the result must not overlap the blocks");
-          blocks.push_back({array.data(), as_int(array.shape(1))});
-          inner += array.shape(1);
-        }
-        require(small.shape(0) == inner && small.shape(1) == result.shape(1),
+      [](const std::vector<In>& blocks, const In& small, const Out& result, bool add) {
+        const Tall<T> tall = tall_of<T>(blocks, result.shape(0), result);
+        require(as_int(small.shape(0)) == tall.width && small.shape(1) == result.shape(1),
                 "the small matrix does not fit the blocks and the result");
-        const nb::gil_scoped_release released;
-        tall_product<T>(blocks, as_int(result.shape(0)), small.data(), as_int(inner),
-                        as_int(small.shape(1)), add, result.data());
+        tall_product(tall, small.data(), as_int(small.shape(1)), add, result.data());
       },
       "blocks"_a.noconvert(), "small"_a.noconvert(), "result"_a.noconvert(), "add"_a);
+  module.def(
+      "tall_inner",
+      [](const std::vector<In>& blocks, const In& x, const Out& result) {
+        const Tall<T> tall = tall_of<T>(blocks, x.shape(0), result);
+        require(as_int(result.shape(0)) == tall.width && x.shape(1) == result.shape(1),
+                "the result does not fit the blocks");
+        tall_inner(tall, x.data(), as_int(x.shape(1)), result.data());
+      },
+      "blocks"_a.noconvert(), "x"_a.noconvert(), "result"_a.noconvert());
+  module.def(
+      "transpose",
+      [](const In& from, const Out& to) {
+        require(from.shape(0) == to.shape(1) && from.shape(1) == to.shape(0) && are_apart(from, to),
+                "the result must be another array, of the transposed shape");
+        transpose(from.data(), as_int(from.shape(0)), as_int(from.shape(1)), to.data());
+      },
+      "matrix"_a.noconvert(), "result"_a.noconvert());
 }
 
 void bind_analysis(nb::module_& module) {
@@ -216,8 +238,8 @@ NB_MODULE(_native, module) {
       .value("singular", Status::singular)
       .value("breakdown", Status::breakdown);
   bind_sparse(module);
-  bind_tall_product<double>(module);
-  bind_tall_product<Complex>(module);
+  bind_tall<double>(module);
+  bind_tall<Complex>(module);
   bind_analysis(module);
   bind_factor<double>(module, "RealFactor");
   bind_factor<Complex>(module, "ComplexFactor");

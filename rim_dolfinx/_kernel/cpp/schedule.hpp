@@ -71,8 +71,8 @@ public:
   // Each list has two stacks, for the even and the odd levels of the tree. A front then writes its
   // update in its final place, while it reads those of its children.
   template <class F> [[nodiscard]] std::vector<Size> stack_offsets(const F& size_of) const {
-    std::vector<Size> offsets(fronts_.size() + 1), freed(fronts_.size());
-    Size& total = offsets.back();
+    std::vector<Size> offsets(fronts_.size()), freed(fronts_.size());
+    Size total = 0;
     for (const auto& list : lists) {
       std::array<Size, 2> top{}, peak{};
       std::ranges::fill(freed, 0);
@@ -92,6 +92,7 @@ public:
       }
       total += peak[0] + peak[1];
     }
+    offsets.push_back(total);
     return offsets;
   }
 

@@ -178,6 +178,33 @@ template <int W, int H = tile_height<W>, class F>
   }
 }
 
+// The same for a long a of few columns, and an x in one piece: then y stays in the registers.
+template <int W, int H = W == 8 ? 8 : tile_height<W>>
+[[gnu::always_inline]] inline void add_narrow_inner_product(double* y, const double* a, Size rows,
+                                                            Size columns, const double* x,
+                                                            Size left = 0) {
+  for (; left + H <= columns; left += H) {
+    Row<W> sums[H];
+    for (Size i = 0; i < rows; ++i) {
+      Row<W> entry;
+      entry.load(x + i * strip);
+      __builtin_prefetch(a + i * columns + 32 * strip);
+#pragma GCC unroll 8
+      for (int k = 0; k < H; ++k) {
+        sums[k].add(a[i * columns + left + k], entry);
+      }
+    }
+#pragma GCC unroll 8
+    for (int k = 0; k < H; ++k) {
+      sums[k].add(1, y + (left + k) * strip);
+      sums[k].store(y + (left + k) * strip);
+    }
+  }
+  if constexpr (H > 1) {
+    add_narrow_inner_product<W, H == 2 ? 1 : H - 2>(y, a, rows, columns, x, left);
+  }
+}
+
 // Writes a row x, and for complex T also ix. A complex matrix, read as a real one with twice the
 // columns, then multiplies these as it would x.
 template <class T, int W> [[gnu::always_inline]] inline void store_parts(Row<W> x, double* to) {

@@ -63,11 +63,12 @@ template <Entries E, int W, int K>
   const auto entry = [values](Size q) {
     return E == Entries::magnitudes ? std::abs(values[q]) : values[q];
   };
+  const int* starts = a.starts.data();
   for (int i = first; i < first + count; ++i) {
     // Two sums, for the two parts of an entry or for every other one.
     Row<W, K> one, other;
-    Size q = a.starts[i];
-    const Size end = a.starts[i + 1];
+    Size q = starts[i];
+    const Size end = starts[i + 1];
     if constexpr (E == Entries::complex) {
       for (; q < end; ++q) {
         one.add(values[2 * q], x + indices[q] * width);
@@ -99,20 +100,28 @@ template <Entries E> void multiply(const Sparse& a, const double* x, double* y, 
   });
 }
 
-// y = aᵀ x, for a real a.
+// y = aᵀ x, for a real a of few columns. Whole cache lines are far quicker to add to.
 inline void multiply_transposed(const Sparse& a, const double* x, double* y, int width) {
-  std::fill_n(y, Size{a.columns} * width, 0.0);
+  const Buffer<double> sums = allocate<double>(a.columns * strip);
   for_each_strip(width, [&](int left, auto K) {
-    vectorised([&, values = a.values, indices = a.indices.data()](auto W) {
-      for (int i = 0; i < a.rows; ++i) {
-        Row<W, decltype(K)::value> entry, sum;
-        entry.load(x + Size{i} * width + left);
-        for (int q = a.starts[i], end = a.starts[i + 1]; q < end; ++q) {
-          double* target = y + Size{indices[q]} * width + left;
-          sum.load(target);
+    vectorised([&](auto W) {
+      const int *starts = a.starts.data(), *indices = a.indices.data();
+      const double* values = a.values;
+      double* lines = sums.get();
+      std::fill_n(lines, a.columns * strip, 0.0);
+      Row<decltype(W)::value, decltype(K)::value> entry, sum;
+      for (Size i = 0, rows = a.rows, step = width; i < rows; ++i) {
+        entry.load(x + i * step + left);
+        for (int q = starts[i], end = starts[i + 1]; q < end; ++q) {
+          double* line = lines + indices[q] * strip;
+          sum.load(line);
           sum.add(values[q], entry);
-          sum.store(target);
+          sum.store(line);
         }
+      }
+      for (Size j = 0; j < a.columns; ++j) {
+        sum.load(lines + j * strip);
+        sum.store(y + j * width + left);
       }
     });
   });

@@ -1,4 +1,4 @@
-// Products of a tall matrix, held as row-major blocks side by side, with a small one.
+// Products with a tall matrix that is held as row-major blocks side by side.
 #pragma once
 
 #include <algorithm>
@@ -12,77 +12,157 @@
 
 namespace rim {
 
+// It may be shorter than the matrix, and then has zeros below it.
 template <class T> struct Block {
   const T* data;
-  int width;
+  int height, width;
+
+  [[nodiscard]] Size rows_among(Size first, Size count) const {
+    return std::clamp<Size>(height - first, 0, count);
+  }
 };
 
-// The rows are taken so many at a time, which keeps those of the result in the nearest cache.
-constexpr int rows_at_a_time = 240;
+template <class T> struct Tall {
+  std::vector<Block<T>> blocks;
+  int height = 0, width = 0;
+};
+
+// Rows are taken so many at a time, which keeps a strip of them in the nearest cache.
+constexpr int rows_at_a_time = 384;
+
+// Copies `width` doubles of each of so many rows.
+inline void copy_rows(const double* from, Size from_step, double* to, Size to_step, Size count,
+                      int width) {
+  for_each_strip(width, [&](int left, auto K) {
+    for (Size i = 0; i < count; ++i) {
+      std::memcpy(to + i * to_step + left, from + i * from_step + left, K * sizeof(double));
+    }
+  });
+}
 
 // A result of one strip is limited by reading the blocks, which BLAS would first copy.
 template <class T>
-void narrow_product(std::span<const Block<T>> blocks, int height, const T* small, int inner,
-                    int width, bool add, T* result) {
+void narrow_product(const Tall<T>& tall, const T* small, int width, bool add, T* result) {
   const int reals = parts<T> * width;
-  std::vector<double> padded(Size{inner} * parts<T> * strip);
-  for (Size k = 0; k < inner; ++k) {
-    double* to = &padded[k * parts<T> * strip];
-    std::copy_n(as_reals(small + k * width), reals, to);
+  const Buffer<double> padded = allocate<double>(Size{tall.width} * parts<T> * strip);
+  for (Size k = 0; k < tall.width; ++k) {
+    double entries[strip] = {};
+    std::copy_n(as_reals(small + k * width), reals, entries);
     Row<2> row;
-    row.load(to);
-    store_parts<T>(row, to);
+    row.load(entries);
+    store_parts<T>(row, &padded[k * parts<T> * strip]);
   }
-  const double work = static_cast<double>(height) * static_cast<double>(padded.size());
-  parallel_ranges(height, rows_at_a_time, work, [&](Size first, int count) {
-    alignas(64) double sums[rows_at_a_time * strip] = {};
+  const double work = static_cast<double>(tall.height) * tall.width * parts<T> * strip;
+  parallel_ranges(tall.height, rows_at_a_time, work, [&](Size first, Size count) {
     vectorised([&](auto W) {
-      const double* x = padded.data();
-      for (const auto& block : blocks) {
+      alignas(64) double sums[rows_at_a_time * strip];
+      double* target = as_reals(result) + first * reals;
+      std::fill_n(sums, count * strip, 0.0);
+      copy_rows(target, reals, sums, strip, add ? count : 0, reals);
+      const double* x = padded.get();
+      for (const auto& block : tall.blocks) {
         const Size columns = Size{parts<T>} * block.width;
-        add_narrow_product<W>(sums, 1, as_reals(block.data) + first * columns, count, columns, x);
+        if (const Size rows = block.rows_among(first, count); rows > 0) {
+          add_narrow_product<W>(sums, 1, as_reals(block.data) + first * columns, rows, columns, x);
+        }
         x += columns * strip;
       }
-    });
-    for_each_strip(reals, [&](int left, auto K) {
-      for (Size i = 0, at = first * reals + left; i < count; ++i, at += reals) {
-        Row<2, K> row;
-        row.load(sums + i * strip + left);
-        if (add) {
-          row.add(1, as_reals(result) + at);
-        }
-        row.store(as_reals(result) + at);
-      }
+      copy_rows(sums, strip, target, reals, count, reals);
     });
   });
 }
 
-// Writes [blocks] small to the result, or adds it.
+// Writes tall · small to the result, or adds it. Both of those are row-major.
 template <class T>
-void tall_product(std::span<const Block<T>> blocks, int height, const T* small, int inner,
-                  int width, bool add, T* result) {
+void tall_product(const Tall<T>& tall, const T* small, int width, bool add, T* result) {
   if (parts<T> * width <= strip) {
-    narrow_product(blocks, height, small, inner, width, add, result);
+    narrow_product(tall, small, width, add, result);
     return;
   }
-  const double work = static_cast<double>(height) * inner * width;
-  parallel_ranges(height, rows_at_a_time, work, [&](Size first, int count) {
-    const Buffer<T> joined = allocate<T>(Size{count} * inner);
+  const double work = static_cast<double>(tall.height) * tall.width * width;
+  parallel_ranges(tall.height, rows_at_a_time / 4, work, [&](Size first, int count) {
+    std::vector<T> joined(Size{count} * tall.width);
     Size left = 0;
-    for (const auto& block : blocks) {
-      const Size reals = Size{parts<T>} * block.width;
-      for_each_strip(static_cast<int>(reals), [&](int k, auto K) {
-        for (Size i = 0; i < count; ++i) {
-          std::memcpy(as_reals(&joined[i * inner + left]) + k,
-                      as_reals(block.data) + (first + i) * reals + k, K * sizeof(double));
-        }
-      });
+    for (const auto& block : tall.blocks) {
+      if (const Size rows = block.rows_among(first, count); rows > 0) {
+        copy_rows(as_reals(block.data + first * block.width), parts<T> * block.width,
+                  as_reals(joined.data() + left), parts<T> * tall.width, rows,
+                  parts<T> * block.width);
+      }
       left += block.width;
     }
     // To BLAS, each of these row-major matrices is its transpose.
-    gemm<T>(1, 'N', {const_cast<T*>(small), width, inner}, 'N', {joined.get(), inner, count},
-            add ? 1 : 0, {result + first * width, width, count});
+    gemm<T>(1, 'N', {const_cast<T*>(small), width, tall.width}, 'N',
+            {joined.data(), tall.width, count}, add ? 1 : 0,
+            {result + first * width, width, count});
   });
+}
+
+// One strip of tallᴴ x, for the rows from `first` up to `end`: `parts` rows of sums to a column.
+template <class T>
+void add_inner_products(const Tall<T>& tall, const double* x, Size step, int reals, Size first,
+                        Size end, double* sums) {
+  vectorised([&](auto W) {
+    alignas(64) double padded[rows_at_a_time * strip] = {};
+    for (Size top = first; top < end; top += rows_at_a_time) {
+      const Size count = std::min<Size>(rows_at_a_time, end - top);
+      copy_rows(x + top * step, step, padded, strip, count, reals);
+      double* y = sums;
+      for (const auto& block : tall.blocks) {
+        const Size columns = Size{parts<T>} * block.width;
+        if (const Size rows = block.rows_among(top, count); rows > 0) {
+          add_narrow_inner_product<W>(y, as_reals(block.data) + top * columns, rows, columns,
+                                      padded);
+        }
+        y += columns * strip;
+      }
+    }
+  });
+}
+
+// result = tallᴴ x. The sum is over fixed pieces in a fixed order, whatever the threads.
+template <class T> void tall_inner(const Tall<T>& tall, const T* x, int width, T* result) {
+  constexpr int piece = 16 * rows_at_a_time;
+  const Size pieces = (Size{tall.height} + piece - 1) / piece;
+  const Size size = Size{tall.width} * parts<T> * strip, step = Size{parts<T>} * width;
+  const Buffer<double> sums = allocate<double>(pieces * size);
+  for (Size left = 0; left < step; left += strip) {
+    const int reals = static_cast<int>(std::min(strip, step - left));
+    std::fill_n(sums.get(), pieces * size, 0.0);
+    const double work = static_cast<double>(tall.height) * static_cast<double>(size);
+    parallel_ranges(tall.height, piece, work, [&](Size first, Size count) {
+      add_inner_products(tall, as_reals(x) + left, step, reals, first, first + count,
+                         sums.get() + first / piece * size);
+    });
+    for (Size k = 0; k < tall.width; ++k) {
+      Row<2> total;
+      for (Size i = 0; i < pieces; ++i) {
+        const double* sum = &sums[i * size + k * parts<T> * strip];
+        total.add(1, sum);
+        if constexpr (is_complex<T>) {
+          total.add(Complex(0, -1), sum + strip);
+        }
+      }
+      double entries[strip];
+      total.store(entries);
+      std::copy_n(entries, reals, as_reals(result) + k * step + left);
+    }
+  }
+}
+
+// to = fromᵀ, both row-major, in tiles that stay in cache.
+template <class T> void transpose(const T* from, Size rows, Size columns, T* to) {
+  constexpr Size tile = 32;
+  for (Size top = 0; top < rows; top += tile) {
+    for (Size left = 0; left < columns; left += tile) {
+      const Size bottom = std::min(top + tile, rows), right = std::min(left + tile, columns);
+      for (Size j = left; j < right; ++j) {
+        for (Size i = top; i < bottom; ++i) {
+          to[j * rows + i] = from[i * columns + j];
+        }
+      }
+    }
+  }
 }
 
 } // namespace rim

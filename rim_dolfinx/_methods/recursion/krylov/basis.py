@@ -17,6 +17,7 @@ from rim_dolfinx._shifted.tall import TallMatrix, inner
 # Sketch rows per column, and entries per column of the sketch. Lengths in the span are then kept
 # to within a factor of about two, even of eigenvectors that live on a single unknown.
 OVERSAMPLING = 4
+TINY = float(np.finfo(float).tiny)
 
 
 class Basis:
@@ -26,9 +27,10 @@ class Basis:
         self._rows = rows
         self._sketch = _sketching_matrix(rows, OVERSAMPLING * capacity, key)
         capacity = min(capacity, rows.size)
-        self.columns = TallMatrix(rows.local, capacity, dtype)
-        height = self._sketch.matrix.shape[1]
-        self._sketches: np.ndarray = np.empty((height, capacity), dtype, order="F")
+        self.columns = TallMatrix(rows.local * capacity, dtype)
+        self._sketches = TallMatrix(self._sketch.matrix.shape[1] * capacity, dtype)
+        # On one rank, a short basis is its own sketch.
+        self._plain = self._sketch.matrix.shape == (rows.size, rows.size) and rows.comm.size == 1
 
     @property
     def size(self) -> int:
@@ -36,13 +38,7 @@ class Basis:
 
     def absorb(self, block: np.ndarray) -> np.ndarray:
         """Extend the basis to span a block, which is overwritten, and return its coefficients."""
-        old, sketches = self.size, self._sketches[:, : self.size]
-        coefficients, block, change, short = orthogonalised(
-            block, self.columns.add_product, sketches, self._shorten
-        )
-        self.columns.append(block, change)
-        self._sketches[:, old : self.size] = short
-        return coefficients
+        return extend(self.columns, block, None if self._plain else (self._sketches, self._shorten))
 
     def lengths(self, first: int) -> np.ndarray:
         """R such that the columns from `first` on, times any c, have the true norm ‖R c‖."""
@@ -53,49 +49,53 @@ class Basis:
         return self._rows.sum(self._sketch.transposed_times(block))
 
 
-def orthogonalised(
+def extend(
+    columns: TallMatrix,
     block: np.ndarray,
-    add_product: Callable[[np.ndarray, np.ndarray], object],
-    sketches: np.ndarray,
-    shorten: Callable[[np.ndarray], np.ndarray],
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Gram-Schmidt on a block, which is overwritten. Directions of mere rounding are dropped.
+    sketching: tuple[TallMatrix, Callable[[np.ndarray], np.ndarray]] | None = None,
+) -> np.ndarray:
+    """Gram-Schmidt: add a block's new directions to the columns, but for those of mere rounding.
 
     Args:
-        block: Row-major.
-        add_product: Adds to a block the old columns times a small matrix.
-        sketches: Those of the old columns.
-        shorten: Sketches a block.
+        columns: They are orthonormal, or their sketches are.
+        block: Row-major. It is overwritten.
+        sketching: The columns' sketches, which are extended too, and the way to take one.
 
     Returns:
-        The block's coefficients in the old and the new columns; a block and a small matrix, whose
-        product is the new columns; and their sketches.
+        The block's coefficients in the old and the new columns.
     """
-    along = np.zeros((sketches.shape[1], block.shape[1]), block.dtype)
+    sketches, shorten = sketching or (columns, lambda whole: whole)
+    along = np.zeros((columns.size, block.shape[1]), block.dtype)
     across = np.eye(block.shape[1], dtype=block.dtype)
     short = shorten(block)
     # Each pass recovers eight digits of a nearly dependent block; the last only polishes.
     for passes_left in range(4, -1, -1):
-        before = np.linalg.norm(short, axis=0).max(initial=0) ** 2
-        overlap = inner(sketches, short)
-        overlap += inner(sketches, short - sketches @ overlap)
-        add_product(block, -overlap)
+        before = inner(short, short).diagonal().real.max(initial=0)
+        overlap = sketches.inner(short)
+        sketches.add_product(short, -overlap)
+        again = sketches.inner(short)
+        overlap += again
+        columns.add_product(block, -overlap if sketching else -again)
         along += overlap @ across
         short = shorten(block)
         squares, directions = np.linalg.eigh(inner(short, short))
-        floor = max(EPSILON * squares.max(initial=0), np.finfo(float).tiny)
+        largest = squares.max(initial=0)
+        floor = max(EPSILON * largest, TINY)
         lengths = np.sqrt(np.maximum(squares, floor))
         across = lengths[:, None] * (directions.conj().T @ across)
-        parts = np.linalg.norm(across, axis=1) * (squares.max(initial=0) > 0)
+        parts = np.linalg.norm(across, axis=1) * (largest > 0)
         kept = parts > EPSILON * np.hypot(np.linalg.norm(along), np.linalg.norm(parts))
         # What is still below rounding after all passes is no direction.
         kept &= (squares > floor) | (passes_left > 0)
         change, across = (directions / lengths)[:, kept], across[kept]
-        short = short @ change
-        if not passes_left or np.all(squares[kept] > np.sqrt(EPSILON) * before):
+        if not passes_left or (squares[kept] > EPSILON**0.5 * before).all():
             break
         block = block @ change
-    return np.vstack([along, across]), block, change, short
+        short = short @ change if sketching else block
+    columns.append(block, change)
+    if sketching:
+        sketches.append(short, change)
+    return np.vstack([along, across])
 
 
 def _sketching_matrix(rows: Rows, height: int, key: list[int]) -> Sparse:

@@ -87,7 +87,9 @@ class RitzPairs:
         space, coefficients, details = self.space, [], []
         for subspace, error in zip(subspaces, errors, strict=True):
             _, basis, block = subspace
-            inverse = np.linalg.pinv(block, rtol=0)
+            inverse = (
+                1 / block if block.size == 1 and block.item() else np.linalg.pinv(block, rtol=0)
+            )
             coefficients.append(np.vstack([basis, space.relation[space.size :] @ basis @ inverse]))
             matrix = self.center * np.eye(len(block)) + inverse
             details.append((matrix, self._angle(*subspace), error, space.operator.reach))

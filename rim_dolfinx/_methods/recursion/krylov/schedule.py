@@ -94,5 +94,13 @@ class Schedule:
         forecast = min(forecast, size / (3 if rate > 0 else 8))
         # A test costs size³ and a step grows as the unknowns: small spaces can afford to be early.
         forecast *= min(1, size**2 / space.operator.rows.size)
-        ahead = max(needed - size, 2 * waiting, forecast, size // 16, 1)
+        ahead = max(needed - size, 2 * waiting, forecast, size // 16, _spacing(space))
         return int(min(size + ahead, 3 * size, limit))
+
+
+def _spacing(space: KrylovSpace) -> float:
+    """The columns between tests at which those cost as much as the steps that overshoot."""
+    size, rows, parts = space.size, space.operator.rows.size, 1 if space.operator.real else 2
+    # Rough nanoseconds. Only their ratio matters, and only to the cost.
+    test, column = 1.5e6 + 2 * parts**2 * size**3, 6e4 + parts * rows * (25 + size / 7)
+    return max(1, math.sqrt(size / 2 * test / column))
