@@ -21,12 +21,15 @@ class Backends:
     Attributes:
         wanted: One of `BACKENDS`.
         petsc: The options of any KSP.
+        counts: Whether the inertia is needed. MUMPS then does not stand behind the kernel, since
+            it has none in a complex PETSc.
     """
 
     wanted: str
     petsc: SolverOptions
     cache: AnalysisCache = field(default_factory=AnalysisCache)
     tally: Tally = field(default_factory=Tally)
+    counts: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.wanted, str) or self.wanted not in BACKENDS:
@@ -64,7 +67,8 @@ class Backends:
             keep: Whether a KSP may outlive its search, in the cache.
         """
         cache = self.cache if keep and self.cache.keeps_ksp else None
-        petsc = PetscFactor(terms, self.petsc, self.tally, megabytes, dissect, cache)
-        if use_native:
-            return [NativeFactor(terms, self.tally, megabytes, self.cache), petsc]
-        return [petsc]
+        petsc = PetscFactor(terms, self.petsc, self.tally, megabytes, dissect, cache, self.counts)
+        if not use_native:
+            return [petsc]
+        kernel = NativeFactor(terms, self.tally, megabytes, self.cache)
+        return [kernel] if self.counts else [kernel, petsc]

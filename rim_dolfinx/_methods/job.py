@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,10 +12,11 @@ from rim_dolfinx._backends.choice import Backends
 from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
 from rim_dolfinx._eigenpairs.standard import Eigenvalue, Standard
 from rim_dolfinx._methods.deflation import Deflation, lone_eigenvalues
+from rim_dolfinx._methods.requests import Nearest, Request
 from rim_dolfinx._parallel import machine
-from rim_dolfinx._parallel.collective import deferred_interrupts
+from rim_dolfinx._parallel.collective import OutOfTimeError, deferred_interrupts
 from rim_dolfinx._parallel.groups import Replicas
-from rim_dolfinx._regions import Region
+from rim_dolfinx._regions import Disc, Region
 from rim_dolfinx._shifted.coefficients import Coefficients
 from rim_dolfinx._shifted.matrix_function import MatrixFunction, SampledFunction
 from rim_dolfinx._shifted.normality import GradedError, normalising_factors
@@ -33,6 +34,7 @@ class Job:
 
     Attributes:
         function: The problem, without the rows that `deflation` has set apart.
+        by_mass: Whether the vectors are to have xᴴBx = 1.
     """
 
     function: MatrixFunction | SampledFunction
@@ -42,8 +44,11 @@ class Job:
     seed: int = 0
     groups: int | None = None
     max_eigenvalues: int = 0
+    max_seconds: float | None = None
+    by_mass: bool = False
     progress: bool | None = None
     deflation: Deflation | None = None
+    _operators: dict[Region, Operator] = field(default_factory=dict, init=False)
 
     def operator(self, region: Region) -> Operator:
         """The problem, balanced for a region."""
@@ -51,7 +56,23 @@ class Job:
             raise TypeError(
                 "the paper's algorithm needs the terms of T, and a callable has none; use solve"
             )
-        return Operator.of(self.function, Coefficients(self.function, region))
+        if region not in self._operators:
+            self._operators.clear()
+            self._operators[region] = Operator.of(
+                self.function, Coefficients(self.function, region)
+            )
+        return self._operators[region]
+
+    def operator_for(self, request: Request) -> Operator:
+        """The same for any request. Without a region, a guess of the scale serves."""
+        if isinstance(request, Region):
+            return self.operator(request)
+        target = request.target if isinstance(request, Nearest) else 0
+        return self.operator(Disc(target, abs(target) or self.function.low_scale()))
+
+    def last_operator(self) -> Operator | None:
+        """The problem as it was last balanced, if it has terms."""
+        return next(iter(self._operators.values()), None)
 
     @contextmanager
     def sampling(self, function: SampledFunction, region: Region) -> Iterator[SampledOperator]:
@@ -68,7 +89,7 @@ class Job:
             operator.survey(complex(outline[0] + (np.sqrt(2) - 1) * (outline[1] - outline[0])))
             yield operator
 
-    def with_deflated(self, region: Region, found: list[Eigenvalue]) -> list[Eigenvalue]:
+    def with_deflated(self, region: Region | None, found: list[Eigenvalue]) -> list[Eigenvalue]:
         """These eigenvalues of a region and those of the rows set apart, from left to right."""
         if self.deflation:
             standard = replace(self.standard, region=region)
@@ -142,7 +163,7 @@ class Job:
                 try:
                     solver.move_to(z)
                     factors = normalising_factors(solver, z, length)
-                except (SingularShiftError, InexactSolveError):
+                except (SingularShiftError, InexactSolveError, OutOfTimeError):
                     break
             if factors is None:
                 break

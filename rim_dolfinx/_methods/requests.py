@@ -3,44 +3,114 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from rim_dolfinx._eigenpairs.standard import GOOD, Eigenvalue
 from rim_dolfinx._regions import Box, Region
 
+ENDS = ("largest", "rightmost", "leftmost", "positive")
 
-@dataclass(frozen=True)
-class Nearest:
-    """So many eigenvalues, nearest a target.
+
+class Ranked(ABC):
+    """The first so many eigenvalues in some order, and any that tie with the last.
 
     Attributes:
         reach: How far those of a similar problem lay, if that is known.
+        both_ends: Whether they may be at either end of the real axis.
+        only_positive: Whether only those to the right of zero count.
     """
+
+    count: int
+    reach: float = 0.0
+    both_ends: bool = False
+    only_positive: bool = False
+
+    @property
+    @abstractmethod
+    def anchor(self) -> float:
+        """The point of the real axis, perhaps infinite, from which the order starts along it."""
+
+    @abstractmethod
+    def rank(self, z: complex) -> float:
+        """What they are sorted by. It changes no faster than z does."""
+
+    def length(self, z: complex) -> float:
+        """What a difference in rank is compared with."""
+        return abs(z)
+
+    def chosen(self, found: list[Eigenvalue], tol: float) -> tuple[list[Eigenvalue], float]:
+        """Those wanted, in order, and the rank of the cut; infinite if they are too few."""
+
+        def doubt(one: Eigenvalue) -> float:
+            """Rounding in the entries must not break a tie."""
+            most = math.inf if one.zero else GOOD * self.length(one.value)
+            moved = min(one.radius + one.rounding, max(one.radius, most))
+            return moved + min(tol, 1e-10) / 2 * self.length(one.value)
+
+        if self.only_positive:
+            found = [one for one in found if one.value.real > one.radius + one.rounding]
+        found, total = sorted(found, key=lambda one: self.rank(one.value)), 0
+        for last in found:
+            total += last.copies
+            if total >= self.count:
+                cut = self.rank(last.value) + doubt(last)
+                return [one for one in found if self.rank(one.value) - doubt(one) <= cut], cut
+        return found, math.inf
+
+    def too_few(self, found: list[Eigenvalue]) -> ExaminedBox:
+        """What is said when there are no more than these."""
+        have = sum(one.copies for one in found)
+        reason = f"there are fewer than {self.count} such eigenvalues: {have} are finite"
+        return ExaminedBox.of(Box.about(0j, math.inf), "unresolved", reason)
+
+
+@dataclass(frozen=True)
+class Nearest(Ranked):
+    """By the distance from a target."""
 
     count: int
     target: complex
     reach: float = 0.0
 
-    def chosen(self, found: list[Eigenvalue], tol: float) -> tuple[list[Eigenvalue], float]:
-        """The nearest and their ties, and the distance of the cut; infinite if they are too few."""
+    @property
+    def anchor(self) -> float:
+        return self.target.real
 
-        def distance(one: Eigenvalue) -> float:
-            return abs(one.value - self.target)
+    def rank(self, z: complex) -> float:
+        """The distance less the target's modulus, in a form that a huge target does not swallow."""
+        total = abs(z - self.target) + abs(self.target)
+        return (z / total * (z - 2 * self.target).conjugate()).real if total else 0.0
 
-        def doubt(one: Eigenvalue) -> float:
-            """Rounding in the entries must not break a tie."""
-            return min(one.radius + one.rounding, max(one.radius, GOOD * distance(one)))
-
-        found, total = sorted(found, key=distance), 0
-        for last in found:
-            total += last.copies
-            if total >= self.count:
-                cut = distance(last) * (1 + min(tol, 1e-10)) + doubt(last)
-                return [one for one in found if distance(one) - doubt(one) <= cut], cut
-        return found, math.inf
+    def length(self, z: complex) -> float:
+        return min(abs(z - self.target), abs(z))
 
 
-type Request = Region | Nearest
+@dataclass(frozen=True)
+class Extreme(Ranked):
+    """From one of the `ENDS` of the spectrum, or of its part `within` a region."""
+
+    count: int
+    which: str
+    within: Region | None = None
+
+    @property
+    def both_ends(self) -> bool:  # type: ignore[override]
+        return self.which == "largest"
+
+    @property
+    def only_positive(self) -> bool:  # type: ignore[override]
+        return self.which == "positive"
+
+    @property
+    def anchor(self) -> float:
+        return {"leftmost": -math.inf, "positive": 0.0}.get(self.which, math.inf)
+
+    def rank(self, z: complex) -> float:
+        return {"largest": -abs(z), "rightmost": -z.real}.get(self.which, z.real)
+
+
+type Request = Region | Ranked
 
 
 @dataclass(frozen=True)
@@ -63,6 +133,13 @@ class ExaminedBox:
     level: int
     indicator: float | None
 
+    @classmethod
+    def of(
+        cls, box: Box, verdict: str, reason: str = "", level: int = 0, chi: float | None = None
+    ) -> ExaminedBox:
+        heights = box.bottom + 0.0, box.top + 0.0  # no negative zero
+        return cls((box.left, box.right), heights, verdict, reason, level, chi)
+
     def __str__(self) -> str:
         return f"{Box(*self.re, *self.im)}: {self.reason or self.verdict}"
 
@@ -82,3 +159,7 @@ class Findings:
     found: list[Eigenvalue]
     boxes: list[ExaminedBox]
     evidence: str = "probes"
+
+    @property
+    def unresolved(self) -> list[ExaminedBox]:
+        return [box for box in self.boxes if box.verdict == "unresolved"]

@@ -1,14 +1,23 @@
-"""Errors and interrupts that reach every rank, so that none is left waiting."""
+"""Errors, interrupts and deadlines that reach every rank, so that none is left waiting."""
 
 import pickle
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 from mpi4py import MPI
 
+OUT_OF_TIME = "the search stopped at max_seconds"
+
 _interrupted = threading.Event()
+_deadline: ContextVar[float | None] = ContextVar("deadline", default=None)
+
+
+class OutOfTimeError(Exception):
+    """The call has had its `max_seconds`."""
 
 
 @contextmanager
@@ -68,3 +77,26 @@ def stop_if_interrupted(comm: MPI.Intracomm) -> None:
     seen = _interrupted.is_set()
     if seen if comm.size == 1 else comm.allreduce(seen, op=MPI.LOR):
         raise KeyboardInterrupt
+
+
+@contextmanager
+def deadline(moment: float | None) -> Iterator[None]:
+    """Set the `time.perf_counter` after which work should stop; None for never."""
+    token = _deadline.set(moment)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def out_of_time(comm: MPI.Intracomm) -> bool:
+    """Whether any rank has passed the deadline."""
+    moment = _deadline.get()
+    return moment is not None and comm.allreduce(time.perf_counter() > moment, op=MPI.LOR)
+
+
+def stop_if_out_of_time(comm: MPI.Intracomm) -> None:
+    """Raise on every rank if Ctrl-C was seen or the deadline has passed."""
+    stop_if_interrupted(comm)
+    if out_of_time(comm):
+        raise OutOfTimeError(OUT_OF_TIME)

@@ -69,6 +69,7 @@ class Groups(Teams):
     Attributes:
         whole: The problem's own split of the rows among all ranks.
         own: Their split among this group's ranks.
+        members: The ranks of each group.
     """
 
     def __init__(self, whole: Rows, count: int) -> None:
@@ -76,6 +77,7 @@ class Groups(Teams):
         self.comm, self.count = whole.comm, count
         self._group_of = np.arange(self.comm.size) * count // self.comm.size
         self.index = int(self._group_of[self.comm.rank])
+        self.members = [np.flatnonzero(self._group_of == group) for group in range(count)]
         if count == 1:
             return
         comm: Any = self.comm.Split(self.index)
@@ -89,8 +91,7 @@ class Groups(Teams):
     def collect[T](self, answer: T) -> list[T]:
         """Each group's answer, on every rank."""
         answers = allgather(self.comm, answer if self.own.comm.rank == 0 else None)
-        leaders = np.searchsorted(self._group_of, np.arange(self.count))
-        return [answers[leader] for leader in leaders]
+        return [answers[ranks[0]] for ranks in self.members]
 
     def spread(self, block: np.ndarray) -> np.ndarray:
         """Give every group a copy of a block that all ranks share."""
@@ -107,8 +108,8 @@ class Groups(Teams):
         wanted = list(pairwise(self.whole.offsets))
         pieces = send_rows(self.comm, block, self.own.start, wanted)
         blocks: list[np.ndarray | None] = []
-        for group in range(self.count):
-            sent = [pieces[rank] for rank in np.flatnonzero(self._group_of == group)]
+        for ranks in self.members:
+            sent = [pieces[rank] for rank in ranks]
             blocks.append(sent[0] if len(sent) == 1 or sent[0] is None else np.concatenate(sent))
         return blocks
 

@@ -62,6 +62,10 @@ class Rows:
         largest = float(np.max(values, initial=0.0))
         return largest if self.comm.size == 1 else self.comm.allreduce(largest, op=MPI.MAX)
 
+    def all(self, conditions: np.ndarray) -> bool:
+        """Whether they hold on every rank."""
+        return not self.max(~conditions)
+
     def norms(self, block: np.ndarray) -> np.ndarray:
         """The 2-norm of each column."""
         if block.flags.f_contiguous:

@@ -22,7 +22,7 @@ class Problem(Protocol):
     def _deflation(self) -> Deflation | None: ...
 
     def _eigenvectors(
-        self, columns: list[np.ndarray], left: list[np.ndarray]
+        self, columns: list[np.ndarray], left: list[np.ndarray], keep_norms: bool
     ) -> tuple[list[Any], list[Any]]: ...
 
 
@@ -41,10 +41,10 @@ def checking(problem: Problem, *shared: Any) -> Iterator[None]:
         raise ValueError("the ranks were given different arguments; pass the same on every rank")
 
 
-def check_region(region: Any) -> None:
+def check_region(region: Any, name: str = "region") -> None:
     if not isinstance(region, Region):
         raise TypeError(
-            f"region must be a Rectangle, a Disc or a Polygon, not {region!r}; "
+            f"{name} must be a Rectangle, a Disc or a Polygon, not {region!r}; "
             "a real interval is Rectangle(re=(a, b))"
         )
 
@@ -62,6 +62,16 @@ def check_positive(value: Any, name: str, below: float = math.inf) -> None:
     if not 0 < float(value) < below:
         limit = "finite" if below == math.inf else f"below {below:g}"
         raise ValueError(f"{name} must be positive and {limit}, not {value}")
+
+
+def check_normalization(normalization: Any, problem: Problem) -> None:
+    if normalization is None:
+        return
+    if not isinstance(normalization, str) or normalization != "mass":
+        raise ValueError(f"normalization must be None or 'mass', not {normalization!r}")
+    function = problem._function
+    if not function.has_terms or function.functions or len(function.matrices) != 2:
+        raise ValueError("normalization 'mass' is for a linear problem, A x = λ B x")
 
 
 def check_groups(groups: Any, problem: Problem, backend: Any = "auto") -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,18 +17,26 @@ from rim_dolfinx._backends.cache import AnalysisCache
 from rim_dolfinx._backends.choice import Backends
 from rim_dolfinx._backends.factor import Tally
 from rim_dolfinx._backends.petsc.options import SolverOptions
+from rim_dolfinx._eigenpairs.orthogonal import orthogonalise, scale_to_unit_mass
 from rim_dolfinx._eigenpairs.standard import Standard
 from rim_dolfinx._methods.deflation import restored
+from rim_dolfinx._methods.ends import UnboundedError, search_end, selected
 from rim_dolfinx._methods.job import Job
+from rim_dolfinx._methods.lanczos.inertia import NotDefiniteError
+from rim_dolfinx._methods.lanczos.method import search_definite
 from rim_dolfinx._methods.recursion.discs import search_nearest
 from rim_dolfinx._methods.recursion.region import search_region
-from rim_dolfinx._methods.requests import Findings, Nearest, Request
+from rim_dolfinx._methods.requests import Extreme, Findings, Nearest, Ranked, Request
+from rim_dolfinx._parallel.collective import deadline
+from rim_dolfinx._regions import Region
 from rim_dolfinx._search import arguments
 from rim_dolfinx._search.arguments import Problem
 from rim_dolfinx._search.result import IncompleteWarning, Result, Stats
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
 
-METHODS = ("auto", "krylov", "contour")
+METHODS = ("auto", "lanczos", "krylov", "contour")
+# A target this many times the ratio of the matrices' norms is likely to be beyond the spectrum.
+FAR_TARGET = 10.0
 # Warnings point at the first frame outside this folder: the user's call.
 PACKAGE = (str(Path(__file__).parents[1]),)
 
@@ -51,6 +60,9 @@ def checked_job(problem: Problem, options: Mapping[str, Any], cache: AnalysisCac
                 "use 'contour' or 'auto'"
             )
         arguments.check_positive(options["tol"], "tol", below=1)
+        if options["max_seconds"] is not None:
+            arguments.check_positive(options["max_seconds"], "max_seconds")
+        arguments.check_normalization(options["normalization"], problem)
         arguments.check_integer(options["seed"], "seed", least=0)
         arguments.check_integer(options["max_eigenvalues"], "max_eigenvalues")
         arguments.check_groups(options["groups"], problem, options["backend"])
@@ -65,6 +77,8 @@ def checked_job(problem: Problem, options: Mapping[str, Any], cache: AnalysisCac
         seed=int(options["seed"]),
         groups=options["groups"],
         max_eigenvalues=options["max_eigenvalues"],
+        max_seconds=options["max_seconds"],
+        by_mass=options["normalization"] == "mass",
         progress=options["progress"],
         deflation=deflation,
     )
@@ -72,17 +86,48 @@ def checked_job(problem: Problem, options: Mapping[str, Any], cache: AnalysisCac
 
 def answer(problem: Problem, request: Request, job: Job, started: float) -> Result:
     """Run the method, for a call that started at this `time.perf_counter`."""
-    if isinstance(request, Nearest):
+    if isinstance(request, Ranked):
         if request.count > (most := problem._function.most_eigenvalues):
             raise ValueError(
                 f"count={request.count} is more than the {most} eigenvalues the problem has"
             )
         if request.count > job.max_eigenvalues:
             raise ValueError(f"count={request.count} is more than max_eigenvalues; raise that too")
-        findings = search_nearest(job, request)
-    else:
-        findings = search_region(job, request)
+    with deadline(job.max_seconds and started + job.max_seconds):
+        findings = _findings(job, request)
+    # Those of one Lanczos space are orthogonal as they come.
+    if (operator := job.last_operator()) and (
+        findings.evidence != "inertia" or len(findings.boxes) > 1
+    ):
+        orthogonalise(operator, findings.found, job.standard)
     return announce(_result(problem, job, findings, started))
+
+
+def _findings(job: Job, request: Request) -> Findings:
+    """From the fastest method that applies, or the one that the user named."""
+    if isinstance(request, Extreme) and request.within:
+        return selected(job, request, _findings(job, request.within))
+    if job.function.has_terms and job.method in ("auto", "lanczos"):
+        try:
+            if findings := search_definite(job, request, job.operator_for(request)):
+                return findings
+        except NotDefiniteError as error:
+            if job.method == "lanczos":
+                raise ValueError(
+                    f"method 'lanczos' counts the eigenvalues of a definite pencil, but {error}; "
+                    "use method 'auto'"
+                ) from None
+    if isinstance(request, Region):
+        return search_region(job, request)
+    if not isinstance(request, Nearest):
+        return search_end(job, request, _findings)
+    if (
+        job.function.has_terms
+        and abs(request.target) > FAR_TARGET * job.operator_for(request).natural_scale
+    ):
+        with suppress(UnboundedError):
+            return search_end(job, request, _findings)
+    return search_nearest(job, request)
 
 
 def stats(comm: MPI.Intracomm, tally: Tally, started: float) -> Stats:
@@ -116,7 +161,9 @@ def _result(problem: Problem, job: Job, findings: Findings, started: float) -> R
     columns = [column for one in found if one.vectors is not None for column in one.vectors.T]
     left = [column for one in found if one.left is not None for column in one.left.T]
     found.clear()
-    vectors, left_vectors = problem._eigenvectors(columns, left)
+    if job.by_mass:
+        scale_to_unit_mass(problem._function, [one.value for one in each], columns, left)
+    vectors, left_vectors = problem._eigenvectors(columns, left, job.by_mass)
     return Result(
         np.array([one.value for one in each], dtype=complex),
         np.array(errors, dtype=float),

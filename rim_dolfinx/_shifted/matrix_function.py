@@ -13,6 +13,8 @@ from scipy.sparse import csr_array, issparse
 EPSILON = float(np.finfo(float).eps)
 # The relative error of a matrix's entries: each is a sum of a few rounded terms.
 ROUNDING = 4 * EPSILON
+# Beyond this many times the ratio of the matrices' norms, an eigenvalue may as well be infinite.
+FINITE_RANGE = 1e13
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,9 @@ class SampledFunction:
     evaluate: Callable[[complex], Any]
     has_terms: ClassVar[Literal[False]] = False
     most_eigenvalues: ClassVar[float] = math.inf
+
+    def low_scale(self) -> float:
+        return 1.0
 
     def __call__(self, z: complex) -> Any:
         """A complex copy of T(z), dense or sparse as it came.

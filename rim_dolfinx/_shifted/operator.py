@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
-from operator import add
+from operator import iadd
 
 import numpy as np
 import scipy.sparse as sp
 
-from rim_dolfinx._kernel.products import Sparse, with_entries
+from rim_dolfinx._kernel.products import Sparse, row_major, with_entries
 from rim_dolfinx._parallel.groups import Groups
 from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._parallel.rows import Rows
@@ -146,7 +146,13 @@ class Operator:
         return Halo(self.rows, self.matrices)
 
     @cached_property
-    def _row_sums(self) -> np.ndarray:
+    def diagonals(self) -> np.ndarray:
+        """The real parts of each Aⱼ's, on this rank's rows."""
+        return np.array([matrix.diagonal(self.rows.start).real for matrix in self.matrices])
+
+    @cached_property
+    def row_sums(self) -> np.ndarray:
+        """Of the magnitudes in each Aⱼ."""
         return np.array([row_sums(matrix) for matrix in self.matrices])
 
     @cached_property
@@ -154,7 +160,7 @@ class Operator:
         """The ∞-norms of the scaled Aⱼ."""
         if self.scaling is None:
             return self.original_norms
-        return np.array([self.rows.max(sums) for sums in self._row_sums])
+        return np.array([self.rows.max(sums) for sums in self.row_sums])
 
     @cached_property
     def row_length(self) -> float:
@@ -174,7 +180,7 @@ class Operator:
 
     def has_empty_row(self, weights: np.ndarray) -> bool:
         """Whether Σ weights[j] Aⱼ has. MUMPS is slow to find out."""
-        return bool(self.rows.max(np.abs(weights) @ self._row_sums == 0))
+        return bool(self.rows.max(np.abs(weights) @ self.row_sums == 0))
 
     def term(self, index: int, block: np.ndarray, depth: int = 0) -> np.ndarray:
         """Aⱼ times a block, with so many levels of the split product."""
@@ -191,11 +197,17 @@ class Operator:
             self._splits[index, depth] = SplitMatrix(self.sparse[index].matrix, depth)
         return self._splits[index, depth]
 
-    def apply(self, weights: np.ndarray, block: np.ndarray) -> np.ndarray:
-        """Σ weights[j] Aⱼ times a block."""
-        block = self._halo.extended(block)
-        terms = [w * m.times(block) for w, m in zip(weights, self.sparse, strict=True) if w != 0]
-        return reduce(add, terms) if terms else np.zeros_like(block[: self.rows.local])
+    def apply(self, weights: np.ndarray, block: np.ndarray, depth: int = 0) -> np.ndarray:
+        """Σ weights[j] Aⱼ times a block, with so many levels of the split product."""
+        block, terms = row_major(block), []
+        for j in np.flatnonzero(weights).tolist():
+            term = self.term(j, block, depth)
+            terms.append(
+                np.multiply(
+                    term, weights[j], out=term if np.can_cast(weights.dtype, term.dtype) else None
+                )
+            )
+        return reduce(iadd, terms) if terms else np.zeros_like(block)
 
     def residual(self, weights: Sum, side: np.ndarray, block: np.ndarray, depth: int) -> np.ndarray:
         """side − Σ weights[j] Aⱼ block, with so many levels of the split product."""

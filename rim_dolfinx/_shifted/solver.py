@@ -7,7 +7,7 @@ import copy
 import numpy as np
 
 from rim_dolfinx._backends.factor import Factor, InexactSolveError, SingularShiftError
-from rim_dolfinx._parallel.collective import stop_if_interrupted
+from rim_dolfinx._parallel.collective import stop_if_interrupted, stop_if_out_of_time
 from rim_dolfinx._shifted.matrix_function import EPSILON
 from rim_dolfinx._shifted.operator import Operator
 
@@ -58,7 +58,7 @@ class ShiftedSolver:
         Real weights of a real problem keep the solves real. With z, refinement knows the exact
         weights of a polynomial.
         """
-        stop_if_interrupted(self.operator.rows.comm)
+        stop_if_out_of_time(self.operator.rows.comm)
         held, _ = self._weights
         self.depth = 0
         if self.factor.ready and held.dtype == weights.dtype and np.array_equal(held, weights):
@@ -145,6 +145,13 @@ class ShiftedSolver:
         pair = np.hstack([self._correction(block @ mix, solution, 0), solution])
         error, size = self.operator.rows.norms(pair)
         return float(error / size) if size else 0.0
+
+    def factor_error(self, block: np.ndarray) -> float:
+        """The most that a step of refinement changes a column's unchecked solution, relatively."""
+        with np.errstate(all="ignore"):
+            solution, norms = self.unchecked(block), self.operator.rows.norms
+            error = np.max(norms(self._correction(block, solution, 0)) / norms(solution))
+        return float(error) if error < np.inf else np.inf
 
     def checked_noise(self, block: np.ndarray, solution: np.ndarray, change: float = 0) -> float:
         """The `noise` of a solution that refinement can give digits.

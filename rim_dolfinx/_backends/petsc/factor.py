@@ -29,9 +29,10 @@ class PetscFactor:
         megabytes: int,
         dissect: bool = False,
         cache: AnalysisCache | None = None,
+        counts: bool = False,
     ) -> None:
         self._terms, self._options, self._tally = terms, options, tally
-        self._dissect, self._cache = dissect, cache
+        self._dissect, self._cache, self._counts = dissect, cache, counts
         self._comm: MPI.Intracomm = terms.rows.comm
         self._ksp: Ksp | None = None
         self._label: Hashable = None
@@ -67,8 +68,12 @@ class PetscFactor:
             self._ksp.close()
             self._ksp = None
 
-    def negative_pivots(self) -> None:
-        return None
+    def negative_pivots(self) -> int | None:
+        symmetric = self._uses_mumps and self._kind == "cholesky" and self._real
+        if not (self._ksp and self._counts and symmetric) or COMPLEX_BUILD:
+            return None
+        with self._ksp.factor_matrix() as factor:
+            return int(factor.getMumpsInfog(12))
 
     def update(self, weights: np.ndarray) -> None:
         build.check_build(self._uses_mumps)
@@ -138,7 +143,7 @@ class PetscFactor:
         if self._ksp is None:
             self._workspace.plan(matrix.shape[1], matrix.nnz, np.dtype(SCALAR).itemsize)
             if self._cache and self._uses_mumps:
-                self._label = self._cache.label(matrix, self._kind, self._dissect)
+                self._label = self._cache.label(matrix, self._kind, self._dissect, self._counts)
                 self._ksp = self._cache.take(self._label, self._comm)
         if self._ksp is None:
             self._ksp = Ksp(self._comm, self._options.prefix, matrix, upper)
@@ -151,6 +156,8 @@ class PetscFactor:
         if self._uses_mumps:
             defaults |= mumps.defaults(self._dissect)
             forced |= self._workspace.controls()
+            # MUMPS does not count the pivots of a last front that it hands to ScaLAPACK.
+            forced |= {"mat_mumps_icntl_13": 1} if self._counts else {}
         self._tally.count_factorization("petsc", self._comm.rank == 0)
         with self._options.applied(defaults, forced), self._tally.timing():
             self._ksp.set_up()

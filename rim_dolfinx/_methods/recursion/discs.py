@@ -3,15 +3,17 @@
 import math
 from dataclasses import replace
 
+from rim_dolfinx._eigenpairs.standard import Eigenvalue
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.recursion.domain import Domain
-from rim_dolfinx._methods.recursion.exchange import exchanged
 from rim_dolfinx._methods.recursion.krylov.examiner import ISOLATED_BLOCKS
 from rim_dolfinx._methods.recursion.krylov.nearest import NearestSpace
 from rim_dolfinx._methods.recursion.region import findings, search_region
-from rim_dolfinx._methods.recursion.verdict import Search, Verdict
+from rim_dolfinx._methods.recursion.verdict import Search, Verdict, shared
 from rim_dolfinx._methods.requests import ExaminedBox, Findings, Nearest
+from rim_dolfinx._parallel.collective import out_of_time
 from rim_dolfinx._regions import Box, Disc
+from rim_dolfinx._shifted.matrix_function import FINITE_RANGE
 from rim_dolfinx._shifted.solvers import Solvers
 
 # Each disc is between these many times as wide as the last.
@@ -25,16 +27,19 @@ def search_nearest(job: Job, wanted: Nearest) -> Findings:
     count, target = wanted.count, wanted.target
     radius, farthest, first = _first_disc(job, wanted)
     settled, troubled, retries = 0.0, math.inf, 0
+    earlier: list[Eigenvalue] = []
     while True:
         disc, final = Disc(target, radius), first is not None
         last, first = first or search_region(job, disc), None
         (found, cut), boxes = wanted.chosen(last.found, job.standard.tol), last.boxes
-        unresolved = [box for box in boxes if box.verdict == "unresolved"]
+        unresolved, cut = last.unresolved, cut + abs(target)
         clear = min([radius, *(float(Box(*b.re, *b.im).distance(target)) for b in unresolved)])
         if cut < clear:
             return Findings(disc, found, [box for box in boxes if box not in unresolved])
         if unresolved:
             # Trouble at the target itself is unlikely to leave a smaller disc.
+            if out_of_time(job.function.comm):
+                return Findings(disc, max(found, earlier, key=len), boxes)
             if final or (retries := retries + (1 if clear else 2)) > RETRIES:
                 return Findings(disc, found, boxes)
             troubled, settled = radius, max(settled, clear)
@@ -47,10 +52,9 @@ def search_nearest(job: Job, wanted: Nearest) -> Findings:
             radius = troubled if retries > RETRIES else max(radius, cut if cut < troubled else 0)
         else:
             reason = f"fewer than {count} eigenvalues lie within {radius:.3g} of the target"
-            plane = (-math.inf, math.inf)
-            beyond = ExaminedBox(plane, plane, "unresolved", reason, 0, None)
+            beyond = ExaminedBox.of(Box.about(0j, math.inf), "unresolved", reason)
             return Findings(disc, found, [*boxes, beyond])
-        del last, found  # their vectors
+        earlier = found
 
 
 def _first_disc(job: Job, wanted: Nearest) -> tuple[float, float, Findings | None]:
@@ -61,25 +65,25 @@ def _first_disc(job: Job, wanted: Nearest) -> tuple[float, float, Findings | Non
     guess, farthest = reach or size / MOST_GROWTH, 1e4 * max(size, reach)
     if not function.has_terms:
         return guess, farthest, None
-    region = Disc(target, abs(target) or function.low_scale())
-    operator = job.operator(region)
+    operator = job.operator_for(wanted)
     polynomial, top = operator.coefficients.degree is not None, operator.forecast.top
     if polynomial:
         guess = reach or max(operator.forecast.radius(abs(target), wanted.count), abs(target) - top)
-        # Beyond this, eigenvalues cannot be told from infinite ones.
-        farthest = 1e13 * max(top, abs(target))
+        farthest = FINITE_RANGE * max(top, abs(target))
     if job.method == "contour":
         return guess, farthest, None
 
     def work(solvers: Solvers) -> tuple[float, list[Verdict]]:
         groups, (solver,) = solvers.groups, solvers.take(1)
-        search = Search.of(job, Domain.of(operator, region), groups.own, ISOLATED_BLOCKS, solvers)
+        search = Search.of(
+            job, Domain.of(operator, Disc(target, guess)), groups.own, ISOLATED_BLOCKS, solvers
+        )
         space = NearestSpace(
             replace(search, standard=job.standard), solver, replace(wanted, reach=guess)
         )
         with groups.apart():
             radius, verdicts = (0.0, []) if groups.index else space.search()
-        return groups.collect(radius)[0], exchanged(groups, verdicts)
+        return groups.collect(radius)[0], shared(groups, verdicts)
 
     radius, verdicts = job.in_groups(operator, 1, work)
     farthest = farthest if polynomial else max(farthest, 1e4 * radius)

@@ -10,16 +10,19 @@ The examiner has by then tried other shifts or contours, with refined solves. In
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
+from rim_dolfinx._backends.factor import InexactSolveError
 from rim_dolfinx._eigenpairs.candidates import Candidate, Candidates, Flaw
 from rim_dolfinx._eigenpairs.standard import Eigenvalue
 from rim_dolfinx._methods.recursion.domain import SMALLEST_BOX, margin
 from rim_dolfinx._methods.recursion.verdict import Examiner, Search, Task, Verdict
+from rim_dolfinx._parallel.collective import OutOfTimeError
 from rim_dolfinx._regions import Box, Patch
 from rim_dolfinx._shifted.operator import Operator
 
@@ -62,6 +65,14 @@ class Recovering:
         return verdicts
 
 
+def or_given_up(examine: Callable[[Task], list[Verdict]], task: Task) -> list[Verdict]:
+    """No smaller box helps once every back end has failed, or the time is up."""
+    try:
+        return examine(task)
+    except (InexactSolveError, OutOfTimeError) as error:
+        return [Verdict(task, "unresolved", str(error))]
+
+
 def settled(evidence: Evidence, patch: Patch) -> list[Eigenvalue] | None:
     """Every eigenvalue of the patch, if the evidence shows them all and each is good."""
     candidates = evidence.candidates
@@ -81,7 +92,7 @@ def settled_by_polishing(
     ):
         return None
     # Memory that is short for a second factor is no reason to lose the rest.
-    with suppress(MemoryError), search.solvers.spare(candidates.operator) as solver:
+    with suppress(MemoryError, OutOfTimeError), search.solvers.spare(candidates.operator) as solver:
         if candidates.polish(patch, solver):
             return settled(evidence, patch)
     return None

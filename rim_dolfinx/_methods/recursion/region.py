@@ -18,6 +18,7 @@ from rim_dolfinx._methods.recursion.recovery import Recovering
 from rim_dolfinx._methods.recursion.recursion import recurse
 from rim_dolfinx._methods.recursion.verdict import Examiner, Search, Task, Verdict
 from rim_dolfinx._methods.requests import ExaminedBox, Findings
+from rim_dolfinx._parallel.collective import OUT_OF_TIME, out_of_time
 from rim_dolfinx._regions import Box, Region
 from rim_dolfinx._shifted.forecast import SMALL_PROBLEM
 from rim_dolfinx._shifted.matrix_function import SampledFunction
@@ -89,7 +90,7 @@ def all_verdicts(
     def reason_to_stop() -> str | None:
         if len(verdicts) > MOST_BOXES:
             return f"the search stopped after {MOST_BOXES} boxes"
-        return enough(verdicts)
+        return OUT_OF_TIME if out_of_time(job.function.comm) else enough(verdicts)
 
     stream = recurse(examiner, boxes, domain.wants, reason_to_stop)
     for verdict in _with_progress(job, stream, boxes, domain):
@@ -100,14 +101,7 @@ def all_verdicts(
 def examined_boxes(domain: Domain, verdicts: list[Verdict]) -> list[ExaminedBox]:
     """The boxes as the user sees them: those of a folded search with their mirror images."""
     return [
-        ExaminedBox(
-            (box.left, box.right),
-            (box.bottom + 0.0, box.top + 0.0),  # no negative zero
-            verdict.kind,
-            verdict.reason,
-            verdict.task.level,
-            verdict.indicator,
-        )
+        ExaminedBox.of(box, verdict.kind, verdict.reason, verdict.task.level, verdict.indicator)
         for verdict in verdicts
         for box in domain.unfolded(verdict.task.box)
     ]

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 from typing import Literal, Protocol
 
 from rim_dolfinx._eigenpairs.standard import Eigenvalue, Standard
+from rim_dolfinx._methods.exchange import exchanged
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.recursion.domain import Domain
 from rim_dolfinx._methods.recursion.limits import Limits
+from rim_dolfinx._parallel.groups import Groups
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._regions import Box
 from rim_dolfinx._shifted.solvers import Solvers
@@ -87,6 +90,15 @@ class Verdict:
     @classmethod
     def split(cls, task: Task, boxes: list[Box], reason: str = "") -> Verdict:
         return cls(task, "split", reason, children=[task.child(box) for box in boxes])
+
+
+def shared(groups: Groups, own: list[Verdict]) -> list[Verdict]:
+    """Every group's verdicts, with the eigenvectors' rows shared out among all ranks."""
+    if groups.count == 1:
+        return own
+    values = chain(*exchanged(groups, [one for verdict in own for one in verdict.found]))
+    outlines = groups.collect([(replace(v, found=[]), len(v.found)) for v in own])
+    return [replace(v, found=list(islice(values, count))) for v, count in chain(*outlines)]
 
 
 class Examiner(Protocol):

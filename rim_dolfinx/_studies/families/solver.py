@@ -85,6 +85,6 @@ class _Bare:
         self._function, self._deflation = problem._function, problem._deflation
 
     def _eigenvectors(
-        self, columns: list[np.ndarray], left: list[np.ndarray]
+        self, columns: list[np.ndarray], left: list[np.ndarray], keep_norms: bool
     ) -> tuple[list[Any], list[Any]]:
         return columns, left

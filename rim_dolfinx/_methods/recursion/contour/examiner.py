@@ -8,7 +8,7 @@ from itertools import count
 
 import numpy as np
 
-from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
+from rim_dolfinx._backends.factor import SingularShiftError
 from rim_dolfinx._eigenpairs.candidates import Flaw
 from rim_dolfinx._eigenpairs.probes import SPARE_PROBES
 from rim_dolfinx._eigenpairs.rayleigh import SMALL
@@ -41,7 +41,7 @@ class ContourExaminer(ABC):
         self._search, self._can_refine = search, can_refine
 
     def examine(self, tasks: list[Task]) -> list[Verdict]:
-        return [verdict for task in tasks for verdict in self._examine(task)]
+        return [verdict for task in tasks for verdict in recovery.or_given_up(self._examine, task)]
 
     @abstractmethod
     def _test(self, task: Task, attempt: int, precise: bool) -> tuple[WitnessTest, bool] | Verdict:
@@ -71,8 +71,6 @@ class ContourExaminer(ABC):
                     best
                     or recovery.split_or_give_up(search, task, boxes, SINGULAR_REASON, False, None)
                 ]
-            except InexactSolveError as error:
-                return [Verdict(task, "unresolved", str(error))]
             if isinstance(outcome, Verdict):
                 return [best or outcome]
             test, steep = outcome

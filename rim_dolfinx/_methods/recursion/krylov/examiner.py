@@ -7,10 +7,9 @@ from itertools import count
 
 import numpy as np
 
-from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
+from rim_dolfinx._backends.factor import SingularShiftError
 from rim_dolfinx._methods.recursion import recovery
 from rim_dolfinx._methods.recursion.domain import key
-from rim_dolfinx._methods.recursion.exchange import exchanged
 from rim_dolfinx._methods.recursion.holomorphy import singularity_verdict
 from rim_dolfinx._methods.recursion.krylov import shifts
 from rim_dolfinx._methods.recursion.krylov.arnoldi import ShiftInvert
@@ -25,7 +24,7 @@ from rim_dolfinx._methods.recursion.singular import (
     refuse_graded_problem,
     refuse_singular_problem,
 )
-from rim_dolfinx._methods.recursion.verdict import Search, Task, Verdict
+from rim_dolfinx._methods.recursion.verdict import Search, Task, Verdict, shared
 from rim_dolfinx._regions import Box, Patch
 from rim_dolfinx._shifted.solver import ShiftedSolver
 from rim_dolfinx._shifted.solvers import Solvers
@@ -48,8 +47,12 @@ class KrylovExaminer:
         groups = self._groups
         largest_first = sorted(tasks, key=lambda task: -task.box.size)
         with groups.apart():
-            own = [v for task in groups.share(largest_first) for v in self._examine(task)]
-        return exchanged(groups, own)
+            own = [
+                v
+                for task in groups.share(largest_first)
+                for v in recovery.or_given_up(self._examine, task)
+            ]
+        return shared(groups, own)
 
     def _examine(self, task: Task) -> list[Verdict]:
         domain, coefficients = self._search.domain, self._solver.operator.coefficients
@@ -60,10 +63,7 @@ class KrylovExaminer:
             unfitted = replace(task, unfitted=task.unfitted + 1)
             boxes = domain.halves(task.box)
             return [Verdict.split(unfitted, boxes, "no rational function of low degree fits here")]
-        try:
-            outcome = self._try_shifts(task, real, fit)
-        except InexactSolveError as error:
-            return [Verdict(task, "unresolved", str(error))]
+        outcome = self._try_shifts(task, real, fit)
         if outcome is None:
             boxes = domain.halves(task.box)
             return [

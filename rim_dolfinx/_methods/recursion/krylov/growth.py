@@ -20,6 +20,7 @@ from rim_dolfinx._methods.recursion.recovery import (
     settled_by_polishing,
 )
 from rim_dolfinx._methods.recursion.verdict import Search, Task
+from rim_dolfinx._parallel.collective import out_of_time
 from rim_dolfinx._regions import Patch
 
 # Probes: enough to count a triple eigenvalue. Wider blocks solve faster per column but need more.
@@ -78,7 +79,10 @@ def grow(
         if width > space.width:
             space.widen(width)
             size = schedule.first_test(space)
-        space.grow(size)
+        late = False
+        while space.size < size and space.frontier and not late:
+            space.grow(space.size + 1)
+            late = out_of_time(operator.rows.comm)
         ritz = RitzPairs(space, tol, search.standard.left)
         patch = patch_of(ritz)
         reach = float(np.abs(patch.box.corners - operator.shift).max())
@@ -90,6 +94,8 @@ def grow(
             best = patch, found
             if candidates.are_sharp(patch):
                 break
+        if late:
+            break
         if cluster := saturated(certificate, patch):
             width = next_width(search, candidates, cluster)
             shared = space.width < width <= WIDEST_SHARED_BLOCK

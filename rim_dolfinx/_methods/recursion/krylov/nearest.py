@@ -20,6 +20,7 @@ from rim_dolfinx._methods.recursion.krylov.shifts import NEAR_EIGENVALUE, OFF_CE
 from rim_dolfinx._methods.recursion.rational import rational_fit
 from rim_dolfinx._methods.recursion.verdict import Search, Task, Verdict
 from rim_dolfinx._methods.requests import Nearest
+from rim_dolfinx._parallel.collective import OutOfTimeError
 from rim_dolfinx._regions import Disc, Patch
 from rim_dolfinx._regions.quadrature import roots_of_minus_one
 from rim_dolfinx._regions.shapes import LARGEST_COORDINATE
@@ -58,7 +59,7 @@ class NearestSpace:
                 radius = self._scout() if self._shift == self._target else DOMINANT * radius
                 self._shift, self._reach = self._target - (1 - OFF_CENTRE) * radius / 4, 0.0
                 continue
-            except InexactSolveError:
+            except (InexactSolveError, OutOfTimeError):
                 break
             ritz = outcome.certificate.ritz
             if outcome.misplaced or self._radius(ritz) > self._valid:

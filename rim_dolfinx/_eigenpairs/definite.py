@@ -1,0 +1,212 @@
+"""Eigenvalues of a definite pencil, from vectors that span all its modes in an interval.
+
+The Rayleigh quotient ρ of a vector x is off by δxᴴ r / xᴴBx, where δx is the vector's error and
+r = A x − ρ B x. The part of δx along the other vectors is measured by their products with r. The
+rest is measured by a solve for r, and the distance to the ends of the interval.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from rim_dolfinx._eigenpairs.multiplicity import ABOUT, KERNEL_GAP
+from rim_dolfinx._eigenpairs.probes import SAFETY
+from rim_dolfinx._eigenpairs.standard import GOOD, SLACK, Eigenvalue, Standard
+from rim_dolfinx._kernel.products import column_major
+from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
+from rim_dolfinx._shifted.operator import Operator
+from rim_dolfinx._shifted.solver import ShiftedSolver
+from rim_dolfinx._shifted.tall import inner
+
+
+def definite_shifts(operator: Operator, sign: float) -> tuple[float, float]:
+    """The open interval of σ in which sign · (A − σB) has a positive diagonal; it may be empty."""
+    rows, (a, minus_b) = operator.rows, sign * operator.diagonals
+    if not rows.all(a[minus_b == 0] > 0):
+        return math.inf, -math.inf
+    with np.errstate(over="ignore"):
+        low, high = (-a[side] / minus_b[side] for side in (minus_b > 0, minus_b < 0))
+    ends = rows.comm.allgather((low.max(initial=-math.inf), high.min(initial=math.inf)))
+    return float(max(low for low, _ in ends)), float(min(high for _, high in ends))
+
+
+def may_be_definite(operator: Operator) -> bool:
+    """Whether it is a Hermitian pencil whose diagonals allow that."""
+    if not (operator.hermitian and operator.coefficients.degree == 1):
+        return False
+    return any(low < high for low, high in (definite_shifts(operator, s) for s in (1.0, -1.0)))
+
+
+@dataclass(frozen=True)
+class Modes:
+    """Vectors of a Hermitian pencil, a column each, and what is known of each one's value.
+
+    Attributes:
+        products: A X and −B X.
+        masses: The xᴴBx.
+        sensitivities: How far a relative change in the entries can move each value.
+    """
+
+    operator: Operator
+    vectors: np.ndarray
+    products: list[np.ndarray]
+    values: np.ndarray
+    masses: np.ndarray
+    sensitivities: np.ndarray
+
+    @classmethod
+    def of(cls, operator: Operator, x: np.ndarray, products: list[np.ndarray]) -> Modes:
+        a, minus_b = (_dots(operator, x, product).real for product in products)
+        values, sizes = -a / minus_b, np.abs(x)
+        first, second = (_dots(operator, sizes, operator.magnitudes(j, sizes)) for j in (0, 1))
+        return cls(
+            operator, x, products, values, -minus_b, (first + abs(values) * second) / abs(minus_b)
+        )
+
+    def residuals(self, values: np.ndarray) -> np.ndarray:
+        residuals = self.products[1] * values
+        residuals += self.products[0]
+        return residuals
+
+    def eigenvalue_parts(self, values: np.ndarray, standard: Standard) -> dict[str, np.ndarray]:
+        """The fields of `Eigenvalue` that have an entry or a column for each vector."""
+        operator, residuals = self.operator, self.residuals(values)
+        if operator.scaling is not None:
+            residuals /= operator.scaling[:, :1]
+        x = column_major(operator.unscaled(self.vectors))
+        sizes = operator.original_norms[0] + np.abs(values) * operator.original_norms[1]
+        defects = operator.rows.norms(residuals) / operator.rows.norms(x)
+        parts = {"errors": defects / np.where(sizes > 0, sizes, 1)}
+        if standard.vectors:
+            parts["vectors"] = x
+        if standard.left:
+            parts["conditions"] = self.sensitivities
+            parts |= {"left": x / self.masses} if standard.vectors else {}
+        return parts
+
+
+def eigenvalues_in(
+    interval: tuple[float, float],
+    x: np.ndarray,
+    solver: ShiftedSolver,
+    standard: Standard,
+    beyond: np.ndarray,
+) -> list[Eigenvalue]:
+    """The eigenvalues with their bounds, rising.
+
+    Args:
+        interval: It holds as many as there are vectors, and xᴴBx has one sign on it.
+        x: The vectors.
+        solver: It holds a factor at a shift nearby.
+        standard: What is asked of them.
+        beyond: Roughly, the eigenvalues outside the interval.
+
+    Raises:
+        np.linalg.LinAlgError: If the vectors are dependent.
+    """
+    operator, shift = solver.operator, float(solver.weights[1])
+    for depth in range(operator.deepest + 1):
+        modes = _rayleigh_ritz(operator, x, depth)
+        x, values, arithmetic = modes.vectors, modes.values, _arithmetic(modes, depth)
+        wanted = [standard.enough(*both) / 2 for both in zip(values, arithmetic, strict=True)]
+        if np.all(arithmetic <= wanted):
+            break
+    residuals, lengths = modes.residuals(values), np.sqrt(np.abs(modes.masses))
+    couplings = np.abs(operator.rows.sum(inner(x, residuals))) / np.outer(lengths, lengths)
+    gaps = np.maximum(np.abs(values[:, None] - values), np.finfo(float).tiny)
+    inside = 2 * np.sum(
+        couplings * np.minimum(gaps, couplings) / gaps + np.diag(couplings.diagonal()), axis=0
+    )
+    energies = _dots(operator, np.abs(residuals), np.abs(solver.unchecked(residuals)))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gains = np.nan_to_num([abs((end - shift) / (end - values)) for end in interval], nan=1.0)
+    drift = inside + SAFETY * energies / lengths**2 * np.maximum(gains.max(axis=0), 1)
+    return _grouped(modes, arithmetic + drift, drift, standard, beyond)
+
+
+def _rayleigh_ritz(operator: Operator, x: np.ndarray, depth: int) -> Modes:
+    """The best vectors in the span, with so many levels of the split product."""
+    a, minus_b = (operator.rows.sum(inner(x, operator.term(j, x, depth))) for j in (0, 1))
+    sign = -np.sign(minus_b[0, 0].real)
+    scales = np.abs(minus_b.diagonal()) ** -0.5
+    if not np.isfinite([a, minus_b * scales]).all():
+        raise np.linalg.LinAlgError
+    _, turn = scipy.linalg.eigh(*(sign * m * np.outer(scales, scales) for m in (a, -minus_b)))
+    x = x @ (scales[:, None] * turn)
+    return Modes.of(operator, x, [operator.term(j, x, depth) for j in (0, 1)])
+
+
+def _arithmetic(modes: Modes, depth: int) -> np.ndarray:
+    """The error that rounding in the products leaves in each quotient."""
+    operator, moduli = modes.operator, np.abs(modes.values)
+    errors = (1 + np.sqrt(operator.row_length) / 2) * modes.sensitivities
+    if depth:
+        sizes = np.abs(modes.vectors)
+        largest = operator.rows.max(sizes)
+        first, second = (
+            _dots(
+                operator,
+                sizes,
+                np.abs(product) + largest * operator.split(j, depth).errors[:, None],
+            )
+            for j, product in enumerate(modes.products)
+        )
+        errors = np.minimum(errors, (first + moduli * second) / np.abs(modes.masses))
+    return np.asarray(2 * EPSILON * (errors + moduli))
+
+
+def _grouped(
+    modes: Modes, errors: np.ndarray, drifts: np.ndarray, standard: Standard, beyond: np.ndarray
+) -> list[Eigenvalue]:
+    """Values that only rounding may have parted are one, and so are those that it moved off zero."""
+    operator, values, roundings = modes.operator, modes.values, ROUNDING * modes.sensitivities
+    moduli = np.abs(values)
+    # Rounding at the size of the largest entries also splits values, if only slightly.
+    normwise = ROUNDING * (operator.norms[0] + moduli * operator.norms[1])
+    normwise *= operator.rows.norms(modes.vectors) ** 2 / np.abs(modes.masses)
+    blurs = errors + roundings + np.minimum(normwise, standard.digits / SLACK * moduli)
+
+    zero = moduli <= blurs
+    others = np.append(moduli[~zero], np.abs(beyond))
+    scale = min(
+        others.min(initial=math.inf),
+        max(operator.forecast.top, KERNEL_GAP * moduli[zero].max(initial=0)),
+    )
+    zero &= scale >= KERNEL_GAP * moduli[zero].max(initial=0)
+    exact = zero & (moduli[zero].max(initial=0) <= GOOD * scale)
+    linked = (np.abs(np.diff(values)) <= blurs[1:] + blurs[:-1]) | (exact[1:] & exact[:-1])
+    groups, shown = [], np.where(exact, 0.0, values)
+    for members in np.split(np.arange(len(values)), np.flatnonzero(~linked) + 1):
+        mean = shown[members].mean()
+        limit = min(ABOUT * standard.digits * abs(mean), 2 * blurs[members].sum())
+        together = np.abs(shown[members] - mean).max() <= limit
+        groups += [members] if together else list(members[:, None])
+        shown[members] = mean if together else shown[members]
+
+    parts, bounds = modes.eigenvalue_parts(shown, standard), errors + np.abs(values - shown)
+    found = []
+    for members in groups:
+        own, first = slice(members[0], members[-1] + 1), members[0]
+        bound = float(bounds[own].max())
+        found.append(
+            Eigenvalue(
+                value=complex(shown[first]),
+                bound=bound,
+                radius=bound,
+                rounding=float(roundings[own].max()),
+                scale=float(scale if zero[first] else moduli[first]),
+                zero=bool(zero[first]),
+                drift=float(drifts[own].max()),
+                **{name: part[..., own] for name, part in parts.items()},  # type: ignore[arg-type]
+            )
+        )
+    return found
+
+
+def _dots(operator: Operator, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The inner product of each pair of columns."""
+    return operator.rows.sum(np.einsum("ij,ij->j", left.conj(), right))

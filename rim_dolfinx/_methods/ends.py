@@ -1,0 +1,151 @@
+"""An end of a general spectrum: bound it by a disc, and search the part of that disc that matters."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from rim_dolfinx._backends.factor import SingularShiftError
+from rim_dolfinx._eigenpairs.standard import Eigenvalue
+from rim_dolfinx._methods.job import Job
+from rim_dolfinx._methods.requests import ExaminedBox, Findings, Nearest, Ranked, Request
+from rim_dolfinx._parallel.collective import OutOfTimeError
+from rim_dolfinx._regions import Box, Disc, Polygon, Rectangle, Region
+from rim_dolfinx._shifted.matrix_function import MatrixFunction
+from rim_dolfinx._shifted.solvers import Solvers
+
+type Method = Callable[[Job, Request], Findings]
+
+# Regions reach this much farther than they must, relatively, so that no value is on an edge.
+ROOM = 1e-3
+
+
+class UnboundedError(ValueError):
+    """No disc is known to hold the spectrum."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(
+            f"the spectrum cannot be bounded, since {cause}; "
+            "name the region in which to look, as within=Rectangle(...)"
+        )
+
+
+def search_end(job: Job, request: Ranked, search: Method) -> Findings:
+    """For an `Extreme`, or the `Nearest` to a target beyond the spectrum.
+
+    Raises:
+        UnboundedError: If the problem has, or may have, eigenvalues as large as one likes.
+    """
+    largest = _largest(job, request.count, search)
+    if largest.unresolved or not largest.found:
+        return replace(
+            largest, found=request.chosen(largest.found, job.standard.tol)[0] * request.both_ends
+        )
+    radius = (1 + ROOM) * max(abs(one.value) + one.bound for one in largest.found)
+    cut = request.chosen(largest.found, job.standard.tol)[1]
+    if request.both_ends and cut < math.inf:
+        return selected(job, request, largest)
+    if isinstance(request, Nearest) and abs(request.target) < 2 * radius:
+        raise UnboundedError("the target is beside it")
+    # Any eigenvalues tell how far the wanted ones can be, and they are often the smallest.
+    bare, count = (
+        replace(job, standard=replace(job.standard, vectors=False, left=False)),
+        request.count,
+    )
+    most = min(job.function.most_eigenvalues, job.max_eigenvalues)
+    while not request.both_ends:
+        smallest = search(bare, Nearest(int(min(count, most)), 0))
+        own = request.chosen(smallest.found, job.standard.tol)[1]
+        cut = min(cut, own)
+        if own < math.inf or count >= most or smallest.unresolved:
+            break
+        count *= 4
+    return selected(job, request, search(job, _part_of_disc(request, radius, cut)))
+
+
+def selected(job: Job, request: Ranked, findings: Findings) -> Findings:
+    """Those that are wanted, of all the eigenvalues in a region."""
+    found, cut = request.chosen(findings.found, job.standard.tol)
+    short = [request.too_few(found)] if cut == math.inf and not findings.unresolved else []
+    return replace(findings, found=found, boxes=findings.boxes + short)
+
+
+def _part_of_disc(request: Ranked, radius: float, cut: float) -> Region:
+    """A region that holds every point of the disc whose rank is up to the cut."""
+    if cut == math.inf or request.both_ends:
+        return Rectangle(re=(-radius * (not request.only_positive), radius), im=(-radius, radius))
+    cut += ROOM * (abs(cut) or ROOM * radius)
+    if request.only_positive:
+        return Rectangle(re=(0, cut), im=(-radius, radius))
+    # The rank is at least the depth below the disc's centre, along this direction.
+    direction = request.target if isinstance(request, Nearest) else math.copysign(1, request.anchor)
+    corners = Box(-cut, radius, -radius, radius).corners * (direction / abs(direction))
+    if direction.real and direction.imag:
+        return Polygon(corners)
+    re, im = ((float(part.min()), float(part.max())) for part in (corners.real, corners.imag))
+    return Rectangle(re=re, im=im)
+
+
+def _largest(job: Job, count: int, search: Method) -> Findings:
+    """The reciprocals of the smallest eigenvalues of the reversed polynomial."""
+    function = job.function
+    if not isinstance(function, MatrixFunction) or function.functions is not None:
+        raise UnboundedError("a nonlinear problem can have eigenvalues without end")
+    reverse = replace(function, matrices=function.matrices[::-1], skip_zero=False)
+    turned = replace(job, function=reverse, deflation=None)
+    request = Nearest(int(min(count, reverse.most_eigenvalues)), 0)
+    infinite = UnboundedError(
+        "B or the leading coefficient is singular, which gives it infinite eigenvalues"
+    )
+    if not _is_regular(turned, request):
+        raise infinite
+    findings = search(turned, request)
+    if any(one.zero or abs(one.value) <= one.bound for one in findings.found):
+        raise infinite
+    found = [_reciprocal(one, len(function.matrices) - 1) for one in findings.found]
+    found = job.with_deflated(None, found)
+    disc = Disc(0, (1 + ROOM) * max((abs(one.value) for one in found), default=1.0))
+    # Fewer than were asked for leaves the rest at zero, and is no trouble for the bound.
+    troubles = [box.reason for box in findings.unresolved if math.isfinite(box.re[1]) or not found]
+    if troubles:
+        reason = f"for the reciprocals of the eigenvalues, {troubles[0]}"
+        return Findings(
+            disc, found, [ExaminedBox.of(Box.about(0j, math.inf), "unresolved", reason)]
+        )
+    return Findings(disc, found, [ExaminedBox.of(disc._bounds, "resolved")])
+
+
+def _is_regular(job: Job, request: Nearest) -> bool:
+    """Whether T(0) has an inverse. A search would take long to count a large null space."""
+
+    def work(solvers: Solvers) -> None:
+        (solver,) = solvers.take(1)
+        probe = solver.operator.rows.random(1, [job.seed], solver.operator.real)
+        with solvers.groups.apart():
+            if not solvers.groups.index:
+                solver.move_to(0.0)
+                solver.checked_noise(probe, solver.solve(probe))
+
+    try:
+        job.in_groups(job.operator_for(request), 1, work)
+    except SingularShiftError:
+        return False
+    except OutOfTimeError:
+        pass
+    return True
+
+
+def _reciprocal(one: Eigenvalue, degree: int) -> Eigenvalue:
+    modulus = abs(one.value)
+    stretch = 1 / (modulus * (modulus - one.bound))
+    return replace(
+        one,
+        value=1 / one.value + 0j,
+        bound=stretch * one.bound + np.spacing(1 / modulus),
+        radius=stretch * one.radius + np.spacing(1 / modulus),
+        rounding=stretch * one.rounding,
+        scale=1 / modulus,
+        left=None if one.left is None else one.left * np.conj(-(one.value ** (degree - 2))),
+        conditions=None if one.conditions is None else one.conditions / modulus**2,
+    )

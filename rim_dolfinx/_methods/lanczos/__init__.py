@@ -1,0 +1,1 @@
+"""Definite pencils: count the eigenvalues by inertia, then find them by block Lanczos."""

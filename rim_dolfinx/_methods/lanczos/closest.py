@@ -1,0 +1,177 @@
+"""The interval that holds the eigenvalues closest to a point, which may be an end of the axis."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rim_dolfinx._eigenpairs.standard import GOOD
+from rim_dolfinx._methods.lanczos.inertia import Point
+from rim_dolfinx._methods.lanczos.slicing import OFF_CENTRE, TOO_NEAR, Slice, Slicer
+from rim_dolfinx._methods.lanczos.space import LanczosSpace, Ritz
+from rim_dolfinx._shifted.matrix_function import FINITE_RANGE
+
+# An interval ends this far beyond its last eigenvalue, relatively: past every tie, and its rounding.
+CLEARANCE = 10 * GOOD
+# From this many times as far as they are spread, eigenvalues are slow to part.
+TOO_FAR = 4.0
+
+
+@dataclass(frozen=True)
+class Closest:
+    """So many eigenvalues, closest to the anchor.
+
+    Attributes:
+        reach: A guess of how far they spread.
+        skipped: An interval whose eigenvalues do not count.
+    """
+
+    slicer: Slicer
+    anchor: float
+    count: int
+    reach: float
+    skipped: Slice | None = None
+
+    def slices(self) -> list[Slice]:
+        """Slices that hold them; some may have their eigenvalues already."""
+        inertia = self.slicer.inertia
+        # The infinite eigenvalues of a singular B would pass for the largest.
+        blind = math.isfinite(inertia.origin) and abs(self.anchor) > inertia.top
+        few = self.count < self.slicer.best_count() * (
+            1.5 if self.slicer.groups.count == 1 else 0.75
+        )
+        direct = few and not blind and not (self.skipped and self.skipped.count)
+        return (self._from_one_space() if direct else None) or self._by_counts()
+
+    def everything(self) -> list[Slice]:
+        """All the finite eigenvalues that count."""
+        return self._counted(self.limit, self.limit)
+
+    @property
+    def limit(self) -> float:
+        return FINITE_RANGE * self.slicer.inertia.top
+
+    def _distances(self, values: np.ndarray) -> np.ndarray:
+        """From the anchor, less its modulus, so that a huge one does not swallow them."""
+        side = math.copysign(1, self.anchor)
+        return np.maximum(-side * values, side * values - 2 * abs(self.anchor))
+
+    def _ends(self, distance: float) -> tuple[float, float]:
+        side = math.copysign(1, self.anchor)
+        ends = -side * distance, side * (distance + 2 * abs(self.anchor))
+        low, high = np.clip(sorted(ends), -self.limit, self.limit).tolist()
+        return low, high
+
+    def _counted(self, distance: float, step: float) -> list[Slice]:
+        """The interval out to this distance, without what is skipped."""
+        inertia, (low, high) = self.slicer.inertia, self._ends(distance)
+        if not (skipped := self.skipped):
+            return [Slice(inertia.count(low, -step), inertia.count(high, step))]
+        slices = []
+        if low < skipped.low.place:
+            top = skipped.low if high >= skipped.low.place else inertia.count(high, step)
+            slices.append(Slice(inertia.count(low, -step), top))
+        if high > skipped.high.place:
+            bottom = skipped.high if low <= skipped.high.place else inertia.count(low, -step)
+            slices.append(Slice(bottom, inertia.count(high, step)))
+        return slices
+
+    def _from_one_space(self) -> list[Slice] | None:
+        """Find them first, and then count: that takes the fewest factorizations."""
+        slicer, inertia = self.slicer, self.slicer.inertia
+        shift, step = min(max(self.anchor, -inertia.top), inertia.top), -OFF_CENTRE * self.reach
+        shift = self.anchor if abs(self.anchor) < 10 * inertia.top else shift
+        for attempt in range(8):
+            inertia.factor(shift, step)
+            space = slicer.space(self.count, attempt)
+            outcome = self._converge(space)
+            if not isinstance(outcome, tuple):
+                if outcome is None:
+                    return None
+                shift, step = outcome, OFF_CENTRE**2 * (space.shift - outcome)
+                continue
+            ritz, distance, margin = outcome
+            ends = self._ends(distance)
+            provisional = Slice(Point(ends[0], 0), Point(ends[1], 0))
+            inside = ritz.values[provisional.holds(ritz.values)]
+            one_sign = not inside.min() < inertia.origin < inside.max()
+            found = slicer.checked(space, ritz, provisional) if one_sign else None
+            del space
+            slices = self._counted(distance, margin)
+            if found and len(slices) == 1 and slices[0].count == len(inside):
+                return [replace(slices[0], found=found)]
+            return slices if sum(one.count for one in slices) >= self.count else None
+        return None
+
+    def _converge(self, space: LanczosSpace) -> tuple[Ritz, float, float] | float | None:
+        """The Ritz pairs, how far the wanted ones reach and a margin; or a better shift."""
+        size = 4 * space.width
+        while space.grow(size):
+            ritz = space.ritz(self.slicer.standard.digits)
+            distances = self._distances(ritz.values)
+            if self.skipped:
+                distances[self.skipped.holds(ritz.values)] = math.inf
+            order = np.argsort(distances)[: np.isfinite(distances).sum()]
+            if (better := self._better_shift(space, ritz, order)) is not None:
+                return better
+            size = max(2 * self.count + 32, space.size + max(1, space.size / 16))
+            if len(order) < self.count:
+                continue
+            last = order[self.count - 1]
+            margin = CLEARANCE * max(abs(ritz.values[last]), 1 / abs(ritz.theta[last]))
+            reach = distances[last] + margin
+            while (tied := (distances > reach - margin / 2) & (distances < reach + margin)).any():
+                reach = distances[tied].max() + margin
+            if not (waiting := np.sum(~ritz.converged[distances < reach])):
+                return ritz, float(reach), float(margin)
+            size = max(size, space.size + 1.5 * waiting)
+        return None
+
+    def _better_shift(self, space: LanczosSpace, ritz: Ritz, order: np.ndarray) -> float | None:
+        """Where to go if this one is on an eigenvalue, or too far from all that are wanted."""
+        wanted = order[: max(2, min(self.count, space.size // 4))]
+        if len(wanted) < 2:
+            return None
+        values, offsets = ritz.values[wanted], 1 / ritz.theta[wanted]
+        if 1 / np.abs(ritz.theta).max() < TOO_NEAR * np.abs(offsets).max():
+            return space.shift - OFF_CENTRE * float(offsets[np.abs(offsets).argmax()])
+        # The spread of a block's worth of values, since those of a multiple one have none.
+        spread = np.ptp(ritz.values[order[: max(len(wanted), space.width + 1)]])
+        far = np.abs(offsets).min() > TOO_FAR * spread > 0
+        if far and space.size <= 4 * space.width and not ritz.converged[wanted].all():
+            return float(values[0] - math.copysign(spread / 2, offsets[0]))
+        return None
+
+    def _by_counts(self) -> list[Slice]:
+        """Widen and then narrow the interval, until it holds not many more than are wanted."""
+        top, unit = self.slicer.inertia.top, self.slicer.operator.forecast.radius(0, 1)
+        inner, outer, have, enough = -min(abs(self.anchor), self.limit), self.limit, 0, None
+        # From a far anchor, the search starts at about the spectrum's end.
+        base = max(inner, -2 * top)
+        distance = base + (self.reach if base == inner else top)
+        for trial in range(60):
+            step = OFF_CENTRE**2 * min(distance - inner, max(abs(distance), unit))
+            slices = self._counted(distance, step)
+            total = sum(one.count for one in slices)
+            if total >= self.count:
+                outer, enough = distance, (slices, total)
+                if total <= 1.1 * self.count + 8:
+                    break
+            elif distance >= self.limit:
+                return slices
+            else:
+                inner, have = distance, total
+            if enough is None:
+                growth = 1.05 * self.count / total if total and trial < 3 else 4.0 ** (trial + 1)
+                distance = min(base + (distance - base) * max(growth, 1.1), self.limit)
+            elif outer - inner < CLEARANCE * abs(outer):
+                break
+            elif trial % 2:
+                low, high = np.arcsinh(np.array([inner, outer]) / unit)
+                distance = unit * math.sinh(low + (0.5 + OFF_CENTRE) * (high - low))
+            else:
+                share = (1.05 * self.count + 4 - have) / (enough[1] - have)
+                distance = inner + min(share, 1 - OFF_CENTRE) * (outer - inner)
+        return enough[0] if enough else slices

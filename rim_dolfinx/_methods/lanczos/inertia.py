@@ -1,0 +1,153 @@
+"""Whether a Hermitian pencil is definite, and how many eigenvalues it has below any point.
+
+If G = ±B or G = ±(A − σ₀B) is positive definite, all eigenvalues are real. By Sylvester's law,
+the negative pivots of ±(A − τB) then count those between σ₀ and τ. For G = ±B, σ₀ is −∞.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left, insort
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rim_dolfinx._backends.cache import AnalysisCache
+from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
+from rim_dolfinx._eigenpairs.definite import definite_shifts
+from rim_dolfinx._shifted.solver import ShiftedSolver
+from rim_dolfinx._shifted.solvers import Solvers
+
+# A count is exact while the factor's error, times its inverse, is below one. That is estimated
+# from a few solves, so it must be well below.
+COUNTABLE_NOISE = 0.02
+# A point that rounding cannot tell from an eigenvalue moves this many times as far, so often.
+GROWTH, MOVES = 8.0, 7
+
+
+class NotDefiniteError(ValueError):
+    """The method does not apply."""
+
+
+class UncountableError(ArithmeticError):
+    """It applies, but rounding or a large multiple eigenvalue is in its way."""
+
+
+class Point(NamedTuple):
+    """A place clear of the spectrum, and the eigenvalues from σ₀ up to it; negative below σ₀."""
+
+    place: float
+    count: int
+
+
+@dataclass
+class Inertia:
+    """Counts with one solver, and remembers.
+
+    Attributes:
+        origin: σ₀.
+        sign: The one in G.
+        noise: The relative error of a solve with the factor in hand.
+    """
+
+    solver: ShiftedSolver
+    origin: float
+    sign: float
+    points: list[Point]
+    noise: float = 0.0
+
+    @classmethod
+    def of(cls, solvers: Solvers, solver: ShiftedSolver, near: float, reach: float) -> Inertia:
+        """For eigenvalues that are wanted from `near` on, to about so far from there.
+
+        Raises:
+            NotDefiniteError: If no definite G is found.
+        """
+        size, operator = solver.operator.rows.size, solver.operator
+        ranges = {sign: definite_shifts(operator, sign) for sign in (1.0, -1.0)}
+        for sign in (s for s in ranges if operator.rows.all(s * operator.diagonals[1] < 0)):
+            if _mass_is_definite(solvers, solver, sign):
+                return cls(solver, -math.inf, sign, [Point(-math.inf, 0), Point(math.inf, size)])
+        trials = []
+        for sign, (low, high) in ranges.items():
+            side = 1.0 if high == math.inf else -1.0
+            places = [0.0, side * reach / 4, near + side * reach, side * operator.forecast.top]
+            places = places[:1] + [(low + high) / 2] if math.isfinite(high - low) else places
+            trials += [(rank, sign, z) for rank, z in enumerate(places) if low < z < high]
+        for _, sign, place in sorted(trials):
+            negatives, noise = _negative_pivots(solver, np.array([1.0, place]), sign)
+            # G will be the inner product, so it needs more digits than a count does.
+            if negatives == 0 and noise < COUNTABLE_NOISE**2:
+                return cls(solver, place, sign, [Point(place, 0)], noise)
+        raise NotDefiniteError("neither B nor any A − σB that was tried is definite")
+
+    @cached_property
+    def top(self) -> float:
+        """About the largest modulus of a finite eigenvalue."""
+        operator = self.solver.operator
+        if math.isfinite(self.origin):
+            return operator.forecast.top
+        return operator.rows.max(operator.row_sums[0] / np.abs(operator.diagonals[1])) or 1.0
+
+    @property
+    def metric(self) -> np.ndarray:
+        """G's weights for the terms A and −B."""
+        return self.sign * np.array([1.0, self.origin] if math.isfinite(self.origin) else [0, -1.0])
+
+    def factor(self, place: float, step: float) -> Point:
+        """Factor at this place, or as few steps from it as gives an exact count."""
+        for move in range(MOVES):
+            tried = place + step * (GROWTH**move - 1) / (GROWTH - 1)
+            negatives, self.noise = _negative_pivots(self.solver, np.array([1.0, tried]), self.sign)
+            if self.noise < COUNTABLE_NOISE:
+                return self.remember(Point(tried, negatives if tried > self.origin else -negatives))
+        raise UncountableError
+
+    def count(self, place: float, step: float) -> Point:
+        """The same, but with no factorization between two points of equal count."""
+        above = bisect_left(self.points, (place, -math.inf))
+        if above < len(self.points):
+            known = self.points[above]
+            if known.place == place or (above and self.points[above - 1].count == known.count):
+                return Point(place, known.count)
+        return self.factor(place, step)
+
+    def remember(self, point: Point) -> Point:
+        insort(self.points, point)
+        if (np.diff([known.count for known in self.points]) < 0).any():
+            raise UncountableError
+        return point
+
+
+def _mass_is_definite(solvers: Solvers, solver: ShiftedSolver, sign: float) -> bool:
+    operator, weights = solver.operator, np.array([0.0, -1.0])
+    if operator.rows.all(operator.row_sums[1] < 1.5 * np.abs(operator.diagonals[1])):
+        return True  # by Gershgorin's theorem
+    entries = operator.rows.sum(np.array([np.count_nonzero(m.data) for m in operator.matrices]))
+    if 2 * entries[1] > entries[0]:
+        negatives, noise = _negative_pivots(solver, weights, sign)
+        return negatives == 0 and noise < COUNTABLE_NOISE**2
+    # A solid's mass does not couple the components, and by itself takes a ninth of the work.
+    mass = operator.matrices[1].copy()
+    mass.eliminate_zeros()
+    apart = replace(solvers, backends=replace(solvers.backends, cache=AnalysisCache()))
+    with apart.spare(replace(operator, matrices=[mass, mass])) as spare:
+        negatives, noise = _negative_pivots(spare, weights, sign)
+    return negatives == 0 and noise < COUNTABLE_NOISE**2
+
+
+def _negative_pivots(solver: ShiftedSolver, weights: np.ndarray, sign: float) -> tuple[int, float]:
+    """Those of sign · Σ weights[j] Aⱼ, and the relative error that its factor leaves in a solve."""
+    operator = solver.operator
+    try:
+        solver.shift_to(weights)
+        noise = solver.factor_error(operator.rows.random(2, [0], operator.real))
+    except (SingularShiftError, InexactSolveError):
+        return -1, math.inf
+    if (negatives := solver.factor.negative_pivots()) is None:
+        raise NotDefiniteError(
+            "the back end gives no inertia: that takes the kernel, or MUMPS's LDLᵀ in a real PETSc"
+        )
+    return negatives if sign > 0 else operator.rows.size - negatives, noise
