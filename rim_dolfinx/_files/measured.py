@@ -27,6 +27,7 @@ _HEADINGS = {
     "k": re.compile(_K),
     "re": re.compile(rf"{_K}(?:re|real)|(?:re|real)(?:part)?(?:of)?(?:{_K})?"),
     "im": re.compile(rf"{_K}(?:im|imag|imaginary)|(?:im|imag|imaginary)(?:part)?(?:of)?(?:{_K})?"),
+    "sigma": re.compile(r"k?(?:sigma|σ|std|error|uncertainty)k?"),
     "other": re.compile(r"(?:re|im)?(?:lambda|λ|f|freq|frequency|wavelength|k2)(?:re|im)?"),
 }
 
@@ -43,6 +44,15 @@ def read_wave_numbers(argument: Path) -> np.ndarray:
     Raises:
         ValueError: With the line, if the file is ambiguous or holds something else.
     """
+    return _read(argument)[0]
+
+
+def read_uncertainties(argument: Path) -> np.ndarray | None:
+    """The absolute standard deviation of each k of `read_wave_numbers`, if the file has them."""
+    return _read(argument)[1]
+
+
+def _read(argument: Path) -> tuple[np.ndarray, np.ndarray | None]:
     path, choice = split_choice(argument)
     with naming(path):
         content = read_bytes(path)
@@ -53,10 +63,13 @@ def read_wave_numbers(argument: Path) -> np.ndarray:
             raise ValueError(f"it has more than {MOST_LINES:,} lines; list only the measured k")
         headings, rows = _table(texts, choice)
         columns = _columns(headings, rows, choice)
-        values = [_value(row, columns) for row in rows if any(row.cells[c] for c in columns)]
+        rows = [row for row in rows if any(row.cells[c] for c in columns)]
+        values = [_value(row, columns) for row in rows]
         if not values:
             raise ValueError("it holds no number; write one k to a line")
-        return np.array(values)
+        found = [c for c, name in enumerate(headings) if _kind(name) == "sigma"]
+        sigmas = [_number(row.cells[found[0]]) for row in rows] if len(found) == 1 else [None]
+        return np.array(values), np.array(sigmas).real if all(sigmas) else None
 
 
 def _number(text: str) -> complex | None:

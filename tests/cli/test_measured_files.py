@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rim_dolfinx._files.measured import read_wave_numbers
+from rim_dolfinx._files.measured import read_uncertainties, read_wave_numbers
 
 REAL, COMPLEX = [1.988, 2.613, 3.227, 4.296], [1.988, 4.9 + 0.58j, 4.9 - 0.58j]
 
@@ -104,3 +104,10 @@ def test_any_text_gives_wave_numbers_or_a_message(tmp_path_factory, text):
         assert "; " in str(error)
     else:
         assert len(values) and np.isfinite(values).all()
+
+
+def test_uncertainties(tmp_path):
+    read(tmp_path, "k,sigma\n1.5,0.1\n2.5,0.2\n")
+    assert list(read_uncertainties(tmp_path / "k.csv")) == [0.1, 0.2]
+    read(tmp_path, "k\n1.5\n2.5\n")
+    assert read_uncertainties(tmp_path / "k.csv") is None
