@@ -1,41 +1,34 @@
-"""Measured wave numbers: one to a line, or a column of a table, as people type and export them."""
+"""Measured wave numbers and their uncertainties: one to a line, or columns of a table."""
 
-import csv
 import re
-import unicodedata
-from dataclasses import dataclass
+import warnings
 from pathlib import Path
 
 import numpy as np
 
 from rim_dolfinx._files.source import decoded, listed, naming, read_bytes, split_choice
+from rim_dolfinx._files.text_tables import Table, number, parse_table
 
 # Far more than anyone measures.
 MOST_LINES = 100_000
 
-_REAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][+-]?\d+)?"
-_IMAGINARY = rf"(?:(?:{_REAL})?\*?(?:im|[ij])|[ij]\*?{_REAL})"
-_NUMBER = re.compile(rf"(?:([+-]?{_REAL})(?=[+-]|$))?([+-]?{_IMAGINARY})?", re.ASCII)
-_COMMENT = re.compile(r"#|//|^```|^\s*[%!]|\s[%!]\s*[^\W\d]")
-_UNCERTAINTY = re.compile(r"\s*(?:±|\+/-)\s*\d+(?:[.,]\d+)?(?:[eE]-?\d+)?(?![.\d])")
-# What programs write in place of a number that they lack.
-_LACKING = re.compile(r"[\s\"]*(?:[+-]?(?:nan|inf|infinity|∞)|#?n/?a|#[\w/]+[!?])[\s\",;]*", re.I)
-_AS_TYPESET = str.maketrans({"−": "-", "–": "-", "\u200b": None, "\ufeff": None, "\x1a": None})
-# Headings, once all but their letters and any unit are gone.
+# Headings, once any unit and all but letters, digits and primes are gone.
 _K = r"(?:measured)?(?:k|kappa|κ|wavenumbers?)(?:measured|meas|values?)?"
+_RE, _IM = r"(?:re|real)(?:part)?", r"(?:im|imag|imaginary)(?:part)?"
+_SIGMA = r"(?:sigma|σ|sd|std|stdd?ev|standarddeviation|err|error|unc|uncertainty|±)"
 _HEADINGS = {
     "k": re.compile(_K),
-    "re": re.compile(rf"{_K}(?:re|real)|(?:re|real)(?:part)?(?:of)?(?:{_K})?"),
-    "im": re.compile(rf"{_K}(?:im|imag|imaginary)|(?:im|imag|imaginary)(?:part)?(?:of)?(?:{_K})?"),
-    "sigma": re.compile(r"k?(?:sigma|σ|std|error|uncertainty)k?"),
-    "other": re.compile(r"(?:re|im)?(?:lambda|λ|f|freq|frequency|wavelength|k2)(?:re|im)?"),
+    "re": re.compile(rf"{_K}(?:{_RE}|r|['′])|{_RE}(?:of)?(?:{_K})?"),
+    "im": re.compile(rf"{_K}(?:{_IM}|i|['′]{{2}})|{_IM}(?:of)?(?:{_K})?"),
+    "sigma": re.compile(
+        rf"(?:abs|absolute|rel|relative)?(?:{_K})?{_SIGMA}(?:of|in)?(?:{_K})?|(?:d|δ|delta|u)k"
+    ),
+    "mode": re.compile(r"(?:mode|peak)?(?:no|nr|number)?|index|id|rank|[ijm]"),
 }
-
-
-@dataclass(frozen=True)
-class _Line:
-    number: int
-    cells: list[str]
+_NOT_K = re.compile(
+    r"lambda|λ|freq|wavelength|omega|ω|period|(?<![a-z])(?:[kmgt]?hz|f\d?|k(?:\^|\*\*)?2)(?![a-z])"
+)
+_SUMMARY = re.compile(r"(?:mean|average|avg|median|sum|total|std|stdd?ev|min|max|count)\W*", re.I)
 
 
 def read_wave_numbers(argument: Path) -> np.ndarray:
@@ -44,228 +37,204 @@ def read_wave_numbers(argument: Path) -> np.ndarray:
     Raises:
         ValueError: With the line, if the file is ambiguous or holds something else.
     """
-    return _read(argument)[0]
+    path, choice = split_choice(argument)
+    with naming(path):
+        table, columns = _measurements(path, choice)
+        values = _wave_numbers(table, columns)
+    if not choice and (doubts := _unknown_headings(table, columns)):
+        warnings.warn(
+            f"{path}: column {columns[0] + 1} is taken as the wave numbers k, but the heading "
+            f"{doubts[0][:40]!r} is not known; if that is right, write {path}:{columns[0] + 1}",
+            stacklevel=2,
+        )
+    return values
 
 
 def read_uncertainties(argument: Path) -> np.ndarray | None:
-    """The absolute standard deviation of each k of `read_wave_numbers`, if the file has them."""
-    return _read(argument)[1]
+    """The absolute standard deviation of each k of `read_wave_numbers`, if the file has them.
 
-
-def _read(argument: Path) -> tuple[np.ndarray, np.ndarray | None]:
+    They stand after ±, or in a column of their own. Any that are in doubt get a warning and None.
+    """
     path, choice = split_choice(argument)
     with naming(path):
-        content = read_bytes(path)
-        if b"\0" in content:
-            raise ValueError("it is not text; save it as CSV, or write one k to a line")
-        texts = unicodedata.normalize("NFKC", decoded(content)).translate(_AS_TYPESET).splitlines()
-        if len(texts) > MOST_LINES:
-            raise ValueError(f"it has more than {MOST_LINES:,} lines; list only the measured k")
-        headings, rows = _table(texts, choice)
-        columns = _columns(headings, rows, choice)
-        rows = [row for row in rows if any(row.cells[c] for c in columns)]
-        values = [_value(row, columns) for row in rows]
-        if not values:
-            raise ValueError("it holds no number; write one k to a line")
-        found = [c for c, name in enumerate(headings) if _kind(name) == "sigma"]
-        sigmas = [_number(row.cells[found[0]]) for row in rows] if len(found) == 1 else [None]
-        return np.array(values), np.array(sigmas).real if all(sigmas) else None
-
-
-def _number(text: str) -> complex | None:
-    """Such as 1.5, 1,5e0, (2+0.5j) or 2 - 0,5i."""
-    text = re.sub(r"\s*([-+*])\s*|\s+(?=[ij])", r"\1", text.strip().lower())
-    text = text[1:-1].strip() if text.startswith("(") and text.endswith(")") else text
-    if not text or len(text) > 100 or not (match := _NUMBER.fullmatch(text.replace("+-", "-"))):
-        return None
-    if not re.search(r"\d", text):  # a column that is headed i or j
-        return None
-    real, imaginary = (part.replace(",", ".").replace("d", "e") for part in match.groups("0"))
-    imaginary = re.sub(r"im|[ij*]", "", imaginary)
-    return complex(float(real), float(imaginary if imaginary.strip("+-") else imaginary + "1"))
-
-
-def _table(texts: list[str], choice: str) -> tuple[list[str], list[_Line]]:
-    """The headings, if there are any, and the rows, which all have as many cells."""
-    lines = {n: _UNCERTAINTY.sub("", _uncommented(text)) for n, text in enumerate(texts, 1)}
-    lines = {n: text for n, text in lines.items() if text.strip(' \t,;|"')}
-    # Whatever stands above a line of known headings is a title, numbers and all.
-    top = next((n for n, text in lines.items() if _is_heading(text)), 0)
-    if any(_number(text) is not None for n, text in lines.items() if n < top):
-        top = 0
-    numeric = [n for n, text in lines.items() if n > top and _starts_data(text)]
-    if not numeric:
-        raise ValueError("it holds no number; write one k to a line, as in 1.988 or 4.9+0.58i")
-    body = {n: text for n, text in lines.items() if n >= numeric[0]}
-    above = [text for n, text in lines.items() if n < numeric[0]]
-    for n, text in lines.items():
-        if top < n < numeric[0] and re.match(r'[\s"]*[-+(]?[.,]?\d+[.,]\d|[\s"]*k\w*\s*=', text):
-            raise ValueError(f"line {n}, {text.strip()[:40]!r}, is no number; write only the value")
-    # NumPy's savetxt writes the headings as a comment.
-    remarks = [text.lstrip("#% ") for text in texts[: numeric[0] - 1] if text.strip()]
-    separator = _separator(body, above[-1:] or remarks[-1:], choice)
-    rows = [_Line(n, _cells(text, separator)) for n, text in body.items()]
-    width = max(len(row.cells) for row in rows)
-
-    headings: list[str] = []
-    for text in [*above[::-1][:2], *remarks[-1:]]:
-        cells = _cells(text, separator)
-        aligned = len(cells) == width or (len(cells) > width and separator != " ")
-        if aligned and (any(map(_kind, cells)) or choice in cells):
-            headings = cells
-            break
-    else:
-        headings = next((c for t in above[-1:] if len(c := _cells(t, separator)) == width), [])
-    # Without a separator to hold an empty cell's place, a short row could be read askew.
-    for row in rows:
-        if separator == " " and len(row.cells) < width:
-            raise ValueError(
-                f"line {row.number} has {len(row.cells)} of {width} columns; fill it, or start "
-                "it with # if it is a remark"
-            )
-    width = max(width, len(headings))
-    rows = [_Line(row.number, row.cells + [""] * (width - len(row.cells))) for row in rows]
-    return headings, [row for row in rows if row.cells[: len(headings) or None] != headings]
-
-
-def _uncommented(text: str) -> str:
-    for mark in _COMMENT.finditer(text):
-        # A spreadsheet's first heading may be a bare #, and its errors start with one.
-        meant = not re.match(r"#(?:[,;\t]\S|N/A|[A-Z/0]+[!?])", text[mark.start() :])
-        if meant and text.count('"', 0, mark.start()) % 2 == 0:
-            return text[: mark.start()]
-    return text
-
-
-def _is_heading(text: str) -> bool:
-    cells = [cell for separator in ";\t|," for cell in _cells(text, separator)]
-    return "k" in map(_kind, cells) and not _starts_data(text)
-
-
-def _starts_data(text: str) -> bool:
-    """Whether a line has a number for a cell. A title such as "Sample 3, 20 °C" has not."""
-    if any(_number(cell) is not None for s in ";\t|," for cell in _cells(text, s)):
-        return True
-    if _LACKING.fullmatch(text):
-        return True
-    words = _cells(text, " ")
-    share = np.mean([_number(word) is not None for word in words or [""]])
-    return bool(share == 1 or (share >= 1 / 2 and re.search(r"\d[.,]\d", text)))
-
-
-def _cells(text: str, separator: str) -> list[str]:
-    """Without empty ones at the end. No separator leaves the line whole."""
-    if separator == " ":
-        text = re.sub(r"(?<=\d) (?=[ij]\b)", "", " ".join(text.split()))
-        text = re.sub(r" ?([-+]) (?=[\d.,]+\S*[ij]\b)", r"\1", text)
-        text = re.sub(r" (?=[\[(/][^\d+-]|[\[(]1/)", "_", text)  # a unit belongs to its heading
-        text = re.sub(r"(?i)\b(re|im) (?=k\b)", r"\1_", text)
+        table, columns = _measurements(path, choice)
+        sizes = np.abs(_wave_numbers(table, columns))
     try:
-        (cells,) = csv.reader([text], delimiter=separator or "\0", skipinitialspace=True)
-    except csv.Error:
-        cells = [text]
-    cells = [cell.strip().strip("'") for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+        return _uncertainties(table, columns, sizes)
+    except ValueError as error:
+        warnings.warn(f"{path}: its uncertainties are not used, since {error}", stacklevel=2)
+        return None
 
 
-def _separator(body: dict[int, str], above: list[str], choice: str) -> str:
-    """What stands between the columns. A comma may instead stand before decimals."""
-    bare = {n: re.sub(r'"[^"]*"', "0", text) for n, text in body.items()}
-    for separator in ";\t|":
-        if any(separator in text.strip("\t") for text in bare.values()):
-            return separator
-    commas = {n: text.strip() for n, text in bare.items() if "," in text}
-    if not commas:
-        return " " if any(len(_cells(text, " ")) > 1 for text in body.values()) else ""
-    headings = _cells(above[0], ",") if above else []
-    headed = len(headings) > 1 and (any(map(_kind, headings)) or choice in headings)
-    # In "1,988" and "1 1,988", every word is a number with decimals.
-    words = [word for text in commas.values() for word in _cells(text, " ")]
-    decimal = all(_number(word) is not None and word.strip(",") == word for word in words)
-    if headed or not decimal:
-        mixed = [n for n, text in commas.items() if re.fullmatch(r"\d+,\d+", text)]
-        if not headed and mixed and any("." in text for text in bare.values()):
-            raise _two_marks(mixed[0], commas[mixed[0]])
-        return ","
-    return " " if any(len(_cells(text, " ")) > 1 for text in body.values()) else ""
+def _measurements(path: Path, choice: str) -> tuple[Table, list[int]]:
+    """The rows that have a k, and its column, or those of its real and imaginary parts."""
+    content = read_bytes(path)
+    if b"\0" in content:
+        raise ValueError("it is not text; save it as CSV, or write one k to a line")
+    texts = decoded(content).splitlines()
+    if len(texts) > MOST_LINES:
+        raise ValueError(f"it has more than {MOST_LINES:,} lines; list only the measured k")
 
+    def is_known(heading: str) -> bool:
+        return _kind(heading) in ("k", "re") or bool(choice and heading.lower() == choice.lower())
 
-def _two_marks(number: int, text: str) -> ValueError:
-    return ValueError(
-        f"line {number}, {text[:40]!r}, has a decimal comma where others have a point; use one mark"
-    )
+    table = parse_table(texts, is_known)
+    columns = [_chosen_column(table, choice)] if choice else _columns_of_k(table)
+    rows = {n: row for n, row in table.rows.items() if any(row[c] for c in columns)}
+    if not rows:
+        raise ValueError("it holds no number; write one k to a line")
+    table = Table(table.headings, rows)
+    _check_no_footer(table, columns)
+    return table, columns
 
 
 def _kind(heading: str) -> str:
     """Which of `_HEADINGS` it is, if any."""
-    text = heading.lower()
-    plain = re.sub(r"\[.*\]|\((?!k\)).*\)|(?:\s+in\s|/).*", "", text)
-    return next(
-        (kind for kind, form in _HEADINGS.items() if form.fullmatch(re.sub(r"[\W_]", "", plain))),
-        "",
-    )
+    text = re.sub(r"\((k|re|real|im|imag|imaginary)(?: part)?\)", r"\1", heading.lower())
+    text = re.sub(r"\[.*\]|\(.*\)|(?:\s+in\s(?!k)|/|\s#).*", "", text.replace("+/-", "±"))
+    letters = re.sub(r"[^\w'′±]|_", "", text)
+    return next((kind for kind, form in _HEADINGS.items() if form.fullmatch(letters)), "")
 
 
-def _columns(headings: list[str], rows: list[_Line], choice: str) -> list[int]:
-    """That of k, or those of its real and imaginary parts."""
-    width = max((len(row.cells) for row in rows), default=0)
-    names = headings or [str(column + 1) for column in range(width)]
-    if choice:
-        found = [c for c, name in enumerate(names) if name.lower() == choice.lower()]
-        found = found or [c for c in range(width) if str(c + 1) == choice]
-        if len(found) != 1:
-            raise ValueError(f"it has no single column {choice!r}, but {listed(names)}; name one")
-        return _checked_marks(rows, found)
-    kinds = [_kind(heading) for heading in headings]
-    whole, real, imaginary = ([c for c, k in enumerate(kinds) if k == x] for x in ("k", "re", "im"))
-    if len(whole + real) == 1 and len(imaginary) <= 1:
-        return _checked_marks(rows, whole + real + imaginary)
-    numeric = [c for c in range(width) if any(_number(row.cells[c]) is not None for row in rows)]
-    if len(numeric) > 1:
-        numeric = [c for c in numeric if not _counts_rows([row.cells[c] for row in rows])]
+def _names(table: Table) -> list[str]:
+    return table.headings or [str(c + 1) for c in range(len(next(iter(table.rows.values()))))]
+
+
+def _chosen_column(table: Table, choice: str) -> int:
+    names = _names(table)
+    found = [c for c, name in enumerate(names) if name.lower() == choice.lower()]
+    found = found or [c for c in range(len(names)) if str(c + 1) == choice]
+    if len(found) != 1:
+        raise ValueError(f"it has no single column {choice!r}, but {listed(names)}; name one")
+    return found[0]
+
+
+def _columns_of_k(table: Table) -> list[int]:
+    names = _names(table)
+    kinds = [_kind(heading) for heading in table.headings] or [""] * len(names)
+    real = [c for c, kind in enumerate(kinds) if kind in ("k", "re")]
+    imaginary = [c for c, kind in enumerate(kinds) if kind == "im"]
+    if len(real) == 1 and len(imaginary) <= 1:
+        return real + imaginary
+    numeric = [
+        c
+        for c, kind in enumerate(kinds)
+        if kind != "sigma" and any(number(cell) is not None for cell in table.column(c))
+    ]
+    if len(numeric) > 1 and _counts_modes(table.column(numeric[0]), kinds[numeric[0]] == "mode"):
+        numeric = numeric[1:]
+    if len(names) == 1:
+        numeric = [0]
     if len(numeric) != 1:
         raise ValueError(
             f"it has several columns ({listed(names)}); head one with k, or two with k_re and "
             "k_im, or name one after a colon, as in FILE:2"
         )
-    if numeric[0] < len(kinds) and kinds[numeric[0]]:
+    name = names[numeric[0]]
+    if _NOT_K.search(name.lower()) or (name and kinds[numeric[0]]):
         raise ValueError(
-            f"its column is headed {headings[numeric[0]]!r}, but must hold wave numbers k = √λ; "
+            f"its column is headed {name[:40]!r}, but must hold wave numbers k = √λ; "
             "convert it, and head it with k"
         )
-    return _checked_marks(rows, numeric)
+    return numeric
 
 
-def _counts_rows(cells: list[str]) -> bool:
-    """Whether they are rising whole numbers, as those of the modes are."""
-    whole = len(cells) > 1 and all(cell.isdecimal() and len(cell) < 4 for cell in cells)
-    return whole and bool(np.all(np.diff(list(map(int, cells))) > 0))
+def _counts_modes(cells: list[str], headed_so: bool) -> bool:
+    """Whether they are headed as the modes' numbers, or are whole and rise from 0 or 1."""
+    whole = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 7]
+    rising = len(whole) > 1 and whole[0] <= 1 and bool(np.all(np.diff(whole) > 0))
+    return bool(whole) and (headed_so or rising)
 
 
-def _checked_marks(rows: list[_Line], columns: list[int]) -> list[int]:
-    """Beside 1.5, a 1,234 could be over a thousand."""
-    cells = [(row.number, row.cells[c]) for row in rows for c in columns]
-    if any("." in text and _number(text) is not None for _, text in cells):
-        for number, text in cells:
-            if "," in text and _number(text) is not None:
-                raise _two_marks(number, text)
-    return columns
+def _unknown_headings(table: Table, columns: list[int]) -> list[str]:
+    """That of k's own column, or of another that could hold a part of k."""
+    return [
+        heading
+        for c, heading in enumerate(table.headings)
+        if not _kind(heading)
+        and (c in columns or re.search(r"(?i)^k(?![a-z]|\W*2)|\bim|_im", heading))
+        and (c in columns or len(columns) == 1)
+    ]
 
 
-def _value(row: _Line, columns: list[int]) -> complex:
-    texts = [row.cells[column] for column in columns]
-    parts = [_number(texts[0]), *(_number(text or "0") for text in texts[1:])]
-    for text, part in zip(texts, parts, strict=True):
-        if part is None or not abs(part) < 1e100 or (len(parts) > 1 and part.imag):
+def _check_no_footer(table: Table, columns: list[int]) -> None:
+    """Refuse a row that names a mean or a sum, or is not numbered as the first is."""
+    first = next(iter(table.rows.values()))
+    numbered = 0 not in columns and first[0].isdecimal()
+    for n, row in table.rows.items():
+        summary = any(
+            _SUMMARY.fullmatch(cell) and not _SUMMARY.fullmatch(top)
+            for cell, top in zip(row, first, strict=True)
+        )
+        if summary or (numbered and number(row[0]) is None):
             raise ValueError(
-                f"line {row.number} has {text[:40]!r} where a number belongs; write it as 1.988 or "
+                f"line {n}, {' '.join(row).strip()[:40]!r}, is unlike the rows above, and may be "
+                "no measurement; label it as they are, or start it with #"
+            )
+
+
+def _wave_numbers(table: Table, columns: list[int]) -> np.ndarray:
+    cells = [(n, row[c]) for n, row in table.rows.items() for c in columns]
+    # Beside 1.5, a 1,234 could be over a thousand.
+    if any("." in text and number(text) is not None for _, text in cells):
+        for n, text in cells:
+            if "," in text and number(text) is not None:
+                raise ValueError(
+                    f"line {n}, {text[:40]!r}, has a decimal comma where others have a point; "
+                    "use one mark"
+                )
+    return np.array([_value(n, [row[c] for c in columns]) for n, row in table.rows.items()])
+
+
+def _value(line: int, texts: list[str]) -> complex:
+    parts = [number(texts[0]), *(number(text or "0") for text in texts[1:])]
+    for text, part in zip(texts, parts, strict=True):
+        misplaced = "±" in text and number(text.partition("±")[2].rstrip("% ")) is None
+        if part is None or misplaced or not abs(part) < 1e100 or (len(parts) > 1 and part.imag):
+            raise ValueError(
+                f"line {line} has {text[:40]!r} where a number belongs; write it as 1.988 or "
                 "4.9+0.58i, or start the line with #"
             )
     value = complex(np.dot(np.array(parts), [1, 1j][: len(parts)]))
     if value.real < 0 or not value:
         raise ValueError(
-            f"line {row.number} has k = {texts[0][:40]}, but a wave number is positive; correct it"
+            f"line {line} has k = {texts[0][:40]}, but a wave number is positive; correct it"
         )
     return value
+
+
+def _uncertainties(table: Table, columns: list[int], sizes: np.ndarray) -> np.ndarray | None:
+    heading, cells = "", [cell.partition("±")[2] for cell in table.column(columns[0])]
+    if not any(cells):
+        if (column := _column_of_uncertainties(table, columns)) is None:
+            return None
+        heading, cells = table.headings[column].lower(), table.column(column)
+    sigmas = []
+    for line, cell, size in zip(table.rows, cells, sizes, strict=True):
+        sigma = number(cell.strip("±% "))
+        if sigma is None or sigma.imag or not 0 < sigma.real < np.inf:
+            raise ValueError(f"line {line} has no positive one; give one for each k")
+        percent = "%" in heading + cell or "percent" in heading
+        sigmas.append(sigma.real * (size / 100 if percent else size if "rel" in heading else 1))
+    return np.array(sigmas)
+
+
+def _column_of_uncertainties(table: Table, columns: list[int]) -> int | None:
+    """The one that follows k, or whose heading names k, or that can belong to no other column."""
+    kinds = [_kind(heading) for heading in table.headings]
+    found = [c for c, kind in enumerate(kinds) if kind == "sigma"]
+    if not found:
+        return None
+    others = [
+        c
+        for c, kind in enumerate(kinds)
+        if c not in columns
+        and kind not in ("sigma", "mode")
+        and any(number(cell) is not None for cell in table.column(c))
+    ]
+    if max(columns) + 1 in found and (len(columns) == 1 or len(found) == 1):
+        return max(columns) + 1
+    names_k = "k" in table.headings[found[0]].lower() and kinds[columns[0]] in ("k", "re")
+    if len(found) == 1 and (names_k or not others):
+        return found[0]
+    raise ValueError("it is not clear which column holds those of k; put it right after k")

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from rim_dolfinx._files.measured import read_uncertainties, read_wave_numbers
 
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 REAL, COMPLEX = [1.988, 2.613, 3.227, 4.296], [1.988, 4.9 + 0.58j, 4.9 - 0.58j]
 
 
@@ -23,7 +24,15 @@ def read(folder, content, choice=""):
         "1,988\r\n2,613\r\n3,227\r\n4,296\r\n",
         "\ufeffk\r\n1.988\r\n\r\n2.613 # weak\r\n  3.227\r\n% again\r\n4296e-3\r\n",
         "Disc 3, measured in 2024\n\nwave number [1/m]\n1.988\n2.613\n3.227\n4.296\n",
-        "2024 measurements\n1.988,\n2.613,\n3.227,\n4.296\n",
+        "1.988,\n2.613,\n3.227,\n4.296\n",
+        "mode,k,note\n1,1.988,clear\n2,2.613,runs 2;3\n3,3.227,a|b\n4,4.296,\n",
+        "k,note\n1.988,a;b\n2.613,c;d\n3.227,e;f\n4.296,g;h\n",
+        "label,k\nrun #1,1.988\nrun 2,2.613\nref,3.227\na // b,4.296 # weak, twice\n",
+        "k;note\n1,988;a, b\n2,613;c, d\n3,227;e, f\n4,296;g, h\n",
+        "first 1,988\nsecond 2,613\nthird 3,227\nfourth 4,296\n",
+        "k, 1/m\n1,988\n2,613\n3,227\n4,296\n",
+        "mode,k\n-,1/m\n1,1.988\n2,2.613\n#3,2.9\n4,3.227\n5,4.296\n",
+        "| mode | k |\n|---|---|\n| 1 | 1.988 |\n| 2 | 2.613 |\n| 3 | 3.227 |\n| 4 | 4.296 |\n",
         "Radius;0,5\nmode;k (1/m);error\n1;1,988;0,01\n2;2,613;\n3;3,227;0,02\n;;\n6;4,296;0,1\n",
         '"#","K","note"\n1,"1,988","a, b"\n2,"2,613",\n3,"3,227",#2\n4,"4,296",\n',
         "#,k,lambda\n1,1.988,3.95\n2,2.613,6.83\n3,3.227,10.4\n4,,\n5,4.296,18.5\n",
@@ -34,7 +43,6 @@ def read(folder, content, choice=""):
         "first,1.988\nsecond,2.613\nthird,3.227\nfourth,4.296\n",
         "1.988 ± 0.01\n2.613±0.01\n3.227 +/- 0.02\n4.296\n",
         "k\n1.988\n2.613\nk\n3.227\n4.296\n",
-        "Größe\n1.988\n2.613\n3.227\n4.296".encode("cp1252"),
         "k\tn\n1.988\t16\n2.613\t16\n3.227\t16\n4.296\t16".encode("utf-16"),
     ],
 )
@@ -50,12 +58,30 @@ def test_real_values(tmp_path, content):
         " (1.988e+00+0.0e+00j)\n (4.9e+00+5.8e-01j)\n (4.9e+00-5.8e-01j)\n",
         "1.988\n4.9+i0.58\n4.9-0.58*I\n",
         "Im(k);Re(k)\n;1,988\n0,58;4,9\n-0,58;4,9\n",
+        "k (1/m),k_i (1/m)\n1.988,0\n4.9,0.58\n4.9,-0.58\n",
+        "k',k''\n1.988,0\n4.9,0.58\n4.9,-0.58\n",
+        "k (imag),k (real)\n0,1.988\n0.58,4.9\n-0.58,4.9\n",
         "Re k  Im k\n1.988 0\n4.9 0.58\n4.9 -0.58\n",
         "# format: 1\nlambda_re,lambda_im,k_re,k_im\n4,0,1.988,0\n2,5,4.9,.58\n2,-5,4.9,-.58\n",
     ],
 )
 def test_complex_values(tmp_path, content):
     assert read(tmp_path, content) == COMPLEX
+
+
+@pytest.mark.parametrize(
+    ("content", "values"),
+    [
+        ("2024 measurements\n1.988,\n2.613,\n3.227,\n4.296\n", REAL),
+        ("Größe\n1.988\n2.613\n3.227\n4.296".encode("cp1252"), REAL),
+        ("value,sigma\n199,0.5\n261,0.5\n323,0.8\n", [199, 261, 323]),
+        ("k,k_loss\n4.9,0.58\n", [4.9]),
+    ],
+)
+def test_an_unknown_heading_gets_a_warning_unless_the_column_is_named(tmp_path, content, values):
+    with pytest.warns(UserWarning, match="column 1 is taken as the wave numbers"):
+        assert read(tmp_path, content) == values
+    assert read(tmp_path, content, ":1") == values
 
 
 def test_a_column_may_be_named(tmp_path):
@@ -75,6 +101,19 @@ def test_a_column_may_be_named(tmp_path):
         ("1.988\n2,613\n", "line 2, '2,613', has a decimal comma where others have a point"),
         ("k;x\n1.988;1\n2,613;1\n", "line 3, '2,613', has a decimal comma"),
         ("lambda\n3.95\n", "headed 'lambda', but must hold wave numbers"),
+        ("mode,frequency_hz\n1,108.5\n2,142.6\n", "headed 'frequency_hz', but must hold"),
+        ("peak (kHz)\n108.5\n", "must hold wave numbers"),
+        ("sigma\n0.5\n", "must hold wave numbers"),
+        ("199,0.5\n261,0.5\n323,0.8\n", "several columns"),
+        ("value,spread\n199,0.5\n261,0.5\n", "several columns"),
+        ("mode,k\n1,1.988\n2,2.613\nMean,2.3005\n", "line 4, 'Mean 2.3005', is unlike"),
+        ("mode;k\n1;1,988\n2;2,613\nMittel;2,3005\n", "line 4, .* is unlike"),
+        ("mode,k\n1,1.988\n2,2.613\n,2.3005\n", "line 4, .* is unlike"),
+        ("k,run\n1.988,a\n2.613,b\n2.3005,average\n", "line 4, .* is unlike"),
+        ("mode,k\n1,1,988\n2,2,613\n", "line 2 has 3 of 2 columns"),
+        ("mode,k,sigma\n1,1.988,0.1\n2.613,0.1\n", "line 3 has 2 of 3 columns"),
+        ("label,k\n#1,1.988\nref,2.613\n", "line 2, '#1,1.988', could be a row or a comment"),
+        ("k_re,k_im\n4.9,(0.58)\n", r"line 2 has '\(0.58\)'"),
         ("k²\n3.95\n", "must hold wave numbers"),
         ("1.9.88\n2.613\n", "line 1, '1.9.88', is no number"),
         ("k\n1.988x\n2.613\n", "line 2, '1.988x', is no number"),
@@ -96,6 +135,46 @@ def test_an_ambiguous_file_is_refused_with_its_cause(tmp_path, content, cause):
         read(tmp_path, content)
 
 
+def uncertainties(folder, content, choice=""):
+    read(folder, content, choice)
+    return read_uncertainties(folder / f"k.csv{choice}")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "k,sigma\n2,0.1\n,\n4,0.2\n",
+        "2 ± 0.1\n4 +/- 0.2\n",
+        "2,0 ± 5%\n4,0 ± 5 %\n",
+        "mode;Δk (1/m);f;k (1/m)\n1;0,1;7;2\n2;0,2;8;4\n",
+        "f,error,k,error\n7,1,2,0.1\n8,1,4,0.2\n",
+        "k,relative error\n2,0.05\n4,0.05\n",
+        "k_re,k_im,std (%)\n1.2,1.6,5\n4,0,5\n",
+    ],
+)
+def test_uncertainties_are_absolute(tmp_path, content):
+    assert uncertainties(tmp_path, content) == pytest.approx([0.1, 0.2])
+
+
+@pytest.mark.parametrize("content", ["2\n4\n", "k_re,k_im,backward_error\n2,0,1e-16\n"])
+def test_a_file_without_uncertainties(tmp_path, content):
+    assert uncertainties(tmp_path, content) is None
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("k,sigma\n2,0.1\n4,\n", "line 3 has no positive one"),
+        ("2 ± 0\n4 ± 0.1\n", "line 1 has no positive one"),
+        ("k,f,sigma\n2,7,0.1\n", "not clear which column"),
+    ],
+)
+def test_uncertainties_in_doubt_are_not_used(tmp_path, content, cause):
+    with pytest.warns(UserWarning, match=cause):
+        assert uncertainties(tmp_path, content) is None
+
+
+@pytest.mark.filterwarnings("ignore:.*is not known")
 @given(st.text('0123456789.,;\t\n "#+-eijk()', max_size=30))
 def test_any_text_gives_wave_numbers_or_a_message(tmp_path_factory, text):
     try:
@@ -104,10 +183,3 @@ def test_any_text_gives_wave_numbers_or_a_message(tmp_path_factory, text):
         assert "; " in str(error)
     else:
         assert len(values) and np.isfinite(values).all()
-
-
-def test_uncertainties(tmp_path):
-    read(tmp_path, "k,sigma\n1.5,0.1\n2.5,0.2\n")
-    assert list(read_uncertainties(tmp_path / "k.csv")) == [0.1, 0.2]
-    read(tmp_path, "k\n1.5\n2.5\n")
-    assert read_uncertainties(tmp_path / "k.csv") is None
