@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
-# In version 2, then version 1. Past `memory.high` a process is slowed to a crawl.
-_LIMITS = ("memory.max", "memory.high", "memory.limit_in_bytes")
+# In version 2, then version 1. `memory.high` is no limit: past it a process is slowed, not killed.
+_LIMITS = ("memory.max", "memory.limit_in_bytes")
 _USAGES = ("memory.current", "memory.usage_in_bytes")
 # Version 1's way to say "no limit" is a number near 2⁶³.
 _UNLIMITED = 2**62
@@ -54,7 +54,7 @@ def free_bytes(group: Path) -> int | None:
     limit = min(_numbers(group, _LIMITS), default=_UNLIMITED)
     if limit >= _UNLIMITED:
         return None
-    return limit - max(0, max(_numbers(group, _USAGES), default=0) - _cached_bytes(group))
+    return limit - max(0, max(_numbers(group, _USAGES), default=0) - _reclaimable_bytes(group))
 
 
 def _numbers(group: Path, names: tuple[str, ...]) -> Iterator[int]:
@@ -63,12 +63,12 @@ def _numbers(group: Path, names: tuple[str, ...]) -> Iterator[int]:
             yield int((group / name).read_text())
 
 
-def _cached_bytes(group: Path) -> int:
-    """Cached files count as used, but the kernel drops them before it kills a process."""
+def _reclaimable_bytes(group: Path) -> int:
+    """Caches of files and of their names count as used, but go before a process is killed."""
     try:
         counts = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
     except (OSError, ValueError):
         return 0
     # Only version 1's totals include the groups below.
-    names = ("active_file", "inactive_file")
+    names = ("active_file", "inactive_file", "slab_reclaimable")
     return sum(int(counts.get(f"total_{name}", counts.get(name, 0))) for name in names)
