@@ -1,6 +1,5 @@
-"""A mesh as plain arrays on one rank, and the checks that keep a faulty one from DOLFINx."""
+"""A mesh as plain arrays on one rank."""
 
-import warnings
 from dataclasses import dataclass, field
 
 import basix
@@ -11,8 +10,6 @@ from rim_dolfinx._files.limits import MOST_CELLS, MOST_NODES, check_count
 
 # Relative to the mesh's size: the rounding of coordinates stored in single precision.
 FLATNESS = 1e-6
-# A cell's volume, relative to its longest edge, below which it is rounding noise.
-THINNEST_CELL = 1e-13
 # Relative to the mesh's size: closer than any grading brings two vertices.
 COINCIDENT = 1e-10
 # Products of three lengths must neither overflow nor vanish.
@@ -97,17 +94,14 @@ def cleaned(raw: Cells) -> Cells:
     used, nodes = np.unique(raw.nodes[first], return_inverse=True)
     points = raw.points[used]
     if not np.abs(points).max() < LARGEST_LENGTH:
-        raise ValueError("a coordinate is NaN or vast, so it is damaged; write the mesh again")
+        raise ValueError("a coordinate is NaN or vast; write the mesh again")
     frame = raw.frame
     if dimension(raw.cell_type) == 2:
         frame = _plane_through(points)
         points = (points - frame[0]) @ frame[1:].T
     regions = {number: np.unique(labels[members]) for number, members in raw.regions.items()}
     names = {name: number for name, number in raw.names.items() if number in regions}
-    cells = Cells(raw.cell_type, raw.order, points, nodes, regions, names, frame, raw.doubt)
-    _check_volumes(cells)
-    _check_connections(cells)
-    return cells
+    return Cells(raw.cell_type, raw.order, points, nodes, regions, names, frame, raw.doubt)
 
 
 def _plane_through(points: np.ndarray) -> np.ndarray:
@@ -122,40 +116,3 @@ def _plane_through(points: np.ndarray) -> np.ndarray:
             f"it is a surface in space, with no volume cells; mesh the volume and {SAVE_ALL_CELLS}"
         )
     return np.vstack([normal * (center @ normal), *axes])
-
-
-def _check_volumes(cells: Cells) -> None:
-    """Refuse cells that are flat at a vertex, or inside out at some vertices and not others."""
-    corners = basix.geometry(cells.cell_type)
-    linear = basix.create_element(basix.ElementFamily.P, cells.cell_type, 1)
-    gradients = linear.tabulate(1, corners if len(corners) > corners.shape[1] + 1 else corners[:1])
-    positions = cells.points[cells.nodes[:, : len(corners)]]
-    jacobians = np.einsum("dpv,cvx->cpdx", np.asarray(gradients)[1:, :, :, 0], positions)
-    volumes = np.linalg.det(jacobians)
-    noise = THINNEST_CELL * np.abs(jacobians).max(axis=(1, 2, 3))[:, None] ** corners.shape[1]
-    # A quadrilateral may have a straight angle, as three vertices along a straight boundary give.
-    faulty = (volumes > noise).any(axis=1) == (volumes < -noise).any(axis=1)
-    if faulty.any():
-        where = ", ".join(f"{x:.4g}" for x in positions[faulty][0].mean(axis=0))
-        raise ValueError(
-            f"it has flat or folded cells ({faulty.sum()}, one near ({where})); mesh it again"
-        )
-
-
-def _check_connections(cells: Cells) -> None:
-    facets = np.array(basix.topology(cells.cell_type)[-2])
-    _, labels = label_rows(np.sort(cells.nodes[:, facets].reshape(-1, facets.shape[1]), axis=1))
-    if np.bincount(labels).max() > 2:
-        raise ValueError(
-            "its cells overlap: three or more share a side; "
-            "join the parts (BooleanFragments in Gmsh) and mesh it again"
-        )
-    positions = cells.points[np.unique(vertices(cells.cell_type, cells.nodes))]
-    grid = np.round((positions - positions[0]) / np.ptp(positions) / COINCIDENT).astype(int)
-    if twins := len(positions) - len(label_rows(grid)[0]):
-        warnings.warn(
-            f"{twins} vertices of the mesh lie on top of others, so its parts are not joined and "
-            "each has a boundary of its own; unless that is meant, join them "
-            "(BooleanFragments or Coherence in Gmsh)",
-            stacklevel=2,
-        )

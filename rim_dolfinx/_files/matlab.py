@@ -14,7 +14,7 @@ from scipy import sparse
 from rim_dolfinx._files.arrays import check_shape, only_choice
 from rim_dolfinx._files.limits import MOST_BYTES, check_count
 from rim_dolfinx._files.matlab_tags import check_tags
-from rim_dolfinx._files.source import HDF5_MAGIC, damage_reported
+from rim_dolfinx._files.source import HDF5_MAGIC, failures_reported
 
 _NUMBERS = re.compile(r"double|single|logical|u?int\d+")
 # Structs and cells are searched this deep, as for the SuiteSparse collection's Problem.A.
@@ -24,7 +24,7 @@ _DEPTH = 3
 @contextmanager
 def _reading() -> Iterator[None]:
     # SciPy only warns of some damage, and of a variable that is there twice.
-    with damage_reported("MATLAB", "write it again with save -v7"), warnings.catch_warnings():
+    with failures_reported("MATLAB", "write it again with save -v7"), warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
         warnings.simplefilter("error", RuntimeWarning)
         yield

@@ -11,7 +11,13 @@ from scipy import sparse
 from rim_dolfinx._files import matlab, matrix_market, petsc_binary
 from rim_dolfinx._files.arrays import only_choice
 from rim_dolfinx._files.limits import MOST_BYTES, MOST_ROWS, check_count
-from rim_dolfinx._files.source import HDF5_MAGIC, damage_reported, naming, read_bytes, split_choice
+from rim_dolfinx._files.source import (
+    HDF5_MAGIC,
+    failures_reported,
+    naming,
+    read_bytes,
+    split_choice,
+)
 
 _NPY_MAGIC, _ZIP_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
 _RESAVE = (
@@ -38,7 +44,7 @@ def _parse(content: bytes, path: Path, choice: str) -> Any:
         return petsc_binary.parse_petsc_binary(content, choice)
     if content.startswith(_NPY_MAGIC):
         _refuse(choice)
-        with damage_reported("NumPy", _RESAVE):
+        with failures_reported("NumPy", _RESAVE):
             return np.load(io.BytesIO(content), allow_pickle=False)
     if matrix_market.BANNER.match(content):
         _refuse(choice)
@@ -63,17 +69,17 @@ def _refuse(choice: str) -> None:
 
 
 def _parse_npz(content: bytes, choice: str) -> Any:
-    with damage_reported("NumPy", _RESAVE), zipfile.ZipFile(io.BytesIO(content)) as archive:
+    with failures_reported("NumPy", _RESAVE), zipfile.ZipFile(io.BytesIO(content)) as archive:
         sizes = {each.filename: each.file_size for each in archive.infolist()}
     check_count(sum(sizes.values()), MOST_BYTES, "bytes")
     if {"format.npy", "shape.npy", "data.npy"} <= sizes.keys():
         _refuse(choice)
-        with damage_reported("NumPy", _RESAVE):
+        with failures_reported("NumPy", _RESAVE):
             matrix = sparse.load_npz(io.BytesIO(content))
             if hasattr(matrix, "check_format"):
                 matrix.check_format(full_check=True)
         return matrix
-    with damage_reported("NumPy", _RESAVE):
+    with failures_reported("NumPy", _RESAVE):
         stored = np.load(io.BytesIO(content), allow_pickle=False)
         names = [choice] if choice in stored else stored.files
         arrays = {name: np.asarray(stored[name]) for name in names}

@@ -22,10 +22,12 @@ from rim_dolfinx._files.mesh_formats import (
     medit,
     msh,
     netgen,
-    vtk,
+    vtk_legacy,
+    vtk_xml,
     xdmf,
 )
 from rim_dolfinx._files.source import HDF5_MAGIC, naming, read_bytes, split_choice
+from rim_dolfinx._files.validity import check_valid
 from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._parallel.messages import bcast
 
@@ -54,30 +56,34 @@ def read_cells(argument: Path) -> Cells:
     with naming(path):
         content = read_bytes(path)
         if content.lstrip().startswith(b"<") and b"<Xdmf" in content:
-            return cleaned(xdmf.parse_xdmf(content, path.parent, choice))
-        return cleaned(with_regions(*_parse(content, path), choice))
+            cells = cleaned(xdmf.parse_xdmf(content, path.parent, choice))
+        else:
+            cells = cleaned(with_regions(*_parse(content, path), choice))
+        check_valid(cells)
+        return cells
 
 
 def _parse(content: bytes, path: Path) -> Reading:
     if content.startswith(HDF5_MAGIC):
         return med.parse_med(content)
     if content[:100].lstrip().startswith(b"# vtk DataFile"):
-        return vtk.parse_vtk(content)
+        return vtk_legacy.parse_vtk(content.lstrip())
     first = match[1] if (match := _FIRST_LINE.match(content)) else b""
     if first.startswith(b"$") and b"$MeshFormat" in content:
         return msh.parse_msh(content)
     if first.startswith(b"<") and b"<VTKFile" in content:
-        return vtk.parse_vtu(content.lstrip())
+        return vtk_xml.parse_vtu(content.lstrip())
     if first.startswith(b"<") and b"<dolfin" in content:
         return dolfin_xml.parse_dolfin_xml(content, path)
     if first.startswith(b"MeshVersionFormatted") or medit.BINARY.match(content):
         return medit.parse_medit(content)
     if first.startswith(b"mesh3d"):
         return netgen.parse_netgen(content)
-    if re.match(rb"\*\s*[A-Za-z]", first):
-        return abaqus.parse_abaqus(content, path)
     if re.match(rb"\(\d+\s", first):
         return ansys.parse_ansys(content)
+    # CalculiX passes over whatever stands before the first keyword.
+    if re.match(rb"\*\s*[A-Za-z]", first) or abaqus.MESH_KEYWORD.search(content):
+        return abaqus.parse_abaqus(content, path)
     raise ValueError(
         "it is neither a Gmsh mesh (first line $MeshFormat) nor XDMF, VTU, VTK, Abaqus, MED, "
         "Medit, Netgen or DOLFIN XML; mesh the geometry, and save the mesh in one of those formats"

@@ -55,15 +55,14 @@ def naming(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def damage_reported(kind: str, remedy: str) -> Iterator[None]:
-    """What a library raises on a damaged file is neither documented nor few."""
+def failures_reported(kind: str, remedy: str) -> Iterator[None]:
+    """A library's errors are neither documented nor few, and do not prove a file damaged."""
     try:
         yield
     except Exception as error:
         cause = " ".join(f"{type(error).__name__} {error}".split())[:100]
         raise ValueError(
-            f"it is truncated, damaged, or a kind of {kind} file that cannot be read ({cause}); "
-            f"{remedy}"
+            f"it cannot be read as {kind} ({cause}); unless it is a truncated copy, {remedy}"
         ) from None
 
 

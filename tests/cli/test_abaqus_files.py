@@ -61,6 +61,29 @@ def test_an_instance_is_read_where_it_is_placed(tmp_path):
     assert read_cells(path).points == pytest.approx(np.array(expected))
 
 
+def test_sets_of_one_name_in_the_part_and_the_assembly(tmp_path):
+    sets = (
+        "*Elset, elset=GLASS, instance=P-1\n3,\n*Elset, elset=all, instance=P-1, generate\n1, 3\n"
+        "*Elset, elset=outer\nglass\n*Elset, elset=inner\nP-1.glass\n"
+        "*Element, type=MASS\n1, 10\n*Elset, elset=weights\n1,\n"
+    )
+    path = written(tmp_path, assembly("", sets=sets))
+    assert measure(path) == pytest.approx(REGIONS | {"Assembly.GLASS": 2, "outer": 2, "inner": 1})
+    assert "go by Assembly.GLASS" in str(read_cells(path).doubt)
+
+
+def test_sets_may_name_later_ones_and_each_other(tmp_path):
+    first = "*Elset, elset=a\nb\n*Elset, elset=b\nthin air, a\n"
+    path = written(tmp_path, f"{first}{FLAT}*Elset, elset=b\n1\n")
+    assert measure(path) == pytest.approx(REGIONS | {"a": 2.5, "b": 2.5})
+
+
+@pytest.mark.parametrize("start", [">**\n", "A beam, 2 by 1\n\n", "C  written by a script\n"])
+def test_what_calculix_allows(tmp_path, start):
+    text = start + FLAT.replace("1, 10, 20, 30\n", "1, 10, 20, 30, 40, 0, 0,\n")
+    assert measure(written(tmp_path, text)) == pytest.approx(REGIONS)
+
+
 def test_included_files(tmp_path):
     (tmp_path / "mesh").mkdir()
     (tmp_path / "mesh/nodes.inp").write_text(NODES)

@@ -7,6 +7,7 @@ import re
 from mpi4py import MPI
 
 import dolfinx
+import h5py
 import meshio
 import numpy as np
 import pytest
@@ -244,8 +245,10 @@ PARAVIEW = b"".join(
         (MEDIT, {"whole": 1.000000001, 5: 0.5000000005, 6: 0.5000000005}),
         (NETGEN, {"whole": 3, "crown glass": 2.5, "air": 0.5, 1: 0.5, 3: 2}),
         (DOLFIN, {"whole": 2, 4: 1.5}),
+        (MEDIT.removesuffix("\nEnd\n"), {"whole": 1.000000001, 5: 0.5000000005, 6: 0.5000000005}),
+        (NETGEN.partition("materials")[0], {"whole": 3, 1: 0.5, 2: 0.5, 3: 2}),
     ],
-    ids=["polygons", "ParaView", "Medit", "Netgen", "DOLFIN"],
+    ids=["polygons", "ParaView", "Medit", "Netgen", "DOLFIN", "no End", "no endmesh"],
 )
 def test_what_meshio_alone_would_refuse_or_misread(tmp_path, content, regions):
     (tmp_path / "a").write_bytes(content.encode() if isinstance(content, str) else content)
@@ -259,9 +262,9 @@ GHOSTS = '<DataArray type="UInt8" Name="vtkGhostType">0 1 1 0</DataArray>'
     ("content", "cause"),
     [
         (vtu(piece(), piece(x=2)), "2 pieces"),
-        (vtu(piece("5 6")), "cannot handle"),
+        (vtu(piece("5 6")), "triangle strip"),
         (vtu(piece(data=GHOSTS)), "one rank's part"),
-        (vtu(piece()).replace("1 1 0", "1 1,5 0"), "damaged"),
+        (vtu(piece()).replace("1 1 0", "1 1,5 0"), "'1,5' stands where a number belongs"),
         ('<VTKFile type="PUnstructuredGrid"></VTKFile>', "holds a VTK PUnstructuredGrid"),
         (MEDIT.replace("End", "TrianglesP2 0 End"), "TrianglesP2"),
         (MEDIT.replace("Triangles 2", "Triangles 1"), "damaged"),
@@ -275,6 +278,25 @@ def test_a_mesh_that_would_be_read_in_part_is_refused(tmp_path, content, cause):
     (tmp_path / "a").write_text(content)
     with pytest.raises(ValueError, match=cause):
         read_cells(tmp_path / "a")
+
+
+def test_dolfin_s_markers_never_reach_meshio(tmp_path, monkeypatch):
+    # Its warning for each one takes twenty times as long as the rest of the reading.
+    said = []
+    monkeypatch.setattr(meshio.dolfin._dolfin, "warn", said.append)
+    (tmp_path / "a.xml").write_text(DOLFIN)
+    assert list(read_cells(tmp_path / "a.xml").regions) == [4]
+    assert said == []
+
+
+def test_med_with_a_field_that_leaves_out_the_boundary(square, tmp_path):
+    cells = [("line", [[0, 1]]), ("triangle", square.get_cells_type("triangle"))]
+    data = {"material": [np.zeros(1), 1.0 * square.get_cell_data("gmsh:physical", "triangle")]}
+    meshio.Mesh(square.points, cells, cell_data=data).write(tmp_path / "a.med")
+    with h5py.File(tmp_path / "a.med", "r+") as file:
+        (step,) = file["CHA/material"].values()
+        del step["MAI.SE2"]
+    assert measure(tmp_path / "a.med") == pytest.approx(BY_NUMBER)
 
 
 def test_dolfin_s_markers_among_other_files(tmp_path):

@@ -20,6 +20,7 @@ from tests.cli.samples import write_coated_square
 from tests.cli.test_abaqus_files import assembly
 from tests.cli.test_matrix_files import COMPLEX, REAL, petsc_file
 from tests.cli.test_other_mesh_formats import WRITERS, converted
+from tests.cli.test_vtk_files import GRID, NEEDLESS, appended_vtu, legacy
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*(not joined|not truncated|scalar type)")
 fuzz = settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", "100")))
@@ -98,10 +99,20 @@ def test_damaged_meshes(folder, mesh_content, edits):
     assert_clear(lambda: read_cells(folder / "mesh"))
 
 
-@pytest.fixture(scope="module", params=[*WRITERS, "a.inp"])
+WRITTEN = {
+    "a.inp": assembly("1, 0, 0\n", sets="*Elset, elset=odd, instance=P-1\nglass\n").encode(),
+    "raw.vtu": appended_vtu(True, False, 64, "<"),
+    "full.vtk": legacy(True, "UNSTRUCTURED_GRID", *GRID, *NEEDLESS),
+    "image.vtk": legacy(
+        False, "STRUCTURED_POINTS\nDIMENSIONS 2 2 3\nORIGIN 1 1 1\nSPACING 2 9 1\n"
+    ),
+}
+
+
+@pytest.fixture(scope="module", params=[*WRITERS, *WRITTEN])
 def other_content(request, folder):
-    if request.param == "a.inp":
-        return assembly("1, 0, 0\n").encode()
+    if request.param in WRITTEN:
+        return WRITTEN[request.param]
     square = meshio.read(write_coated_square(folder / "square.msh", size=1, MeshSizeMin=1), "gmsh")
     return converted(square, folder, request.param).read_bytes()
 

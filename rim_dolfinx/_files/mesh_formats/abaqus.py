@@ -16,12 +16,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from rim_dolfinx._files.cells import Regions, node_numbers
-from rim_dolfinx._files.labellings import Labelling, Reading
-from rim_dolfinx._files.limits import MOST_BYTES, MOST_CELLS, check_count
+from rim_dolfinx._files.cells import node_numbers
+from rim_dolfinx._files.labellings import Reading
+from rim_dolfinx._files.limits import MOST_BYTES, check_count
+from rim_dolfinx._files.mesh_formats.abaqus_sets import Sets, labelling_of
 from rim_dolfinx._files.mesh_formats.blocks import REMESH, Block, from_blocks
 from rim_dolfinx._files.numbers import as_integers, parse_numbers
 from rim_dolfinx._files.source import TRUNCATED, decoded, naming, read_bytes
+
+MESH_KEYWORD = re.compile(rb"(?mi)^[ \t]*\*[ \t]*(?:NODE|ELEMENT|INCLUDE)[ \t]*(?:,|\r?$)")
 
 # By dimension, element types with their number of nodes: stress, heat, acoustic, shell and so on.
 _ELEMENTS = {
@@ -51,18 +54,13 @@ class _Part:
     nodes: list[np.ndarray] = field(default_factory=list)
     blocks: list[Block] = field(default_factory=list)
     labels: list[np.ndarray] = field(default_factory=list)
-    # By name in capitals, since Abaqus ignores case: the name as first written, and the labels.
-    sets: dict[str, tuple[str, np.ndarray]] = field(default_factory=dict)
-
-    def add_to_set(self, name: str, labels: np.ndarray) -> None:
-        name, before = self.sets.get(name.upper(), (name, labels[:0]))
-        self.sets[name.upper()] = name, np.union1d(before, labels)
+    sets: Sets = field(default_factory=Sets)
 
 
 def parse_abaqus(content: bytes, path: Path) -> Reading:
     """The cells of the file's one instance, or of a file without parts, with its element sets."""
     cards = list(_cards(_lines(content, path)))
-    part, placement = _assembled(cards)
+    part, assembly, placement = _assembled(cards)
     table = np.concatenate([np.empty((0, 4)), *part.nodes])
     tags, points = as_integers(table[:, 0]), _placed(table[:, 1:], placement)
     blocks = [b._replace(nodes=node_numbers(tags, points, b.nodes)) for b in part.blocks]
@@ -75,9 +73,7 @@ def parse_abaqus(content: bytes, path: Path) -> Reading:
             stacklevel=2,
         )
     labels = np.concatenate([part.labels[index] for index in kept])
-    sets = {name: np.flatnonzero(np.isin(labels, each)) for name, each in part.sets.values()}
-    regions: Regions = {name: members for name, members in sets.items() if members.size}
-    return cells, [Labelling("elsets", regions, meant=True)]
+    return cells, [labelling_of(labels, part.sets, assembly)]
 
 
 def _lines(content: bytes, path: Path) -> Iterator[str]:
@@ -124,8 +120,8 @@ def _cards(lines: Iterator[str]) -> Iterator[_Card]:
     yield card
 
 
-def _assembled(cards: list[_Card]) -> tuple[_Part, list[str]]:
-    """The part that makes the model, and the lines that place it."""
+def _assembled(cards: list[_Card]) -> tuple[_Part, Sets, list[str]]:
+    """The part that makes the model, the sets outside every part, and the lines that place it."""
     instances = [card for card in cards if card.keyword == "INSTANCE"]
     parts: dict[str, _Part] = defaultdict(_Part)
     instanced = instances[0].options.get("PART", "").upper() if instances else ""
@@ -140,9 +136,11 @@ def _assembled(cards: list[_Card]) -> tuple[_Part, list[str]]:
         elif card.keyword == "NODE":
             parts[scope].nodes.append(_nodes(card))
         elif card.keyword == "ELEMENT":
-            _add_elements(parts[scope], card)
-        elif card.keyword == "ELSET" and len(instances) <= 1:
-            _add_set(parts[scope or instanced], card)
+            _add_elements(parts[scope], card, last=card is cards[-1])
+        elif card.keyword == "ELSET":
+            # Outside a part, a bare label is the assembly's own, if there is an assembly.
+            own = bool(scope or not instances or "INSTANCE" in card.options)
+            parts[scope].sets.read(card.options, card.lines, own)
     if scope:
         raise ValueError(TRUNCATED)
     used = [
@@ -155,7 +153,9 @@ def _assembled(cards: list[_Card]) -> tuple[_Part, list[str]]:
             "it has several parts or instances, whose meshes are not joined; "
             "merge them into one part (Instance > Merge/Cut in Abaqus/CAE)"
         )
-    return used[0] if used else _Part(), instances[0].lines if instances else []
+    part = used[0] if used else _Part()
+    assembly = Sets() if part is parts[""] else parts[""].sets
+    return part, assembly, instances[0].lines if instances else []
 
 
 def _fields(lines: list[str]) -> np.ndarray:
@@ -173,50 +173,42 @@ def _nodes(card: _Card) -> np.ndarray:
     return numbers.reshape(-1, 4)
 
 
-def _add_elements(part: _Part, card: _Card) -> None:
+def _add_elements(part: _Part, card: _Card, last: bool) -> None:
     kind = card.options.get("TYPE", "").upper()
     if _NO_AREA.fullmatch(kind):
         if "ELSET" in card.options:
-            part.add_to_set(card.options["ELSET"], np.empty(0, dtype=np.int64))
+            part.sets.add(card.options["ELSET"], np.empty(0, dtype=np.int64))
         return
     found = [(dim, int(m[1])) for dim, rule in _ELEMENTS.items() if (m := rule.fullmatch(kind))]
     if not found:
         raise ValueError(f"its elements of type {kind[:20]!r} are not supported; {REMESH}")
     dimension, node_count = found[0]
-    numbers = as_integers(_fields(card.lines))
-    # An element goes on to a new line only after a comma.
-    ends = sum(not line.endswith(",") for line in card.lines)
-    if numbers.size % (1 + node_count) or ends > numbers.size // (1 + node_count):
-        raise ValueError(TRUNCATED)
-    table = numbers.reshape(-1, 1 + node_count)
+    table = _element_rows(card.lines, 1 + node_count, last)
     part.blocks.append(Block(_SHAPES[dimension].get(node_count, kind), dimension, table[:, 1:]))
     part.labels.append(table[:, 0])
     if "ELSET" in card.options:
-        part.add_to_set(card.options["ELSET"], table[:, 0])
+        part.sets.add(card.options["ELSET"], table[:, 0])
 
 
-def _add_set(part: _Part, card: _Card) -> None:
-    labels, listed = [], []
-    for line in card.lines:
-        words = [word.strip().strip('"') for word in line.split(",") if word.strip()]
-        if "GENERATE" in card.options:
-            first, last, step = [*as_integers(_fields(words)).tolist(), 1, 1, 1][:3]
-            if len(words) not in (2, 3) or step < 1:
-                raise ValueError(f"the range {line[:40]!r} of a set is faulty; mend it")
-            check_count((last - first) // step, MOST_CELLS, "cells")
-            labels.append(np.arange(first, last + 1, step))
-            continue
-        # In an assembly, a label or a set comes after its instance's name and a dot.
-        words = [word if word.upper() in part.sets else word.rpartition(".")[2] for word in words]
-        for word in words:
-            if word.isdecimal() and len(word) < 16:
-                listed.append(int(word))
-            elif word.upper() in part.sets:
-                labels.append(part.sets[word.upper()][1])
-            else:
-                raise ValueError(f"a set lists {word[:40]!r}, which is not defined; mend that")
-    labels.append(np.array(listed, dtype=np.int64))
-    part.add_to_set(card.options.get("ELSET", ""), np.concatenate(labels))
+def _element_rows(lines: list[str], width: int, last: bool) -> np.ndarray:
+    """An element goes on to a new line after a comma. CalculiX ignores nodes that are to spare."""
+    rows, words = [], []
+    for number, line in enumerate(lines, start=1):
+        words += line.replace(",", " ").split()
+        if len(words) >= width:
+            rows.append(" ".join(words[:width]))
+            words = []
+        elif last and number == len(lines):
+            raise ValueError(TRUNCATED)
+        elif words and (number == len(lines) or not line.endswith(",")):
+            raise ValueError(
+                f"element {words[0][:20]} has {len(words) - 1} of its {width - 1} nodes; "
+                "complete its line if that is truncated, or correct its type"
+            )
+    numbers = as_integers(_fields(rows))
+    if numbers.size != width * len(rows):
+        raise ValueError("an element's numbers are not set apart by commas; write it again")
+    return numbers.reshape(-1, width)
 
 
 def _placed(points: np.ndarray, placement: list[str]) -> np.ndarray:

@@ -18,6 +18,7 @@ _SHAPES = {
     "hexahedron": {8: 1, 27: 2},
 }
 REMESH = "use triangles, quadrilaterals, tetrahedra or hexahedra with all nodes of order 1 or 2"
+REWRITE = "write it again, or in Gmsh's format"
 
 
 class Block(NamedTuple):

@@ -10,18 +10,16 @@ import numpy as np
 from rim_dolfinx._files.cells import Cells, dimension
 from rim_dolfinx._files.labellings import Labelling, Reading, from_values
 from rim_dolfinx._files.limits import MOST_CELLS, MOST_NODES
-from rim_dolfinx._files.mesh_formats.through_meshio import (
-    REWRITE,
-    copy_of,
-    declared,
-    load,
-    reading_of,
-)
+from rim_dolfinx._files.mesh_formats.blocks import REWRITE
+from rim_dolfinx._files.mesh_formats.through_meshio import copy_of, declared, load, reading_of
 from rim_dolfinx._files.numbers import parse_numbers
-from rim_dolfinx._files.source import TRUNCATED, damage_reported, naming, read_bytes
+from rim_dolfinx._files.source import TRUNCATED, failures_reported, naming, read_bytes
 
 _ENDING = re.compile(r"\.xml(?:\.gz|\.bz2|\.xz)?$")
 _MARKERS = re.compile(rb"(?s)<(mesh_value_collection|mesh_function)\b[^>]*(?<!/)>.*?</\1\s*>")
+_NO_GEOMETRY = re.compile(
+    rb"(?s)<(domains|data|mesh_value_collection|mesh_function)\b[^>]*(?<!/)>.*?</\1\s*>"
+)
 
 
 def parse_dolfin_xml(content: bytes, path: Path) -> Reading:
@@ -29,6 +27,8 @@ def parse_dolfin_xml(content: bytes, path: Path) -> Reading:
     content = re.sub(rb"(?s)<!--.*?-->", b"", content).lstrip()
     if not re.search(rb"<mesh\s", content):
         raise ValueError("it holds no mesh; give the mesh's file, and keep its markers beside it")
+    if b"</dolfin" not in content:
+        raise ValueError(TRUNCATED)
     for table, row, limit, what in (
         (b"vertices", b"vertex", MOST_NODES, "nodes"),
         (b"cells", b"(?:triangle|tetrahedron)", MOST_CELLS, "cells"),
@@ -37,10 +37,13 @@ def parse_dolfin_xml(content: bytes, path: Path) -> Reading:
         indices = re.findall(rb"""<%s\s[^>]*?index\s*=\s*["'](\d+)""" % row, content)
         # meshio would leave a missing row as whatever was in memory.
         if indices and sizes != [len(set(indices))]:
-            raise ValueError(TRUNCATED)
+            raise ValueError(
+                f"its {table.decode()} do not fit their size, so it is damaged; {REWRITE}"
+            )
         if not indices:
             raise ValueError("it has no triangles or tetrahedra; write it again, or as XDMF")
-    with copy_of(content, ".xml") as copy:
+    # meshio would print a warning for each marker, which takes far longer than reading it.
+    with copy_of(_NO_GEOMETRY.sub(b"", content), ".xml") as copy:
         cells, _ = reading_of(load("DOLFIN XML", "dolfin", copy))
     labellings = _markers(content, "domains", cells)
     for name, neighbour in _neighbours(path):
@@ -66,7 +69,7 @@ def _markers(content: bytes, name: str, cells: Cells) -> list[Labelling]:
         raise ValueError(TRUNCATED)
     labellings = []
     for found in _MARKERS.finditer(content):
-        with damage_reported("DOLFIN XML", REWRITE):
+        with failures_reported("DOLFIN XML", REWRITE):
             # A mesh_function has either entities or a collection.
             function = ElementTree.fromstring(found[0])
             table = next(function.iter("mesh_value_collection"), function)

@@ -18,9 +18,12 @@ def parse_netgen(content: bytes) -> Reading:
     lines = (" ".join(line.split()) for line in re.split(r"[\r\n]+", decoded(content)))
     text = "\n".join(line for line in lines if line and not line.startswith("#"))
     text, end, _ = text.partition("\nendmesh")
-    if not end:
-        raise ValueError(TRUNCATED)
     _, *parts = _SECTION.split(text)
+    # Old files have no end mark, but a whole one has its points and ends with a whole line.
+    if not end and (
+        "points" not in parts[::2] or not content.rstrip(b" \t").endswith((b"\n", b"\r"))
+    ):
+        raise ValueError(TRUNCATED)
     # meshio stops at each section that Netgen has gained since, so it is given only these.
     kept, materials = ["mesh3d"], []
     for name, body in zip(parts[::2], parts[1::2], strict=True):
@@ -28,8 +31,13 @@ def parse_netgen(content: bytes) -> Reading:
         if _NEEDED.fullmatch(name):
             limit, what = (MOST_NODES, "nodes") if name == "points" else (MOST_CELLS, "cells")
             check_count(size := TextNumbers(count.encode()).integer("i8"), limit, what)
-            if name != "dimension" and size != len(rows.splitlines()):
-                raise ValueError(TRUNCATED)
+            if name != "dimension" and size != (found := len(rows.splitlines())):
+                miscounted = (
+                    f"it has {found} {name} and claims {size}, so it is damaged; write it again"
+                )
+                raise ValueError(
+                    TRUNCATED if not end and name == parts[-2] and found < size else miscounted
+                )
             kept += [name, body.strip()]
         elif name == "materials":
             # meshio would keep only the last domain of each material.

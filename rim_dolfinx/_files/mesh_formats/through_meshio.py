@@ -17,15 +17,12 @@ import numpy as np
 
 from rim_dolfinx._files.labellings import Reading, from_values
 from rim_dolfinx._files.limits import check_count
-from rim_dolfinx._files.mesh_formats.blocks import REMESH, Block, from_blocks
-from rim_dolfinx._files.source import TRUNCATED, damage_reported
-
-REWRITE = "write it again, or in Gmsh's format"
+from rim_dolfinx._files.mesh_formats.blocks import REMESH, REWRITE, Block, from_blocks
+from rim_dolfinx._files.source import TRUNCATED, failures_reported
 
 _SHAPES = {"quad": "quadrilateral", "tetra": "tetrahedron"}
-_POLYGONS = {3: "triangle", 4: "quadrilateral"}
 # meshio only prints a warning when it leaves out cells.
-_LOSS = re.compile(r"cannot handle|Gmf(?:Tri|Quad|Tet|Hex|Pri|Pyr|Poly)[a-z]+[PQ]\d\b")
+_LOSS = re.compile(r"Gmf(?:Tri|Quad|Tet|Hex|Pri|Pyr|Poly)[a-z]+[PQ]\d\b")
 
 
 @contextmanager
@@ -43,7 +40,7 @@ def load(kind: str, reader: str, source: Any) -> Any:
 
     read: Callable[[Any], Any] = getattr(meshio, reader).read
     with (
-        damage_reported(kind, REWRITE),
+        failures_reported(kind, REWRITE),
         redirect_stderr(io.StringIO()) as said,
         warnings.catch_warnings(),
     ):
@@ -70,11 +67,7 @@ def reading_of(mesh: Any) -> Reading:
 
 
 def _block(block: Any) -> Block:
-    shape = re.sub(r"^vtk_lagrange_|\d+$", "", block.type.lower())
-    if shape == "polyhedron":
-        raise ValueError(f"it has polyhedra; {REMESH}")
-    if shape == "polygon":
-        shape = _POLYGONS.get(block.data.shape[1], shape)
+    shape = block.type.rstrip("0123456789")
     return Block(_SHAPES.get(shape, shape), block.dim, block.data)
 
 
