@@ -23,6 +23,7 @@ if "dolfinx" in _sys.modules:
     _importlib.import_module(f"{__name__}._versions")
 
 if _typing.TYPE_CHECKING:
+    from rim_dolfinx._files.results import load as load
     from rim_dolfinx._problems import LinearEigenproblem as LinearEigenproblem
     from rim_dolfinx._problems import NonlinearEigenproblem as NonlinearEigenproblem
     from rim_dolfinx._problems import Periodic as Periodic
@@ -61,6 +62,7 @@ _MODULE_OF = {
     "locate": "_search",
     "nearest": "_search",
     "solve": "_search",
+    "load": "_files.results",
     "estimate_errors": "_studies.public",
     "solve_to_accuracy": "_studies.public",
     "derivatives": "_studies.families.slopes",

@@ -34,9 +34,15 @@ def wanted(options: Namespace) -> rim.Rectangle | int:
     return options.lowest or rim.Rectangle(re=options.re, im=options.im or (0, 0))
 
 
+def saves_result(options: Namespace) -> bool:
+    """Whether the output is all of the result, for `load` to open."""
+    return bool(options.output) and options.output.suffix.lower() == ".h5"
+
+
 def solver_options(options: Namespace) -> dict[str, Any]:
     """The keywords of `solve` and `nearest`."""
     vectors = any(getattr(options, name, None) for name in ("plot_modes", "export"))
+    vectors = vectors or saves_result(options)
     return {"method": options.method, "seed": options.seed, "vectors": vectors}
 
 

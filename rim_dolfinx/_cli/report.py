@@ -154,7 +154,8 @@ def _as_json(answer: Answer, options: Namespace, origin: dict[str, Any]) -> str:
     columns = {key: plain(each.tolist()) for key, each in _columns(answer, options).items()}
     columns.setdefault("errors", [])
     columns.setdefault("error_bounds", [])
-    return json_object(columns | _summary(answer, options) | origin)
+    evidence = {"evidence": answer.result.evidence}
+    return json_object(columns | _summary(answer, options) | origin | evidence)
 
 
 def json_object(record: dict[str, Any]) -> str:

@@ -14,14 +14,15 @@ import numpy as np
 from dolfinx import fem
 
 from rim_dolfinx._cli import report
-from rim_dolfinx._cli.answer import Answer, wanted
+from rim_dolfinx._cli.answer import Answer, saves_result, wanted
 from rim_dolfinx._cli.arguments import OUTPUTS, flag
 from rim_dolfinx._cli.matrix import solve_matrices
 from rim_dolfinx._cli.transmission import solve_transmission
-from rim_dolfinx._files.atomic import check_writable, write_all
 from rim_dolfinx._files.source import split_choice
 from rim_dolfinx._files.vtu import vtu_file
+from rim_dolfinx._parallel.atomic import check_writable, write_all
 from rim_dolfinx._parallel.collective import on_every_rank
+from rim_dolfinx._search import archive
 from rim_dolfinx._shifted.petsc_build import check_build
 
 DOTS_PER_INCH = 150
@@ -89,6 +90,8 @@ def _solved(options: Namespace, comm: MPI.Intracomm) -> Report:
 
 
 def _check_outputs(paths: dict[str, Path], options: Namespace) -> None:
+    if saves_result(options) and any(getattr(options, name, None) for name in ("sweep", "fit")):
+        raise ValueError("an .h5 file holds one search; write a sweep or a fit to .json or .csv")
     inputs = [getattr(options, name, None) for name in ("mesh", "a", "b", "measured")]
     taken = {os.path.realpath(split_choice(path)[0]) for path in inputs if path}
     for name, path in paths.items():
@@ -108,6 +111,12 @@ def _render(name: str, path: Path, found: Report, origin: dict[str, Any], first:
 
         result = found.answer.result
         return _picture(plot_modes(result.eigenvalues, result.eigenvectors), ending)
+    if isinstance(found, report.AnswerReport) and ending == ".h5":
+        stream = io.BytesIO()
+        archive.write(
+            found.answer.result, stream if first else None, {"report": found.as_json(origin)}
+        )
+        return stream.getvalue()
     if not first:
         return b""
     if name == "plot":

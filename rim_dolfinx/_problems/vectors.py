@@ -1,6 +1,7 @@
 """Eigenvectors of matrix problems: arrays, Vecs and Vectors of unit 2-norm and fixed phase."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 from mpi4py import MPI
@@ -11,6 +12,7 @@ from petsc4py import PETSc
 from rim_dolfinx._problems.base import Columns
 from rim_dolfinx._problems.embedding import Embedding
 from rim_dolfinx._problems.slabs import is_foreign
+from rim_dolfinx._search.archive import ARRAY, ROWS, Archive, Share, share_of
 
 
 def normalising_factor(comm: MPI.Intracomm, square: complex, overlap: complex) -> complex:
@@ -32,6 +34,15 @@ def normalising_factor(comm: MPI.Intracomm, square: complex, overlap: complex) -
 def owned_values(vector: Any) -> np.ndarray:
     """A view of a DOLFINx Vector without its ghosts."""
     return np.asarray(vector.array[: vector.index_map.size_local * vector.block_size])
+
+
+@share_of.register(PETSc.Vec)
+def _share_of_vec(vec: Any) -> Share:
+    return Share(vec.comm.tompi4py(), np.array(vec.array_r), ROWS)
+
+
+def _share_of_vector(vector: Any) -> Share:
+    return Share(vector.index_map.comm, owned_values(vector), ROWS)
 
 
 class _Rows(ABC):
@@ -60,6 +71,24 @@ class _Rows(ABC):
     def unknowns(self, eigenvector: Any) -> np.ndarray:
         values = np.array(self._values(eigenvector), dtype=np.complex128)
         return self._embedding.restrict(values) if self._embedding else values
+
+    def restorer(self, archive: Archive) -> Callable[[list[np.ndarray]], Any]:
+        """What turns the saved entries of a vector into the user's. Both are collective."""
+        if not set(archive.kinds) <= {ARRAY, ROWS}:
+            raise ValueError("it holds Functions, and this problem has none; give it the forms")
+        size = self._comm.allreduce(len(self._rows))
+
+        def restore(members: list[np.ndarray]) -> Any:
+            if len(members[0]) != size:
+                raise ValueError(
+                    f"its vectors have {len(members[0]):,} rows, and the problem has {size:,}; "
+                    "give the problem that was solved"
+                )
+            # A real build saves a pair of Vecs.
+            whole = members[0] + 1j * members[1] if len(members) > 1 else members[0]
+            return self._vector(whole[self._rows.start : self._rows.stop].copy())
+
+        return restore
 
     def _whole(self, column: np.ndarray) -> np.ndarray:
         return self._embedding.expand(column) if self._embedding else column
@@ -123,6 +152,10 @@ class GhostedVectors(_Rows):
     ) -> None:
         super().__init__(comm, rows, embedding)
         self._layout = matrix.index_map(0), matrix.block_size[0]
+        # Not at the top, since other matrices never load DOLFINx.
+        from dolfinx import la
+
+        share_of.register(la.Vector, _share_of_vector)
 
     def _vector(self, column: np.ndarray) -> Any:
         from dolfinx import la

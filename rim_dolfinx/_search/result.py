@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import html
+import os
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -56,12 +58,14 @@ class Stats:
         solves: Right-hand sides, of all groups together.
         seconds: Wall time.
         solver_seconds: The part of it inside the KSP.
+        backends: Those that factored, such as ("native",).
     """
 
     factorizations: int
     solves: int
     seconds: float
     solver_seconds: float
+    backends: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,6 +81,8 @@ class Result:
         error_bounds: How far each may be from an eigenvalue of the stored matrices.
         left_eigenvectors: With `left=True`, the y with yᴴ T(λ) = 0 and yᴴ T′(λ) x = −1.
         condition_numbers: With `left=True`, how far a relative change in the entries moves each.
+        evidence: Why nothing is missed: "inertia" if every box was counted, else "probes"; "none"
+            from `locate`.
     """
 
     eigenvalues: np.ndarray
@@ -88,6 +94,7 @@ class Result:
     error_bounds: np.ndarray = field(default_factory=lambda: np.zeros(0))
     left_eigenvectors: Sequence[Any] = ()
     condition_numbers: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    evidence: str = "probes"
     _region: Region
     _roundings: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
@@ -110,6 +117,15 @@ class Result:
         from rim_dolfinx._plots.spectrum import plot_spectrum
 
         return plot_spectrum(self.eigenvalues, self._region._outline(), self.boxes, self.complete)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write all of the result to one HDF5 file, which `load` opens on any number of ranks.
+
+        Call it on every rank of the problem. If it fails, any old file stays as it was.
+        """
+        from rim_dolfinx._search.archive import save
+
+        save(self, Path(path))
 
     def __repr__(self) -> str:
         state = "complete" if self.complete else "INCOMPLETE"

@@ -9,7 +9,11 @@ import re
 import resource
 import shlex
 import signal
+import warnings
 
+from mpi4py import MPI
+
+import h5py
 import matplotlib.image
 import meshio
 import numpy as np
@@ -18,7 +22,10 @@ import scipy.io
 from petsc4py import PETSc
 from scipy.special import j0
 
-from rim_dolfinx._files.atomic import write_all
+import rim_dolfinx as rim
+from rim_dolfinx._cli.arguments import OUTPUTS
+from rim_dolfinx._files.meshes import distribute, read_cells
+from rim_dolfinx._parallel.atomic import write_all
 from tests.cli.commands import record, refusal, run
 from tests.cli.samples import write_coated_square
 from tests.support.launch import ROOT, launcher_forwards_interrupts, run_python, started
@@ -53,6 +60,32 @@ def test_an_empty_result_still_writes_every_file(tmp_path, monkeypatch):
     files = "--output r.csv --plot s.pdf --plot-modes m.png --export f.vtu"
     assert run(f"{DISC} --re 1 2 {files}").status == 0
     assert sorted(os.listdir()) == ["f.vtu", "m.png", "r.csv", "s.pdf"]
+
+
+@pytest.mark.skipif(".h5" not in OUTPUTS["output"], reason="--output does not take .h5")
+@pytest.mark.parallel
+def test_all_of_a_result_in_hdf5(shared_tmp_path):
+    path, matrix = shared_tmp_path / "r.h5", np.array([[2.0, 1], [1, 2]])
+    if MPI.COMM_WORLD.rank == 0:
+        np.save(shared_tmp_path / "a.npy", matrix)
+        write_coated_square(shared_tmp_path / "a.msh")
+    MPI.COMM_WORLD.Barrier()
+    found = record("matrix --lowest 1", shared_tmp_path / "a.npy", "--output", path)
+    assert rim.load(path).eigenvectors[0] == pytest.approx(np.array([-1, 1]) / np.sqrt(2))
+    assert rim.load(path).evidence == found["evidence"]
+
+    found = record(
+        "transmission --index 16 --lowest 1", shared_tmp_path / "a.msh", "--output", path
+    )
+    mesh = distribute(lambda: read_cells(shared_tmp_path / "a.msh"), MPI.COMM_SELF).mesh
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        result = rim.load(path, rim.TransmissionEigenproblem(mesh, n=16))
+    assert result.eigenvalues == found["eigenvalues"]
+    assert [function.name for function in result.eigenvectors[0]] == ["w", "v"]
+    with h5py.File(path) as file:
+        assert json.loads(file["report"][()].tobytes())["command"] == found["command"]
+    sweep = "transmission --shape disc --index n --sweep n 4 8 2 --lowest 1 --output"
+    assert "holds one search" in refusal(sweep, path)
 
 
 def test_json_and_csv_hold_the_same_and_reproduce_the_run(tmp_path):

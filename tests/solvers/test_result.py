@@ -40,9 +40,11 @@ def test_a_result_pickled_without_bounds_still_opens():
     state = dict(vars(rim.solve(diagonal([1.0]), rim.Disc(0, 5))))
     for name in "error_bounds", "left_eigenvectors", "condition_numbers", "_roundings":
         del state[name]
+    del state["evidence"], vars(state["stats"])["backends"]
     result = object.__new__(rim.Result)
     result.__setstate__(state)
     assert str(result).splitlines()[1].split()[:2] == ["1.00000000000", "1"]
+    assert (result.evidence, result.stats.backends) == ("probes", ())
 
 
 def test_a_result_cannot_be_changed():

@@ -19,10 +19,8 @@ def parse_netgen(content: bytes) -> Reading:
     text = "\n".join(line for line in lines if line and not line.startswith("#"))
     text, end, _ = text.partition("\nendmesh")
     _, *parts = _SECTION.split(text)
-    # Old files have no end mark, but a whole one has its points and ends with a whole line.
-    if not end and (
-        "points" not in parts[::2] or not content.rstrip(b" \t").endswith((b"\n", b"\r"))
-    ):
+    # Old files have no end mark.
+    if not end and "points" not in parts[::2]:
         raise ValueError(TRUNCATED)
     # meshio stops at each section that Netgen has gained since, so it is given only these.
     kept, materials = ["mesh3d"], []
@@ -50,4 +48,8 @@ def parse_netgen(content: bytes) -> Reading:
             )
     with copy_of("\n".join([*kept, "endmesh\n"]).encode("ascii", "replace"), ".vol") as path:
         cells, labellings = reading_of(load("Netgen", "netgen", path))
+    if not end and not content[-1:].isspace():
+        warnings.warn(
+            "the mesh's last line has no end; check that it is not truncated", stacklevel=2
+        )
     return cells, [named(labelling, materials) for labelling in labellings]

@@ -1,7 +1,8 @@
 """Eigenvectors of problems given by forms: Functions of unit L² norm and fixed phase."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -9,15 +10,18 @@ import numpy as np
 import ufl
 from dolfinx import fem, la
 
+from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._problems.base import Columns
 from rim_dolfinx._problems.constraints.boundary import bounding_box
 from rim_dolfinx._problems.embedding import Embedding
 from rim_dolfinx._problems.forms.assembly import assembled
 from rim_dolfinx._problems.forms.blocks import l2_blocks
+from rim_dolfinx._problems.forms.transfer import cell_tables, element_name, orient, transfer_matrix
 from rim_dolfinx._problems.numbering import Numbering
 from rim_dolfinx._problems.products import Multiplier
 from rim_dolfinx._problems.slabs import checked
 from rim_dolfinx._problems.vectors import normalising_factor, owned_values
+from rim_dolfinx._search.archive import Archive, Share, share_of
 
 # The probe is a bump this wide, relative to the mesh: a smoother one barely sees high modes.
 PROBE_WIDTH = 0.1
@@ -72,6 +76,28 @@ class Fields:
             column = embedding.restrict(np.concatenate(list(map(owned_values, vectors))), column)
         return np.asarray(column)
 
+    def restorer(self, archive: Archive) -> Callable[[list[np.ndarray]], Any]:
+        """What turns the saved entries of an eigenvector into Functions. Both are collective."""
+        spaces, count = self.numbering.spaces, len(self.numbering.spaces)
+        kinds = [element_name(space.ufl_element()) for space in spaces] * len(self.embeddings)
+        if archive.kinds != kinds:
+            raise ValueError(
+                f"each of its eigenvectors is [{' | '.join(archive.kinds)}], and each of the "
+                f"problem's is [{' | '.join(kinds)}]; give the problem that was solved"
+            )
+        matrices = []
+        for j, space in enumerate(spaces):
+            orient(space)
+            with on_every_rank(self.numbering.rows.comm):
+                matrices.append(transfer_matrix(space, partial(archive.table, j)))
+
+        def restore(members: list[np.ndarray]) -> Any:
+            parts = [matrices[j % count] @ values for j, values in enumerate(members)]
+            starts = range(0, len(parts), count)
+            return self._functions([np.concatenate(parts[j : j + count]) for j in starts])
+
+        return restore
+
     def _functions(self, fields: list[np.ndarray]) -> Any:
         """What the user gets for this rank's values of each field."""
         made = []
@@ -85,6 +111,15 @@ class Fields:
                 functions.append(function)
             made.append(tuple(functions) if self.blocked else functions[0])
         return made[0] if len(made) == 1 else tuple(made)
+
+
+@share_of.register(fem.Function)
+def _share_of_function(function: Any) -> Share:
+    space = function.function_space
+    kind = element_name(space.ufl_element())
+    return Share(
+        space.mesh.comm, owned_values(function.x), kind, space, partial(cell_tables, space)
+    )
 
 
 def _probe(space: Any) -> np.ndarray:

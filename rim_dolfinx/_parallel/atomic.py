@@ -3,7 +3,8 @@
 import os
 import secrets
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -23,24 +24,33 @@ def check_writable(path: Path) -> None:
         ) from None
 
 
-def write_all(contents: Mapping[Path, bytes]) -> None:
-    """Write every file beside its place, and move them there only when all are on the disk."""
+@contextmanager
+def drafts_of(paths: Iterable[Path]) -> Iterator[list[Path]]:
+    """An empty file beside each path. They move there only when all are whole and on the disk."""
     drafts: dict[Path, Path] = {}
     try:
-        for path, content in contents.items():
+        for path in paths:
             target = Path(os.path.realpath(path))
             drafts[target] = _draft_beside(target)
-            with drafts[target].open("xb") as stream:
-                stream.write(content)
-                stream.flush()
+            drafts[target].touch(exist_ok=False)
+        yield list(drafts.values())
+        for target, draft in drafts.items():
+            with draft.open("r+b") as stream:
                 os.fsync(stream.fileno())
             if target.exists():
-                shutil.copymode(target, drafts[target])
+                shutil.copymode(target, draft)
         for target, draft in drafts.items():
             draft.replace(target)
     finally:
         for draft in drafts.values():
             draft.unlink(missing_ok=True)
+
+
+def write_all(contents: Mapping[Path, bytes]) -> None:
+    """Write all the files, or none."""
+    with drafts_of(contents) as drafts:
+        for draft, content in zip(drafts, contents.values(), strict=True):
+            draft.write_bytes(content)
 
 
 def _draft_beside(target: Path) -> Path:
