@@ -82,16 +82,19 @@ def _solves(problem: Any, result: Result) -> bool:
     rows = Rows.owning(problem._discretisation.comm, slabs[0].shape[0])
     matrices = [Multiplier(slab, rows) for slab in slabs]
     norms = np.array([rows.max(abs(slab).sum(axis=1)) for slab in slabs])
-    for value, vector, error in zip(
-        result.eigenvalues.tolist(), result.eigenvectors, result.errors, strict=True
-    ):
-        weights = [f(value) for f in functions] if functions else value ** np.arange(len(slabs))
-        x = problem._unknowns(vector)
-        residual = sum(
-            weight * (matrix @ x) for weight, matrix in zip(weights, matrices, strict=True)
-        )
+
+    def weights_at(z: complex) -> np.ndarray:
+        return np.array([f(z) for f in functions]) if functions else z ** np.arange(len(slabs))
+
+    for j, value in enumerate(result.eigenvalues.tolist()):
+        weights, x = weights_at(value), problem._unknowns(result.eigenvectors[j])
+        residual = sum(w * (matrix @ x) for w, matrix in zip(weights, matrices, strict=True))
         misfit, length = rows.norms(np.column_stack([residual, x]))
-        if not misfit <= (SAME_PROBLEM + SAME_ERROR * error) * (np.abs(weights) @ norms) * length:
+        # Where all the weights vanish, the error in λ is all of the residual.
+        step = SAME_PROBLEM * abs(value) + np.nan_to_num(result.error_bounds[j], posinf=0)
+        allowed = (SAME_PROBLEM + SAME_ERROR * result.errors[j]) * np.abs(weights)
+        allowed += np.abs(weights_at(value + step) - weights)
+        if not misfit <= allowed @ norms * length:
             return False
     return True
 

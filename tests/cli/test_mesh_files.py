@@ -143,13 +143,14 @@ def test_what_gmsh_can_write_and_dolfinx_cannot_use(tmp_path, options, cause):
         (msh_text(SQUARE, HALVES).replace("$Nodes\n4", "$Nodes\n1000000000"), "past the limit"),
         (msh_text(SQUARE, HALVES).replace("ments\n2", "ments\n1000000000"), "past the limit"),
         (msh_text(SQUARE, HALVES).replace("ments\n2", "ments\n1"), "more than its header"),
+        (msh_text(SQUARE, HALVES).partition("$Elements")[0], "no elements; .* mesh the geometry"),
         (msh_text(SQUARE, [(1, 2, 5)]), "node that is not there"),
         (msh_text(SQUARE, [*HALVES, (1, 2, 2)]), "flat or folded"),
         (msh_text([*SQUARE, (2, 0, 0)], [*HALVES, (1, 3, 5)]), "overlap"),
         (msh_text([*SQUARE[:3], (0, 1, 1)], HALVES), "surface in space"),
         (msh_text([*SQUARE[:3], (0, "nan", 0)], HALVES), "NaN"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_faulty_mesh_is_named_with_its_fault(tmp_path, text, cause):
     (tmp_path / "a.msh").write_text(text)

@@ -268,11 +268,12 @@ GHOSTS = '<DataArray type="UInt8" Name="vtkGhostType">0 1 1 0</DataArray>'
         ('<VTKFile type="PUnstructuredGrid"></VTKFile>', "holds a VTK PUnstructuredGrid"),
         (MEDIT.replace("End", "TrianglesP2 0 End"), "TrianglesP2"),
         (MEDIT.replace("Triangles 2", "Triangles 1"), "damaged"),
+        (MEDIT.partition("Triangles")[0], "no surface or volume cells"),
         (NETGEN.replace("ments\n3", "ments\n2"), "damaged"),
         (DOLFIN.replace('vertex index="3"', 'vertex index="2"'), "damaged"),
         ("(2 2)\n(13 (3 1 1 2 2)(\n1 2 1 0\n))\n", "Fluent"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_mesh_that_would_be_read_in_part_is_refused(tmp_path, content, cause):
     (tmp_path / "a").write_text(content)

@@ -125,6 +125,7 @@ MATRIX_PROBLEMS = {
     "nonlinear": lambda comm: rim.NonlinearEigenproblem(
         [(lambda z: 1, SKEW), (lambda z: -np.exp(z / 2), np.eye(7))], comm=comm
     ),
+    "one term": lambda comm: rim.NonlinearEigenproblem([(lambda z: z * z - 5, SKEW)], comm=comm),
     "callable": lambda comm: rim.NonlinearEigenproblem.from_callable(
         lambda z: SKEW - z * np.eye(7), comm=comm
     ),

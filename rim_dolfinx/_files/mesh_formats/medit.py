@@ -56,10 +56,12 @@ def _parse_text(content: bytes) -> Reading:
             table = as_integers(_table(keyword, body, node_count + 1, last))
             blocks.append(Block(shape, dimension, table[:, :-1] - 1))
             references.append(table[:, -1])
-        elif last and keyword != "End" and not (blocks and body.strip()):
+        elif last and keyword != "End" and not body.strip():
             raise ValueError(TRUNCATED)
     if not blocks and "End" not in keywords:
-        raise ValueError(TRUNCATED)
+        raise ValueError(
+            "it has no surface or volume cells; unless it is truncated, mesh the domain"
+        )
     cells, kept = from_blocks(points, blocks)
     return cells, from_values("medit:ref", np.concatenate([references[index] for index in kept]))
 

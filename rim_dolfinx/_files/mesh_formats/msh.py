@@ -141,7 +141,9 @@ class _MshFile:
             elif not name.startswith("End"):
                 self._skip_to_end(name)
         if not self.blocks and b"$EndElements" not in content:
-            raise ValueError(TRUNCATED)
+            raise ValueError(
+                "it has no elements; unless it is a truncated copy, mesh the geometry and save it"
+            )
 
     def _read_header(self) -> dict[str, Callable[[Numbers], None]]:
         header = HEADER.search(self._content)
