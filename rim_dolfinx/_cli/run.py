@@ -107,10 +107,10 @@ def _render(name: str, path: Path, found: Report, origin: dict[str, Any], first:
     if isinstance(found, report.AnswerReport) and name == "export":
         return _eigenfunctions(found.answer)
     if isinstance(found, report.AnswerReport) and name == "plot_modes":
-        from rim_dolfinx._cli.modes import plot_modes
+        from rim_dolfinx._plots.modes import plot_modes
 
         result = found.answer.result
-        return _picture(plot_modes(result.eigenvalues, result.eigenvectors), ending)
+        return _picture(plot_modes(result.eigenvalues, result.eigenvectors, first_number=1), ending)
     if isinstance(found, report.AnswerReport) and ending == ".h5":
         stream = io.BytesIO()
         archive.write(

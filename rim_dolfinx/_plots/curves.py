@@ -1,27 +1,39 @@
 """The picture of a sweep: its curves in the complex plane, and their real parts."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from rim_dolfinx._plots.spectrum import MARGIN, NotebookFigure
+from rim_dolfinx._plots.spectrum import MARGIN, NotebookFigure, figure_of
 
 # Imaginary parts below this share of the largest modulus are rounding, and set no scale.
 FLAT = 1e-8
 
 
 def plot_curves(
-    parameters: np.ndarray, branches: np.ndarray, complete: bool, name: str = "parameter"
+    parameters: np.ndarray,
+    branches: np.ndarray,
+    complete: bool,
+    name: str = "parameter",
+    axes: Any = None,
 ) -> Figure:
-    """Draw each column of `branches`, with a gap where it is NaN."""
+    """Draw each column of `branches`, with a gap where it is NaN, on a pair of axes if given."""
     along: np.ndarray = np.asarray(parameters).reshape(len(branches), -1)
     if along.shape[1] > 1 or np.iscomplexobj(along):
         name = "distance along the path"
         along = np.cumsum([0, *np.linalg.norm(np.diff(along, axis=0), axis=1)])
     along = along.ravel().astype(float)
-    figure = NotebookFigure(figsize=(11, 4.5), layout="constrained")
-    plane, parts = figure.subplots(1, 2)
+    if axes is not None and np.size(axes) != 2:
+        raise ValueError("ax must be a pair of axes: for the complex plane, and for the real parts")
+    plane, parts = (
+        NotebookFigure(figsize=(11, 4.5), layout="constrained").subplots(1, 2)
+        if axes is None
+        else np.ravel(axes)
+    )
+    figure = figure_of(plane)
     plane.set(xlabel="Re λ", ylabel="Im λ")
     parts.set(xlabel=name, ylabel="Re λ")
 
@@ -33,7 +45,7 @@ def plot_curves(
     plane.add_collection(lines)
     values = branches[present]
     plane.scatter(values.real, values.imag, s=6, c=along[np.nonzero(present)[0]], norm=norm)
-    figure.colorbar(lines, ax=plane, label=name)
+    plane.figure.colorbar(lines, ax=plane, label=name)
     size = np.abs(values).max(initial=0)
     if np.abs(values.imag).max(initial=0) < FLAT * size:
         plane.set_ylim(-MARGIN * size, MARGIN * size)
@@ -42,5 +54,6 @@ def plot_curves(
 
     count = branches.shape[1]
     title = f"{count or 'No'} curve{'' if count == 1 else 's'}"
-    figure.suptitle(title if complete else f"{title} found: the sweep is incomplete")
+    entitle = figure.suptitle if axes is None else plane.set_title
+    entitle(title if complete else f"{title} found: the sweep is incomplete")
     return figure

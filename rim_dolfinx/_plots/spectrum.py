@@ -32,6 +32,8 @@ FONT, CHARACTER, LINE = 8, 7.5, 9
 MARK = 3
 # More marks than this are drawn smaller.
 CROWD = 60
+# A straight line in λ is drawn in k as so many pieces.
+PIECES = 64
 
 
 class NotebookFigure(Figure):
@@ -43,24 +45,54 @@ class NotebookFigure(Figure):
         return image.getvalue()
 
 
+def figure_of(axes: Axes) -> Figure:
+    """The whole figure, even of axes in a subfigure."""
+    if not isinstance(axes, Axes):
+        raise TypeError(f"ax must be matplotlib's Axes, not {type(axes).__name__}")
+    return axes.figure.figure
+
+
 def plot_spectrum(
-    eigenvalues: np.ndarray, outline: np.ndarray, boxes: Sequence[Any], complete: bool
+    eigenvalues: np.ndarray,
+    outline: np.ndarray,
+    boxes: Sequence[Any],
+    complete: bool,
+    given: Axes | None = None,
+    in_k: bool = False,
 ) -> Figure:
     """Draw eigenvalues, a region's outline, and boxes that have `re`, `im` and a `verdict`."""
-    figure = NotebookFigure(figsize=(8, 5), layout="constrained")
-    axes = figure.add_subplot(xlabel="Re λ", ylabel="Im λ")
+    axes = (
+        NotebookFigure(figsize=(8, 5), layout="constrained").add_subplot()
+        if given is None
+        else given
+    )
+    figure = figure_of(axes)
+    axes.set(xlabel=f"Re {'k' if in_k else 'λ'}", ylabel=f"Im {'k' if in_k else 'λ'}")
     values, multiplicities = np.unique(eigenvalues, return_counts=True)
+    if in_k:
+        values, outline = np.sqrt(values + 0j), _root_of_line(outline)
 
-    corners = _draw_boxes(axes, boxes)
+    corners = _draw_boxes(axes, boxes, in_k)
     axes.plot(outline.real, outline.imag, color="black", linewidth=1, label="region")
     _mark(axes, values, multiplicities)
-    _frame(axes, np.concatenate([outline, corners]))
+    _frame(axes, np.concatenate([outline[~np.isnan(outline)], corners]))
     _label(axes, values, multiplicities)
 
     count = len(eigenvalues)
     title = f"{count or 'No'} eigenvalue{'' if count == 1 else 's'}"
     axes.set_title(title if complete else f"{title} found: the search is incomplete")
-    figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize="small")
+    if given is None:
+        figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize="small")
+    else:
+        # Below the axis's label, where it hides no eigenvalue.
+        axes.legend(
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            borderaxespad=4,
+            ncols=3,
+            frameon=False,
+            fontsize="small",
+        )
     return figure
 
 
@@ -72,7 +104,7 @@ def mark_measured(figure: Figure, values: np.ndarray) -> Figure:
     return figure
 
 
-def _draw_boxes(axes: Axes, examined: Sequence[Any]) -> np.ndarray:
+def _draw_boxes(axes: Axes, examined: Sequence[Any], in_k: bool) -> np.ndarray:
     """Draw the boxes by verdict, and return all their corners."""
     drawn = [np.empty(0, dtype=complex)]
     for verdict, style in BOX_STYLES.items():
@@ -82,13 +114,42 @@ def _draw_boxes(axes: Axes, examined: Sequence[Any]) -> np.ndarray:
         re = np.array([box.re for box in boxes])[:, [0, 1, 1, 0]]
         im = np.array([box.im for box in boxes])[:, [0, 0, 1, 1]]
         label = f"{verdict} ({len(boxes)})"
-        axes.add_collection(PolyCollection(list(np.dstack([re, im])), label=label, **style))
-        drawn.append((re + 1j * im).ravel())
+        shapes, centres = list(re + 1j * im), (re + 1j * im).mean(axis=1)
+        if in_k:
+            shapes, centres = (
+                [part for box in shapes for part in _root_of_box(box)],
+                np.sqrt(centres),
+            )
+        polygons = [np.column_stack([shape.real, shape.imag]) for shape in shapes]
+        axes.add_collection(PolyCollection(polygons, label=label, **style))
+        drawn += shapes
         if verdict == "unresolved":
             # These must be seen even when they are flat or smaller than a pixel.
             red = style["edgecolor"]
-            axes.plot(re.mean(axis=1), im.mean(axis=1), "x", color=red, markersize=9, zorder=4)
+            axes.plot(centres.real, centres.imag, "x", color=red, markersize=9, zorder=4)
     return np.concatenate(drawn)
+
+
+def _divided(line: np.ndarray) -> np.ndarray:
+    return np.append(np.linspace(line[:-1], line[1:], PIECES, endpoint=False).T, line[-1])
+
+
+def _root_of_line(line: np.ndarray) -> np.ndarray:
+    """With a gap where it crosses the negative real axis, at which the square root jumps."""
+    points = _divided(line) + 0j
+    jumps = np.flatnonzero(np.diff(points.imag < 0) & (points[1:].real < 0))
+    return np.insert(np.sqrt(points), jumps + 1, np.nan)
+
+
+def _root_of_box(corners: np.ndarray) -> list[np.ndarray]:
+    """In two parts, if it lies across the negative real axis."""
+    ring = np.append(corners, corners[0])
+    if ring.real.min() >= 0 or ring.imag.min() >= 0:
+        return [np.sqrt(_divided(ring) + 0j)]
+    upper, lower = (
+        np.sqrt(_divided(ring.real + 1j * np.maximum(sign * ring.imag, 0)) + 0j) for sign in (1, -1)
+    )
+    return [lower.conj(), upper] if ring.imag.max() > 0 else [lower.conj()]
 
 
 def _mark(axes: Axes, values: np.ndarray, multiplicities: np.ndarray) -> None:

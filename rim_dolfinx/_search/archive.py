@@ -65,7 +65,7 @@ def members(vector: Any) -> list[Any]:
 
 def save(result: Result, path: Path) -> None:
     """Replace the file only once the new one is whole. Collective, if the vectors are shared."""
-    comm = _comm_of(result)
+    comm = comm_of(result)
     with ExitStack() as stack:
         stream = None
         with on_every_rank(comm):
@@ -81,7 +81,7 @@ def write(result: Result, stream: BinaryIO | None, notes: Mapping[str, str] | No
     """Write the file, and any texts as notes, where there is a stream. Collective, likewise."""
     import h5py
 
-    comm = _comm_of(result)
+    comm = comm_of(result)
     with ExitStack() as stack:
         file = None
         with on_every_rank(comm):
@@ -106,7 +106,8 @@ def _shares(result: Result) -> list[Share]:
     return [share_of(member) for vector in result.eigenvectors[:1] for member in members(vector)]
 
 
-def _comm_of(result: Result) -> MPI.Intracomm:
+def comm_of(result: Result) -> MPI.Intracomm:
+    """The ranks that share its vectors."""
     return next((share.comm for share in _shares(result)), MPI.COMM_SELF)
 
 

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import html
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._regions import Box, Region
 from rim_dolfinx._search import table
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # A report names this many unresolved boxes; `Result.unresolved` has them all.
@@ -112,11 +114,35 @@ class Result:
         """Whether every box was shown empty or resolved."""
         return not self.unresolved
 
-    def plot(self) -> Figure:
-        """A matplotlib figure of the boxes and eigenvalues."""
+    def plot(self, ax: Axes | None = None, *, k: bool = False) -> Figure:
+        """A matplotlib figure of the boxes and eigenvalues.
+
+        Args:
+            ax: The axes to draw on, in place of a new figure's.
+            k: Whether to draw the plane of the wave number k = √λ, in place of that of λ.
+        """
         from rim_dolfinx._plots.spectrum import plot_spectrum
 
-        return plot_spectrum(self.eigenvalues, self._region._outline(), self.boxes, self.complete)
+        outline = self._region._outline()
+        return plot_spectrum(self.eigenvalues, outline, self.boxes, self.complete, ax, k)
+
+    def plot_modes(
+        self, modes: int | Iterable[int] | None = None, ax: Axes | Sequence[Axes] | None = None
+    ) -> Figure | None:
+        """A matplotlib figure of eigenfunctions on a plane mesh, each field on its own scale.
+
+        Call it on every rank. The first gets the figure, and the others None.
+
+        Args:
+            modes: Indices into `eigenvectors`. None means the first 12.
+            ax: The axes to draw on: one for each field of a real mode, and two for each field of a
+                complex one.
+        """
+        from rim_dolfinx._plots.modes import plot_modes
+        from rim_dolfinx._search.archive import comm_of
+
+        with on_every_rank(comm_of(self)):
+            return plot_modes(self.eigenvalues, self.eigenvectors, modes, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all of the result to one HDF5 file, which `load` opens on any number of ranks.

@@ -7,8 +7,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import scipy.sparse
+from matplotlib.figure import Figure
 
 import rim_dolfinx as rim
+from rim_dolfinx._plots.curves import plot_curves
 
 SQUARE = rim.Rectangle(re=(0, 4), im=(-2, 2))
 
@@ -99,3 +101,29 @@ def test_the_figure_saves_and_displays_without_global_state(tmp_path):
     assert (tmp_path / "spectrum.pdf").read_bytes().startswith(b"%PDF")
     assert figure._repr_png_().startswith(b"\x89PNG")
     assert (matplotlib.rcParams, plt.get_fignums()) == (settings, figures)
+
+
+def test_the_plane_of_k_on_the_user_s_axes():
+    result = rim.solve(with_spectrum([4, 3 + 4j, -9]), rim.Rectangle(re=(-16, 16), im=(-5, 5)))
+    figure = Figure()
+    left, right = figure.subplots(1, 2)
+    assert result.plot(right, k=True) is figure
+    assert not left.has_data() and not figure.legends
+    assert right.get_xlabel() == "Re k"
+    np.testing.assert_allclose(marks(right)["eigenvalue"], [3j, 2 + 1j, 2], atol=1e-9)
+    # The region's edge is that of the rectangle, and does not jump from one root to the other.
+    edge = marks(right)["region"]
+    squares = edge[~np.isnan(edge)] ** 2
+    np.testing.assert_allclose(np.maximum(abs(squares.real) / 16, abs(squares.imag) / 5), 1)
+    assert np.nanmax(abs(np.diff(edge))) < 0.2
+    paths = [path for shapes in right.collections for path in shapes.get_paths()]
+    for point, covered in [((0.1, 3), True), ((0.1, -3), True), ((3, 0.1), True), ((3, 3), False)]:
+        assert any(path.contains_point(point) for path in paths) == covered
+
+
+def test_curves_on_the_user_s_axes():
+    axes = Figure().subplots(2, 1)
+    plot_curves(np.arange(3.0), np.array([[1], [2 + 1j], [4]]), True, axes=axes)
+    assert axes[1].lines[0].get_ydata().tolist() == [1, 2, 4]
+    with pytest.raises(ValueError, match="a pair of axes"):
+        plot_curves(np.arange(3.0), np.ones((3, 1)), True, axes=axes[0])

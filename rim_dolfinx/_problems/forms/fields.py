@@ -11,11 +11,13 @@ import ufl
 from dolfinx import fem, la
 
 from rim_dolfinx._parallel.collective import on_every_rank
+from rim_dolfinx._plots.samples import samples_of
 from rim_dolfinx._problems.base import Columns
 from rim_dolfinx._problems.constraints.boundary import bounding_box
 from rim_dolfinx._problems.embedding import Embedding
 from rim_dolfinx._problems.forms.assembly import assembled
 from rim_dolfinx._problems.forms.blocks import l2_blocks
+from rim_dolfinx._problems.forms.sampling import sample
 from rim_dolfinx._problems.forms.transfer import cell_tables, element_name, orient, transfer_matrix
 from rim_dolfinx._problems.numbering import Numbering
 from rim_dolfinx._problems.products import Multiplier
@@ -111,6 +113,9 @@ class Fields:
                 functions.append(function)
             made.append(tuple(functions) if self.blocked else functions[0])
         return made[0] if len(made) == 1 else tuple(made)
+
+
+samples_of.register(fem.Function, sample)
 
 
 @share_of.register(fem.Function)
