@@ -142,7 +142,7 @@ TREES = {
     "systemd's soft limit": (
         "0::/user.slice/a:b.scope",
         ("/", "cgroup2 cgroup2 rw"),
-        {"user.slice/memory.max": 5 * GB, "user.slice/a:b.scope/memory.high": 3 * GB},
+        {"user.slice/memory.max": 3 * GB, "user.slice/a:b.scope/memory.high": GB},
     ),
 }
 
