@@ -1,6 +1,6 @@
 """Assemble a benchmark problem and save it: `python -m benchmarks.assemble NAME CELLS FOLDER`.
 
-All the matrices are real, so both PETSc builds read the same files.
+Matrices are saved as real wherever they are, so that both PETSc builds read the same files.
 """
 
 import pkgutil
@@ -13,8 +13,16 @@ from scipy import sparse
 # The functions in each module of `benchmarks.problems`.
 PROBLEMS = {
     "transmission": ("square", "cube", "strip", "speck", "bubble", "faint"),
-    "scalar": ("laplacian", "convection", "membrane", "cavity_2d", "cavity_3d"),
-    "structures": ("beam", "ruler", "electron_ev", "electron_joules", "waveguide", "maxwell"),
+    "scalar": ("laplacian", "convection", "membrane", "cavity_2d", "cavity_3d", "crystal"),
+    "structures": (
+        "beam",
+        "block",
+        "ruler",
+        "electron_ev",
+        "electron_joules",
+        "waveguide",
+        "maxwell",
+    ),
     "flow": ("wake",),
     "nlevp": ("gun", "sandwich"),
 }
@@ -31,7 +39,8 @@ def save(matrices, folder):
     folder.mkdir(parents=True, exist_ok=True)
     for j, matrix in enumerate(matrices):
         starts, columns, values = _rows(matrix)
-        for part, array in {"starts": starts, "columns": columns, "values": values.real}.items():
+        values = values if values.imag.any() else values.real
+        for part, array in {"starts": starts, "columns": columns, "values": values}.items():
             np.save(folder / f"{part}{j}.npy", array)
     # Written last, so that an interrupted run leaves nothing that looks finished.
     (folder / "count").write_text(str(len(matrices)))

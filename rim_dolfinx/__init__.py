@@ -34,6 +34,7 @@ if _typing.TYPE_CHECKING:
     from rim_dolfinx._regions import Rectangle as Rectangle
     from rim_dolfinx._search import IncompleteWarning as IncompleteWarning
     from rim_dolfinx._search import Result as Result
+    from rim_dolfinx._search import extreme as extreme
     from rim_dolfinx._search import indicator as indicator
     from rim_dolfinx._search import locate as locate
     from rim_dolfinx._search import nearest as nearest
@@ -58,6 +59,7 @@ _MODULE_OF = {
     "TransmissionEigenproblem": "_problems",
     "IncompleteWarning": "_search",
     "Result": "_search",
+    "extreme": "_search",
     "indicator": "_search",
     "locate": "_search",
     "nearest": "_search",

@@ -14,16 +14,23 @@ from tests.differential.structures import assembled, elastic
 from tests.solvers import structures
 
 
-def beam(cells):
-    """A steel cantilever of 2 × 0.2 × 0.1 m, in quadratic tetrahedra."""
-    divisions = [cells, max(1, 3 * cells // 20), max(1, 3 * cells // 40)]
-    block = mesh.create_box(MPI.COMM_SELF, [[0, 0, 0], [2, 0.2, 0.1]], divisions)
-    space = fem.functionspace(block, ("Lagrange", 2, (3,)))
+def _cantilever(sides, divisions):
+    """Of steel, in quadratic tetrahedra."""
+    solid = mesh.create_box(MPI.COMM_SELF, [[0, 0, 0], sides], divisions)
+    space = fem.functionspace(solid, ("Lagrange", 2, (3,)))
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
     energy = elastic(ufl.sym(ufl.grad(u)), ufl.sym(ufl.grad(v)))
     root = np.repeat(space.tabulate_dof_coordinates()[:, 0] < 1e-9, 3)
     stiffness, mass = assembled([energy * ufl.dx, ufl.inner(u, v) * ufl.dx], root)
     return 208e9 * stiffness, 7850 * mass
+
+
+def beam(cells):
+    return _cantilever([2, 0.2, 0.1], [cells, max(1, 3 * cells // 20), max(1, 3 * cells // 40)])
+
+
+def block(cells):
+    return _cantilever([1, 0.5, 0.3], [cells, cells // 2, round(0.3 * cells)])
 
 
 def ruler(_):

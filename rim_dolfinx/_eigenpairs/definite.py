@@ -162,7 +162,7 @@ def _arithmetic(modes: Modes, depth: int) -> np.ndarray:
 def _grouped(
     modes: Modes, errors: np.ndarray, drifts: np.ndarray, standard: Standard, beyond: np.ndarray
 ) -> list[Eigenvalue]:
-    """Values that only rounding may have parted are one, and so are those that it moved off zero."""
+    """Values that only rounding may have parted are one, as are those that it moved off zero."""
     operator, values, roundings = modes.operator, modes.values, ROUNDING * modes.sensitivities
     moduli = np.abs(values)
     # Rounding at the size of the largest entries also splits values, if only slightly.

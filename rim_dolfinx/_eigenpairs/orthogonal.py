@@ -61,10 +61,12 @@ def scale_to_unit_mass(
         mass = -rows.sum(np.vdot(x, halo.multiply(0, x[:, None])))
         size = rows.sum(np.vdot(abs(x), halo.magnitudes(0, abs(x[:, None]))))
         if not (mass.real > SLACK * ROUNDING * size and abs(mass.imag) <= GOOD**2 * size):
-            value, mass = (z if z.imag else z.real for z in (values[i], complex(mass)))
+            value, share = (
+                z if z.imag else z.real for z in (values[i], complex(mass / (size or 1)))
+            )
             raise ValueError(
                 f"normalization 'mass' needs xᴴBx > 0, but the mode of {value:.6g} has "
-                f"{mass / (size or 1):.2g} times |x|ᵀ|B||x|; leave normalization out"
+                f"{share:.2g} times |x|ᵀ|B||x|; leave normalization out"
             )
         columns[i] = x / np.sqrt(mass.real)
         if left:

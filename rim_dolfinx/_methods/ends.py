@@ -1,4 +1,4 @@
-"""An end of a general spectrum: bound it by a disc, and search the part of that disc that matters."""
+"""An end of a general spectrum: bound it by a disc, and search the part that matters."""
 
 import math
 from collections.abc import Callable

@@ -20,7 +20,7 @@ type Columns = Iterator[tuple[np.ndarray, np.ndarray | None]]
 class Eigenvectors(Protocol):
     """The way from a problem's unknowns to the eigenvectors that the user gets, and back."""
 
-    def __call__(self, columns: Columns) -> tuple[list[Any], list[Any]]:
+    def __call__(self, columns: Columns, keep_norms: bool) -> tuple[list[Any], list[Any]]:
         """The right and the left ones, scaled so that each pair's product stays the same."""
 
     def unknowns(self, eigenvector: Any) -> np.ndarray:
@@ -60,7 +60,7 @@ class Eigenproblem:
             discretisation.lone_rows.explain(function)
 
     def _eigenvectors(
-        self, columns: list[np.ndarray], left: list[np.ndarray]
+        self, columns: list[np.ndarray], left: list[np.ndarray], keep_norms: bool = False
     ) -> tuple[list[Any], list[Any]]:
         """The user's right eigenvectors, normalised and phased, and the left ones. Collective.
 
@@ -68,11 +68,13 @@ class Eigenproblem:
             columns: This rank's rows of each eigenvector. The list is emptied along the way, so
                 that the answer is never in memory twice.
             left: Likewise, of the left eigenvectors; empty if they are not wanted.
+            keep_norms: Whether only their phase is to be fixed.
         """
         if not columns:
             return [], []
         return self._discretisation.eigenvectors(
-            (columns.pop(0), left.pop(0) if left else None) for _ in range(len(columns))
+            ((columns.pop(0), left.pop(0) if left else None) for _ in range(len(columns))),
+            keep_norms,
         )
 
     def _deflation(self) -> Deflation | None:

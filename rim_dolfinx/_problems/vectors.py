@@ -55,7 +55,7 @@ class _Rows(ABC):
         self._rows = rows
         self._embedding = embedding
 
-    def __call__(self, columns: Columns) -> tuple[list[Any], list[Any]]:
+    def __call__(self, columns: Columns, keep_norms: bool) -> tuple[list[Any], list[Any]]:
         # Positive, so that ground states are, and without a pattern that a mode could cancel.
         probe = np.exp(np.sin(np.arange(self._rows.start, self._rows.stop, dtype=float) ** 2))
         eigenvectors, lefts = [], []
@@ -63,6 +63,7 @@ class _Rows(ABC):
             column = self._whole(column)
             square, overlap = complex(np.vdot(column, column)), complex(probe @ column)
             factor = normalising_factor(self._comm, square, overlap)
+            factor /= abs(factor) if keep_norms else 1
             eigenvectors.append(self._vector(column * factor))
             if left is not None:
                 lefts.append(self._vector(self._whole(left) / factor.conjugate()))

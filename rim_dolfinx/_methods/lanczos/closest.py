@@ -13,7 +13,7 @@ from rim_dolfinx._methods.lanczos.slicing import OFF_CENTRE, TOO_NEAR, Slice, Sl
 from rim_dolfinx._methods.lanczos.space import LanczosSpace, Ritz
 from rim_dolfinx._shifted.matrix_function import FINITE_RANGE
 
-# An interval ends this far beyond its last eigenvalue, relatively: past every tie, and its rounding.
+# An interval ends this far beyond its last eigenvalue, relatively: past ties and rounding.
 CLEARANCE = 10 * GOOD
 # From this many times as far as they are spread, eigenvalues are slow to part.
 TOO_FAR = 4.0
@@ -107,7 +107,7 @@ class Closest:
 
     def _converge(self, space: LanczosSpace) -> tuple[Ritz, float, float] | float | None:
         """The Ritz pairs, how far the wanted ones reach and a margin; or a better shift."""
-        size = 4 * space.width
+        size = 4.0 * space.width
         while space.grow(size):
             ritz = space.ritz(self.slicer.standard.digits)
             distances = self._distances(ritz.values)

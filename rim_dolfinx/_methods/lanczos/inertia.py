@@ -10,7 +10,6 @@ import math
 from bisect import bisect_left, insort
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -35,7 +34,8 @@ class UncountableError(ArithmeticError):
     """It applies, but rounding or a large multiple eigenvalue is in its way."""
 
 
-class Point(NamedTuple):
+@dataclass(frozen=True, order=True)
+class Point:
     """A place clear of the spectrum, and the eigenvalues from σ₀ up to it; negative below σ₀."""
 
     place: float
@@ -74,7 +74,7 @@ class Inertia:
         for sign, (low, high) in ranges.items():
             side = 1.0 if high == math.inf else -1.0
             places = [0.0, side * reach / 4, near + side * reach, side * operator.forecast.top]
-            places = places[:1] + [(low + high) / 2] if math.isfinite(high - low) else places
+            places = [0.0, (low + high) / 2] if math.isfinite(high - low) else places
             trials += [(rank, sign, z) for rank, z in enumerate(places) if low < z < high]
         for _, sign, place in sorted(trials):
             negatives, noise = _negative_pivots(solver, np.array([1.0, place]), sign)
@@ -107,7 +107,7 @@ class Inertia:
 
     def count(self, place: float, step: float) -> Point:
         """The same, but with no factorization between two points of equal count."""
-        above = bisect_left(self.points, (place, -math.inf))
+        above = bisect_left(self.points, place, key=lambda point: point.place)
         if above < len(self.points):
             known = self.points[above]
             if known.place == place or (above and self.points[above - 1].count == known.count):

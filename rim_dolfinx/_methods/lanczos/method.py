@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -52,8 +53,8 @@ def search_definite(job: Job, request: Request, operator: Operator) -> Findings 
         groups, (solver,) = solvers.groups, solvers.take(1)
         with groups.apart():
             first = None if groups.index else Inertia.of(solvers, solver, near, reach)
-        origin, sign, points = groups.collect(first and (first.origin, first.sign, first.points))[0]
-        inertia = first or Inertia(solver, origin, sign, points)
+        known: Any = groups.collect(first and (first.origin, first.sign, first.points))[0]
+        inertia = first or Inertia(solver, *known)
         region = request if isinstance(request, Region) else None
         slicer = Slicer(job, solvers, inertia, replace(job.standard, region=region))
         if isinstance(request, Region):
@@ -84,8 +85,8 @@ def _in_region(slicer: Slicer, region: Region) -> Findings | None:
         return None
     found = job.with_deflated(region, found)
     boxes = _boxes(box, slices, [one.value.real for one in found])
-    if reason := job.excess(found):
-        boxes.append(ExaminedBox.of(box, "unresolved", reason))
+    if excess := job.excess(found):
+        boxes.append(ExaminedBox.of(box, "unresolved", excess))
     return Findings(region, found, boxes, "inertia")
 
 

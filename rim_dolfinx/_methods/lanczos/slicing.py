@@ -134,7 +134,7 @@ class Slicer:
         return slices
 
     def checked(self, space: LanczosSpace, ritz: Ritz, one: Slice) -> list[Eigenvalue] | None:
-        """The slice's eigenvalues from its converged Ritz pairs; None unless all have their digits."""
+        """The slice's eigenvalues from its Ritz pairs; None unless all have their digits."""
         inside, standard = one.holds(ritz.values), self.standard
         modes = space.modes(ritz, inside & ritz.converged)
         try:
@@ -196,7 +196,7 @@ class Slicer:
 
     def _attempt(self, one: Slice) -> list[Eigenvalue] | float:
         (low, high), solver = one.ends, self.inertia.solver
-        # From an end the space grows twice as large, which is still less than a solid's factor costs.
+        # From an end the space grows twice as large, which costs less than a solid's factor.
         dear = solver.factor.operations > 2000 * self.operator.rows.size * (one.count + 30)
         held = dear and solver.factor.ready and solver.weights[0] and solver.weights[1] == high
         for attempt in range(3):

@@ -45,7 +45,7 @@ class Fields:
     embeddings: Mapping[str, Embedding]
     blocked: bool
 
-    def __call__(self, columns: Columns) -> tuple[list[Any], list[Any]]:
+    def __call__(self, columns: Columns, keep_norms: bool) -> tuple[list[Any], list[Any]]:
         spaces, dofs = self.numbering.spaces, self.numbering.rows
         mass = assembled(l2_blocks(spaces), self.numbering)
         gram = Multiplier(checked(mass, dofs.comm, "the L² product"), dofs)
@@ -62,6 +62,7 @@ class Fields:
                 square += part @ (gram @ part)
                 overlap += unit * np.pi**-j * (probe @ part)
             factor = normalising_factor(dofs.comm, square, overlap)
+            factor /= abs(factor) if keep_norms else 1
             eigenvectors.append(self._functions([factor * x for x in fields]))
             if left is not None:
                 fields = [
