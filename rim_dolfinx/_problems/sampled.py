@@ -30,8 +30,8 @@ class _WholeArrays:
     """Every rank holds the whole of each column, whose length only the first one tells."""
 
     def __call__(self, columns: Columns, keep_norms: bool) -> tuple[list[Any], list[Any]]:
-        first = next(columns, keep_norms)
-        return Arrays(MPI.COMM_SELF, range(len(first[0])))(chain([first], columns))
+        first = next(columns)
+        return Arrays(MPI.COMM_SELF, range(len(first[0])))(chain([first], columns), keep_norms)
 
     def unknowns(self, eigenvector: Any) -> np.ndarray:
         return np.array(eigenvector, dtype=complex)

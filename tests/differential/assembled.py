@@ -29,6 +29,7 @@ class AssembledCase:
     outline: Outline
     note: str
     target: complex = 0
+    definite: bool = False
 
     @property
     def count(self):
@@ -55,6 +56,8 @@ class AssembledCase:
         fault = judge.faulty_bounds(answer, truth, doubts, 8 * self.moved[wanted])
         if not fault and result.complete and len(answer.values) != len(truth):
             fault = f"{len(answer.values)} values where there are {len(truth)}"
+        if not fault and self.definite and len(result.eigenvectors):
+            fault = judge.faulty_angles(self.matrices[1], np.column_stack(result.eigenvectors))
         looseness = judge.looseness(answer, truth, doubts)
         if fault:
             return judge.WRONG, fault, looseness
@@ -92,5 +95,6 @@ def generate(family, rng):
         outline = Outline.through("rectangle", corners)
     else:
         first = 0
+    definite = family != "saddle_points" and abs(a - a.T).max() <= 1e-14 * abs(a).max()
     note = f"{note}; {a.shape[0]:,} unknowns, {outline.region()}"
-    return AssembledCase([a, b], values, doubts, moved, first, outline, note)
+    return AssembledCase([a, b], values, doubts, moved, first, outline, note, definite=definite)

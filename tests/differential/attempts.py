@@ -9,15 +9,34 @@ from tests.differential import judge
 from tests.differential.assembled import AssembledCase
 from tests.differential.case import TOL
 
-PRODUCT = ("krylov", "contour", "nearest")
+PRODUCT = ("auto", "krylov", "contour", "nearest", "extreme")
+ENDS = ("largest", "rightmost", "leftmost", "positive")
 PEER = "ciss"
 # Its default, with which it refuses smaller matrices.
 CISS_MOMENTS = 8
 
 
+def _is_hermitian(matrices):
+    return len(matrices) == 2 and all(
+        abs(m - m.conj().T).max() <= 1e-9 * abs(m).max() for m in matrices
+    )
+
+
+def end_of(solver, case):
+    """Which end `extreme` is asked for; None for the other solvers."""
+    return ENDS[(case.count + case.spectrum.size) % len(ENDS)] if solver == "extreme" else None
+
+
 def applies(solver, case):
+    if solver == "auto":  # elsewhere it is the Krylov path
+        assembled = isinstance(case, AssembledCase)
+        return _is_hermitian(case.matrices if assembled else case.spectrum.matrices)
     if isinstance(case, AssembledCase):
-        return solver in PRODUCT
+        return solver in PRODUCT and solver != "extreme"
+    if solver == "extreme":
+        spectrum = case.spectrum
+        bounded = len(spectrum.values) == spectrum.size * (len(spectrum.matrices) - 1)
+        return case.count > 0 and not spectrum.functions and (bounded or case.definite)
     if solver == "nearest":
         return case.count > 0
     if solver == PEER:
@@ -35,6 +54,8 @@ def run_product(solver, case, seed):
         warnings.simplefilter("always")
         if solver == "nearest":
             result = rim.nearest(case.problem(), case.count, target=case.target, seed=seed)
+        elif solver == "extreme":
+            result = rim.extreme(case.problem(), case.count, end_of(solver, case), seed=seed)
         else:
             result = rim.solve(case.problem(), case.outline.region(), method=solver, seed=seed)
     warned = any(issubclass(warning.category, rim.IncompleteWarning) for warning in caught)
@@ -56,9 +77,10 @@ def judge_result(solver, case, result):
         np.column_stack(list(result.eigenvectors)) if len(result.eigenvalues) else None,
         result.error_bounds,
     )
-    verdict, reason = (judge.judge_nearest if solver == "nearest" else judge.judge_region)(
-        case, answer
-    )
+    if solver in ("nearest", "extreme"):
+        verdict, reason = judge.judge_nearest(case, answer, end_of(solver, case))
+    else:
+        verdict, reason = judge.judge_region(case, answer)
     truth, doubts = case.stored_values(answer.values)
     zero = 2 * (
         (case.unscaled and replace(case, spectrum=case.unscaled, unscaled=None)) or case
@@ -134,10 +156,11 @@ def attempt(solver, case, seed):
 
 
 def measured_attempt(solver, case, seed):
-    """(verdict, reason, how loose each bound is)."""
+    """(verdict, reason, how loose each bound is, whether MUMPS had to stand in for the kernel)."""
     if solver != PEER:
-        return judge_result(solver, case, run_product(solver, case, seed))
+        result = run_product(solver, case, seed)
+        return *judge_result(solver, case, result), result.stats.backends == ("native", "petsc")
     answer = run_ciss(case)
     if not answer.complete:
-        return judge.INCOMPLETE, "not converged", []
-    return *judge.judge_region(case, answer, lenient=True), []
+        return judge.INCOMPLETE, "not converged", [], False
+    return *judge.judge_region(case, answer, lenient=True), [], False

@@ -36,6 +36,8 @@ class Case:
         count, target: What to ask of `nearest`; a count of 0 where it does not apply.
         unscaled: The same problem before its rows and columns were scaled badly.
         holomorphic: False if a pole is in or near the region.
+        definite: Whether it is a definite pencil, whose modes must be orthogonal in B.
+        skip_zero: Whether it has a kernel, which its values leave out.
     """
 
     spectrum: Spectrum
@@ -44,6 +46,8 @@ class Case:
     target: complex = 0
     unscaled: Spectrum | None = None
     holomorphic: bool = True
+    definite: bool = False
+    skip_zero: bool = False
 
     @property
     def values(self):
@@ -129,7 +133,8 @@ class Case:
             return rim.NonlinearEigenproblem(list(zip(spectrum.functions, matrices, strict=True)))
         if not spectrum.linear:
             return rim.PolynomialEigenproblem(matrices)
-        return rim.LinearEigenproblem(matrices[0], None if spectrum.standard else -matrices[1])
+        b = None if spectrum.standard else -matrices[1]
+        return rim.LinearEigenproblem(matrices[0], b, skip_zero=self.skip_zero)
 
 
 def _perturbation_radii(spectrum, reach):

@@ -290,6 +290,99 @@ def awkward_functions(rng, outline, real):
     return replace(case, count=0)
 
 
+def _real_values(rng, outline, count):
+    """Real eigenvalues, with close and multiple ones, some on edges and where slices are cut."""
+    values = list(_scatter(rng, outline, count, real=False).real)
+    ends = outline.point_at(np.array([0, 1, 0.5, 0.5309017, 0.51545085]), 0.5).real
+    for site in rng.choice([*ends, *values[:5], 0], rng.integers(4)):
+        gap = rng.choice([0, 10 ** -rng.uniform(6, 12)])
+        values += list(site + gap * np.arange(rng.choice([1, 2, 3, 6, 9, 14])))
+    return np.array(values)
+
+
+def _on_the_axis(outline):
+    return outline.mapped(1, -1j * outline.center.imag)
+
+
+def definite(rng, outline, real):
+    """A Hermitian definite pencil, whose B is definite, singular or indefinite, and of either sign."""
+    outline = _on_the_axis(outline)
+    values = _real_values(rng, outline, _size(rng))
+    origin = rng.choice([-np.inf, -np.inf, values.min() - 1, 0.0, outline.center.real + 1 / 64])
+    values = np.append(values[values != origin], values.max() + 1)
+    b = np.sign(values - origin) * 2.0 ** rng.integers(-2, 3, len(values))
+    infinite = rng.choice([0, 0, 1, len(values)])
+    a, b = np.append(values * b, np.ones(infinite)), np.append(b, np.zeros(infinite))
+    core = spectra.hermitian_diagonal(*rng.choice([1, 1, -1]) * np.array([a, b]))
+    return Case(spectra.disguised(rng, core, real, "hermitian"), outline, definite=True)
+
+
+def many_modes(rng, outline, real):
+    """So many real values in the region that it is cut into slices."""
+    outline = _on_the_axis(outline)
+    inside = _on_grid(
+        outline.point_at(rng.random(rng.integers(130, 300)) ** rng.choice([1, 4]), 0.5).real
+    )
+    values = np.append(inside, _real_values(rng, outline, 60))
+    core = spectra.hermitian_diagonal(values, np.ones(len(values)))
+    count = int(rng.integers(100, len(values)))
+    return Case(spectra.disguised(rng, core, real, "hermitian"), outline, count, definite=True)
+
+
+def sixfold(rng, outline, real):
+    spectrum = spectra.graded_tensor_mesh(rng.integers(4, 8), rng.uniform(1, 3))
+    values = np.sort(spectrum.values.real)
+    ends = np.sort(rng.choice([0, *values[:60], *(1.01 * values[:60])], 2, replace=False))
+    outline = Outline.rectangle(ends.mean(), max(np.ptp(ends) / 2, 1), rng.choice([0, 1]))
+    return Case(spectrum, outline, definite=True)
+
+
+def almost_definite(rng, outline, real):
+    """Hermitian with complex pairs, or short of Hermitian by 10⁻¹⁰."""
+    outline = _on_the_axis(outline)
+    values = _scatter(rng, outline, _size(rng), real=False).real
+    if rng.random() < 0.5:
+        pairs = outline.random_points(rng, 2).real + 1j * outline.size * 10 ** -rng.uniform(1, 5, 2)
+        core = spectra.jordan_form(_simple([*values, *_on_grid(pairs)]), real=True, symmetric=True)
+        return Case(spectra.disguised(rng, core, real, "hermitian"), outline)
+    site = outline.center.real + 1 / 8
+    core = spectra.jordan_form(_simple([*values, site + 1e-10j * max(abs(site), 1)]), real=True)
+    return Case(spectra.disguised(rng, core, real, "congruent"), outline)
+
+
+def far_targets(rng, outline, real):
+    """`nearest` for a target up to 10³⁰ beyond the spectrum."""
+    case = rng.choice([plain, definite, polynomial])(rng, outline, real)
+    direction = rng.choice([1, -1, 1j, np.exp(2j * np.pi * rng.random())])
+    distance = (1 + np.abs(case.values).max(initial=0)) * 10 ** rng.choice([1, 2, 4, 8, 30])
+    return replace(case, target=complex(distance * direction))
+
+
+def too_few(rng, outline, real):
+    """`nearest` for more eigenvalues than are finite."""
+    values = _scatter(rng, outline, rng.integers(1, 40), real=False).real
+    blocks = _simple(values) + [(np.inf, 1)] * rng.integers(3, 30)
+    structure = rng.choice(["hermitian", "hermitian", "general"])
+    spectrum = spectra.disguised(
+        rng, spectra.jordan_form(blocks, real), real, structure, exact=True
+    )
+    return Case(spectrum, outline, len(values) + int(rng.integers(1, 4)))
+
+
+def soft_modes(rng, outline, real):
+    """Beside a skipped kernel, values up to 10⁹ times smaller than the rest."""
+    soft = 2.0 ** -rng.integers(7, 30, rng.integers(1, 4)) * rng.choice([1, 1, -1, 1j])
+    others = _scatter(rng, outline, _size(rng), real)
+    blocks = _simple([*soft, *others[others != 0], *np.zeros(rng.choice([1, 3, 20]))])
+    spectrum = spectra.random_pencil(rng, blocks, real, exact=True)
+    kept = spectrum.values != 0
+    parts = {name: getattr(spectrum, name)[kept] for name in ("values", "orders", "gains")}
+    around = rng.choice(
+        [Outline("disc", 0j, 2.0), Outline("disc", soft[0], abs(soft[0]) / 2), outline]
+    )
+    return Case(replace(spectrum, **parts), around, skip_zero=True)
+
+
 FAMILIES = {
     family.__name__: family
     for family in (
@@ -312,6 +405,13 @@ FAMILIES = {
         polynomial,
         nonlinear,
         awkward_functions,
+        definite,
+        many_modes,
+        sixfold,
+        almost_definite,
+        far_targets,
+        too_few,
+        soft_modes,
     )
 }
 
@@ -329,4 +429,4 @@ def generate(family, seed):
     closest = case.values[np.argmin(np.abs(case.values - center))]
     target = rng.choice([center, center, center.real, closest, 0])
     count = rng.integers(1, min(len(case.values), 12) + 1)
-    return replace(case, count=int(count), target=complex(target))
+    return replace(case, count=case.count or int(count), target=case.target or complex(target))

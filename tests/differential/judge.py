@@ -71,19 +71,41 @@ def expected_in_region(case, complete=True, lenient=False):
     return Expectation(radii, required, depth >= -2 * radii)
 
 
-def expected_nearest(case, complete=True):
-    """The closed disc through the last wanted eigenvalue, so that ties are required."""
-    distances = np.abs(case.values - case.target)
-    cut = np.sort(distances)[case.count - 1]
-    size = max(case.outline.size, 2 * cut)
-    radii = _tolerances(case, _reach_of_any_shift(case), size, complete)
+def ranks(case, values, which=None):
+    """What `nearest` sorts by, less the target's modulus; or what `extreme` does."""
+    if which:
+        positive = np.where(values.real > 0, values.real, np.inf)
+        keys = {"largest": -np.abs(values), "rightmost": -values.real, "leftmost": values.real}
+        return keys.get(which, positive)
+    total = np.abs(values - case.target) + abs(case.target)
+    return (np.abs(values) ** 2 - 2 * (values * np.conj(case.target)).real) / np.where(
+        total, total, 1
+    )
+
+
+def expected_nearest(case, complete=True, which=None):
+    """All up to the last wanted eigenvalue, so that ties are required."""
+    keys, count = ranks(case, case.values, which), min(case.count, len(case.values))
+    extent = 2 * np.abs(case.values).max()
+    cut = np.sort(keys)[count - 1]
+    size = max(
+        case.outline.size, extent if which else min(2 * (cut + abs(case.target)), 4 * extent)
+    )
+    radii = _tolerances(case, min(_reach_of_any_shift(case), size + 4 * extent), size, complete)
     if not complete:
         return Expectation(radii, np.zeros(len(radii), bool), np.ones(len(radii), bool))
-    earliest, latest = (np.sort(distances + sign * radii)[case.count - 1] for sign in (-1, 1))
-    required = distances + radii < earliest
-    if latest - earliest <= SHARP * size:
-        required |= distances <= cut * (1 + PLACEMENT)
-    return Expectation(radii, required, distances - 2 * radii <= 2 * latest - cut)
+    doubtful = (which == "positive") & (np.abs(case.values.real) <= radii)
+    soonest, last = np.where(doubtful, 0, keys - radii), np.where(doubtful, np.inf, keys + radii)
+    earliest, latest = np.sort(soonest)[count - 1], np.sort(last)[count - 1]
+    required = last < earliest
+    with np.errstate(invalid="ignore"):
+        if latest - earliest <= SHARP * size:
+            required |= ~doubtful & (keys <= cut + PLACEMENT * np.abs(case.values))
+        return Expectation(
+            radii,
+            required,
+            (soonest < np.inf) & (soonest - radii <= latest + (latest - earliest) / 2),
+        )
 
 
 def _unmatched(close):
@@ -144,11 +166,20 @@ def _faulty_vectors(case, answer):
     lengths = np.linalg.norm(residuals, axis=0)
     if answer.complete and not np.all(lengths <= bounds):
         return f"an eigenvector has backward error {TOL * np.max(lengths / bounds):.1e}"
+    if case.definite and (fault := faulty_angles(spectrum.matrices[1], vectors)):
+        return fault
     if spectrum.linear and np.all(spectrum.orders == 1):
         least = np.linalg.svd(vectors, compute_uv=False)[-1]
         if spectrum.gains.max() * spectral_norms[1] < NEARLY_NORMAL and least < DEPENDENT:
             return f"the eigenvectors are dependent (least singular value {least:.1e})"
     return None
+
+
+def faulty_angles(mass, vectors):
+    """Hold the modes of a definite pencil to being orthogonal in its mass."""
+    gram = np.abs(vectors.conj().T @ (mass @ vectors))
+    cosines = np.abs(gram / np.sqrt(np.outer(gram.diagonal(), gram.diagonal())) - np.eye(len(gram)))
+    return f"two modes have a cosine of {cosines.max():.1e}" if cosines.max() > TOL else None
 
 
 def faulty_bounds(answer, truth, doubts, zero, means=None):
@@ -201,15 +232,18 @@ def judge_region(case, answer, lenient=False):
     return _verdict(answer, _mismatch(case, answer, expectation) or _faulty_vectors(case, answer))
 
 
-def judge_nearest(case, answer):
-    """(verdict, reason) for an answer that should hold the `count` nearest the case's target."""
-    expectation = expected_nearest(case, answer.complete)
+def judge_nearest(case, answer, which=None):
+    """(verdict, reason) for an answer that should hold the first `count` by their `ranks`."""
+    expectation = expected_nearest(case, answer.complete, which)
     fault = _mismatch(case, answer, expectation) or _faulty_vectors(case, answer)
     if not fault and answer.complete and len(answer.values) < case.count:
         fault = f"only {len(answer.values)} of the {case.count} asked for"
-    steps = np.diff(np.abs(answer.values - case.target))
+    steps = np.diff(ranks(case, answer.values, which))
     if not fault and np.any(steps < -2 * expectation.radii[expectation.allowed].max(initial=0)):
-        fault = "the values are not in order of distance"
+        fault = "the values are not in order"
+    # Asked for more than there are, the right answer is all of them, and a warning.
+    if len(answer.values) == np.isfinite(ranks(case, case.values, which)).sum() < case.count:
+        return (WRONG, fault) if fault else (RIGHT, "")
     return _verdict(answer, fault)
 
 

@@ -117,7 +117,8 @@ def _shears_exactly(matrix):
 def disguised(rng, spectrum, real, structure="general", exact=False):
     """P T(z) Q, for random well-conditioned P and Q.
 
-    The structure "symmetric" takes P = Qᵀ, "hermitian" P = Qᴴ, and "standard" P = Q⁻¹.
+    The structure "symmetric" takes P = Qᵀ, "hermitian" and "congruent" P = Qᴴ, and
+    "standard" P = Q⁻¹.
     With `exact`, P and Q have whole entries.
     """
     styles = ["permutation", "shear", "shear"] + ([] if exact else ["unitary", "stretch"] * 2)
@@ -134,7 +135,7 @@ def disguised(rng, spectrum, real, structure="general", exact=False):
     matrices = [p @ matrix @ q for matrix in spectrum.matrices]
     if structure == "standard":
         matrices[1] = -np.eye(spectrum.size)
-    elif structure != "general":
+    elif structure in ("symmetric", "hermitian"):
         matrices = [(m + (m.T if structure == "symmetric" else m.conj().T)) / 2 for m in matrices]
     unrounded = style == "permutation" or (
         style == "shear" and all(map(_shears_exactly, spectrum.matrices))
@@ -214,3 +215,30 @@ def diagonal_polynomial(roots, degree):
         gains += [1 / np.prod(np.abs(own[own != root] - root)) for root in own]
     matrices = [np.diag(row) for row in (diagonals if diagonals.imag.any() else diagonals.real)]
     return Spectrum(matrices, np.array(values, complex), np.array(orders, int), np.array(gains))
+
+
+def hermitian_diagonal(a, b):
+    """diag(a) − z diag(b), for real entries. A zero in b is an infinite eigenvalue."""
+    values, finite = a[b != 0] / b[b != 0] + 0j, np.abs(b[b != 0])
+    return Spectrum(
+        [np.diag(a), -np.diag(b)], values, np.ones(len(values), int), 1 / finite, exact=True
+    )
+
+
+def graded_tensor_mesh(cells, power):
+    """Trilinear elements in a held cube, graded alike along each axis: most values are sixfold."""
+    h = np.diff(np.linspace(0, 1, cells + 1) ** power)
+    stiffness, mass = (
+        sparse.diags_array(
+            [beside[1:-1], own[:-1] + own[1:], beside[1:-1]], offsets=[-1, 0, 1]
+        ).toarray()
+        for own, beside in ((1 / h, -1 / h), (h / 3, h / 6))
+    )
+    line, modes = linalg.eigh(stiffness, mass)
+    terms = [[stiffness if axis == j else mass for axis in range(3)] for j in range(4)]
+    *parts, b = (np.kron(np.kron(x, y), z) for x, y, z in terms)
+    values = np.add.outer(np.add.outer(line, line), line).ravel() + 0j
+    gains = np.full(len(values), np.linalg.norm(modes, 2) ** 6)
+    return Spectrum(
+        [sum(parts), -b], values, np.ones(len(values), int), gains, note=f"graded as x^{power:.1f}"
+    )

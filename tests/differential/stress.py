@@ -42,7 +42,7 @@ def parse(arguments):
     add("--seed", type=int, default=0, help="the first seed of each family")
     add("--jobs", type=int, default=os.cpu_count())
     add("--no-peer", action="store_true", help="leave out SLEPc's CISS")
-    add("--patience", type=float, default=300, help="seconds before an attempt counts as hung")
+    add("--patience", type=float, default=120, help="seconds before an attempt counts as failed")
     add("--list", type=int, default=5, help="failures listed per family, solver and verdict")
     add("--replay", nargs=2, metavar=("FAMILY", "SEED"), help="show one case in full")
     return parser.parse_args(arguments)
@@ -58,9 +58,10 @@ def replay(family, seed, solvers):
     print(f"well conditioned: {case.well_conditioned}")
     verdicts = []
     for solver in (name for name in solvers if attempts.applies(name, case)):
-        if solver == "nearest":
-            print(f"\nnearest: {case.count} to {case.target}")
-            expected = judge.expected_nearest(case)
+        if solver in ("nearest", "extreme"):
+            which = attempts.end_of(solver, case)
+            print(f"\n{solver}: {case.count}, {which or case.target}")
+            expected = judge.expected_nearest(case, which=which)
         else:
             print(f"\n{solver}: {case.outline.region()}")
             expected = judge.expected_in_region(case)
@@ -87,7 +88,7 @@ def replay_assembled(case, seed, solvers):
         sep="\n",
     )
     verdicts = []
-    for solver in solvers:
+    for solver in (name for name in solvers if attempts.applies(name, case)):
         result = attempts.run_product(solver, case, seed)
         verdict, reason, _ = case.judge(solver, result)
         print(result, result.stats, *result.boxes[:40], f"{solver}: {verdict} {reason}", sep="\n")
@@ -132,6 +133,15 @@ def report(outcomes, families, solvers, listed):
             print(
                 f"{len(ratios):,} {label} bounds over their errors: "
                 f"median {median:.3g}, nine in ten below {most:.3g}"
+            )
+        # The contour path and the peer start on MUMPS.
+        on_kernel = [
+            o for o in outcomes if o.family in kind and o.solver not in ("contour", "ciss")
+        ]
+        if on_kernel:
+            share = np.mean([o.fell_back for o in on_kernel])
+            print(
+                f"MUMPS stood in for the kernel in {share:.2%} of {len(on_kernel):,} {label} searches"
             )
     for solver in solvers:
         own = [o for o in outcomes if o.solver == solver]

@@ -31,6 +31,7 @@ class Outcome:
     well_conditioned: bool
     seconds: float
     looseness: Sequence[float] = ()
+    fell_back: bool = False
 
 
 def outcomes_of(family, seed, solvers):
@@ -40,16 +41,16 @@ def outcomes_of(family, seed, solvers):
         if not attempts.applies(solver, case):
             yield None
             continue
-        start, looseness = time.process_time(), []
+        start, details = time.process_time(), []
         try:
-            verdict, reason, looseness = attempts.measured_attempt(solver, case, seed)
+            verdict, reason, *details = attempts.measured_attempt(solver, case, seed)
         except Exception as error:
             frame = traceback.extract_tb(error.__traceback__)[-1]
             place = f"{os.path.basename(frame.filename)}:{frame.lineno}"
             verdict, reason = FAILED, " ".join(f"{error!r} at {place}".split())
         seconds = time.process_time() - start
         yield Outcome(
-            family, seed, solver, verdict, reason, case.well_conditioned, seconds, looseness
+            family, seed, solver, verdict, reason, case.well_conditioned, seconds, *details
         )
 
 
