@@ -170,8 +170,12 @@ class Candidates:
             if not self._join_by_rounding(wanted):
                 break
         listed = [one for one in wanted if flawed_too or not one.flaw]
-        skipped = self.operator.skip_zero
-        return [one for c in listed for one in self._vouched_for(c) if not (skipped and one.zero)]
+        return [one for c in listed for one in self._vouched_for(c) if not self._is_skipped(c, one)]
+
+    def _is_skipped(self, candidate: Candidate, one: Eigenvalue) -> bool:
+        """A value that rounding has moved from zero into a region without it is no exception."""
+        apart = one.value and self._standard.distance(0j) and not self._is_saturated(candidate)
+        return self.operator.skip_zero and one.zero and not apart
 
     def are_sharp(self, patch: Patch) -> bool:
         """Whether all that were harvested in the patch have their digits."""

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
+from rim_dolfinx._eigenpairs.eigenvectors import joint_condition
 from rim_dolfinx._eigenpairs.multiplicity import ABOUT, KERNEL_GAP
 from rim_dolfinx._eigenpairs.probes import SAFETY
 from rim_dolfinx._eigenpairs.standard import GOOD, SLACK, Eigenvalue, Standard
@@ -84,7 +85,13 @@ class Modes:
         if standard.vectors:
             parts["vectors"] = x
         if standard.left:
-            parts["conditions"] = self.sensitivities
+            parts["conditions"] = conditions = self.sensitivities.copy()
+            for value in np.unique(values[1:][np.diff(values) == 0]):
+                copies = self.vectors[:, (own := values == value)]
+                weights = np.array([1, value])
+                conditions[own] = joint_condition(
+                    operator, weights, copies, copies / self.masses[own]
+                )
             parts |= {"left": x / self.masses} if standard.vectors else {}
         return parts
 

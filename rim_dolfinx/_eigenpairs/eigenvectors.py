@@ -8,7 +8,7 @@ import numpy as np
 
 from rim_dolfinx._eigenpairs.rayleigh import Quotient
 from rim_dolfinx._eigenpairs.standard import GOOD, Eigenvalue, Standard
-from rim_dolfinx._shifted.matrix_function import ROUNDING
+from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.tall import inner, product
 
@@ -71,10 +71,31 @@ def with_vectors(
     if defective:
         one = replace(one, provisional=not _is_within_rounding(operator, weights, x, y, conditions))
         conditions = np.full(one.copies, np.inf)
+    elif one.copies > 1:
+        conditions = np.full(one.copies, joint_condition(operator, weights, x, y))
     if not standard.left:
         return one
     kept = operator.unscaled(y, left=True)[:, copies] if standard.vectors else None
     return replace(one, left=kept, conditions=conditions)
+
+
+def joint_condition(operator: Operator, weights: np.ndarray, x: np.ndarray, y: np.ndarray) -> float:
+    """How far a relative change in the entries can move any copy of a semisimple eigenvalue.
+
+    That is the largest |Y u|ᵀ |T| |X v| for unit u and v, given yᵢᴴ T′ xⱼ = ±δᵢⱼ. The
+    Cauchy–Schwarz inequality bounds it, with the rows' lengths as weights, alike for any basis.
+    """
+    total = operator.rows.sum
+    squares, directions = np.linalg.eigh(total(inner(x, x)))
+    lengths = np.sqrt(np.maximum(squares, EPSILON**2 * squares.max()))
+    x, y = x @ (directions / lengths), y @ (directions * lengths)
+    norms = []
+    for side, block, partner in (operator, y, x), (operator.transposed, x, y):
+        own, other = (np.linalg.norm(part, axis=1)[:, None] for part in (block, partner))
+        sums = sum(abs(w) * side.magnitudes(j, other) for j, w in enumerate(weights))
+        scaled = block * np.sqrt(sums / np.where(own > 0, own, 1))
+        norms.append(np.linalg.eigvalsh(total(inner(scaled, scaled)))[-1])
+    return float(np.sqrt(np.prod(norms)))
 
 
 def _is_within_rounding(

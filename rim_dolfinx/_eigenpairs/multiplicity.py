@@ -93,7 +93,9 @@ class Spectrum:
     @property
     def is_kernel(self) -> bool:
         """Whether these are all copies of the zero that the user asked to skip."""
-        return self._setting.operator.skip_zero and self._next_after_zero() is not None
+        setting = self._setting
+        in_question = setting.saturated or not setting.standard.distance(0j)
+        return setting.operator.skip_zero and in_question and self._next_after_zero() is not None
 
     def as_one(self) -> Eigenvalue | None:
         """The values as one multiple eigenvalue, if they are that."""
@@ -191,11 +193,9 @@ class Spectrum:
         order = pseudospectral_radius(self._nilpotent, self._blur)[1] if self.defective else 1
         top = abs(self._mean) + self._spread
         offset = abs(self._mean) if self.defective else top
-        # A declared kernel may be less exact than its matrices' entries, if it stands well clear.
-        lenient = setting.operator.skip_zero and offset > self._blur
-        if offset > self._blur + lenient * quotient.rounding / np.sqrt(GOOD):
+        if offset > self._blur:
             return None
-        jump = (1 / GOOD if lenient else KERNEL_GAP) ** (1 / order)
+        jump = KERNEL_GAP ** (1 / order)
         for modulus in np.sort(np.abs(setting.others)):
             if modulus > jump * top:
                 return float(min(modulus, max(setting.operator.natural_scale, jump * top)))

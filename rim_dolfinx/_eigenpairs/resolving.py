@@ -34,7 +34,7 @@ class Resolver(Setting):
         spectrum = Spectrum(self._sharpened(quotient, left), self)
         quotient = spectrum.quotient
         small, count = spectrum.small, len(quotient.offsets)
-        if (self.saturated or not spectrum.defective) and spectrum.is_kernel:
+        if (self.saturated or count == 1) and spectrum.is_kernel:
             return list(filter(None, [spectrum.as_one()]))
         coarse = spectrum.clusters(quotient.error + quotient.rounding, spectrum.tie)
         one = spectrum.as_one() if len(coarse) == 1 else None
@@ -54,6 +54,13 @@ class Resolver(Setting):
             if len(linked) > 1:
                 parts = parts if len(linked) == len(fine) else self._parted(quotient, small, linked)
             one = None if one and one.provisional else one
+            # Zero's own rounding must not swallow a value that its bound tells from zero.
+            if (
+                one
+                and one.zero
+                and any(abs(o.value) > o.bound + o.rounding for p in parts for o in p)
+            ):
+                one = None
             if len(linked) > 1 or not (one or (spectrum.defective and count > HIGHEST_ORDER)):
                 return [one for part in parts for one in part]
         meaningless = spectrum.defective and count > HIGHEST_ORDER

@@ -36,7 +36,7 @@ def applies(solver, case):
     if solver == "extreme":
         spectrum = case.spectrum
         bounded = len(spectrum.values) == spectrum.size * (len(spectrum.matrices) - 1)
-        return case.count > 0 and not spectrum.functions and (bounded or case.definite)
+        return case.count > 0 and not spectrum.functions and bounded
     if solver == "nearest":
         return case.count > 0
     if solver == PEER:

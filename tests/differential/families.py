@@ -305,7 +305,7 @@ def _on_the_axis(outline):
 
 
 def definite(rng, outline, real):
-    """A Hermitian definite pencil, whose B is definite, singular or indefinite, and of either sign."""
+    """A Hermitian definite pencil of either sign, whose B may be singular or indefinite."""
     outline = _on_the_axis(outline)
     values = _real_values(rng, outline, _size(rng))
     origin = rng.choice([-np.inf, -np.inf, values.min() - 1, 0.0, outline.center.real + 1 / 64])

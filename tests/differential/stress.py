@@ -140,9 +140,7 @@ def report(outcomes, families, solvers, listed):
         ]
         if on_kernel:
             share = np.mean([o.fell_back for o in on_kernel])
-            print(
-                f"MUMPS stood in for the kernel in {share:.2%} of {len(on_kernel):,} {label} searches"
-            )
+            print(f"MUMPS stepped in on {share:.2%} of {len(on_kernel):,} {label} searches")
     for solver in solvers:
         own = [o for o in outcomes if o.solver == solver]
         sound = [o.verdict in (judge.INCOMPLETE, FAILED) for o in own if o.well_conditioned]

@@ -83,6 +83,14 @@ class Closest:
         slicer, inertia = self.slicer, self.slicer.inertia
         shift, step = min(max(self.anchor, -inertia.top), inertia.top), -OFF_CENTRE * self.reach
         shift = self.anchor if abs(self.anchor) < 10 * inertia.top else shift
+        # Most spectra end near zero, which is then the best shift for any anchor beyond that end.
+        side = -math.copysign(1, self.anchor)
+        if abs(self.anchor) > self.reach and slicer.operator.rows.all(
+            side * np.prod(slicer.operator.diagonals, axis=0) <= 0
+        ):
+            end = inertia.factor(0.0, side * step)
+            if end.count == inertia.count(shift, step).count:
+                shift = end.place
         for attempt in range(8):
             inertia.factor(shift, step)
             space = slicer.space(self.count, attempt)

@@ -12,12 +12,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy.linalg
 
 from rim_dolfinx._backends.cache import AnalysisCache
 from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
 from rim_dolfinx._eigenpairs.definite import definite_shifts
+from rim_dolfinx._shifted.matrix_function import EPSILON
 from rim_dolfinx._shifted.solver import ShiftedSolver
 from rim_dolfinx._shifted.solvers import Solvers
+from rim_dolfinx._shifted.tall import inner
 
 # A count is exact while the factor's error, times its inverse, is below one. That is estimated
 # from a few solves, so it must be well below.
@@ -59,28 +62,20 @@ class Inertia:
     noise: float = 0.0
 
     @classmethod
-    def of(cls, solvers: Solvers, solver: ShiftedSolver, near: float, reach: float) -> Inertia:
-        """For eigenvalues that are wanted from `near` on, to about so far from there.
+    def of(cls, solvers: Solvers, solver: ShiftedSolver, reach: float) -> Inertia:
+        """For eigenvalues that are wanted over about this length.
 
         Raises:
             NotDefiniteError: If no definite G is found.
         """
         size, operator = solver.operator.rows.size, solver.operator
-        ranges = {sign: definite_shifts(operator, sign) for sign in (1.0, -1.0)}
-        for sign in (s for s in ranges if operator.rows.all(s * operator.diagonals[1] < 0)):
+        for sign in (s for s in (1.0, -1.0) if operator.rows.all(s * operator.diagonals[1] < 0)):
             if _mass_is_definite(solvers, solver, sign):
                 return cls(solver, -math.inf, sign, [Point(-math.inf, 0), Point(math.inf, size)])
-        trials = []
-        for sign, (low, high) in ranges.items():
-            side = 1.0 if high == math.inf else -1.0
-            places = [0.0, side * reach / 4, near + side * reach, side * operator.forecast.top]
-            places = [0.0, (low + high) / 2] if math.isfinite(high - low) else places
-            trials += [(rank, sign, z) for rank, z in enumerate(places) if low < z < high]
-        for _, sign, place in sorted(trials):
-            negatives, noise = _negative_pivots(solver, np.array([1.0, place]), sign)
-            # G will be the inner product, so it needs more digits than a count does.
-            if negatives == 0 and noise < COUNTABLE_NOISE**2:
-                return cls(solver, place, sign, [Point(place, 0)], noise)
+        ranges = {sign: definite_shifts(operator, sign) for sign in (1.0, -1.0)}
+        for sign in sorted(ranges, key=lambda s: not ranges[s][0] < 0 < ranges[s][1]):
+            if (place := _definite_shift(solver, sign, *ranges[sign], reach)) is not None:
+                return cls(solver, place, sign, [Point(place, 0)])
         raise NotDefiniteError("neither B nor any A − σB that was tried is definite")
 
     @cached_property
@@ -119,6 +114,51 @@ class Inertia:
         if (np.diff([known.count for known in self.points]) < 0).any():
             raise UncountableError
         return point
+
+
+def _definite_shift(
+    solver: ShiftedSolver, sign: float, low: float, high: float, reach: float
+) -> float | None:
+    """A σ₀ in this interval. Each failure narrows it (Kressner, Miloloža Pandur and Shao)."""
+    for trial in range(MOVES):
+        if not low < high:
+            break
+        step = reach / 4 * GROWTH**trial
+        place = high - step if abs(high) <= abs(low) else low + step
+        place = (
+            place
+            if (step < (high - low) / 2 and trial < 2) or high - low == math.inf
+            else (low + high) / 2
+        )
+        place = 0.0 if low < 0 < high and not trial else place
+        negatives, noise = _negative_pivots(solver, np.array([1.0, place]), sign)
+        # G will be the inner product, so it needs more digits than a count does.
+        if negatives == 0 and noise < COUNTABLE_NOISE**2:
+            return place
+        if noise < math.inf:
+            # Every vector x demands sign · xᴴ(A − σ₀B)x > 0, and the nearest modes demand most.
+            a, minus_b = sign * _projected_diagonals(solver)
+            with np.errstate(all="ignore"):
+                low = max(low, (-a / minus_b)[minus_b > 0].max(initial=low))
+                high = min(high, (-a / minus_b)[minus_b < 0].min(initial=high))
+        elif place == 0:
+            low, high = (low, 0.0) if -low > high else (0.0, high)
+    return None
+
+
+def _projected_diagonals(solver: ShiftedSolver) -> np.ndarray:
+    """xᴴAx and −xᴴBx for the Ritz vectors of a few steps of inverse iteration."""
+    operator, rows = solver.operator, solver.operator.rows
+    blocks = [rows.random(8, [0], operator.real)]
+    for _ in range(3):
+        image = solver.unchecked(operator.term(1, blocks[-1]))
+        blocks.append(image / np.maximum(rows.norms(image), np.finfo(float).tiny))
+    x = np.hstack(blocks[1:])
+    squares, directions = np.linalg.eigh(rows.sum(inner(x, x)))
+    x = x @ (directions / np.sqrt(np.abs(squares) + EPSILON))[:, squares > EPSILON**0.75]
+    pencil = [rows.sum(inner(x, operator.term(j, x))) for j in (0, 1)]
+    vectors = scipy.linalg.eig(*pencil)[1] if x.shape[1] else np.zeros((0, 0))
+    return np.array([np.sum(vectors.conj() * (m @ vectors), axis=0).real for m in pencil])
 
 
 def _mass_is_definite(solvers: Solvers, solver: ShiftedSolver, sign: float) -> bool:

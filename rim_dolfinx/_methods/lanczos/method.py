@@ -52,7 +52,7 @@ def search_definite(job: Job, request: Request, operator: Operator) -> Findings 
             return None
         groups, (solver,) = solvers.groups, solvers.take(1)
         with groups.apart():
-            first = None if groups.index else Inertia.of(solvers, solver, near, reach)
+            first = None if groups.index else Inertia.of(solvers, solver, reach)
         known: Any = groups.collect(first and (first.origin, first.sign, first.points))[0]
         inertia = first or Inertia(solver, *known)
         region = request if isinstance(request, Region) else None

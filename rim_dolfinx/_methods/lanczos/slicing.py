@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from rim_dolfinx._eigenpairs.definite import eigenvalues_in
-from rim_dolfinx._eigenpairs.standard import Eigenvalue, Standard
+from rim_dolfinx._eigenpairs.standard import GOOD, Eigenvalue, Standard
 from rim_dolfinx._methods.exchange import exchanged
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.lanczos.inertia import Inertia, Point, UncountableError
@@ -68,6 +68,7 @@ class Slicer:
     def __init__(self, job: Job, solvers: Solvers, inertia: Inertia, standard: Standard) -> None:
         self.job, self.groups, self.inertia, self.standard = job, solvers.groups, inertia, standard
         self.operator, self._megabytes = solvers.own, solvers.megabytes
+        self._failures = 0
 
     def best_count(self) -> int:
         """For a slice: the dearer this group's factor, the more, as far as memory allows."""
@@ -209,10 +210,13 @@ class Slicer:
         else:
             return self._cuts(one, 2)[0]
         inside = one.holds(ritz.values)
-        if (ready := np.sum(inside & ritz.converged)) > one.count:
-            raise UncountableError
-        if ready == one.count and (found := self.checked(space, ritz, one)):
-            return found
+        if np.sum(inside & ritz.converged) == one.count:
+            if found := self.checked(space, ritz, one):
+                return found
+            # A nearer shift mends what lacks digits at once or never.
+            self._failures += self.inertia.noise > GOOD**2
+            if self._failures > 2:
+                raise UncountableError
         # Part the values that crowd, or else close in on them.
         values = np.sort(ritz.values[inside])
         if len(values) > 1 and not one.idle % 2:

@@ -156,7 +156,7 @@ def isolate(search: Search, task: Task, evidence: Evidence) -> list[Verdict] | N
         inside = _inside(search, task.child(cell), evidence, cluster)
         verdicts += [inside] if isinstance(inside, Verdict) else []
         children += [inside] if isinstance(inside, Task) else []
-    return [Verdict(task, "split", reasons[0], children=children), *verdicts]
+    return [Verdict(task, "split", reasons[0] if reasons else "", children=children), *verdicts]
 
 
 def isolating_radius(task: Task, candidates: Candidates, cluster: Candidate) -> float | None:
