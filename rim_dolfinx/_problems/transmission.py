@@ -22,11 +22,16 @@ class TransmissionEigenproblem(Pencil):
             Function. None means the identity.
     """
 
-    # What the problem was made from, to pose it again in a richer space; None after from_forms.
+    # What the problem was made from, to pose it again in a richer space; None where not given.
     _mesh: Any = None
     _n: Any = None
     _degree: int | None = None
     _anisotropy: Any = None
+    _absorption: Any = None
+    _obstacle: Any = None
+    _medium: Any = None
+    _background: Any = None
+    _entity_maps: Any = None
 
     def __init__(self, mesh: Any, n: Any, *, degree: int = 2, anisotropy: Any = None) -> None:
         from rim_dolfinx._problems.acoustic import discretise_acoustic
@@ -60,6 +65,8 @@ class TransmissionEigenproblem(Pencil):
         )
         problem = cls.__new__(cls)
         Pencil.__init__(problem, discretisation, skip_zero=True)
+        problem._medium, problem._background = medium, background
+        problem._entity_maps = entity_maps
         return problem
 
 
