@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 SHAPES: dict[str, dict[str, float]] = {
     "disc": {"radius": 1},
     "ellipse": {"width": 2, "height": 1},
+    "kite": {"height": 2},
     "square": {"side": 1},
     "rectangle": {"width": 2, "height": 1},
     "l-shape": {"side": 1},
@@ -23,7 +24,7 @@ DIMENSIONS = {
     "inner_radius": "of an annulus (default 0.5)",
     "side": "of a square, cube or triangle, or of each of the L-shape's three squares (default 1)",
     "width": "of a rectangle or ellipse, along x (default 2)",
-    "height": "of a rectangle or ellipse, along y (default 1)",
+    "height": "of a rectangle or ellipse, along y (default 1); of a kite (default 2)",
 }
 OUTPUTS = {
     "output": (".json", ".csv"),

@@ -116,6 +116,18 @@ def ellipse(width: float, height: float) -> Shape:
     return Shape(size, math.pi * a * b, min(a, b), rays, lambda occ: _add_ellipse(occ, a, b), True)
 
 
+def kite(height: float) -> Shape:
+    """(0.75 cos t + 0.3 cos 2t, sin t), scaled to this height: an ellipse, sheared along x."""
+
+    def shear(points: np.ndarray) -> np.ndarray:
+        return points + np.outer(0.3 * (1 - 2 * points[:, 1] ** 2), (1, 0))
+
+    def add(occ: Any) -> int:
+        return _add_ellipse(occ, 0.75, 1)
+
+    return Shape(height / 2, 0.75 * math.pi, 0.65, _sector(0, math.pi), add, True, bend=shear)
+
+
 def rectangle(width: float, height: float) -> Shape:
     """The rectangle with these sides along x and y."""
     size = max(width, height)

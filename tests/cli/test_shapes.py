@@ -28,6 +28,7 @@ def meshed(shape, size, order, comm=MPI.COMM_SELF):
         (shapes.disc(2e-9), math.pi * 4e-18, (4e-9, 4e-9)),
         (shapes.ellipse(3, 1), math.pi * 3 / 4, (3, 1)),
         (shapes.ellipse(1, 3), math.pi * 3 / 4, (1, 3)),
+        (shapes.kite(4), 3 * math.pi, (3.16875, 4)),
         (shapes.square(2), 4, (2, 2)),
         (shapes.rectangle(1, 5), 5, (1, 5)),
         (shapes.l_shape(2), 12, (4, 4)),

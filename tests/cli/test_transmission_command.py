@@ -55,6 +55,7 @@ def test_the_table_has_a_row_for_each_distinct_eigenvalue():
     [
         ("--shape square --index 16", [1.879591, 2.444236, 2.444236, 2.866439]),
         ("--shape L-shape --index 16", [1.4761, 1.5697, 1.7050, 1.7831]),
+        ("--shape kite --index 16", [1.267847, 1.552613, 1.670910, 1.955173, 1.955639]),
         ("--shape disc --radius 1/2 --index '8 + 4*r'", [2.759435, 3.527276, 3.527276]),
         ("--shape ellipse --width 1e-6 --height 1e-6 --index 16", [1.987995e6]),
         ("--shape disc --radius 0.5 --index 1/16", [4 * 1.987995]),
