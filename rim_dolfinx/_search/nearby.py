@@ -9,7 +9,7 @@ from rim_dolfinx._examiners.exchange import exchanged
 from rim_dolfinx._examiners.krylov.nearest import NearestSpace, Wanted
 from rim_dolfinx._examiners.territory import Territory
 from rim_dolfinx._examiners.verdict import Verdict
-from rim_dolfinx._regions import Box, Disc
+from rim_dolfinx._regions import Box, Disc, Rectangle
 from rim_dolfinx._regions.shapes import finite_number
 from rim_dolfinx._search import arguments
 from rim_dolfinx._search.arguments import Problem
@@ -44,7 +44,12 @@ def nearest(problem: Problem, count: int, *, target: complex = 0, **options: Any
         target = finite_number(target, "target")
         if unknown := sorted(options.keys() - defaults.keys()):
             raise TypeError(f"nearest has no option {unknown[0]!r}; it takes those of solve")
-    return search_nearest(Search.checked(problem, **(defaults | options)), count, target)
+    search = Search.checked(problem, **(defaults | options))
+    point = Rectangle((target.real, target.real), (target.imag, target.imag))
+    getattr(problem, "_check_request", lambda _: None)(point)
+    result = search_nearest(search, count, target)
+    getattr(problem, "_review", lambda _: None)(result)
+    return result
 
 
 def most_eigenvalues(problem: Problem) -> float:

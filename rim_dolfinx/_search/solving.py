@@ -62,4 +62,7 @@ def solve(
         petsc_options_prefix=petsc_options_prefix,
         progress=progress,
     )
-    return search.report(region, *search.through(region))
+    getattr(problem, "_check_request", lambda _: None)(region)
+    result = search.report(region, *search.through(region))
+    getattr(problem, "_review", lambda _: None)(result)
+    return result
