@@ -86,7 +86,7 @@ def _shield_negatives(arguments: Sequence[str]) -> list[str]:
         is_value = values_due > 0 or re.match(r"-[\d.]", argument)
         negative = argument.startswith("-") and not argument.startswith("--")
         shielded.append(f" {argument}" if is_value and negative else argument)
-        counts = {"--re": 2, "--im": 2, "--index": 1, "--sweep": 4, "--fit": 3}
+        counts = {"--re": 2, "--im": 2, "--index": 1, "--absorption": 1, "--sweep": 4, "--fit": 3}
         values_due = counts.get(argument, values_due - 1)
     return shielded
 
@@ -187,13 +187,26 @@ def _add_medium(parser: argparse.ArgumentParser) -> None:
     for name, meaning in DIMENSIONS.items():
         add(flag(name), type=length, metavar="L", help=meaning)
 
-    parser.add_argument_group("material").add_argument(
+    add = parser.add_argument_group("material").add_argument
+    add(
         "--index",
         action="append",
         required=True,
         metavar="[REGION=]N",
         help="the index of refraction n: 16, 16+2i or a formula in x, y, z and r; "
         "repeat it as NAME=N or NUMBER=N for the regions of a mesh",
+    )
+    add(
+        "--absorption",
+        action="append",
+        metavar="[REGION=]FORMULA",
+        help="makes the index n + i FORMULA / k; written like --index, and 0 where not given",
+    )
+    add(
+        "--obstacle",
+        action="append",
+        metavar="REGION",
+        help="a region of the mesh that is a sound-soft body, where w = 0; may be repeated",
     )
 
     add = parser.add_argument_group("accuracy").add_argument
@@ -243,7 +256,9 @@ def _add_search(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_variation(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("a variable of the --index formulas").add_argument
+    add = parser.add_argument_group(
+        "a variable of the --index or --absorption formulas"
+    ).add_argument
     add(
         "--sweep",
         action="append",
@@ -340,5 +355,7 @@ def _check_geometry(options: argparse.Namespace) -> None:
             raise ValueError(
                 f"{flag(name)} does not apply to the {options.shape or 'file'}; {remedy}"
             )
+    if options.shape and options.obstacle:
+        raise ValueError("--obstacle names a region of a mesh file, and a built-in shape has none")
     if options.mesh and options.mesh_size:
         raise ValueError("a file's mesh is fixed, so --mesh-size does not apply; raise --degree")

@@ -16,6 +16,8 @@ from rim_dolfinx._cli.arguments import SHAPES
 from rim_dolfinx._cli.material import Material
 from rim_dolfinx._files import shapes
 from rim_dolfinx._files.meshes import Domain, distribute, read_cells
+from rim_dolfinx._problems.notices import each_warning_once
+from rim_dolfinx._problems.singularities import Singularities
 from rim_dolfinx._studies.estimate import estimate
 from rim_dolfinx._studies.geometry import survey_boundary
 from rim_dolfinx._studies.refine import check_accuracy, refine
@@ -39,10 +41,11 @@ BOLDEST_REMESHING = 0.5
 
 def solve_transmission(options: Namespace, comm: MPI.Intracomm) -> Answer:
     """The transmission eigenvalues that the options describe."""
-    material = Material(options.index)
+    material = Material(options)
     if options.accuracy is not None:
         check_accuracy(options.accuracy)
-    return study_of(options, [material], comm).answer()
+    with each_warning_once():
+        return study_of(options, [material], comm).answer()
 
 
 def study_of(
@@ -73,21 +76,41 @@ class Study:
         contrasts = np.array([material.contrast(domain) for material in materials])
         self.material = materials[domain.mesh.comm.allreduce(contrasts.sum(axis=1)).argmax()]
         self.contrast = contrasts.max(axis=0)
+        if not options.fit:
+            self._check_request()
 
     def pose(self, degree: int, material: Material | None = None) -> rim.TransmissionEigenproblem:
         """The problem with elements of this degree."""
-        index = (material or self.material).coefficient(self.domain, degree)
-        return rim.TransmissionEigenproblem(self.domain.mesh, index, degree=degree)
+        arguments = (material or self.material).arguments(self.domain, degree)
+        return rim.TransmissionEigenproblem(self.domain.mesh, degree=degree, **arguments)
+
+    def _check_request(self) -> None:
+        """Refuse what the problem would, in the command's own words."""
+        options, target = self.options, wanted(self.options)
+        region = rim.Rectangle((0, 0)) if isinstance(target, int) else target
+        cut, crowd = bool(options.absorption), bool(options.obstacle)
+        singularities = Singularities.of(self.domain.mesh, self.largest_contrast() ** 2, cut, crowd)
+        if refusal := singularities.refusal(region, _as_options):
+            raise ValueError(refusal)
 
     @functools.cached_property
+    def _first_solve(self) -> tuple[rim.Result, list[warnings.WarningMessage]]:
+        """Its warnings are held back, since it may serve only to choose a finer mesh."""
+        with warnings.catch_warnings(record=True) as caught:
+            return find(self.pose(self.degree), self.options), caught
+
+    @property
     def result(self) -> rim.Result:
-        """The eigenvalues at the first degree."""
-        return find(self.pose(self.degree), self.options)
+        """The eigenvalues at the first degree, with their warnings."""
+        result, caught = self._first_solve
+        for each in caught:
+            warnings.warn(each.message, stacklevel=1)
+        return result
 
     def largest_k(self) -> float:
         """The largest |k| sought, which for --lowest only a solve can tell."""
         target = wanted(self.options)
-        values = self.result.eigenvalues if isinstance(target, int) else target._outline()
+        values = self._first_solve[0].eigenvalues if isinstance(target, int) else target._outline()
         return math.sqrt(np.abs(values).max(initial=0))
 
     def largest_contrast(self) -> float:
@@ -139,6 +162,10 @@ class Study:
                 f"the re-entrant corner at {corner} costs digits unless the cells there are tiny; "
                 "--estimate shows how many"
             )
+
+
+def _as_options(region: rim.Rectangle) -> str:
+    return "--re {:g} {:g} --im {:g} {:g}".format(*region.re, *region.im)
 
 
 def _warn(message: str) -> None:

@@ -64,7 +64,7 @@ class Fitted:
 def sweep_index(options: Namespace, comm: MPI.Intracomm) -> Swept:
     """The curves of the eigenvalues. Each rank takes whole steps, on its own copy of the mesh."""
     name, low, high, points = options.sweep
-    material = Material(options.index, [name])
+    material = Material(options, [name])
     with on_every_rank(comm):
         corners = [material.at([value]) for value in np.linspace(low, high, 5)]
         study = study_of(options, corners, MPI.COMM_SELF)
@@ -83,7 +83,7 @@ def sweep_index(options: Namespace, comm: MPI.Intracomm) -> Swept:
 def fit_index(options: Namespace, comm: MPI.Intracomm) -> Fitted:
     """The values of the variables that best explain the measured wave numbers."""
     names, *bounds = zip(*options.fit, strict=True)
-    material, (low, high) = Material(options.index, names), np.array(bounds)
+    material, (low, high) = Material(options, names), np.array(bounds)
     with on_every_rank(comm):
         measured = read_wave_numbers(options.measured)
     start = np.where(low > 0, np.sqrt(np.abs(low * high)), (low + high) / 2)

@@ -1,7 +1,8 @@
 """The forms of the scalar transmission problem, from a mesh and a material."""
 
 import numbers
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import ufl
@@ -11,29 +12,53 @@ from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives,
 from ufl.domain import extract_domains
 
 from rim_dolfinx._parallel.collective import on_every_rank
-from rim_dolfinx._problems.base import Discretisation
-from rim_dolfinx._problems.coupling import couple
+from rim_dolfinx._problems.coupling import Coupled, couple
 from rim_dolfinx._problems.forms.blocks import require_double_precision
+from rim_dolfinx._problems.notices import warn
 
 # A curved cell's Jacobian is constant to O(h), so two more degrees put its error out of sight.
 CURVATURE_DEGREES = 2
 
 
-def discretise_acoustic(mesh: Any, n: Any, degree: Any, anisotropy: Any) -> Discretisation:
-    """Couple (A∇w, ∇φ) = λ (n w, φ) with (∇v, ∇φ) = λ (v, φ), in Lagrange elements."""
-    if not isinstance(mesh, Mesh):
-        raise TypeError(f"mesh must be a dolfinx.mesh.Mesh, not {type(mesh).__name__}")
+@dataclass(frozen=True, eq=False)
+class Medium:
+    """Checked coefficients, as UFL expressions, and this rank's cells of the obstacle."""
+
+    mesh: Mesh
+    n: Any
+    anisotropy: Any
+    absorption: Any
+    obstacle: np.ndarray | None
+
+    @classmethod
+    def checked(cls, mesh: Any, n: Any, anisotropy: Any, absorption: Any, obstacle: Any) -> Self:
+        """From the user's arguments. Collective."""
+        if not isinstance(mesh, Mesh):
+            raise TypeError(f"mesh must be a dolfinx.mesh.Mesh, not {type(mesh).__name__}")
+        with on_every_rank(mesh.comm):
+            require_double_precision(mesh)
+            n = _coefficient(n, "n", mesh, [()])
+            if anisotropy is not None:
+                shapes = [(), (mesh.geometry.dim,) * 2]
+                anisotropy = _coefficient(anisotropy, "anisotropy", mesh, shapes)
+            if absorption is not None:
+                absorption = _coefficient(absorption, "absorption", mesh, [()])
+            cells = _cells([] if obstacle is None else obstacle, mesh)
+        if mesh.comm.allreduce(cells.size):
+            return cls(mesh, n, anisotropy, absorption, cells)
+        if obstacle is not None:
+            warn("the obstacle lists no cells, so the medium has none; check its marker or tag")
+        return cls(mesh, n, anisotropy, absorption, None)
+
+
+def discretise_acoustic(medium: Medium, degree: Any) -> Coupled:
+    """Couple (A∇w, ∇φ) = λ (n w, φ) + ik (absorption w, φ) with (∇v, ∇φ) = λ (v, φ)."""
+    mesh, anisotropy = medium.mesh, medium.anisotropy
     with on_every_rank(mesh.comm):
-        require_double_precision(mesh)
         if isinstance(degree, bool) or not isinstance(degree, numbers.Integral):
             raise TypeError(f"degree must be an integer, not {degree!r}")
         if int(degree) < 1:
             raise ValueError(f"degree must be at least 1, not {degree}")
-        n = _coefficient(n, "n", mesh, [()])
-        if anisotropy is not None:
-            anisotropy = _coefficient(
-                anisotropy, "anisotropy", mesh, [(), (mesh.geometry.dim,) * 2]
-            )
 
     space = fem.functionspace(mesh, ("Lagrange", int(degree)))
     u, test = ufl.TrialFunction(space), ufl.TestFunction(space)
@@ -42,13 +67,35 @@ def discretise_acoustic(mesh: Any, n: Any, degree: Any, anisotropy: Any) -> Disc
     laplacian = stiffness = ufl.inner(ufl.grad(u), ufl.grad(test)) * dx
     if anisotropy is not None:
         stiffness = ufl.inner(anisotropy * ufl.grad(u), ufl.grad(test)) * dx
-    dx = _measure(mesh, int(degree), n)
+    dx = _measure(mesh, int(degree), medium.n)
+    forms = {"the stiffness matrix": stiffness, "n": ufl.inner(medium.n * u, test) * dx}
+    if (absorption := medium.absorption) is not None:
+        measure = _measure(mesh, int(degree), absorption)
+        forms["absorption"] = ufl.inner(absorption * u, test) * measure
     return couple(
-        medium={"the stiffness matrix": stiffness, "n": ufl.inner(n * u, test) * dx},
+        medium=forms,
         background={"the Laplacian": laplacian, "the mass matrix": ufl.inner(u, test) * dx},
         no_contrast="n is 1 everywhere, so the medium equals the background and every number is "
         "an eigenvalue; give an index of refraction n other than 1",
+        obstacle=medium.obstacle,
     )
+
+
+def _cells(obstacle: Any, mesh: Any) -> np.ndarray:
+    cells = np.asarray(obstacle)
+    if cells.ndim != 1 or (cells.size and cells.dtype.kind not in "iu"):
+        raise TypeError(
+            "obstacle must list this rank's cells by number, as cell_tags.find(tag) and "
+            f"dolfinx.mesh.locate_entities do, not {obstacle!r:.60}"
+        )
+    index_map = mesh.topology.index_map(mesh.topology.dim)
+    count = index_map.size_local + index_map.num_ghosts
+    if (stray := cells[(cells < 0) | (cells >= count)]).size:
+        raise ValueError(
+            f"obstacle lists the cell {stray[0]}, but this rank has only {count}; "
+            "use each rank's local numbers"
+        )
+    return cells.astype(np.int32)
 
 
 def _measure(mesh: Any, degree: int, coefficient: Any) -> ufl.Measure:

@@ -3,9 +3,12 @@
 Each rank orders its unknowns (w₀, v₀, w_B): the interior values of w, those of v, and the
 boundary values of both. With W and R the maps from the unknowns to w and to v, a medium form S₁
 and a background form S₂ couple as WᵀS₁W − RᵀS₂R, which is symmetric if they are.
+In an obstacle, w is zero and has no unknowns.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 from mpi4py import MPI
@@ -17,7 +20,7 @@ from scipy.sparse import csr_array
 
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._problems.base import Discretisation
-from rim_dolfinx._problems.embedding import Embedding
+from rim_dolfinx._problems.embedding import ELIMINATED, Embedding
 from rim_dolfinx._problems.forms.assembly import assembled
 from rim_dolfinx._problems.forms.blocks import read_system
 from rim_dolfinx._problems.forms.fields import Fields
@@ -30,19 +33,33 @@ from rim_dolfinx._problems.slabs import checked
 NO_CONTRAST = 1e-13
 
 
+@dataclass(frozen=True, eq=False)
+class Coupled(Discretisation):
+    """The matrices of a transmission problem.
+
+    Attributes:
+        usual_condition: About the largest condition number that the mesh and the contrast give an
+            eigenvalue which is not about to merge with another.
+    """
+
+    usual_condition: float = np.inf
+
+
 def couple(
     medium: Mapping[str, Any],
     background: Mapping[str, Any],
     no_contrast: str,
     entity_maps: Any = None,
-) -> Discretisation:
-    """The transmission pencil (A, B).
+    obstacle: np.ndarray | None = None,
+) -> Coupled:
+    """The transmission pencil (A, B), and a matrix for each further form of the medium.
 
     Args:
-        medium: The forms (a, b) of w, by the names that errors should use.
-        background: Those of v.
+        medium: The forms (a, b, …) of w, by the names that errors should use.
+        background: The forms (a, b) of v.
         no_contrast: What to tell the user if the two pencils are the same.
         entity_maps: As in `dolfinx.fem.form`.
+        obstacle: This rank's cells in which w is zero.
     """
     system, maps = read_system({**medium, **background}), listed_maps(entity_maps)
     numbering = Numbering(system.spaces)
@@ -51,47 +68,79 @@ def couple(
     def matrix(name: str) -> csr_array:
         return checked(assembled(system.operators[name], numbering, maps), comm, name)
 
-    w, v = _embeddings(numbering)
-    slabs, alike = [], []
-    for name, other in zip(medium, background, strict=True):
+    w, v = _embeddings(numbering, obstacle)
+    slabs, row_sums = [], []
+    for name, other in zip_longest(medium, background):
         inner = matrix(name)
-        outer = inner if background[other] is medium[name] else matrix(other)
-        alike.append(outer is inner or _alike(inner, outer))
+        if other is None:
+            outer = csr_array(inner.shape)
+        else:
+            outer = inner if background[other] is medium[name] else matrix(other)
+        row_sums.append([abs(slab).sum(axis=1) for slab in (inner, outer, inner - outer)])
         parts = [checked(e.project(slab), comm, name) for e, slab in ((w, inner), (v, outer))]
         slabs.append(checked(parts[0] - parts[1], comm, name))
-    if comm.allreduce(all(alike), op=MPI.LAND):
+    alike = all((gap <= NO_CONTRAST * outer).all() for _, outer, gap in row_sums)
+    if comm.allreduce(alike, op=MPI.LAND):
         raise ValueError(no_contrast)
-    return Discretisation(comm, slabs, Fields(numbering, {"w": w, "v": v}, system.blocked))
+    fields = Fields(numbering, {"w": w, "v": v}, system.blocked)
+    usual = _usual_condition(numbering.rows, np.array(row_sums))
+    return Coupled(comm, slabs, fields, usual_condition=usual)
 
 
-def _embeddings(numbering: Numbering) -> tuple[Embedding, Embedding]:
+def _usual_condition(dofs: Rows, row_sums: np.ndarray) -> float:
+    """The top of the denser of the two spectra, over the relative contrast.
+
+    Args:
+        dofs: How the ranks share the rows.
+        row_sums: For each form, those of the medium's moduli, the background's, and their gap's.
+    """
+    inner, outer, gap = dofs.sum(row_sums[:2].sum(axis=2)).T
+    with np.errstate(all="ignore"):
+        tops = np.fmax.reduce(row_sums[0, :2] / row_sums[1, :2], axis=1, initial=0)
+        return float(min(map(dofs.max, tops)) / np.fmax.reduce(gap / (inner + outer)))
+
+
+def _embeddings(numbering: Numbering, obstacle: np.ndarray | None) -> tuple[Embedding, Embedding]:
     """W and R."""
     dofs = numbering.rows
-    listed = [numbering.numbers(j)[_on_boundary(space)] for j, space in enumerate(numbering.spaces)]
-    boundary = marked(dofs, np.concatenate(listed))
-    interior_count, boundary_count = int((~boundary).sum()), int(boundary.sum())
-    if not dofs.comm.allreduce(interior_count):
+
+    def mask(locate: Callable[[Any], np.ndarray]) -> np.ndarray:
+        listed = [numbering.numbers(j)[locate(space)] for j, space in enumerate(numbering.spaces)]
+        return marked(dofs, np.concatenate(listed))
+
+    boundary = mask(_on_boundary)
+    if not dofs.comm.allreduce(int((~boundary).sum())):
         raise ValueError(
             "the mesh has no interior degree of freedom; refine it or raise the degree"
         )
-    if not dofs.comm.allreduce(boundary_count):
+    if not dofs.comm.allreduce(int(boundary.sum())):
         raise ValueError(
             "the space has no boundary degree of freedom for w and v to share; use a conforming "
             "element, such as Lagrange or Nédélec, on a mesh with a boundary"
         )
-    w = np.where(boundary, 2 * interior_count + np.cumsum(boundary), np.cumsum(~boundary)) - 1
-    v = np.where(boundary, w, w + interior_count)
-    unknowns = Rows.owning(dofs.comm, 2 * interior_count + boundary_count)
-    return Embedding(dofs, unknowns, w), Embedding(dofs, unknowns, v)
+    soft = np.zeros_like(boundary)
+    if obstacle is not None:
+        soft = mask(lambda space: _unrolled(space, space.dofmap.list[obstacle].ravel()))
+        if dofs.comm.allreduce(int((soft & boundary).sum())):
+            raise ValueError(
+                "the obstacle touches the boundary; it must lie inside the medium, with at least "
+                "one layer of cells around it"
+            )
+    # Each unknown in turn: whether it exists, and its place.
+    present = np.array([~boundary & ~soft, ~boundary, boundary])
+    own_w, own_v, shared = np.where(present, np.cumsum(present).reshape(3, -1) - 1, ELIMINATED)
+    unknowns = Rows.owning(dofs.comm, int(present.sum()))
+    w, v = (Embedding(dofs, unknowns, np.where(boundary, shared, own)) for own in (own_w, own_v))
+    return w, v
 
 
 def _on_boundary(space: Any) -> np.ndarray:
     topology = space.mesh.topology
     topology.create_connectivity(topology.dim - 1, topology.dim)
     nodes = fem.locate_dofs_topological(space, topology.dim - 1, exterior_facet_indices(topology))
+    return _unrolled(space, nodes)
+
+
+def _unrolled(space: Any, nodes: np.ndarray) -> np.ndarray:
     block = space.dofmap.bs
     return np.ravel(block * nodes[:, None] + np.arange(block))
-
-
-def _alike(one: csr_array, other: csr_array) -> bool:
-    return bool((abs(one - other).sum(axis=1) <= NO_CONTRAST * abs(other).sum(axis=1)).all())

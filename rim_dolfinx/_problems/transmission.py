@@ -2,9 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+import cmath
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
-from rim_dolfinx._problems.base import Pencil
+import numpy as np
+
+from rim_dolfinx._problems.base import Eigenproblem, Pencil
+from rim_dolfinx._problems.notices import warn
+from rim_dolfinx._problems.singularities import Singularities
+
+if TYPE_CHECKING:
+    from rim_dolfinx._problems.acoustic import Medium
+    from rim_dolfinx._problems.contrast import Contrast
+    from rim_dolfinx._regions import Region
+    from rim_dolfinx._search import Result
+
+# Lone eigenvalues of discs, squares and kites stay under 10 times the usual condition number.
+ILL_CONDITIONED = 20
 
 
 class TransmissionEigenproblem(Pencil):
@@ -20,6 +35,10 @@ class TransmissionEigenproblem(Pencil):
         degree: The degree of the Lagrange elements.
         anisotropy: A, a scalar or a square matrix: a number, an array, a UFL expression or a
             Function. None means the identity.
+        absorption: Makes the index n + i · absorption / k, with Re k > 0; given like `n`. The
+            problem is then nonlinear in λ, and λ ≤ 0 is a branch cut.
+        obstacle: This rank's cells of a sound-soft body inside D, by their local numbers. There
+            w = 0, while v fills all of D. Eigenvalues may then crowd towards zero.
     """
 
     # What the problem was made from, to pose it again in a richer space; None where not given.
@@ -33,11 +52,31 @@ class TransmissionEigenproblem(Pencil):
     _background: Any = None
     _entity_maps: Any = None
 
-    def __init__(self, mesh: Any, n: Any, *, degree: int = 2, anisotropy: Any = None) -> None:
-        from rim_dolfinx._problems.acoustic import discretise_acoustic
+    _coefficients: Medium | None = None
+    _usual_condition: float
 
-        super().__init__(discretise_acoustic(mesh, n, degree, anisotropy), skip_zero=True)
+    def __init__(
+        self,
+        mesh: Any,
+        n: Any,
+        *,
+        degree: int = 2,
+        anisotropy: Any = None,
+        absorption: Any = None,
+        obstacle: Any = None,
+    ) -> None:
+        from rim_dolfinx._problems.acoustic import Medium, discretise_acoustic
+
+        self._coefficients = Medium.checked(mesh, n, anisotropy, absorption, obstacle)
+        coupled = discretise_acoustic(self._coefficients, degree)
+        if absorption is None:
+            super().__init__(coupled, skip_zero=True)
+        else:
+            functions = (lambda _: 1, lambda z: -z, lambda z: -1j * cmath.sqrt(z))
+            Eigenproblem.__init__(self, coupled, functions, skip_zero=True)
+        self._usual_condition = coupled.usual_condition
         self._mesh, self._n, self._degree, self._anisotropy = mesh, n, int(degree), anisotropy
+        self._absorption, self._obstacle = absorption, obstacle
 
     @classmethod
     def from_forms(
@@ -67,7 +106,63 @@ class TransmissionEigenproblem(Pencil):
         Pencil.__init__(problem, discretisation, skip_zero=True)
         problem._medium, problem._background = medium, background
         problem._entity_maps = entity_maps
+        problem._usual_condition = discretisation.usual_condition
         return problem
+
+    @property
+    def matrices(self) -> tuple[Any, Any]:
+        """The PETSc matrices (A, B). Collective. Each access builds a new pair, for the caller.
+
+        Raises:
+            ValueError: With absorption, or if the matrices are complex and PETSc is real.
+        """
+        if self._absorption is not None:
+            raise ValueError(
+                "with absorption the problem is nonlinear in λ, so it has no pair (A, B); "
+                "give a complex n for an index that does not depend on k"
+            )
+        return super().matrices
+
+    @cached_property
+    def _contrast(self) -> Contrast | None:
+        """Collective."""
+        from rim_dolfinx._problems.contrast import Contrast
+
+        return Contrast.along_boundary(self._coefficients) if self._coefficients else None
+
+    @cached_property
+    def _singularities(self) -> Singularities:
+        """Collective."""
+        medium = self._coefficients
+        if medium is None or (medium.absorption is None and medium.obstacle is None):
+            return Singularities()
+        assert self._contrast is not None
+        crowd = medium.obstacle is not None and self._contrast.isotropic
+        return Singularities.of(
+            medium.mesh, self._contrast.index, self._absorption is not None, crowd
+        )
+
+    def _check_request(self, region: Region) -> None:
+        """Refuse a region that cannot be searched, and warn if the problem is ill posed."""
+        if refusal := self._singularities.refusal(region):
+            raise ValueError(refusal)
+        if self._contrast and (flaw := self._contrast.flaw()):
+            warn(flaw)
+
+    def _review(self, result: Result) -> None:
+        """Warn of values that the mesh is likely to have spoilt."""
+        # The discs of `nearest` may have grown into what its target kept clear of.
+        if not result.complete and (refusal := self._singularities.refusal(result._region)):
+            warn(refusal)
+        excess = result._roundings / np.finfo(float).eps / self._usual_condition
+        if excess.max(initial=0) > ILL_CONDITIONED:
+            worst = result.eigenvalues[excess.argmax()]
+            warn(
+                f"the eigenvalue near λ = {worst.real:.3g} belongs to an ill-conditioned cluster, "
+                "which magnifies the mesh's error: a double root keeps only half of the usual "
+                "digits, and a triple root a third. The mean of the cluster, with its complex "
+                "members, is more accurate; raise the degree to see how far the values move"
+            )
 
 
 def _named(pencil: Any, name: str) -> dict[str, Any]:

@@ -13,8 +13,8 @@ import ufl
 import rim_dolfinx as rim
 from rim_dolfinx._files.meshes import distribute, read_cells
 from tests.cli.commands import record, refusal, run
-from tests.cli.samples import write_coated_square
-from tests.support import bessel
+from tests.cli.samples import write_coated_disc, write_coated_square
+from tests.support import bessel, media
 
 DISC = "transmission --shape disc --radius 0.5"
 SQUARE = "transmission --shape square --index 16"
@@ -72,6 +72,46 @@ def test_an_absorbing_medium(index):
     exact = bessel.disc_eigenvalues((1, 8), (-3, 3), n=16 + 2j)
     assert len(exact) == 3
     assert found["eigenvalues"] == pytest.approx(exact, rel=1e-4)
+
+
+def test_absorption_that_depends_on_the_wave_number():
+    found = record("transmission --shape disc --index 16 --absorption 1+0*r --re 1 4 --im -1 1")
+    exact = media.disc_eigenvalues((1, 4), (-1, 1), absorption=1)
+    assert found["eigenvalues"] == pytest.approx(exact, rel=1e-4)
+
+
+@pytest.mark.parallel
+def test_an_obstacle_needs_no_index_and_the_suggested_region_works(shared_tmp_path):
+    path = shared_tmp_path / "disc.msh"
+    if MPI.COMM_WORLD.rank == 0:
+        write_coated_disc(path)
+    MPI.COMM_WORLD.Barrier()
+    command = "transmission --index shell=16 --absorption shell=2 --obstacle core --degree 4"
+    region = refusal(f"{command} --lowest 3", path).split("such as ")[1]
+    left, right, bottom, top = map(float, re.findall(r"-?[\d.]+", region))
+    exact = media.disc_eigenvalues(
+        (left, right), (bottom, top), absorption=2, radius=0.5, core=0.25
+    )
+    assert len(exact) > 0
+    assert record(f"{command} {region}", path)["eigenvalues"] == pytest.approx(exact, rel=1e-3)
+    assert "crowd" in refusal("transmission --index 16 --obstacle core --re 0 9", path)
+    assert "touches" in refusal("transmission --index 16 --obstacle shell --re 1 9", path)
+    assert "no region 'hub'" in refusal("transmission --index 16 --obstacle hub --re 1 9", path)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--shape disc --index 2+1.5*x --re 1 10", "n − 1 changes sign"),
+        ("--shape disc --index 5.26894 --lowest 3", "ill-conditioned cluster"),
+        pytest.param("--shape ball --index 4 --lowest 3", "cluster", marks=pytest.mark.slow),
+    ],
+)
+def test_values_that_the_mesh_spoils_get_one_warning(options, cause):
+    done = run(f"transmission {options}")
+    (warning,) = done.err.splitlines()
+    assert cause in warning
+    assert done.status == 0
 
 
 @pytest.mark.parallel
@@ -152,6 +192,10 @@ def test_the_warning_gives_about_the_true_error(tmp_path, cell_type, cells, degr
         ("--shape disc --index 1/(x-x) --lowest 1", "infinite, undefined"),
         ("--shape disc --index 4 --index 5 --lowest 1", "given twice"),
         ("--shape disc --index core=4 --lowest 1", "no region 'core'"),
+        ("--shape disc --index 4 --obstacle core --re 1 2", "a built-in shape has none"),
+        ("--shape disc --index 4 --absorption -x --re -1 2", "--re 0.1 2 --im"),
+        ("--shape disc --index 4 --absorption 1 --absorption 2 --re 1 2", "--absorption is given"),
+        ("--shape disc --index 4 --absorption 1/(x-x) --re 1 2", "the absorption '1/(x-x)'"),
         ("--shape disc --index exit() --lowest 1", "'exit' is not expected"),
     ],
 )

@@ -10,6 +10,9 @@ import numpy as np
 
 from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._problems.base import Eigenproblem
+from rim_dolfinx._problems.singularities import Singularities
+from rim_dolfinx._problems.transmission import TransmissionEigenproblem
+from rim_dolfinx._regions import Region
 from rim_dolfinx._shifted.matrix_function import MatrixFunction
 
 
@@ -35,6 +38,8 @@ class Family:
         comm: That of the problems; None before the first.
         serial: Whether each problem must belong to one rank.
         limits: The least and the greatest parameter at which the function may be called.
+        request: The region that every problem is to be searched in, and may refuse.
+        singularities: What the last problem's searches must keep clear of.
     """
 
     def __init__(self, function: Callable[[Any], Any], serial: bool = False) -> None:
@@ -46,6 +51,8 @@ class Family:
         self._function, self.serial = function, serial
         self.comm: MPI.Intracomm | None = None
         self.limits: tuple[np.ndarray, np.ndarray] | None = None
+        self.request: Region | None = None
+        self.singularities = Singularities()
         self._first: tuple[np.ndarray, int] | None = None
 
     def __call__(self, parameter: np.ndarray) -> Eigenproblem:
@@ -74,6 +81,10 @@ class Family:
             )
         if isinstance(problem._function, MatrixFunction):
             self.check_size(parameter, problem._function.size)
+        if isinstance(problem, TransmissionEigenproblem):
+            self.singularities = problem._singularities
+            if self.request:
+                problem._check_request(self.request)
         return problem
 
     def required(self, parameter: np.ndarray) -> Eigenproblem:

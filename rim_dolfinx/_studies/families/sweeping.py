@@ -13,7 +13,8 @@ from mpi4py import MPI
 import numpy as np
 
 from rim_dolfinx._parallel.collective import on_every_rank
-from rim_dolfinx._regions import Region
+from rim_dolfinx._problems.notices import each_warning_once
+from rim_dolfinx._regions import Rectangle, Region
 from rim_dolfinx._regions.shapes import finite_number
 from rim_dolfinx._search import IncompleteWarning, Result, arguments
 from rim_dolfinx._search.report import PACKAGE
@@ -91,15 +92,17 @@ def sweep(
         checked = Family(family, serial=ranks.size > 1)
         path = finite_array(parameters, "parameters", (1, 2), "a list of numbers or of 1D arrays")
         goal = _goal(wanted, options)
+        checked.request = goal if isinstance(goal, Region) else _point(goal.target)
         solver = Solver(checked, options, "sweep")
     if len(set(ranks.allgather((path.tobytes(), repr(goal))))) > 1:
         raise ValueError("the ranks were given different arguments; pass the same on every rank")
 
     keep = bool(options.get("vectors"))
-    with solver:
+    with solver, each_warning_once():
         walk = Walk(solver, goal, path, keep)
         rows = walk.run(ranks, options.get("progress"))
         branches = _branches(rows, path, Follower(solver, goal))
+    checked.request = None
     results = tuple(
         _finished(row.result, checked, parameter, keep, bool(options.get("left")))
         for row, parameter in zip(rows, path, strict=True)
@@ -123,6 +126,10 @@ def _goal(wanted: Any, options: dict[str, Any]) -> Region | Nearest:
         raise TypeError(f"wanted must be a region or a number of eigenvalues, not {wanted!r}")
     arguments.check_integer(wanted, "wanted")
     return Nearest(int(wanted), finite_number(options.pop("target", 0), "target"))
+
+
+def _point(z: complex) -> Rectangle:
+    return Rectangle((z.real, z.real), (z.imag, z.imag))
 
 
 def _branches(rows: list[Row], path: np.ndarray, follower: Follower) -> np.ndarray:
