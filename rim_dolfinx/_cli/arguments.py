@@ -279,6 +279,19 @@ def _add_variation(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="wave numbers k, one to a line or a column of a CSV; FILE:COLUMN names that",
     )
+    add(
+        "--noise",
+        type=_between(1e-15, 0.4),
+        metavar="REL",
+        help="the relative standard deviation of each measured k (default: the file's "
+        "uncertainties, or else unknown)",
+    )
+    add(
+        "--measured-lowest",
+        action="store_true",
+        default=None,
+        help="the measured values are the lowest, with no gap",
+    )
 
 
 def _add_outputs(parser: argparse.ArgumentParser) -> Any:
@@ -313,6 +326,9 @@ def _check_variation(options: argparse.Namespace) -> None:
     """Turn the words of --sweep and --fit into names and numbers."""
     if bool(options.fit) != bool(options.measured):
         raise ValueError("--fit NAME LOW HIGH and --measured FILE go together; give both")
+    for name in ("noise", "measured_lowest"):
+        if getattr(options, name) and not options.fit:
+            raise ValueError(f"{flag(name)} belongs to --fit and --measured; add them, or drop it")
     excluded = {"sweep": ["fit", "estimate"], "fit": ["re", "im", "lowest"]}
     for task, others in excluded.items():
         for other in (*others, "accuracy", "plot_modes", "export"):

@@ -15,11 +15,14 @@ import rim_dolfinx as rim
 from rim_dolfinx._cli.answer import wanted
 from rim_dolfinx._cli.material import Material
 from rim_dolfinx._cli.transmission import FOUR_DIGITS, WORTH_REMESHING, Study, study_of
-from rim_dolfinx._files.measured import read_wave_numbers
+from rim_dolfinx._files.measured import read_uncertainties, read_wave_numbers
 from rim_dolfinx._parallel.collective import on_every_rank
-from rim_dolfinx._problems.notices import warn
+from rim_dolfinx._problems.notices import each_warning_once, warn
 from rim_dolfinx._studies.estimate import estimate
-from rim_dolfinx._studies.families.fitting import announce, fitted
+from rim_dolfinx._studies.families.fitting import fitted, measurements
+from rim_dolfinx._studies.families.likelihood import SPLIT, ranks
+from rim_dolfinx._studies.families.misfit import Measurements
+from rim_dolfinx._studies.families.outcome import announce
 from rim_dolfinx._studies.geometry import survey_boundary
 
 # The relative error of the mesh on which a fit starts, at the highest index within its bounds.
@@ -42,11 +45,13 @@ class Fitted:
 
     Attributes:
         measured: The wave numbers in the file.
+        ranks: The place of each match in the spectrum, or NaN.
         mesh_errors: The absolute discretisation error of each matched λ.
     """
 
     fit: rim.Fit
     measured: np.ndarray
+    ranks: np.ndarray
     mesh_errors: np.ndarray
     discretisation: dict[str, Any]
 
@@ -80,26 +85,26 @@ def sweep_index(options: Namespace, comm: MPI.Intracomm) -> Swept:
     return Swept(found, study.discretisation(study.degree))
 
 
+@each_warning_once()
 def fit_index(options: Namespace, comm: MPI.Intracomm) -> Fitted:
     """The values of the variables that best explain the measured wave numbers."""
     names, *bounds = zip(*options.fit, strict=True)
     material, (low, high) = Material(options, names), np.array(bounds)
     with on_every_rank(comm):
         measured = read_wave_numbers(options.measured)
+        data = measurements(measured**2, _noise(options, measured), bool(options.measured_lowest))
     start = np.where(low > 0, np.sqrt(np.abs(low * high)), (low + high) / 2)
     # The mesh is chosen as for a search that reaches as far as the measured values.
     sizing = Namespace(**vars(options) | {"re": (0, np.abs(measured).max() ** 2)})
     keywords = {"method": options.method, "seed": options.seed}
     corners = [start, *product(*zip(low, high, strict=True))]
     study = study_of(sizing, list(map(material.at, corners)), comm, SEARCH_ERROR)
-    fit = fitted(_family(study, material), measured**2, start, (low, high), keywords)
+    fit = fitted(_family(study, material), data, start, (low, high), keywords)
     if options.shape and not options.mesh_size:
         finer = study_of(sizing, [material.at(fit.parameter)], comm, FOUR_DIGITS)
         if (finer.mesh_size or math.inf) < WORTH_REMESHING * (study.mesh_size or 0):
             study = finer
-            fit = fitted(
-                _family(study, material), measured**2, fit.parameter, (low, high), keywords
-            )
+            fit = fitted(_family(study, material), data, fit.parameter, (low, high), keywords)
     announce(fit, names)
 
     def pose(degree: int) -> rim.TransmissionEigenproblem:
@@ -108,7 +113,8 @@ def fit_index(options: Namespace, comm: MPI.Intracomm) -> Fitted:
     errors = estimate(pose, study.degree, fit._result, survey_boundary(study.domain.mesh)).errors
     places = np.abs(fit.eigenvalues[:, None] - fit._result.eigenvalues).argmin(axis=1)
     errors = np.where(np.isnan(fit.eigenvalues), np.nan, errors[places])
-    outcome = Fitted(fit, measured, errors, study.discretisation(study.degree))
+    places = _ranks(pose(study.degree), fit.eigenvalues, keywords)
+    outcome = Fitted(fit, measured, places, errors, study.discretisation(study.degree))
     if WELL_BELOW * outcome.mesh_error > outcome.misfit:
         remedy = "a finer mesh" if options.mesh else "a smaller --mesh-size"
         warn(
@@ -117,6 +123,26 @@ def fit_index(options: Namespace, comm: MPI.Intracomm) -> Fitted:
             f"{remedy} or a higher --degree"
         )
     return outcome
+
+
+def _noise(options: Namespace, measured: np.ndarray) -> Any:
+    """That of λ = k², which is twice that of k."""
+    if options.noise:
+        return 2 * options.noise
+    uncertainties = read_uncertainties(options.measured)
+    return None if uncertainties is None else 2 * uncertainties / np.abs(measured)
+
+
+def _ranks(
+    problem: rim.TransmissionEigenproblem, matches: np.ndarray, keywords: dict[str, Any]
+) -> np.ndarray:
+    """Among the eigenvalues that `--measured-lowest` would count; none if they crowd at zero."""
+    places, found = np.full(matches.size, np.nan), ~np.isnan(matches)
+    if found.any() and not problem._singularities.crowd:
+        region = Measurements(matches[found], lowest=True).window(SPLIT)
+        result = rim.solve(problem, region, vectors=False, **keywords)
+        places[found] = ranks(matches[found], result.eigenvalues) if result.complete else np.nan
+    return places
 
 
 def _family(study: Study, material: Material) -> Callable[[Any], rim.TransmissionEigenproblem]:

@@ -95,6 +95,10 @@ class FitReport:
             ("eigenvalues", "lambda_re,lambda_im"): self._fit.eigenvalues,
             ("k", "match_re,match_im"): self._matches,
             ("discretisation_errors", "discretisation_error"): self._fitted.mesh_errors,
+            ("ranks", "rank"): np.array(
+                [x if np.isnan(x) else int(x) for x in self._fitted.ranks], dtype=object
+            ),
+            ("outliers", "outlier"): self._fit.outliers,
         }
 
     def as_json(self, origin: dict[str, Any]) -> str:
@@ -114,11 +118,13 @@ class FitReport:
 
         shown = report.formatted("k", np.nan_to_num(matches), exact, DIGITS)
         mesh_errors = fitted.mesh_errors / (2 * np.abs(fitted.measured))
+        ranks = ["none" if np.isnan(rank) else f"{rank:.0f}" for rank in fitted.ranks]
         columns = [
             ["measured k", *report.formatted("k", fitted.measured, exact, DIGITS)],
             ["its match", *where_found(shown)],
             ["misfit", *where_found([f"{x:.1e}" for x in np.abs(matches - fitted.measured)])],
             ["mesh error", *where_found([f"{x:.1e}" for x in mesh_errors])],
+            ["rank", *np.where(fit.outliers, "outlier", ranks)],
         ]
         lines = report.aligned(columns)
         for name, value, error in zip(self._names, fit.parameter, fit.standard_errors, strict=True):

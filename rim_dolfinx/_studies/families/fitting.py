@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
-from itertools import compress
 from typing import Any
 
 from mpi4py import MPI
@@ -14,13 +12,18 @@ from mpi4py import MPI
 import numpy as np
 from scipy.optimize import least_squares
 
-from rim_dolfinx._problems.notices import warn
-from rim_dolfinx._search import IncompleteWarning, Result
-from rim_dolfinx._search.report import PACKAGE
-from rim_dolfinx._studies.families.family import Family, as_given, finite_array, named
-from rim_dolfinx._studies.families.misfit import EXACT, Measurements
+from rim_dolfinx._studies.families.family import (
+    Family,
+    NoProblemError,
+    as_given,
+    finite_array,
+    named,
+)
+from rim_dolfinx._studies.families.likelihood import Explanation
+from rim_dolfinx._studies.families.misfit import EXACT, Measurements, chosen
 from rim_dolfinx._studies.families.model import Chart, Model
 from rim_dolfinx._studies.families.objective import MARGINS, Objective
+from rim_dolfinx._studies.families.outcome import Fit, announce
 from rim_dolfinx._studies.families.progress import progress_bar
 from rim_dolfinx._studies.families.scanning import Candidate, Scan
 from rim_dolfinx._studies.families.solver import Solver
@@ -30,80 +33,78 @@ from rim_dolfinx._studies.families.step import Step
 NEIGHBOURHOOD = 0.6
 # Slopes are good to 10⁻⁶, so a combination of parameters with less effect than this has none.
 NO_EFFECT = 1e-5
-# A relative misfit that is more likely a wrong model than noise.
-POOR = 0.05
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Fit:
-    """The outcome of `fit`.
-
-    Attributes:
-        parameter: The best, shaped like the start.
-        eigenvalues: The one that is matched there to each measured value.
-        standard_errors: Shaped like the parameter; infinite where the data do not determine it.
-        converged: Whether least squares converged, with a certain match for each measured value.
-        rivals: Other parameters that fit about as well, best first.
-    """
-
-    parameter: Any
-    eigenvalues: np.ndarray
-    standard_errors: Any
-    converged: bool
-    rivals: list[Any]
-    _: KW_ONLY
-    _result: Result
-    # Why part of the bounds was not searched.
-    _troubles: tuple[str, ...]
-    # The relative root mean square of the residuals, and their degrees of freedom.
-    _misfit: float
-    _spare: int
-    # For each entry, how far the search went, and whether it ended on a bound.
-    _ranges: np.ndarray
-    _held: np.ndarray
-
-    def __repr__(self) -> str:
-        pairs = zip(np.ravel(self.parameter), np.ravel(self.standard_errors), strict=True)
-        notes = [f"{value:.8g} ± {error:.2g}" for value, error in pairs]
-        notes.append("converged" if self.converged else "NOT CONVERGED")
-        notes += [f"rivals: {len(self.rivals)}"] * bool(self.rivals)
-        return f"<Fit: {', '.join(notes)}>"
+# Costs this close are equal, but for the error of the models.
+TIE = 0.01
 
 
 def fit(
-    family: Callable[[Any], Any], measured: Any, start: Any, *, bounds: Any = None, **options: Any
+    family: Callable[[Any], Any],
+    measured: Any,
+    start: Any,
+    *,
+    bounds: Any = None,
+    noise: Any = None,
+    lowest: bool = False,
+    **options: Any,
 ) -> Fit:
-    """Find the parameter whose eigenvalues best match measured ones. Collective.
+    """Find the parameter under which measured eigenvalues are most likely. Collective.
 
     Args:
         family: A function from a parameter to a problem. It is called last at the answer.
         measured: Values of λ: any part of the spectrum, in any order, without multiplicities.
-            They are taken to have the same relative error.
+            Fewer than half may be false peaks.
         start: A real number, or a 1D array.
         bounds: `(low, high)`, each a number or shaped like `start`. All of this box is searched,
             and the family is never called outside it. Without it, the search stays near `start`.
+        noise: The relative standard deviation of the measured λ, one or one each. Without it,
+            they are taken to have the same, of unknown size.
+        lowest: Whether they are the lowest eigenvalues, with no gap.
         **options: As for `solve`.
 
     Warns:
-        UserWarning: If there are rivals, if the data do not determine the parameter, if it lies on
-            a bound, or if the misfit is large.
+        UserWarning: If there are rivals or outliers, if the data do not determine the parameter,
+            if it lies on a bound, or if the misfit is large.
         IncompleteWarning: If it did not converge, or part of the bounds could not be searched.
     """
-    outcome = fitted(family, measured, start, bounds, options)
+    outcome = fitted(family, measurements(measured, noise, lowest), start, bounds, options)
     announce(outcome)
     return outcome
 
 
+def measurements(measured: Any, noise: Any, lowest: Any) -> Measurements:
+    """From `fit`'s arguments."""
+    values = finite_array(measured, "measured", (0, 1), "a list of λ").ravel() + 0j
+    if not isinstance(lowest, bool | np.bool_):
+        raise TypeError(f"lowest must be True or False, not {lowest!r:.60}")
+    if noise is not None:
+        noise = finite_array(noise, "noise", (0, 1), "a number, or one for each measured value")
+        if noise.size not in (1, values.size):
+            raise ValueError(
+                f"noise has {noise.size} entries for {values.size} measured values; "
+                "give one number, or one for each"
+            )
+        if np.iscomplexobj(noise) or not np.all((noise >= np.finfo(float).eps) & (noise < 1)):
+            raise ValueError(
+                "noise is a relative standard deviation, so it must lie between 0 and 1, "
+                f"such as 0.01, not {named(noise)}"
+            )
+        noise = np.broadcast_to(noise, values.shape)
+    return Measurements(values, noise, bool(lowest))
+
+
 def fitted(
-    family: Callable[[Any], Any], measured: Any, start: Any, bounds: Any, options: dict[str, Any]
+    family: Callable[[Any], Any],
+    data: Measurements,
+    start: Any,
+    bounds: Any,
+    options: dict[str, Any],
 ) -> Fit:
     """`fit`, without its warnings."""
     checked = Family(family)
-    data = Measurements(finite_array(measured, "measured", (0, 1), "a list of λ").ravel() + 0j)
     start = finite_array(start, "start", (0, 1), "a real number or a 1D array")
     if np.iscomplexobj(start):
         raise TypeError("start must be real; fit the two parts of a complex number as an array")
-    if start.size > data.numbers:
+    if start.size > data.numbers.sum():
         raise ValueError(
             f"there are more parameters ({start.size}) than measurements ({data.values.size}), "
             "so they cannot be determined; measure more eigenvalues, or fit fewer parameters"
@@ -115,33 +116,50 @@ def fitted(
         Solver(checked, options, "fit") as solver,
         progress_bar("fitting", None, MPI.COMM_WORLD, options.get("progress")) as bar,
     ):
+        _check_singularities(checked, data, start)
         objective = Objective(solver, data, start.shape, bar.update)
         candidates, widths = _search(objective, data, chart, flat)
         guess = chart.parameter(candidates[0].point)
         step, converged = _polish(objective, data, chart, candidates[0], widths)
-        partners = data.match(step.values)
+        partners = data.match(step.values, candidates[0].outliers)
         jacobian = data.jacobian(objective.slopes(step, partners), partners)
+    checked.request = step.result._region
     checked.required(step.parameter)
 
     best = step.parameter.ravel()
-    misfit = float(np.linalg.norm(data.residuals(step.values, partners)))
+    explanation = Explanation(data, step.values, partners, best.size)
     ranges = widths * chart.gains(best)
-    errors = _standard_errors(jacobian, misfit, data.numbers, ranges)
+    errors = _standard_errors(jacobian, explanation, ranges)
     others = [chart.parameter(candidate.point) for candidate in candidates[1:]]
-    rivals = _distinct([best, guess], others, jacobian, data.tolerated(misfit, best.size), misfit)
+    rivals = _distinct([best, guess], others, jacobian, explanation.room())
     return Fit(
         as_given(step.parameter),
-        np.append(step.values, np.nan)[partners],
+        chosen(step.values, partners, np.nan),
         as_given(errors.reshape(start.shape)),
-        bool(converged and partners.min() >= 0 and objective.is_settled(step)),
+        bool(converged and step.values.size >= partners.size and objective.is_settled(step)),
         [as_given(rival.reshape(start.shape)) for rival in rivals],
+        outliers=explanation.outliers,
         _result=step.result,
         _troubles=tuple(objective.troubles),
-        _misfit=misfit / np.sqrt(data.values.size),
-        _spare=data.numbers - best.size,
+        _explanation=explanation,
         _ranges=ranges,
         _held=np.minimum(best - low, high - best) <= EXACT * ranges,
     )
+
+
+def _check_singularities(family: Family, data: Measurements, start: np.ndarray) -> None:
+    with suppress(NoProblemError):
+        family(start)
+    if family.singularities.crowd and data.lowest:
+        raise ValueError(
+            "with an obstacle, eigenvalues crowd towards zero and none is the lowest; "
+            "do not say that the measured ones are"
+        )
+    if data.span.left <= 0 and family.singularities.meets(data.window(MARGINS[0])):
+        raise ValueError(
+            "with absorption or an obstacle, the search must keep clear of λ = 0; "
+            "leave out the measured values with Re λ ≤ 0"
+        )
 
 
 def _limits(bounds: Any, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -197,8 +215,8 @@ def _search(
             "the family has no eigenvalues near the measured ones; check their units, and that "
             "they are values of λ, not of its root"
         )
-    # Of those that fit exactly, the start tells which is meant.
-    ties = [one for one in candidates if one.misfit <= candidates[0].misfit + EXACT]
+    # Of those that are as likely, the start tells which is meant.
+    ties = [one for one in candidates if one.cost <= candidates[0].cost + TIE]
     first = min(ties, key=lambda one: float(np.linalg.norm((one.point - origin) / (high - low))))
     return [first, *(one for one in candidates if one is not first)], high - low
 
@@ -210,13 +228,13 @@ def _polish(
     origin = chart.parameter(guess.point)
     # A unit changes the eigenvalues by a few per cent, so that the first step stays in the basin.
     units = chart.gains(origin) / np.maximum(guess.model.rates / 0.03, 1 / widths)
-    margin = min(MARGINS[0], 0.02 + 2 * guess.misfit)
+    margin = MARGINS[0] if guess.outliers else min(MARGINS[0], 0.02 + 2 * guess.explanation.misfit)
 
     @lru_cache(2)
     def solved(*point: float) -> tuple[Step | None, np.ndarray]:
         parameter = np.clip(origin + units * (np.array(point) - 1), chart.low, chart.high)
         step = objective.step(parameter, True, margin)
-        return step, data.match(step.values if step else np.zeros(0))
+        return step, data.match(step.values if step else np.zeros(0), guess.outliers)
 
     def residuals(point: np.ndarray) -> np.ndarray:
         step, partners = solved(*point)
@@ -241,19 +259,20 @@ def _polish(
 
 
 def _standard_errors(
-    jacobian: np.ndarray, misfit: float, numbers: int, ranges: np.ndarray
+    jacobian: np.ndarray, explanation: Explanation, ranges: np.ndarray
 ) -> np.ndarray:
-    """From the scatter of the residuals, which takes more measured numbers than parameters."""
-    spare, norms = numbers - len(ranges), np.linalg.norm(jacobian, axis=0)
+    """From the noise; or from the residuals, which takes more measured numbers than parameters."""
+    known, norms = explanation.within_noise, np.linalg.norm(jacobian, axis=0)
+    deviation = explanation.measured.deviation if known else explanation.scatter
     errors, active = np.full(len(ranges), np.inf), norms * ranges > EXACT
-    if spare and active.any():
+    if (known or explanation.spare) and active.any():
         _, gains, directions = np.linalg.svd(jacobian[:, active] / norms[active], False)
         seen = gains > NO_EFFECT
         spreads = np.linalg.norm(directions[seen] / gains[seen, None], axis=0) / norms[active]
         free = np.linalg.norm(directions[~seen], axis=0) > 100 * NO_EFFECT
         # However exact the data, a slope that is only rounding determines nothing.
         free |= EXACT * spreads > ranges[active]
-        errors[active] = np.where(free, np.inf, spreads * misfit / np.sqrt(spare))
+        errors[active] = np.where(free, np.inf, spreads * deviation)
     return errors
 
 
@@ -261,44 +280,11 @@ def _distinct(
     known: list[np.ndarray],
     others: list[np.ndarray],
     jacobian: np.ndarray,
-    tolerated: float,
-    misfit: float,
+    room: float,
 ) -> list[np.ndarray]:
     """Those of the others that the standard errors about a better one do not account for."""
-    kept, room = list(known), max(np.sqrt(tolerated**2 - misfit**2), 10 * EXACT)
+    kept = list(known)
     for other in others:
         if all(np.linalg.norm(jacobian @ (other - better)) > room for better in kept):
             kept.append(other)
     return kept[len(known) :]
-
-
-def announce(outcome: Fit, names: Sequence[str] = ()) -> None:
-    """Warn of all that makes a fit doubtful."""
-    best, errors = np.ravel(outcome.parameter), np.ravel(outcome.standard_errors)
-    if not outcome.converged or outcome._troubles:
-        lack = "the search of the bounds is incomplete"
-        lack = lack if outcome.converged else "the fit did not converge to a certain match"
-        message = "; ".join([lack, *outcome._troubles[-1:]])
-        warnings.warn(message, IncompleteWarning, skip_file_prefixes=PACKAGE)
-    if not names:
-        names = (
-            [f"parameter[{k}]" for k in range(best.size)] if best.size > 1 else ["the parameter"]
-        )
-
-    def entries(which: np.ndarray) -> str:
-        return " and ".join(compress(names, which))
-
-    if not outcome._spare:
-        warn("with no more measurements than parameters, the standard errors cannot be told")
-    elif (loose := errors > outcome._ranges).any():
-        warn(f"the measured values do not determine {entries(loose)}; measure more, or fit less")
-    if outcome.rivals:
-        listed = ", ".join(map(named, outcome.rivals[:3])) + ", …" * (len(outcome.rivals) > 3)
-        warn(f"other parameters fit about as well as {named(outcome.parameter)}: {listed}")
-    if outcome._held.any():
-        warn(f"the fit ends on a bound of {entries(outcome._held)}; a better one may lie beyond it")
-    if outcome._misfit > POOR:
-        warn(
-            f"the best fit is off by {outcome._misfit:.0%} on average; check the model, the "
-            "bounds, and the units of the measured values"
-        )

@@ -1,5 +1,6 @@
 """The spectrum near one parameter, from the eigenvalues and their slopes there."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,7 +8,8 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from rim_dolfinx._regions import Rectangle
-from rim_dolfinx._studies.families.misfit import Measurements
+from rim_dolfinx._studies.families.likelihood import Explanation
+from rim_dolfinx._studies.families.misfit import OUTLIER, Measurements
 
 # The model's relative error over the square of the eigenvalues' relative move. That holds for most
 # transmission eigenvalues down to n = 4.
@@ -70,8 +72,8 @@ class Model:
         fastest = np.minimum(own, shared).max(axis=0)
         return np.asarray(np.maximum(np.quantile(own, 0.75, axis=0), fastest))
 
-    def mismatch(self) -> float:
-        """How far some measured value is, at the origin, from any eigenvalue that there can be."""
+    def mismatch(self, outliers: int = 0) -> float:
+        """How far some true measured value is, at the origin, from any possible eigenvalue."""
         measured, window = self.measured.values[:, None], self.window
         (left, right), (bottom, top) = window.re, window.im
         across, along = np.array([left, right]), 1j * np.array([bottom, top])
@@ -84,7 +86,7 @@ class Model:
         if self.logarithmic and measured.all():
             with np.errstate(divide="ignore"):
                 gaps = np.abs(np.log(others / measured))
-        return float(gaps.min(axis=1).max())
+        return float(np.sort(gaps.min(axis=1))[-1 - outliers])
 
     def move(self, point: np.ndarray) -> float:
         """About how much the eigenvalues change from here to a point."""
@@ -92,7 +94,7 @@ class Model:
 
     def error(self, point: np.ndarray) -> float:
         """About how far the misfit at a point may be off."""
-        return float(CURVATURE * self.move(point) ** 2 * np.sqrt(self.measured.values.size))
+        return float(CURVATURE * self.move(point) ** 2 * np.linalg.norm(self.measured.weights))
 
     @cached_property
     def _powers(self) -> np.ndarray:
@@ -106,47 +108,53 @@ class Model:
         return np.where(self._powers, self.values * np.exp(exponents), self.values + changes)
 
     def minima(
-        self, points: np.ndarray, low: np.ndarray, high: np.ndarray
-    ) -> list[tuple[float, np.ndarray]]:
-        """The least misfits within a box, and their places, from a scan of these points."""
+        self, points: np.ndarray, low: np.ndarray, high: np.ndarray, counts: Iterable[int]
+    ) -> Iterator[tuple[Explanation, np.ndarray]]:
+        """The least misfits within a box, and their places, for each count of outliers."""
         if not self.values.size:
-            return []
+            return
         measured, spectra = self.measured, self.spectra(points)
-        costs, nearest = np.zeros(len(points)), []
-        for value, scale in zip(measured.values, measured.scales, strict=True):
-            distances = np.abs(spectra - value) / scale
-            costs += distances.min(axis=1) ** 2
-            nearest.append(distances.argmin(axis=1))
-        # One start for each way of pairing the values.
-        starts: dict[tuple[int, ...], np.ndarray] = {}
-        for index in np.argsort(costs, kind="stable"):
-            starts.setdefault(tuple(places[index] for places in nearest), points[index])
-            if len(starts) >= max(STARTS * self.origin.size, len(points) // 16 * (len(low) == 1)):
-                break
-        return [self.descend(start, low, high) for start in starts.values()]
+        squares, nearest = np.zeros((2, len(points), measured.values.size))
+        for j, value in enumerate(measured.values):
+            distances = np.abs(spectra - value) * (measured.weights[j] / measured.scales[j])
+            squares[:, j], nearest[:, j] = distances.min(axis=1) ** 2, distances.argmin(axis=1)
+        places = squares.argsort(axis=1).argsort(axis=1)
+        most = max(STARTS * self.origin.size, len(points) // 16 * (len(low) == 1))
+        for outliers in counts:
+            true = places < measured.values.size - outliers
+            pairings = np.where(true, nearest, OUTLIER)
+            # One start for each way of pairing the values.
+            starts: dict[bytes, np.ndarray] = {}
+            for index in np.argsort(np.sum(squares * true, axis=1), kind="stable"):
+                starts.setdefault(pairings[index].tobytes(), points[index])
+                if len(starts) >= most:
+                    break
+            yield from (self.descend(start, low, high, outliers) for start in starts.values())
 
     def descend(
-        self, point: np.ndarray, low: np.ndarray, high: np.ndarray
-    ) -> tuple[float, np.ndarray]:
+        self, point: np.ndarray, low: np.ndarray, high: np.ndarray, outliers: int
+    ) -> tuple[Explanation, np.ndarray]:
         """The least misfit downhill from a point within a box, and its place."""
-        measured, best, widths = self.measured, (np.inf, point), high - low
+        measured, widths = self.measured, high - low
+        best: tuple[Explanation, np.ndarray] | None = None
         for _ in range(8):
             (spectrum,) = self.spectra(point[None])
-            partners = measured.match(spectrum)
-            residuals = measured.residuals(spectrum, partners)
-            if not (misfit := float(np.linalg.norm(residuals))) < 0.999 * best[0]:
+            partners = measured.match(spectrum, outliers)
+            explanation = Explanation(measured, spectrum, partners, point.size)
+            if best and not explanation.misfit < 0.999 * best[0].misfit:
                 break
-            best = misfit, point
+            best = explanation, point
             gains = np.where(self._powers, spectrum / np.where(self._powers, self.values, 1), 1)
             jacobian = measured.jacobian(self.slopes * gains[:, None], partners) * widths
             # Slight damping keeps the point still along directions that change nothing.
             damping = 1e-4 * np.abs(jacobian).max() * np.eye(len(point))
             step = lsq_linear(
                 np.vstack([jacobian, damping]),
-                np.append(-residuals, 0 * point),
+                np.append(-explanation.residuals, 0 * point),
                 ((low - point) / widths, (high - point) / widths),
                 method="bvls",
                 tol=1e-14,
             ).x
             point = np.clip(point + step * widths, low, high)
+        assert best is not None
         return best

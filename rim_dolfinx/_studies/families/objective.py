@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rim_dolfinx._problems.singularities import CLEARANCE
 from rim_dolfinx._regions import Box, Rectangle
 from rim_dolfinx._studies.families.family import NoProblemError, named
 from rim_dolfinx._studies.families.misfit import Measurements
@@ -44,11 +45,11 @@ class Objective:
 
         The margin grows until there are any, or if `wide` until each has its nearest.
         """
-        parameter, measured, step = parameter.reshape(self._shape), self._measured, None
+        parameter, step = parameter.reshape(self._shape), None
         self._tick()
         for room in [margin, *(wider for wider in MARGINS if wider > margin)]:
             try:
-                wider = self._solver.step(parameter, measured.window(room))
+                wider = self._solver.step(parameter, self._window(room))
             except NoProblemError as failure:
                 if not step:
                     self.failure = self.failure or failure.error
@@ -99,6 +100,14 @@ class Objective:
         return Model(
             self._measured, origin, step.values, slopes, bool(chart.logarithmic.all()), window
         )
+
+    def _window(self, margin: float) -> Rectangle:
+        """Clear of a cut or a crowd of eigenvalues at zero."""
+        window, measured = self._measured.window(margin), self._measured
+        if not self._solver.family.singularities.meets(window):
+            return window
+        left = min(CLEARANCE * measured.values.real.min(), measured.span.left)
+        return Rectangle((left, window.re[1]), window.im)
 
     def _distances(self, step: Step) -> np.ndarray:
         """The relative distance of each measured value from its match."""

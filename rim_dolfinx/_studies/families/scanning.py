@@ -5,13 +5,17 @@ are cut into cells across which the eigenvalues move little, one solve with slop
 and only the model is scanned finely. Its minima are then checked by solves, best first.
 """
 
+from __future__ import annotations
+
 import heapq
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 
+from rim_dolfinx._studies.families.likelihood import DECISIVE, Explanation
 from rim_dolfinx._studies.families.misfit import EXACT, Measurements
 from rim_dolfinx._studies.families.model import Model
 
@@ -23,18 +27,43 @@ OVERLAP = 1.25
 FIRST_CELLS = {1: 6, 2: 3, 3: 2}
 # The solves that the cells may take, and then the checks, for each coordinate.
 MOST_SOLVES = 80
+# A candidate that has been moved so often stays where it is.
+HOPS = 8
 # The points of a cell's scan, for one coordinate and for more.
 SCAN = 256, 4096
 
 
-@dataclass(order=True)
+@dataclass(frozen=True, eq=False)
 class Candidate:
-    """A minimum of a model's misfit; `hops` counts the models that it has been through."""
+    """A minimum of a model's misfit; `hops` counts how often it was moved."""
 
-    misfit: float
-    point: np.ndarray = field(compare=False)
-    model: Model = field(compare=False)
-    hops: int = field(default=0, compare=False)
+    explanation: Explanation
+    point: np.ndarray
+    model: Model
+    hops: int = 0
+
+    def __lt__(self, other: Candidate) -> bool:
+        return self.cost < other.cost
+
+    @property
+    def outliers(self) -> int:
+        """How many values it takes for false peaks."""
+        return int(self.explanation.outliers.sum())
+
+    @cached_property
+    def error(self) -> float:
+        """About how far the misfit may be off."""
+        return self.model.error(self.point)
+
+    @cached_property
+    def cost(self) -> float:
+        """A misfit far below the model's error is luck, and earns nothing."""
+        return self.explanation.cost(max(self.explanation.misfit, self.error / 10))
+
+    def least_cost(self) -> float:
+        """What a solve might show. Any few values might fit exactly, so only all may hope to."""
+        floor = self.error / 10 if self.outliers else 0
+        return self.explanation.cost(max(self.explanation.misfit - self.error, floor))
 
 
 class Scan:
@@ -53,12 +82,13 @@ class Scan:
     ) -> None:
         self._measured, self._model_at, self._low, self._high = measured, model_at, low, high
         self._widths = high - low
+        self._most_outliers = measured.most_outliers(low.size)
         self._models: list[Model] = []
         self._queue: list[Candidate] = []
         self._solves, self.exhausted = 0, False
 
     def minima(self, start: Model | None, whole: bool) -> list[Candidate]:
-        """Those that fit about as well as the best, which comes first.
+        """Those that are about as likely as the best, which comes first.
 
         Args:
             start: The model at the user's own guess.
@@ -85,7 +115,7 @@ class Scan:
         if model.rates @ half < REACH / 100 and model.mismatch() > REACH / 10:
             model = self._solved(center, wide=True) or model
         moves = model.rates * half
-        hopeless = model.mismatch() > 1.5 * moves.sum() + REACH / 2
+        hopeless = model.mismatch(self._most_outliers) > 1.5 * moves.sum() + REACH / 2
         if (fine := hopeless or np.linalg.norm(moves) <= REACH) or self._solves <= 0:
             self.exhausted |= not fine
             self._scan(model, half)
@@ -102,8 +132,10 @@ class Scan:
             shares = np.linspace(0, 1, SCAN[0])[:, None]
         else:
             shares = np.random.default_rng(0).random((SCAN[1], low.size))
-        for misfit, point in model.minima(low + shares * (high - low), low, high):
-            heapq.heappush(self._queue, Candidate(misfit, point, model))
+        most = self._most_outliers
+        counts = sorted({0, most, *(2**j for j in range(most.bit_length()))})
+        for found in model.minima(low + shares * (high - low), low, high, counts):
+            heapq.heappush(self._queue, Candidate(*found, model))
 
     def _checked(self) -> list[Candidate]:
         """Solve near each candidate that may compete, until its model's error does not matter."""
@@ -111,17 +143,36 @@ class Scan:
         limit = np.inf
         while self._queue:
             candidate = heapq.heappop(self._queue)
-            point, error = candidate.point, candidate.model.error(candidate.point)
-            if candidate.misfit - error > limit:
+            if candidate.least_cost() > limit:
                 continue
+            explanation, point, error = candidate.explanation, candidate.point, candidate.error
+            harmless = max(explanation.misfit / 20, self._measured.deviation / 20, EXACT / 2)
             near = self._nearer(candidate)
-            if not near and (error <= max(candidate.misfit / 20, EXACT / 2) or candidate.hops > 8):
-                settled.append(candidate)
-                limit = min(limit, self._measured.tolerated(candidate.misfit + error, point.size))
-            elif model := near or self._solved(point):
-                misfit, point = model.descend(point, *self._around(point, self._reach(model)))
-                heapq.heappush(self._queue, Candidate(misfit, point, model, candidate.hops + 1))
-        return [candidate for candidate in sorted(settled) if candidate.misfit <= limit]
+            if near or (error > harmless and candidate.hops <= HOPS):
+                if model := near or self._solved(point):
+                    heapq.heappush(
+                        self._queue, self._descended(model, candidate, candidate.outliers)
+                    )
+                continue
+            # The border of a cell may have stopped it on its way down.
+            onward = self._descended(candidate.model, candidate, candidate.outliers)
+            if onward.explanation.misfit < explanation.misfit - harmless and candidate.hops <= HOPS:
+                heapq.heappush(self._queue, onward)
+                continue
+            settled.append(candidate)
+            if (bound := explanation.cost(explanation.misfit + error) + DECISIVE) < limit:
+                limit = bound
+                # The scan skipped some counts of outliers.
+                for outliers in candidate.outliers - 1, candidate.outliers + 1:
+                    if 0 <= outliers <= self._most_outliers:
+                        heapq.heappush(
+                            self._queue, self._descended(candidate.model, candidate, outliers)
+                        )
+        return [candidate for candidate in sorted(settled) if candidate.cost <= limit]
+
+    def _descended(self, model: Model, start: Candidate, outliers: int) -> Candidate:
+        found = model.descend(start.point, *self._around(start.point, self._reach(model)), outliers)
+        return Candidate(*found, model, start.hops + 1)
 
     def _reach(self, model: Model) -> np.ndarray:
         """The half-widths of a cell in which it holds."""
