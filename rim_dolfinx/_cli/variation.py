@@ -115,11 +115,12 @@ def fit_index(options: Namespace, comm: MPI.Intracomm) -> Fitted:
     errors = np.where(np.isnan(fit.eigenvalues), np.nan, errors[places])
     places = _ranks(pose(study.degree), fit.eigenvalues, keywords)
     outcome = Fitted(fit, measured, places, errors, study.discretisation(study.degree))
-    if WELL_BELOW * outcome.mesh_error > outcome.misfit:
+    scatter, name = max((outcome.misfit, "misfit"), (data.deviation, "noise"))
+    if WELL_BELOW * outcome.mesh_error > scatter:
         remedy = "a finer mesh" if options.mesh else "a smaller --mesh-size"
         warn(
-            f"the mesh's own error, {outcome.mesh_error:.1e}, is not well below the misfit, "
-            f"{outcome.misfit:.1e}, and the standard errors leave it out; for more digits use "
+            f"the mesh's own error, {outcome.mesh_error:.1e}, is not well below the {name}, "
+            f"{scatter:.1e}, and the standard errors leave it out; for more digits use "
             f"{remedy} or a higher --degree"
         )
     return outcome

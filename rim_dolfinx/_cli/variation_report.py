@@ -95,7 +95,7 @@ class FitReport:
             ("eigenvalues", "lambda_re,lambda_im"): self._fit.eigenvalues,
             ("k", "match_re,match_im"): self._matches,
             ("discretisation_errors", "discretisation_error"): self._fitted.mesh_errors,
-            ("ranks", "rank"): np.array(
+            ("match_ranks", "rank"): np.array(
                 [x if np.isnan(x) else int(x) for x in self._fitted.ranks], dtype=object
             ),
             ("outliers", "outlier"): self._fit.outliers,

@@ -9,6 +9,7 @@ import pytest
 from tests.cli.commands import refusal, run
 from tests.cli.samples import write_coated_disc
 from tests.families.models import WORLD, two_layers
+from tests.support import media
 from tests.support.bessel import disc_eigenvalues
 
 DISC = "transmission --shape disc --radius 0.5"
@@ -78,6 +79,56 @@ def test_a_fit_warns_where_the_mesh_accounts_for_the_misfit(shared_tmp_path):
     assert f"# fitted: {json.dumps(found['fitted'])}" in table.read_text()
 
 
+@pytest.mark.parallel
+def test_a_fit_gives_ranks_and_marks_a_false_peak(shared_tmp_path):
+    path = measured(shared_tmp_path, [*K[:4] * [1.001, 0.999, 1, 1.001], 2.9])
+    command = f"{DISC} --mesh-size 0.17 --index n --fit n 14 18 --noise 0.001 --measured {path}"
+    table, record = shared_tmp_path / "r.csv", json.loads(run(f"{command} --json").out)
+    assert (record["match_ranks"], record["outliers"]) == ([1, 2, 3, 6, None], [False] * 4 + [True])
+    assert record["k"][4] is None
+    # With dλ/dn about −1.05 λ/n, four values of 0.2% give this.
+    assert record["standard_errors"]["n"] == pytest.approx(16 * 0.002 / 1.05 / 2, rel=0.05)
+    done = run(f"{command} --output", table)
+    assert done.status == 0
+    assert "false peaks" in done.err
+    assert [line.split()[-1] for line in done.out.splitlines()[1:6]] == [*"1236", "outlier"]
+    rows = list(csv.DictReader(line for line in table.read_text().splitlines() if line[0] != "#"))
+    assert [(row["rank"], row["outlier"]) for row in rows[3:]] == [("6", "False"), ("nan", "True")]
+
+
+def test_the_lowest_value_and_its_uncertainty_from_the_file(tmp_path):
+    path = measured(tmp_path, [f"{K[0]} ± {K[0] / 100}"])
+    command = f"{DISC} --mesh-size 0.25 --index n --fit n 12 40 --measured-lowest --json --measured"
+    for flags, noise in ("", 0.01), ("--noise 0.02", 0.02):
+        done = run(f"{command} {path} {flags}")
+        found = json.loads(done.out)
+        assert (done.err, found["rivals"], found["match_ranks"]) == ("", [], [1])
+        assert found["fitted"]["n"] == pytest.approx(16, rel=2e-3)
+        error = 2 * noise * K[0] ** 2 / 0.2688356355
+        assert found["standard_errors"]["n"] == pytest.approx(error, rel=0.01)
+
+
+def test_a_sweep_of_the_absorption():
+    command = "transmission --shape disc --index 16 --absorption g --sweep g 0 2 3"
+    found = json.loads(run(f"{command} --re 0.5 1.3 --im -1 1 --json").out)
+    for absorption, (value,) in enumerate(found["branches"]):
+        exact = media.disc_eigenvalues((0.5, 1.3), (-1, 1), absorption=absorption)
+        assert [complex(*value)] == pytest.approx(exact, rel=1e-4)
+    assert "such as --re" in refusal(f"{command} --lowest 2")
+
+
+@pytest.mark.slow
+def test_a_fit_of_the_absorption_around_an_obstacle(tmp_path):
+    exact = media.disc_eigenvalues((1, 32), (-3, 3), absorption=3, radius=0.5, core=0.25)
+    path = measured(tmp_path, [f"{k.real}{k.imag:+}i" for k in np.sqrt(np.unique(exact))])
+    command = "transmission --index shell=16 --absorption g --obstacle core --degree 3 --json"
+    mesh = write_coated_disc(tmp_path / "part.msh")
+    done = run(f"{command} --fit g 2 4 --measured", path, mesh)
+    found = json.loads(done.out)
+    assert (done.status, set(found["match_ranks"])) == (0, {None})
+    assert found["fitted"] == pytest.approx({"g": 3}, rel=5e-3)
+
+
 @pytest.mark.slow
 def test_the_disc_s_index_to_four_digits(tmp_path):
     done = run(f"{DISC} --index n --fit n 2 40 --json --measured", measured(tmp_path, K))
@@ -108,6 +159,9 @@ def test_a_core_and_a_shell(tmp_path):
         ("--index n --sweep n 4 8 3 --lowest 1 --estimate", "exclude each other"),
         ("--index n --sweep n 4 8 3 --re 1 2 --method paper", "drop it or --sweep"),
         ("--index n --fit n 2 40", "go together"),
+        ("--index 4 --lowest 1 --noise 0.01", "--noise belongs to --fit"),
+        ("--index 4 --lowest 1 --measured-lowest", "--measured-lowest belongs to --fit"),
+        ("--index n --fit n 2 4 --measured {} --noise 5", "--noise: give a number"),
         ("--index n --fit n 40 2 --measured {}", "no range"),
         ("--index n --fit n 2 4 --fit N 2 4 --measured {}", "twice for n"),
         ("--index n --fit n 2 4 --measured {} --lowest 3", "exclude each other"),

@@ -23,8 +23,8 @@ DECISIVE = math.log(100)
 CONFIDENCE = 0.99
 # Eigenvalues this close, relatively, are one peak: a mesh splits a multiple one by about as much.
 SPLIT = 1e-3
-# So are those within this many standard deviations.
-UNRESOLVED = 1.5
+# So are those within the first number of standard deviations. The second is how far noise reaches.
+UNRESOLVED, STRAY = 0.5, 2
 # False peaks spread over at least this range of log |λ|, however close the measured values are.
 NARROWEST = 0.1
 
@@ -72,11 +72,12 @@ class Explanation:
     def unseen(self) -> float:
         """The number of peaks that were not measured, where they could have been."""
         measured, matched = self.measured, self.partners[self.partners >= 0]
-        width = max(SPLIT, UNRESOLVED * max(measured.deviation, self.scatter))
+        deviation = max(measured.deviation, self.scatter)
+        width, reach = max(SPLIT, UNRESOLVED * deviation), max(SPLIT, STRAY * deviation)
         others = np.delete(self.spectrum, matched)
-        others = others[measured.span.distance(others) <= width * np.abs(others)]
+        others = others[measured.span.distance(others) <= reach * np.abs(others)]
         if measured.lowest:
-            others = others[np.abs(others) < (1 - width) * measured.scales[~self.outliers].max()]
+            others = others[np.abs(others) < (1 - reach) * measured.scales[~self.outliers].max()]
         return peaks(others, self.spectrum[matched], width)
 
     def cost(self, misfit: float) -> float:
