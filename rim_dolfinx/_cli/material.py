@@ -58,11 +58,15 @@ class Material:
             found["absorption"] = self._absorption.on(domain, degree, self._values, soft)
         return found | {"obstacle": soft if self._obstacle else None}
 
-    def contrast(self, domain: Domain) -> np.ndarray:
-        """For each cell, how many times shorter the shorter of the two waves is than v's."""
-        index = self._index.projection(domain, 0, self._values, self._soft_cells(domain))
-        means = index.x.array[index.function_space.dofmap.list[:, 0]]
-        return np.asarray(np.sqrt(np.maximum(np.abs(means), 1)))
+    def contrast(self, domain: Domain, k: float) -> np.ndarray:
+        """For each cell, how many times shorter the shorter of the two waves is than v's at k."""
+
+        def means(coefficient: _Coefficient) -> np.ndarray:
+            function = coefficient.projection(domain, 0, self._values, self._soft_cells(domain))
+            return np.asarray(function.x.array[function.function_space.dofmap.list[:, 0]])
+
+        index = means(self._index) + (1j * means(self._absorption) / k if self._absorption else 0)
+        return np.asarray(np.sqrt(np.maximum(np.abs(index), 1)))
 
     def _soft_cells(self, domain: Domain) -> np.ndarray:
         with on_every_rank(domain.mesh.comm):

@@ -73,7 +73,9 @@ class Study:
             raise ValueError("--plot-modes draws in 2D only; use --export modes.vtu for ParaView")
         self.options, self.domain = options, domain
         self.degree, self.mesh_size = degree, mesh_size
-        contrasts = np.array([material.contrast(domain) for material in materials])
+        # Only absorption makes the index depend on k, and it always comes with a region.
+        k = (self.largest_k() if options.re else 0) or math.inf
+        contrasts = np.array([material.contrast(domain, k) for material in materials])
         self.material = materials[domain.mesh.comm.allreduce(contrasts.sum(axis=1)).argmax()]
         self.contrast = contrasts.max(axis=0)
         if not options.fit:

@@ -96,7 +96,7 @@ class FitReport:
             ("k", "match_re,match_im"): self._matches,
             ("discretisation_errors", "discretisation_error"): self._fitted.mesh_errors,
             ("match_ranks", "rank"): np.array(
-                [x if np.isnan(x) else int(x) for x in self._fitted.ranks], dtype=object
+                [x if np.isnan(x) else int(x) for x in self._fitted.ranks.tolist()], dtype=object
             ),
             ("outliers", "outlier"): self._fit.outliers,
         }

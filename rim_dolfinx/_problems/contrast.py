@@ -17,15 +17,12 @@ from rim_dolfinx._problems.forms.compiling import compiled
 
 # A contrast below this is the rounding of a mean.
 NONE = 1e-12
+# One on the boundary that is below this share of its cell's is zero, but for the mesh's error.
+FADED = 0.05
 # Only signs are asked of the means, so a modest rule serves.
 QUADRATURE_DEGREE = 4
 # The numerical range of A − I is tried against the half-planes that face these ways.
 DIRECTIONS = np.exp(2j * np.pi * np.arange(16) / 16)
-
-_CONSEQUENCE = (
-    "so the problem may be ill posed, with eigenvalues that depend wholly on the mesh; {}, or "
-    "trust only the values that a finer mesh and a higher degree both confirm"
-)
 
 
 @dataclass(frozen=True)
@@ -33,7 +30,7 @@ class Contrast:
     """The medium along the boundary.
 
     Attributes:
-        index: The largest |n|.
+        index: About the largest |n|.
         isotropic: Whether A = I all along.
         definite: Whether A − I is definite, with one sign, all along.
         one_signed: Whether n − 1 is.
@@ -47,36 +44,39 @@ class Contrast:
     @classmethod
     def along_boundary(cls, medium: Medium) -> Self:
         """Collective."""
-        mesh = medium.mesh
-        given = [(medium.n, 1), (medium.absorption, 0), (medium.anisotropy, 1)]
-        n, absorption, anisotropy = (
-            np.array([default]) if value is None else _on_boundary(value, mesh)
-            for value, default in given
-        )
-        if anisotropy.ndim == 1:
-            anisotropy = anisotropy[:, None, None]
-        excess = anisotropy - np.eye(anisotropy.shape[1])
+        mesh, n, anisotropy = medium.mesh, medium.n, medium.anisotropy
         # Where a real n has absorption, the index can equal 1 only on the cut.
-        scalars = (n - 1 + 1j * absorption)[:, None, None]
+        lossy = 0 if medium.absorption is None else 1j * _means(medium.absorption, mesh)
+        on, near = _means(n, mesh) - 1 + lossy
+        # A contrast that fades towards the boundary is harmless, if it keeps its sign on the way.
+        scalars = np.where(np.abs(on) < FADED * np.abs(near), near, on)
+
+        matrices = np.ones((2, 1)) if anisotropy is None else _means(anisotropy, mesh)
+        matrices = matrices if matrices.ndim == 4 else matrices[..., None, None]
+        excess = matrices - np.eye(matrices.shape[-1])
+        on, near = np.abs(excess).max(axis=(2, 3))
         return cls(
-            float(np.abs(n).max(initial=1)),
-            bool(np.all(np.abs(excess) <= NONE)),
-            _definite(excess),
-            _definite(scalars),
+            float(np.abs(1 + scalars).max()),
+            bool(np.all(on <= NONE + FADED * near)),
+            _definite(excess[0]),
+            _definite(scalars[:, None, None]),
         )
 
     def flaw(self) -> str | None:
         """Why the eigenvalues may mean nothing, and the remedy."""
-        if self.definite or (self.isotropic and self.one_signed):
+        if self.one_signed if self.isotropic else self.definite:
             return None
         if self.isotropic:
             remedy = "keep n above 1 or below 1 all along it"
-            return (
-                f"n − 1 changes sign or vanishes along the boundary, {_CONSEQUENCE.format(remedy)}"
-            )
-        remedy = "keep its eigenvalues all above 1 or all below 1 there"
-        cause = "the anisotropy less the identity is not definite along the boundary"
-        return f"{cause}, {_CONSEQUENCE.format(remedy)}"
+            cause = "n − 1 changes sign along the boundary, or is zero beside it"
+        else:
+            remedy = "keep its eigenvalues all above 1 or all below 1 there"
+            cause = "the anisotropy less the identity is not definite along the boundary"
+        return (
+            f"{cause}, so the problem may be ill posed, with eigenvalues that depend wholly on the "
+            f"mesh; {remedy}, or trust only the values that a finer mesh and a higher degree both "
+            "confirm"
+        )
 
 
 def _definite(matrices: np.ndarray) -> bool:
@@ -92,26 +92,20 @@ def _definite(matrices: np.ndarray) -> bool:
     return False
 
 
-def _on_boundary(coefficient: Any, mesh: Any) -> np.ndarray:
-    """Its mean on the boundary facets of each cell that has any; on every rank, all of them."""
+def _means(coefficient: Any, mesh: Any) -> np.ndarray:
+    """For the cells of all ranks that have boundary facets: its means on those, and in the cell."""
     if isinstance(coefficient, fem.Constant):
-        return np.array([coefficient.value])
+        return np.array([[coefficient.value]] * 2)
     shape = coefficient.ufl_shape
     entries = ufl.as_vector([1, *(coefficient[index] for index in np.ndindex(shape))])
-    space = fem.functionspace(mesh, ("DG", 0, entries.ufl_shape))
-    test = ufl.TestFunction(space)
-
-    def integrals(integrand: Any, measure: ufl.Measure) -> np.ndarray:
-        (form,) = compiled(integrand * measure, "a coefficient", ())
-        return np.array(fem.assemble_vector(form).array).reshape(-1, len(entries))
-
-    ds = ufl.ds(mesh, degree=QUADRATURE_DEGREE)
-    if any(f.ufl_element().has_custom_quadrature for f in extract_coefficients(coefficient)):
-        # Values at quadrature points have no trace, so the cells along the boundary stand in.
-        touching = integrals(ufl.conj(test[0]), ds)[:, :1] != 0
-        totals = touching * integrals(ufl.inner(entries, test), ufl.dx(mesh))
-    else:
-        totals = integrals(ufl.inner(entries, test), ds)
-    totals = totals[totals[:, 0] != 0]
-    means = (totals[:, 1:] / totals[:, :1]).reshape(-1, *shape)
-    return np.concatenate(mesh.comm.allgather(means))
+    test = ufl.TestFunction(fem.functionspace(mesh, ("DG", 0, (2, len(entries)))))
+    ds, dx = (measure(mesh, degree=QUADRATURE_DEGREE) for measure in (ufl.ds, ufl.dx))
+    # Values at quadrature points have their own rule, and no trace: the cell's mean stands in.
+    traced = not any(f.ufl_element().has_custom_quadrature for f in extract_coefficients(entries))
+    facets = ufl.inner(entries, test[0, :]) if traced else ufl.conj(test[0, 0])
+    cells = ufl.inner(entries, test[1, :]) * (dx if traced else ufl.dx(mesh))
+    (form,) = compiled(facets * ds + cells, "a coefficient", ())
+    totals = np.array(fem.assemble_vector(form).array).reshape(-1, 2, len(entries))
+    totals = totals[totals[:, :, 0].all(axis=1)][:, [0 if traced else 1, 1]]
+    means = (totals[..., 1:] / totals[..., :1]).reshape(-1, 2, *shape)
+    return np.concatenate(mesh.comm.allgather(means)).swapaxes(0, 1)

@@ -9,9 +9,9 @@ from typing import Any
 _PACKAGE = (str(Path(__file__).parents[1]),)
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Point at the first frame outside the package: the user's call."""
-    warnings.warn(message, skip_file_prefixes=_PACKAGE)
+    warnings.warn(message, category, skip_file_prefixes=_PACKAGE)
 
 
 @contextmanager

@@ -74,9 +74,12 @@ def test_an_absorbing_medium(index):
     assert found["eigenvalues"] == pytest.approx(exact, rel=1e-4)
 
 
-def test_absorption_that_depends_on_the_wave_number():
-    found = record("transmission --shape disc --index 16 --absorption 1+0*r --re 1 4 --im -1 1")
-    exact = media.disc_eigenvalues((1, 4), (-1, 1), absorption=1)
+@pytest.mark.parametrize(("n", "absorption", "im"), [(16, 1, (-1, 1)), (9, 30, (-9, -7))])
+def test_absorption_that_depends_on_the_wave_number_has_four_digits(n, absorption, im):
+    command = f"transmission --shape disc --index {n} --absorption {absorption}+0*r"
+    found = record(f"{command} --re 1 4 --im {im[0]} {im[1]}")
+    exact = media.disc_eigenvalues((1, 4), im, n=n, absorption=absorption)
+    assert len(exact) > 2
     assert found["eigenvalues"] == pytest.approx(exact, rel=1e-4)
 
 

@@ -2,17 +2,21 @@
 
 import re
 import warnings
+from functools import partial
 
 import basix.ufl
 import numpy as np
 import pytest
 import ufl
 from dolfinx import fem, mesh
+from scipy.special import jv, jvp
 
 import rim_dolfinx as rim
-from tests.problems.truth import METHODS, WORLD, assert_finds, assert_same, square
+from tests.families.models import two_layers
+from tests.problems.truth import METHODS, WORLD, assert_finds, assert_same, laplace_forms, square
 from tests.support import meshes
 from tests.support.media import disc_eigenvalues
+from tests.support.roots import zeros
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -175,16 +179,24 @@ def bump(x):
 # On the unit square: the arguments from the mesh and its coordinates, and the warning.
 POSEDNESS = {
     "n crosses 1": (lambda m, x: {"n": 0.5 + 3 * x[0]}, "n − 1 changes sign"),
-    "n meets 1": (lambda m, x: {"n": 1 + 3 * x[0]}, "or vanishes"),
+    "n is 1 in a corner": (
+        lambda m, x: {"n": ufl.conditional(ufl.real(x[0] + x[1]) < 0.55, 1, 4)},
+        "or is zero beside it",
+    ),
     "n at quadrature points": (
         lambda m, x: {"n": at_quadrature_points(m, lambda x: 0.2 + 2 * x[0])},
         "n − 1 changes sign",
     ),
     "n circles 1": (lambda m, x: {"n": 0.5 + x[0] + 1j * (x[1] - 0.5)}, "n − 1 changes sign"),
+    "A fades, n decides": (
+        lambda m, x: {"n": 0.5 + 3 * x[0], "anisotropy": 1 + 1e-6 + bump(x)},
+        "n − 1 changes sign",
+    ),
     "indefinite": (lambda m, x: {"n": 4, "anisotropy": np.diag([2, 0.7])}, "not definite"),
     "off the diagonal": (lambda m, x: {"n": 4, "anisotropy": [[2, 1.5], [1.5, 2]]}, "not definite"),
     "semidefinite": (lambda m, x: {"n": 4, "anisotropy": np.diag([2, 1])}, "not definite"),
     "A crosses 1": (lambda m, x: {"n": 4, "anisotropy": 0.5 + 3 * x[0]}, "not definite"),
+    "n fades to 1": (lambda m, x: {"n": 1 + 60 * bump(x) + 1e-6 * (x[0] - 0.5)}, None),
     "n crosses 1 inside": (lambda m, x: {"n": 4 - 60 * bump(x)}, None),
     "n passes above 1": (lambda m, x: {"n": 0.5 + 3 * x[0] + 0.01j}, None),
     "absorbing": (lambda m, x: {"n": 0.5 + 3 * x[0], "absorption": 1}, None),
@@ -236,3 +248,40 @@ def test_a_triple_root_warns_even_if_one_of_its_values_is_found(unit):
 def test_lone_values_do_not_warn_whatever_the_contrast(n):
     problem = rim.TransmissionEigenproblem(meshes.disc(4, degree=4), n, degree=3)
     assert rim.nearest(problem, 6, vectors=False).complete
+
+
+def test_a_cavity():
+    domain, cells = cored_disc()
+    n = fem.Function(fem.functionspace(domain, ("DG", 0)))
+    n.x.array[:] = 16
+    n.x.array[cells] = 1
+    result = rim.solve(rim.TransmissionEigenproblem(domain, n, degree=4), rim.Rectangle((0.1, 3)))
+    exact = two_layers(1, 16, 3, inner=0.4, outer=1)
+    assert len(exact) > 1
+    assert_finds(result, np.repeat(exact, [1] + [2] * (len(exact) - 1)), rtol=1e-4)
+
+
+def test_steklov_and_modified_transmission_eigenvalues():
+    """On the unit disc with k = 1, n = 4 and γ = 2, as the manual poses them."""
+    domain = meshes.disc(4, radius=1, degree=4)
+    V = fem.functionspace(domain, ("Lagrange", 4))
+    stiffness, mass = laplace_forms(V)
+    trace = ufl.inner(ufl.TrialFunction(V), ufl.TestFunction(V)) * ufl.ds
+    orders = np.array([0, *np.repeat(range(1, 8), 2)])
+    fluxes = 2 * jvp(orders, 2) / jv(orders, 2)
+
+    steklov = rim.LinearEigenproblem(stiffness - 4 * mass, -trace)
+    assert_finds(rim.solve(steklov, rim.Rectangle((-3, 6))), -fluxes[fluxes < 3], rtol=1e-4)
+
+    modified = rim.TransmissionEigenproblem.from_forms(
+        (stiffness - 4 * mass, fem.Constant(domain, 0.0) * mass), (0.5 * stiffness, mass)
+    )
+
+    def determinant(m, flux, z):
+        t = np.sqrt(2 * z + 0j)
+        return t * jvp(m, t) / 2 - flux * jv(m, t)
+
+    pairs = zip(orders, fluxes, strict=True)
+    exact = np.concatenate([zeros(partial(determinant, *pair), (1, 12)) for pair in pairs])
+    assert len(exact) > 1
+    assert_finds(rim.solve(modified, rim.Rectangle((1, 12))), exact, rtol=1e-3)

@@ -17,6 +17,6 @@ def disc_eigenvalues(re, im=(0, 0), *, n=16, absorption=0, radius=1, core=0):
         w, slope = (a * j(m, edge) - b * y(m, edge) for j, y in ((jv, yv), (jvp, yvp)))
         return inner * slope * jv(m, k * radius) - k * jvp(m, k * radius) * w
 
-    orders = range(int(radius * np.sqrt(n * re[1])) + 4)
+    orders = range(int(radius * np.sqrt(n * re[1] + absorption * np.sqrt(re[1]))) + 4)
     found = [min(m + 1, 2) * list(zeros(lambda z, m=m: determinant(m, z), re, im)) for m in orders]
     return inside(np.concatenate(found).astype(complex), re, im)

@@ -1,6 +1,5 @@
 """What `fit` returns, and the warnings that go with it."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from itertools import compress
@@ -10,7 +9,6 @@ import numpy as np
 
 from rim_dolfinx._problems.notices import warn
 from rim_dolfinx._search import IncompleteWarning, Result
-from rim_dolfinx._search.report import PACKAGE
 from rim_dolfinx._studies.families.family import named
 from rim_dolfinx._studies.families.likelihood import Explanation
 
@@ -61,8 +59,7 @@ def announce(outcome: Fit, names: Sequence[str] = ()) -> None:
     if not outcome.converged or outcome._troubles:
         lack = "the search of the bounds is incomplete"
         lack = lack if outcome.converged else "the fit did not converge to a certain match"
-        message = "; ".join([lack, *outcome._troubles[-1:]])
-        warnings.warn(message, IncompleteWarning, skip_file_prefixes=PACKAGE)
+        warn("; ".join([lack, *outcome._troubles[-1:]]), IncompleteWarning)
     if not names:
         names = (
             [f"parameter[{k}]" for k in range(best.size)] if best.size > 1 else ["the parameter"]
