@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from rim_dolfinx._regions import Region
     from rim_dolfinx._search import Result
 
-# Lone eigenvalues of discs, squares and kites stay under 10 times the usual condition number.
+# An eigenvalue with this many times the usual condition number has lost more than a digit.
 ILL_CONDITIONED = 20
 
 
@@ -53,7 +53,8 @@ class TransmissionEigenproblem(Pencil):
     _entity_maps: Any = None
 
     _coefficients: Medium | None = None
-    _usual_condition: float
+    # Unknown for other elements than Lagrange's, whose entries cancel more.
+    _usual_condition = np.inf
 
     def __init__(
         self,
@@ -106,7 +107,6 @@ class TransmissionEigenproblem(Pencil):
         Pencil.__init__(problem, discretisation, skip_zero=True)
         problem._medium, problem._background = medium, background
         problem._entity_maps = entity_maps
-        problem._usual_condition = discretisation.usual_condition
         return problem
 
     @property
