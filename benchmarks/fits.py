@@ -82,7 +82,8 @@ def main(seeds=100):
     for name, (noise, false_peak) in DATA.items():
         for told in True, False:
             counts = tally(family, range(int(seeds)), noise, false_peak, told)
-            print("", name, "given" if told else "not given", *counts, "", sep=" | ", flush=True)
+            cells = [name, "given" if told else "not given", *map(str, counts)]
+            print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ DIMENSIONS = {
     "height": "of a rectangle or ellipse, along y (default 1); of a kite (default 2)",
 }
 OUTPUTS = {
-    "output": (".json", ".csv"),
+    "output": (".json", ".csv", ".h5"),
     "plot": (".png", ".pdf", ".svg"),
     "plot_modes": (".png", ".pdf", ".svg"),
     "export": (".vtu",),

@@ -23,7 +23,6 @@ from petsc4py import PETSc
 from scipy.special import j0
 
 import rim_dolfinx as rim
-from rim_dolfinx._cli.arguments import OUTPUTS
 from rim_dolfinx._files.meshes import distribute, read_cells
 from rim_dolfinx._parallel.atomic import write_all
 from tests.cli.commands import record, refusal, run
@@ -62,7 +61,6 @@ def test_an_empty_result_still_writes_every_file(tmp_path, monkeypatch):
     assert sorted(os.listdir()) == ["f.vtu", "m.png", "r.csv", "s.pdf"]
 
 
-@pytest.mark.skipif(".h5" not in OUTPUTS["output"], reason="--output does not take .h5")
 @pytest.mark.parallel
 def test_all_of_a_result_in_hdf5(shared_tmp_path):
     path, matrix = shared_tmp_path / "r.h5", np.array([[2.0, 1], [1, 2]])

@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from dolfinx import fem
 from scipy.linalg import expm
 from scipy.special import lambertw
@@ -298,3 +299,11 @@ def test_bad_input():
         for steps in 1, WORLD.size + 1:  # so that some ranks have more of them than others
             with pytest.raises(ValueError, match="COMM_SELF"):
                 rim.sweep(family, range(steps), AROUND, comm=WORLD)
+
+
+def test_the_picture_on_the_user_s_axes():
+    figure = Figure()
+    plane, real_parts = figure.subplots(1, 2)
+    found = rim.sweep(disguised(lambda p: [p, 9]), [1, 2, 3], rim.Rectangle((0, 4)))
+    assert found.plot([plane, real_parts]) is figure
+    assert real_parts.lines[0].get_ydata() == pytest.approx([1, 2, 3])

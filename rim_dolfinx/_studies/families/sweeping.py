@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +27,7 @@ from rim_dolfinx._studies.families.solver import Nearest, Solver
 from rim_dolfinx._studies.families.walking import Row, Walk
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -51,11 +52,15 @@ class Sweep:
         """Whether every step is complete and every match is certain."""
         return not self._troubles
 
-    def plot(self) -> Figure:
-        """A matplotlib figure of the curves, and of their real parts against the parameter."""
+    def plot(self, ax: Sequence[Axes] | None = None) -> Figure:
+        """A matplotlib figure of the curves, and of their real parts against the parameter.
+
+        Args:
+            ax: A pair of axes to draw these on, in place of a new figure's.
+        """
         from rim_dolfinx._plots.curves import plot_curves
 
-        return plot_curves(self.parameters, self.branches, self.complete)
+        return plot_curves(self.parameters, self.branches, self.complete, axes=ax)
 
     def __repr__(self) -> str:
         steps, curves = self.branches.shape
