@@ -4,8 +4,8 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from dolfinx import fem
+from matplotlib.figure import Figure
 from scipy.linalg import expm
 from scipy.special import lambertw
 
