@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 SHAPES: dict[str, dict[str, float]] = {
     "disc": {"radius": 1},
     "ellipse": {"width": 2, "height": 1},
+    "kite": {"height": 2},
     "square": {"side": 1},
     "rectangle": {"width": 2, "height": 1},
     "l-shape": {"side": 1},
@@ -23,10 +24,10 @@ DIMENSIONS = {
     "inner_radius": "of an annulus (default 0.5)",
     "side": "of a square, cube or triangle, or of each of the L-shape's three squares (default 1)",
     "width": "of a rectangle or ellipse, along x (default 2)",
-    "height": "of a rectangle or ellipse, along y (default 1)",
+    "height": "of a rectangle or ellipse, along y (default 1); of a kite (default 2)",
 }
 OUTPUTS = {
-    "output": (".json", ".csv"),
+    "output": (".json", ".csv", ".h5"),
     "plot": (".png", ".pdf", ".svg"),
     "plot_modes": (".png", ".pdf", ".svg"),
     "export": (".vtu",),
@@ -85,7 +86,7 @@ def _shield_negatives(arguments: Sequence[str]) -> list[str]:
         is_value = values_due > 0 or re.match(r"-[\d.]", argument)
         negative = argument.startswith("-") and not argument.startswith("--")
         shielded.append(f" {argument}" if is_value and negative else argument)
-        counts = {"--re": 2, "--im": 2, "--index": 1, "--sweep": 4, "--fit": 3}
+        counts = {"--re": 2, "--im": 2, "--index": 1, "--absorption": 1, "--sweep": 4, "--fit": 3}
         values_due = counts.get(argument, values_due - 1)
     return shielded
 
@@ -186,13 +187,26 @@ def _add_medium(parser: argparse.ArgumentParser) -> None:
     for name, meaning in DIMENSIONS.items():
         add(flag(name), type=length, metavar="L", help=meaning)
 
-    parser.add_argument_group("material").add_argument(
+    add = parser.add_argument_group("material").add_argument
+    add(
         "--index",
         action="append",
         required=True,
         metavar="[REGION=]N",
         help="the index of refraction n: 16, 16+2i or a formula in x, y, z and r; "
         "repeat it as NAME=N or NUMBER=N for the regions of a mesh",
+    )
+    add(
+        "--absorption",
+        action="append",
+        metavar="[REGION=]FORMULA",
+        help="makes the index n + i FORMULA / k; written like --index, and 0 where not given",
+    )
+    add(
+        "--obstacle",
+        action="append",
+        metavar="REGION",
+        help="a region of the mesh that is a sound-soft body, where w = 0; may be repeated",
     )
 
     add = parser.add_argument_group("accuracy").add_argument
@@ -242,7 +256,9 @@ def _add_search(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_variation(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("a variable of the --index formulas").add_argument
+    add = parser.add_argument_group(
+        "a variable of the --index or --absorption formulas"
+    ).add_argument
     add(
         "--sweep",
         action="append",
@@ -262,6 +278,19 @@ def _add_variation(parser: argparse.ArgumentParser) -> None:
         type=Path,
         metavar="FILE",
         help="wave numbers k, one to a line or a column of a CSV; FILE:COLUMN names that",
+    )
+    add(
+        "--noise",
+        type=_between(1e-15, 0.4),
+        metavar="REL",
+        help="the relative standard deviation of each measured k (default: the file's "
+        "uncertainties, or else unknown)",
+    )
+    add(
+        "--measured-lowest",
+        action="store_true",
+        default=None,
+        help="the measured values are the lowest, with no gap",
     )
 
 
@@ -297,6 +326,9 @@ def _check_variation(options: argparse.Namespace) -> None:
     """Turn the words of --sweep and --fit into names and numbers."""
     if bool(options.fit) != bool(options.measured):
         raise ValueError("--fit NAME LOW HIGH and --measured FILE go together; give both")
+    for name in ("noise", "measured_lowest"):
+        if getattr(options, name) and not options.fit:
+            raise ValueError(f"{flag(name)} belongs to --fit and --measured; add them, or drop it")
     excluded = {"sweep": ["fit", "estimate"], "fit": ["re", "im", "lowest"]}
     for task, others in excluded.items():
         for other in (*others, "accuracy", "plot_modes", "export"):
@@ -339,5 +371,7 @@ def _check_geometry(options: argparse.Namespace) -> None:
             raise ValueError(
                 f"{flag(name)} does not apply to the {options.shape or 'file'}; {remedy}"
             )
+    if options.shape and options.obstacle:
+        raise ValueError("--obstacle names a region of a mesh file, and a built-in shape has none")
     if options.mesh and options.mesh_size:
         raise ValueError("a file's mesh is fixed, so --mesh-size does not apply; raise --degree")
