@@ -36,12 +36,14 @@ class Discretisation:
         slabs: This rank's rows of each matrix, in arrays that nothing else refers to.
         eigenvectors: Turns columns into the eigenvectors that the user gets.
         lone_rows: Rows of the user's matrices that look like Dirichlet conditions, if any.
+        enriched: For forms, gives the same with so many more degrees in each space. Collective.
     """
 
     comm: MPI.Intracomm
     slabs: list[csr_array]
     eigenvectors: Eigenvectors
     lone_rows: LoneRows | None = None
+    enriched: Callable[[int], "Discretisation"] | None = None
 
 
 class Eigenproblem:
@@ -83,6 +85,14 @@ class Eigenproblem:
             if lone_rows and isinstance(function, MatrixFunction)
             else None
         )
+
+    def _enriched(self, extra: int) -> "Eigenproblem":
+        """The same problem on elements of `extra` more degrees. Collective."""
+        enriched, function = self._discretisation.enriched, self._function
+        assert enriched and isinstance(function, MatrixFunction)
+        if isinstance(self, Pencil):
+            return Pencil(enriched(extra), function.skip_zero)
+        return Eigenproblem(enriched(extra), function.functions, function.skip_zero)
 
     def _unknowns(self, eigenvector: Any) -> np.ndarray:
         """This rank's rows of the unknowns behind a right or left eigenvector, in a new array.

@@ -1,23 +1,27 @@
-"""Each eigenvalue's discretisation error, from the same mesh with elements of higher degree."""
+"""Each eigenvalue's discretisation error, from the same mesh with elements of one degree more."""
 
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from rim_dolfinx._problems import TransmissionEigenproblem
-from rim_dolfinx._regions import Disc, Rectangle, Region
+from rim_dolfinx._problems.base import Eigenproblem
+from rim_dolfinx._regions import Box, Disc, Region
 from rim_dolfinx._search import IncompleteWarning, Result, solve
+from rim_dolfinx._studies.comparison import Comparison, functions_of
 from rim_dolfinx._studies.geometry import Boundary
+from rim_dolfinx._studies.localising import at_corners, contributions
+from rim_dolfinx._studies.pairing import UNPAIRED, Pairing, pair
+from rim_dolfinx._studies.posing import Family, fields_of
+from rim_dolfinx._studies.surroundings import covering
 
-# One problem, as a function of the degree of its elements.
-Family = Callable[[int], TransmissionEigenproblem]
-
-# How far around the eigenvalues their richer versions are sought, relative to the largest one.
-# An eigenvalue that moves further than the last has no digit right.
-MARGINS = (0.02, 0.1, 0.5)
+# An eigenvalue that moves by more than this share of its modulus has no digit right.
+REACH = 0.5
+# The guess of an eigenvalue's move is low, by less than this as a rule.
+CAUTION = 10
+# The solver's own error in a complete result is under this share of a value's modulus.
+NEAR = 1e-5
 # The relative error that rounding and the solver's default tolerance may leave.
 SOLVER_ERROR = 1e-10
 
@@ -29,12 +33,14 @@ class Estimate:
     Attributes:
         errors: The absolute error of each eigenvalue; infinite where it could not be estimated.
         doubt: Why the result may lack eigenvalues of the differential equation, if it may.
-        settled: Whether the searches in the richer spaces were complete.
+        settled: Whether the search in the richer space was complete.
+        terms: If asked for, the `contributions` of this rank's unknowns of the richer problem.
     """
 
     errors: np.ndarray
     doubt: str | None = None
     settled: bool = True
+    terms: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
 
 
 def worst_relative(errors: np.ndarray, eigenvalues: np.ndarray) -> float:
@@ -42,74 +48,161 @@ def worst_relative(errors: np.ndarray, eigenvalues: np.ndarray) -> float:
     return float((errors / np.abs(eigenvalues)).max(initial=0))
 
 
-def extra_degrees(boundary: Boundary) -> int:
-    """How many richer spaces an estimate needs.
-
-    The errors from the waves and from a singular corner have opposite signs, so their changes can
-    cancel in one step. They fall at such different rates that they cannot cancel in two.
-    """
-    return 2 if boundary.singular else 1
+def scales_of(result: Result) -> np.ndarray:
+    """What errors are relative to: |λ|, or for a zero the next eigenvalue or the region's size."""
+    moduli = np.abs(result.eigenvalues)
+    zero = moduli <= _solver_errors(result)
+    return np.where(
+        zero, moduli[~zero].min(initial=np.abs(result._region._outline()).max()) or 1, moduli
+    )
 
 
 def estimate(
     pose: Family, degree: int, result: Result, boundary: Boundary, **options: Any
 ) -> Estimate:
-    """Follow the eigenvalues of `pose(degree)` into richer spaces. Collective."""
-    eigenvalues, region = result.eigenvalues, result._region
-    if isinstance(region, Disc) and eigenvalues.size:
-        # The disc of `nearest` reaches past the last eigenvalue that it keeps.
-        region = Disc(region.center, np.abs(eigenvalues - region.center).max() or region.radius)
-    errors = travelled = np.zeros(len(eigenvalues))
-    latest = eigenvalues
-    for richer in range(degree + 1, degree + 1 + extra_degrees(boundary)):
-        better, partners, others = _follow(eigenvalues, region, pose(richer), options)
-        if not better.complete:
-            doubt = f"the search at degree {richer} was incomplete: {better.unresolved[0].reason}"
-            return Estimate(np.full(len(eigenvalues), np.inf), doubt, settled=False)
-        change = np.nan_to_num(np.abs(partners - latest), nan=np.inf, posinf=np.inf)
-        errors = np.maximum(errors, travelled + change / _least_gain(richer))
-        travelled, latest = travelled + change, partners
-    errors = errors + (boundary.error + SOLVER_ERROR) * np.abs(eigenvalues)
+    """Estimate the errors of `pose(degree)`, and warn of spurious eigenvalues. Collective."""
+    richer = pose(degree + 1)
+    if len(result.eigenvalues) and not _has_modes_for(result, richer):
+        result = _with_modes(result, pose(degree), options)
+    # A result does not tell whether its disc was the user's, or only that of `nearest`.
+    found = compare(result, len(result.eigenvalues), richer, degree, boundary, options)
+    if np.isinf(found.errors).any():
+        warnings.warn(unconfirmed(result, found, degree), IncompleteWarning, stacklevel=3)
+    return found
 
-    inside = region._distance(others) == 0
-    if isinstance(region, Disc):
-        # One that all but ties with the last of the nearest is not missing.
-        inside &= np.abs(others - region.center) < region.radius - errors.max(initial=0)
-    if inside.any():
-        return Estimate(
-            errors, f"elements of degree {richer} find {inside.sum()} more in the region"
+
+def unconfirmed(result: Result, found: Estimate, degree: int) -> str:
+    """Words for the eigenvalues whose errors are infinite."""
+    values = result.eigenvalues[np.isinf(found.errors)]
+    named = ", ".join(f"{z if z.imag else z.real:.5g}" for z in values[:5])
+    return (
+        f"{len(values)} of the eigenvalues may be spurious, or the mesh too coarse for them: "
+        f"elements of degree {degree + 1} have no like mode near λ = {named}"
+        + ", …"
+        * (len(values) > 5)
+    )
+
+
+def compare(
+    result: Result,
+    wanted: Region | int,
+    richer: Eigenproblem,
+    degree: int,
+    boundary: Boundary,
+    options: dict[str, Any],
+    localise: bool = False,
+) -> Estimate:
+    """Follow eigenpairs into the next degree. Collective.
+
+    Args:
+        result: With its eigenvectors.
+        wanted: What it was asked for: a region, or a number of the nearest.
+        richer: Its problem, on elements of one degree more.
+        degree: That of the result.
+        boundary: Of the mesh.
+        options: For `solve`.
+        localise: Whether the estimate is to have its `terms`.
+    """
+    values, scales, region = result.eigenvalues, scales_of(result), result._region
+    localise = localise or boundary.singular
+    options = {name: value for name, value in options.items() if name != "target"}
+    options |= {"vectors": True, "left": localise}
+    if not values.size:
+        better = _quietly(richer, region, options)
+        doubt, settled = _doubt(better, better.eigenvalues, region, degree)
+        return Estimate(np.zeros(0), doubt, settled)
+    disc = None
+    if isinstance(region, Disc) and not isinstance(wanted, Region):
+        # The disc of `nearest` reaches past the last eigenvalue that it keeps.
+        region = disc = Disc(
+            region.center, np.abs(values - region.center).max() or scales.min() * NEAR
         )
-    return Estimate(errors)
+
+    comparison = Comparison(result, richer, scales)
+    better, gram, pairing = _follow(values, scales, region, comparison, options)
+    changes, terms = pairing.changes, np.zeros((0, len(values)))
+    if localise:
+        terms = contributions(comparison, better, gram, pairing.partners)
+        # In a transmission problem, the errors of a corner and of the waves can cancel in the
+        # change. They do not in the true error, since the corner's falls far more slowly.
+        corners = comparison.rows.sum(terms[at_corners(richer, boundary)].sum(axis=0))
+        total = comparison.rows.sum(terms.sum(axis=0))
+        changes = changes + np.abs(corners) + np.abs(total - corners) - np.abs(total)
+    errors = changes / _least_gain(degree + 1) + _solver_errors(result)
+    errors += (boundary.error + SOLVER_ERROR) * np.abs(values)
+
+    others = np.delete(better.eigenvalues, pairing.partners[pairing.partners != UNPAIRED])
+    if disc:
+        # One that all but ties with the last of the nearest is not missing.
+        tie = errors[np.isfinite(errors)].max(initial=0)
+        others = others[np.abs(others - disc.center) < disc.radius - tie]
+    return Estimate(errors, *_doubt(better, others, region, degree), terms)
 
 
 def _follow(
-    eigenvalues: np.ndarray,
+    values: np.ndarray,
+    scales: np.ndarray,
     region: Region,
-    richer: TransmissionEigenproblem,
+    comparison: Comparison,
     options: dict[str, Any],
-) -> tuple[Result, np.ndarray, np.ndarray]:
-    """A search around the region, each eigenvalue's partner in it or NaN, and the rest of it."""
-    # Loading this takes a tenth of a short run that has no use for it.
+) -> tuple[Result, np.ndarray, Pairing]:
+    """A search in the region and as far as the values may move, its Gram matrix and its pairing."""
+    reaches = REACH * scales
+    margins = np.minimum(CAUTION * comparison.moves + NEAR * scales, reaches)
+    region = covering(region, values, margins)
+    while True:
+        better = _quietly(comparison.richer, region, options)
+        gram = comparison.gram(comparison.columns(better.eigenvectors))
+        pairing = pair(np.abs(values[:, None] - better.eigenvalues), gram, reaches)
+        # The guess may have been too low for a value that is left over.
+        lost = (pairing.partners == UNPAIRED) & (margins < reaches)
+        margins = np.where(lost, reaches, margins)
+        searched, region = region, covering(region, values[lost], reaches[lost])
+        if region == searched or not better.complete:
+            return better, gram, pairing
+
+
+def _doubt(
+    better: Result, others: np.ndarray, region: Region, degree: int
+) -> tuple[str | None, bool]:
+    """Why the region may hold more eigenvalues, and whether the richer search settled it."""
+    for box in better.unresolved:
+        if region._touches(Box(*box.re, *box.im)):
+            return f"the search at degree {degree + 1} was incomplete: {box.reason}", False
+    if count := np.count_nonzero(region._distance(others) == 0):
+        return f"elements of degree {degree + 1} find {count} more in the region", True
+    return None, True
+
+
+def _quietly(problem: Eigenproblem, region: Region, options: dict[str, Any]) -> Result:
+    with warnings.catch_warnings(action="ignore", category=IncompleteWarning):
+        return solve(problem, region, **options)
+
+
+def _has_modes_for(result: Result, problem: Eigenproblem) -> bool:
+    """Whether the result has eigenvectors on the problem's meshes."""
+    fields = fields_of(problem)
+    meshes = [space.mesh for space in fields.numbering.spaces] * len(fields.embeddings)
+    functions = functions_of(result.eigenvectors[0]) if result.eigenvectors else []
+    return meshes == [hasattr(f, "function_space") and f.function_space.mesh for f in functions]
+
+
+def _with_modes(result: Result, problem: Eigenproblem, options: dict[str, Any]) -> Result:
+    """The result with eigenvectors, from solving its problem again."""
     from scipy.optimize import linear_sum_assignment
 
-    outline = region._outline()
-    for fraction in MARGINS:
-        margin = fraction * np.abs(outline).max()
-        surroundings = Rectangle(
-            re=(outline.real.min() - margin, outline.real.max() + margin),
-            im=(outline.imag.min() - margin, outline.imag.max() + margin),
-        )
-        with warnings.catch_warnings(action="ignore", category=IncompleteWarning):
-            better = solve(richer, surroundings, **{**options, "vectors": False})
-        distances = np.abs(eigenvalues[:, None] - better.eigenvalues)
-        ours, theirs = linear_sum_assignment(distances**2)
-        # Past the margin, the true partner might lie outside the surroundings.
-        near = distances[ours, theirs] <= margin
-        if near.sum() == len(eigenvalues) or not better.complete:
-            break
-    partners = np.full(len(eigenvalues), np.nan, dtype=complex)
-    partners[ours[near]] = better.eigenvalues[theirs[near]]
-    return better, partners, np.delete(better.eigenvalues, theirs)
+    again = _quietly(problem, result._region, options | {"vectors": True})
+    distances = np.abs(result.eigenvalues[:, None] - again.eigenvalues)
+    ours, theirs = linear_sum_assignment(distances)
+    if len(ours) < len(distances):
+        raise ValueError("result must be what solve or nearest returned for this problem")
+    return replace(result, eigenvectors=[again.eigenvectors[j] for j in theirs])
+
+
+def _solver_errors(result: Result) -> np.ndarray:
+    """The solver's bounds and the effect of rounding in the entries, where the result has them."""
+    known = [part for part in (result.error_bounds, result._roundings) if part.size]
+    return np.asarray(sum(known, np.zeros(len(result.eigenvalues))))
 
 
 def _least_gain(degree: int) -> float:

@@ -24,13 +24,17 @@ class Boundary:
 
     Attributes:
         corner: A point on its sharpest re-entrant corner or edge, if it has any.
-        singular: Whether it has that, or an obtuse corner.
+        singular_nodes: The input indices of the vertices on all those, and on obtuse ones.
         error: The relative change in an eigenvalue if its gentle bends were smoothed out.
     """
 
     corner: str | None
-    singular: bool
+    singular_nodes: np.ndarray
     error: float
+
+    @property
+    def singular(self) -> bool:
+        return bool(self.singular_nodes.size)
 
 
 def _jacobians(mesh: Mesh, cells: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -59,7 +63,7 @@ def survey_boundary(mesh: Mesh) -> Boundary:
     """Measure the bend at each ridge, the vertex or edge where two boundary facets meet."""
     dim = mesh.topology.dim
     if dim == 1 or dim != mesh.geometry.dim:
-        return Boundary(None, False, 0.0)
+        return Boundary(None, np.zeros(0, dtype=int), 0.0)
     ridges, measures, points, normals, inward = (
         np.concatenate([part for rank in parts for part in rank])
         for parts in zip(*allgather(mesh.comm, _sides_of_ridges(mesh)), strict=True)
@@ -85,8 +89,8 @@ def survey_boundary(mesh: Mesh) -> Boundary:
     volume = mesh.comm.allreduce(cell_volumes(mesh).sum())
     # An eigenvalue scales as the volume to the power −2/d.
     error = float(2 / dim * gap * slivers[bends <= CORNER_ANGLE].sum() / volume)
-    obtuse = ((bends > CORNER_ANGLE) & (bends < OBTUSE_ANGLE)).any()
-    return Boundary(corner, bool(corner or obtuse), error)
+    obtuse = (bends > CORNER_ANGLE) & (bends < OBTUSE_ANGLE)
+    return Boundary(corner, np.unique(ridges[one[obtuse | (reentrant > 0)]]), error)
 
 
 def _sides_of_ridges(mesh: Mesh) -> list[tuple[np.ndarray, ...]]:

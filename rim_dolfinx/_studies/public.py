@@ -2,90 +2,135 @@
 
 import numbers
 import warnings
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from dolfinx.mesh import Mesh
 
 from rim_dolfinx._problems import TransmissionEigenproblem
+from rim_dolfinx._problems.base import Eigenproblem
 from rim_dolfinx._regions import Region
 from rim_dolfinx._search import IncompleteWarning, Result
-from rim_dolfinx._studies.estimate import Family, estimate
+from rim_dolfinx._studies.adapt import adapt
+from rim_dolfinx._studies.estimate import estimate
 from rim_dolfinx._studies.geometry import survey_boundary
-from rim_dolfinx._studies.refine import check_accuracy, refine
+from rim_dolfinx._studies.posing import family_of, mesh_of, on_subdivision
+from rim_dolfinx._studies.refine import Refinement, check_accuracy, refine, rough_boundary
+from rim_dolfinx._studies.subdivision import why_indivisible
+
+# Below this degree, six digits take millions of unknowns on the best of meshes.
+ADAPTIVE_DEGREE = 3
 
 
-def estimate_errors(
-    problem: TransmissionEigenproblem, result: Result, **options: Any
-) -> np.ndarray:
+def estimate_errors(problem: Eigenproblem, result: Result, **options: Any) -> np.ndarray:
     """How far each eigenvalue is from that of the differential equation. Collective.
 
-    The estimate comes from elements of one degree more on the same mesh, or two if it has
-    re-entrant or obtuse corners. Where the boundary looks like a curve cut into cells, it
-    includes the effect of the gap between the two.
+    The estimate comes from elements of one degree more on the same mesh, whose modes are paired
+    with the result's. Where the boundary looks like a curve cut into cells, it includes the effect
+    of the gap between the two.
 
     Args:
-        problem: A transmission problem made from a mesh and an index of refraction.
-        result: What `solve` or `nearest` returned for it.
+        problem: A transmission problem, or any made from UFL forms.
+        result: What `solve` or `nearest` returned for it. Without eigenvectors, the problem is
+            solved again for them.
         **options: Passed to `solve` in the richer space.
 
     Returns:
-        The absolute error of each of `result.eigenvalues`, or infinity if no digit is right.
+        The absolute error of each of `result.eigenvalues`, or infinity for one that the richer
+        space does not confirm.
 
     Warns:
-        IncompleteWarning: If the richer space has more eigenvalues in the region.
+        IncompleteWarning: If an eigenvalue may be spurious, or the richer space has more in the
+            region.
     """
-    pose, degree = _family(problem)
+    pose, degree = family_of(problem)
     if not isinstance(result, Result) or len(result.errors) != len(result.eigenvalues):
         raise TypeError("result must be what solve or nearest returned for this problem")
-    found = estimate(pose, degree, result, survey_boundary(problem._mesh), **options)
+    found = estimate(pose, degree, result, survey_boundary(mesh_of(problem)), **options)
     if found.doubt:
         warnings.warn(f"eigenvalues may be missing: {found.doubt}", IncompleteWarning, stacklevel=2)
     return found.errors
 
 
 def solve_to_accuracy(
-    problem: TransmissionEigenproblem, wanted: Region | int, accuracy: float, **options: Any
+    problem: Eigenproblem | Callable[[Mesh], Eigenproblem],
+    wanted: Region | int,
+    accuracy: float,
+    *,
+    mesh: Mesh | None = None,
+    **options: Any,
 ) -> tuple[Result, np.ndarray]:
-    """Raise the degree of the elements until the eigenvalues are accurate enough. Collective.
+    """Enrich the space until the eigenvalues are accurate enough. Collective.
 
     Args:
-        problem: A transmission problem made from a mesh and an index of refraction. Its degree is
-            the first to be tried.
+        problem: With `mesh`, a function from a mesh to a problem made from UFL forms; the mesh is
+            refined where the wanted modes need it. Without, a problem, whose degree is raised. If
+            that does not suffice, a transmission problem's mesh is refined too.
         wanted: A region, or how many of the eigenvalues nearest zero.
         accuracy: The largest relative error allowed.
+        mesh: The first mesh, of intervals, triangles or tetrahedra. It is left as it is.
         **options: Passed to `solve` or `nearest`.
 
     Returns:
-        The last result, and the absolute errors that `estimate_errors` gives for it.
+        The last result, whose eigenvectors are on the last mesh, and its absolute errors.
 
     Warns:
-        IncompleteWarning: With the reason, if the accuracy cannot be reached on this mesh.
+        IncompleteWarning: With the reason, if the accuracy cannot be reached.
     """
-    pose, degree = _family(problem)
     if not isinstance(wanted, Region | numbers.Integral):
         raise TypeError(f"wanted must be a region or a number of eigenvalues, not {wanted!r}")
     if not isinstance(accuracy, numbers.Real):
         raise TypeError(f"accuracy must be a number such as 1e-6, not {accuracy!r}")
     check_accuracy(accuracy)
-    refinement = refine(pose, degree, wanted, accuracy, **options)
+    if mesh is None:
+        refinement = _from_problem(problem, wanted, accuracy, options)
+    else:
+        refinement = _from_function(problem, mesh, wanted, accuracy, options)
     if refinement.shortfall:
         warnings.warn(refinement.shortfall, IncompleteWarning, stacklevel=2)
-    return refinement.result, refinement.estimate.errors
+    result = refinement.result
+    if not options.get("vectors", True):
+        result = replace(result, eigenvectors=[], left_eigenvectors=[])
+    return result, refinement.estimate.errors
 
 
-def _family(problem: Any) -> tuple[Family, int]:
-    """The problem as a function of the degree, and its own degree."""
-    if not isinstance(problem, TransmissionEigenproblem) or problem._degree is None:
+def _from_problem(
+    problem: Any, wanted: Region | int, accuracy: float, options: dict[str, Any]
+) -> Refinement:
+    if callable(problem):
+        raise TypeError("problem is a function, so give the first mesh for it too, as mesh=...")
+    pose, degree = family_of(problem)
+    raised, mesh = refine(pose, degree, wanted, accuracy, **options), mesh_of(problem)
+    if (
+        not raised.shortfall
+        or not raised.settled
+        or rough_boundary(survey_boundary(mesh).error, accuracy, raised.worst)
+    ):
+        return raised
+    if reason := why_indivisible(mesh):
+        return replace(raised, shortfall=f"{raised.shortfall}. Also, {reason}")
+    if not isinstance(problem, TransmissionEigenproblem) or problem._mesh is None:
+        remedy = "To have the mesh refined, pass a function from a mesh to a problem, and mesh=..."
+        return replace(raised, shortfall=f"{raised.shortfall}. {remedy}")
+    first = pose(max(degree, min(raised.degree, ADAPTIVE_DEGREE)))
+    adapted = adapt(first, mesh, on_subdivision, wanted, accuracy, **options)
+    if adapted.shortfall and raised.worst < adapted.worst:
+        return raised
+    return adapted
+
+
+def _from_function(
+    pose: Any, mesh: Any, wanted: Region | int, accuracy: float, options: dict[str, Any]
+) -> Refinement:
+    if not callable(pose):
         raise TypeError(
-            "problem must be a TransmissionEigenproblem made from a mesh and n; "
-            "forms and matrices cannot be posed again in a richer space"
+            f"with mesh, problem must be a function from a mesh to a problem, not "
+            f"{type(pose).__name__}"
         )
-
-    def pose(degree: int) -> TransmissionEigenproblem:
-        if degree == problem._degree:
-            return problem
-        return TransmissionEigenproblem(
-            problem._mesh, problem._n, degree=degree, anisotropy=problem._anisotropy
-        )
-
-    return pose, problem._degree
+    if not isinstance(mesh, Mesh):
+        raise TypeError(f"mesh must be a dolfinx.mesh.Mesh, not {type(mesh).__name__}")
+    if reason := why_indivisible(mesh):
+        raise ValueError(reason)
+    return adapt(pose(mesh), mesh, lambda _, finer: pose(finer.mesh), wanted, accuracy, **options)

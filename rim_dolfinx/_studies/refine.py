@@ -1,23 +1,17 @@
 """Raise the degree until the eigenvalues are accurate enough, or it is clear why they cannot be."""
 
-import functools
 import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from dolfinx.mesh import Mesh
+import numpy as np
 
+from rim_dolfinx._problems.base import Eigenproblem
 from rim_dolfinx._regions import Region
 from rim_dolfinx._search import Result, nearest, solve
-from rim_dolfinx._studies.estimate import (
-    SOLVER_ERROR,
-    Estimate,
-    Family,
-    estimate,
-    extra_degrees,
-    worst_relative,
-)
+from rim_dolfinx._studies.estimate import SOLVER_ERROR, Estimate, compare, scales_of, unconfirmed
 from rim_dolfinx._studies.geometry import Boundary, survey_boundary
+from rim_dolfinx._studies.posing import Family, mesh_of, size_of
 
 # Every estimate includes the solver's own error, which must leave room for the mesh's.
 BEST_ACCURACY = 10 * SOLVER_ERROR
@@ -27,6 +21,8 @@ MOST_UNKNOWNS = {1: 2_000_000, 2: 2_000_000, 3: 400_000}
 # Once waves are resolved to this error, a step that gains less than STALL is held up by a corner.
 RESOLVED, STALL = 1e-2, 3
 
+INCOMPLETE = "a search was incomplete, which a richer space would not mend"
+
 
 @dataclass(frozen=True)
 class Refinement:
@@ -35,7 +31,28 @@ class Refinement:
     result: Result
     estimate: Estimate
     degree: int
-    shortfall: str | None
+    shortfall: str | None = None
+
+    @property
+    def worst(self) -> float:
+        """The largest relative error."""
+        return float((self.estimate.errors / scales_of(self.result)).max(initial=0))
+
+    @property
+    def settled(self) -> bool:
+        return self.result.complete and self.estimate.settled
+
+    def meets(self, accuracy: float) -> bool:
+        return self.settled and self.worst <= accuracy and not self.estimate.doubt
+
+    def short_of(self, accuracy: float, obstacle: str) -> "Refinement":
+        state = (
+            self.estimate.doubt or f"the relative error is {self.worst:.1e} at degree {self.degree}"
+        )
+        if self.settled and np.isinf(self.worst):
+            state = unconfirmed(self.result, self.estimate, self.degree)
+        shortfall = f"the accuracy {accuracy:g} was not reached ({state}): {obstacle}"
+        return replace(self, shortfall=shortfall)
 
 
 def search(problem: Any, wanted: Region | int, **options: Any) -> Result:
@@ -54,60 +71,51 @@ def check_accuracy(accuracy: float) -> None:
         )
 
 
-def _unknowns(mesh: Mesh, degree: int) -> int:
-    """About how many unknowns the transmission problem has."""
-    dim = mesh.topology.dim
-    cells_per_vertex = math.factorial(dim) if mesh.ufl_cell().is_simplex else 1
-    return int(2 * degree**dim * mesh.topology.index_map(dim).size_global // cells_per_vertex)
-
-
 def refine(
     pose: Family, degree: int, wanted: Region | int, accuracy: float, **options: Any
 ) -> Refinement:
     """Solve `pose(degree)`, `pose(degree + 1)`, … until the relative errors meet `accuracy`."""
-    pose = functools.lru_cache(maxsize=2)(pose)
-    mesh = pose(degree)._mesh
-    boundary = survey_boundary(mesh)
-    previous, last = math.inf, None
+    problem = pose(degree)
+    boundary, last = survey_boundary(mesh_of(problem)), None
     while True:
-        result = search(pose(degree), wanted, **options)
-        found = estimate(pose, degree, result, boundary, **options)
-        worst = worst_relative(found.errors, result.eigenvalues)
-        current = Refinement(result, found, degree, None)
-        if result.complete and worst <= accuracy and not found.doubt:
+        result, richer = search(problem, wanted, **options | {"vectors": True}), pose(degree + 1)
+        found = compare(result, wanted, richer, degree, boundary, options)
+        current = Refinement(result, found, degree)
+        if current.meets(accuracy):
             return current
-        if result.complete and found.settled:
-            obstacle = _obstacle(boundary, accuracy, worst, previous, degree, mesh)
-        elif last is None:
-            obstacle = "a search was incomplete, which a richer space would not mend"
-        else:
-            current, worst = last, previous
-            obstacle = "rounding spoils the richer spaces; ask for less"
-            if boundary.corner:
-                obstacle = f"at the re-entrant corner at {boundary.corner}, {obstacle}"
-        if obstacle:
-            state = (
-                current.estimate.doubt
-                or f"the relative error is {worst:.1e} at degree {current.degree}"
+        if not current.settled:
+            if last is None:
+                return current.short_of(accuracy, INCOMPLETE)
+            place = f"at the re-entrant corner at {boundary.corner}, " if boundary.corner else ""
+            return last.short_of(
+                accuracy, f"{place}rounding spoils the richer spaces; ask for less"
             )
-            shortfall = f"the accuracy {accuracy:g} was not reached ({state}): {obstacle}"
-            return replace(current, shortfall=shortfall)
-        degree, previous, last = degree + 1, worst, current
+        previous = last.worst if last else math.inf
+        if obstacle := _obstacle(boundary, accuracy, current, previous, richer):
+            return current.short_of(accuracy, obstacle)
+        problem, degree, last = richer, degree + 1, current
+
+
+def rough_boundary(gap: float, accuracy: float, worst: float) -> str | None:
+    """Words for it, if what remains of the error is mostly the boundary's, and too much."""
+    if gap > accuracy and worst < 2 * gap:
+        return (
+            "the geometry is fixed, and its boundary looks like a curve cut into cells, which "
+            f"alone moves the eigenvalues by about {gap:.0e}; "
+            "mesh the boundary more finely, or with curved cells"
+        )
+    return None
 
 
 def _obstacle(
-    boundary: Boundary, accuracy: float, worst: float, previous: float, degree: int, mesh: Mesh
+    boundary: Boundary, accuracy: float, current: Refinement, previous: float, richer: Eigenproblem
 ) -> str | None:
     """Why one more degree would not help, or cannot be afforded."""
-    if boundary.error > accuracy and worst < 2 * boundary.error:
-        return (
-            "the geometry is fixed, and its boundary looks like a curve cut into cells, which "
-            f"alone moves the eigenvalues by about {boundary.error:.0e}; "
-            "mesh the boundary more finely, or with curved cells"
-        )
-    dim = mesh.topology.dim
-    richest = degree + 1 + extra_degrees(boundary)
-    spent = richest > HIGHEST_DEGREE[dim] or _unknowns(mesh, richest) > MOST_UNKNOWNS[dim]
+    worst, richest, dim = current.worst, current.degree + 2, mesh_of(richer).topology.dim
+    if rough := rough_boundary(boundary.error, accuracy, worst):
+        return rough
+    unknowns = size_of(richer) * (richest / (richest - 1)) ** dim
+    spent = richest > HIGHEST_DEGREE[dim] or unknowns > MOST_UNKNOWNS[dim]
     stalled = previous < min(RESOLVED, STALL * worst) and worst > STALL * accuracy
     if boundary.corner and (stalled or spent):
         return (

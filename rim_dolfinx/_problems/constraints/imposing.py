@@ -10,7 +10,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from rim_dolfinx._parallel.collective import on_every_rank
-from rim_dolfinx._problems.constraints.dirichlet import held_dofs
 from rim_dolfinx._problems.constraints.elimination import Relations, eliminate
 from rim_dolfinx._problems.constraints.lattice import Tie, periodic_ties
 from rim_dolfinx._problems.constraints.multipoint import is_multipoint, multipoint_relations
@@ -20,9 +19,9 @@ from rim_dolfinx._problems.numbering import Numbering
 from rim_dolfinx._problems.products import marked
 
 
-def constrained(numbering: Numbering, bcs: Sequence[Any], constraints: Sequence[Any]) -> Embedding:
-    """The functions that meet all the conditions and constraints at once. Collective."""
-    dofs, held = numbering.rows, held_dofs(numbering, bcs)
+def constrained(numbering: Numbering, held: np.ndarray, constraints: Sequence[Any]) -> Embedding:
+    """The functions that are zero at the numbers `held`, and meet the constraints. Collective."""
+    dofs = numbering.rows
     periodic, relations = _sorted_out(numbering, constraints)
     if constraints:
         relations.append(Relations.defining(held, csr_array((len(held), dofs.size))))

@@ -1,0 +1,194 @@
+"""`estimate_errors` against the true errors, for forms of every kind."""
+
+from mpi4py import MPI
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import pytest
+import ufl
+from dolfinx import fem
+from ufl import dx, grad, inner
+
+import rim_dolfinx as rim
+from rim_dolfinx._studies import estimate
+from tests.estimates import known
+from tests.estimates.known import arguments, held, square, sums_of_squares
+from tests.support import meshes
+
+QUICK = {"membrane", "re_entrant_corner", "stokes_in_blocks", "maxwell_cavity", "bloch_waves"}
+
+
+def assert_sharp(problem, result, exact):
+    ratios = rim.estimate_errors(problem, result) / known.true_errors(result.eigenvalues, exact)
+    assert ((ratios >= 0.5) & (ratios <= 5)).all(), ratios
+
+
+def stiffness(u, v):
+    return inner(grad(u), grad(v)) * dx
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=pytest.mark.parallel if name in QUICK else pytest.mark.slow)
+        for name in known.KNOWN
+    ],
+)
+def test_the_estimate_is_near_the_true_error_after_one_search(name, monkeypatch):
+    problem, region, exact = known.KNOWN[name]()
+    searches = []
+
+    def counted(*arguments, **options):
+        searches.append(rim.solve(*arguments, **options))
+        return searches[-1]
+
+    monkeypatch.setattr(estimate, "solve", counted)
+    assert_sharp(problem, rim.solve(problem, region), exact)
+    assert len(searches) == 1
+
+
+@pytest.mark.parametrize(
+    "search",
+    [
+        lambda problem: rim.nearest(problem, 3),
+        lambda problem: rim.nearest(problem, 3, vectors=False),
+        lambda problem: rim.solve(problem, rim.Polygon([1 - 1j, 5.1 - 1j, 5.1 + 1j, 2 + 0.001j])),
+        lambda problem: rim.solve(problem, rim.Disc(2.55, 2.54)),
+    ],
+)
+def test_any_search_serves(search):
+    problem = known.laplacian(square(6), 2)
+    assert_sharp(problem, search(problem), [2, 5, 5])
+
+
+def test_a_value_whose_true_place_is_outside_the_region():
+    problem = known.laplacian(square(4), 1)
+    assert_sharp(problem, rim.solve(problem, rim.Rectangle(re=(2.2, 2.4))), [2])
+
+
+def test_a_zero_eigenvalue_is_exact():
+    _, u, v = arguments(square(6), ("Lagrange", 2))
+    problem = rim.LinearEigenproblem(stiffness(u, v))
+    assert rim.estimate_errors(problem, rim.nearest(problem, 1))[0] < 1e-10
+    result, errors = rim.solve_to_accuracy(problem, 3, 1e-6)
+    assert result.eigenvalues == pytest.approx([0, 1, 1], abs=1e-6)
+    assert errors.max() <= 1e-6
+
+
+def test_the_coefficients_are_those_that_the_problem_was_made_with():
+    space, u, v = arguments(square(6), ("Lagrange", 2))
+    tension = fem.Constant(space.mesh, 3.0)
+    density = fem.Function(fem.functionspace(space.mesh, ("DG", 0)))
+    density.x.array[:] = 2
+    problem = rim.LinearEigenproblem(
+        tension * stiffness(u, v), density * inner(u, v) * dx, bcs=[held(space)]
+    )
+    tension.value, density.x.array[:] = 3.3, 1.9
+    assert_sharp(problem, rim.nearest(problem, 3), [3, 7.5, 7.5])
+
+
+@pytest.mark.parametrize("rule", [{"scheme": "vertex", "degree": 1}, {"degree": 1}])
+def test_a_coarse_quadrature_rule_is_part_of_the_error(rule):
+    space, u, v = arguments(square(10), ("Lagrange", 1))
+    problem = rim.LinearEigenproblem(stiffness(u, v), inner(u, v) * dx(**rule), bcs=[held(space)])
+    assert_sharp(problem, rim.solve(problem, rim.Rectangle(re=(1, 6))), [2, 5, 5])
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize(
+    "where",
+    [
+        lambda x: np.isclose(x[0], 0) | np.isclose(x[1], np.pi),
+        lambda x: np.isclose(x[0], np.pi / 2),
+        lambda x: x[0] < np.pi / 2 + 0.01,
+        lambda x: np.isclose(x[0] + x[1], np.pi) & np.isclose(x[0], np.pi / 2),
+    ],
+    ids=["two sides", "an inner wall", "a body", "a point"],
+)
+def test_the_richer_space_is_held_in_the_same_places(where, degree):
+    mesh = square(4)
+
+    def pose(degree):
+        space, u, v = arguments(mesh, ("Lagrange", degree))
+        bc = fem.dirichletbc(fem.Function(space), fem.locate_dofs_geometrical(space, where))
+        return rim.LinearEigenproblem(stiffness(u, v), bcs=[bc])
+
+    raised, direct = (rim.nearest(p, 4) for p in (pose(degree)._enriched(1), pose(degree + 1)))
+    assert raised.eigenvalues == pytest.approx(direct.eigenvalues, rel=1e-9)
+
+
+def test_a_condition_on_part_of_an_edge_is_refused():
+    space, u, v = arguments(square(2, side=1), ("Lagrange", 3))
+    dofs = fem.locate_dofs_geometrical(space, lambda x: np.isclose(x[1], 0) & (x[0] < 0.25))
+    problem = rim.LinearEigenproblem(
+        stiffness(u, v), bcs=[fem.dirichletbc(fem.Function(space), dofs)]
+    )
+    with pytest.raises(ValueError, match="only part of an edge"):
+        rim.estimate_errors(problem, rim.nearest(problem, 1))
+
+
+@pytest.mark.slow
+@pytest.mark.parallel
+def test_a_multiplier_on_a_submesh():
+    mesh = square(6)
+    mesh.topology.create_connectivity(1, 2)
+    facets = dolfinx.mesh.locate_entities_boundary(mesh, 1, lambda x: np.isclose(x[0], 0))
+    side, entity_map = dolfinx.mesh.create_submesh(mesh, 1, facets)[:2]
+    both = ufl.MixedFunctionSpace(*(fem.functionspace(m, ("Lagrange", 2)) for m in (mesh, side)))
+    (u, p), (v, q) = ufl.TrialFunctions(both), ufl.TestFunctions(both)
+    ds = ufl.ds(mesh, subdomain_data=dolfinx.mesh.meshtags(mesh, 1, np.sort(facets), 1))(1)
+    a = inner(grad(u), grad(v)) * dx(mesh) + (inner(p, v) + inner(u, q)) * ds
+    problem = rim.LinearEigenproblem(a, inner(u, v) * dx(mesh), entity_maps=[entity_map])
+    assert_sharp(problem, rim.nearest(problem, 3), [0.25, 1.25, 2.25])
+
+
+@pytest.mark.parallel
+def test_the_false_mode_of_a_maxwell_cavity_on_lagrange_elements():
+    # On a criss-cross mesh it converges to 6, as fast as the true ones do to theirs.
+    problem = known.nodal_maxwell_cavity(square(8, diagonal=dolfinx.mesh.DiagonalType.crossed), 1)
+    result = rim.solve(problem, rim.Rectangle(re=(0.5, 7)))
+    with pytest.warns(rim.IncompleteWarning, match=r"1 of the .* may be spurious.*5\.92"):
+        *errors, last = rim.estimate_errors(problem, result)
+    assert last == np.inf
+    true = known.true_errors(result.eigenvalues[:-1], sums_of_squares(7, first=0))
+    assert errors == pytest.approx(true, rel=0.5)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:eigenvalues may be missing")
+def test_false_transmission_eigenvalues_spoil_no_other():
+    def spectrum(layers, degree):
+        mesh = meshes.disc(layers, radius=1, degree=3)
+        problem = rim.TransmissionEigenproblem(mesh, 4, degree=degree, anisotropy=np.diag([2, 0.7]))
+        return problem, rim.solve(problem, rim.Rectangle(re=(1, 6.3)))
+
+    (problem, result), truth = spectrum(6, 2), spectrum(10, 4)[1].eigenvalues
+    with pytest.warns(rim.IncompleteWarning, match="2 of the eigenvalues may be spurious"):
+        errors = rim.estimate_errors(problem, result)
+    good = np.isfinite(errors)
+    true = known.true_errors(result.eigenvalues[good], truth)
+    assert (true <= 2 * errors[good]).all()
+    assert np.median(errors[good] / true) < 3
+
+
+def test_what_has_no_richer_space_is_refused():
+    mesh = square(3)
+    _, u, v = arguments(mesh, ("Lagrange", 1))
+    _, s, t = arguments(mesh, ("CR", 1))
+    points = fem.Function(
+        fem.functionspace(mesh, basix.ufl.quadrature_element("triangle", degree=2))
+    )
+    points.x.array[:] = 1
+    refusals = {
+        "from UFL forms": rim.LinearEigenproblem(np.eye(2), comm=MPI.COMM_SELF),
+        "a is compiled": rim.LinearEigenproblem(fem.form(stiffness(u, v))),
+        "no counterpart": rim.LinearEigenproblem(stiffness(s, t)),
+        "quadrature points": rim.LinearEigenproblem(
+            stiffness(u, v), points * inner(u, v) * dx(degree=2)
+        ),
+    }
+    for words, problem in refusals.items():
+        with pytest.raises(TypeError, match=words):
+            rim.estimate_errors(problem, rim.nearest(problem, 2))
