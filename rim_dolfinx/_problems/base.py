@@ -37,6 +37,7 @@ class Discretisation:
         eigenvectors: Turns columns into the eigenvectors that the user gets.
         lone_rows: Rows of the user's matrices that look like Dirichlet conditions, if any.
         enriched: For forms, gives the same with so many more degrees in each space. Collective.
+        periods: The shifts of its periodic conditions, whose sides a finer mesh must keep alike.
     """
 
     comm: MPI.Intracomm
@@ -44,6 +45,7 @@ class Discretisation:
     eigenvectors: Eigenvectors
     lone_rows: LoneRows | None = None
     enriched: Callable[[int], "Discretisation"] | None = None
+    periods: Sequence[np.ndarray] = ()
 
 
 class Eigenproblem:

@@ -67,7 +67,8 @@ def adapt(
         if obstacle := rough_boundary(gap, accuracy, current.worst) or _obstacle(history, richer):
             return current.short_of(accuracy, obstacle)
 
-        subdivision = Subdivision(mesh, _marked(mesh, richer, current, accuracy))
+        cells = _marked(mesh, richer, current, accuracy)
+        subdivision = Subdivision(mesh, cells, problem._discretisation.periods)
         mesh, size = subdivision.mesh, size_of(problem)
         problem = pose_on(problem, subdivision)
         if len(history) == 1 and size_of(problem) == size:

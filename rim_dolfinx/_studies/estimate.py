@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rim_dolfinx._problems.base import Eigenproblem
+from rim_dolfinx._problems.singularities import Singularities
 from rim_dolfinx._regions import Box, Disc, Region
 from rim_dolfinx._search import IncompleteWarning, Result, solve
 from rim_dolfinx._studies.comparison import Comparison, functions_of
@@ -149,7 +150,8 @@ def _follow(
     """A search in the region and as far as the values may move, its Gram matrix and its pairing."""
     reaches = REACH * scales
     margins = np.minimum(CAUTION * comparison.moves + NEAR * scales, reaches)
-    region = covering(region, values, margins)
+    singularities = getattr(comparison.richer, "_singularities", Singularities())
+    region = covering(region, values, margins, singularities)
     while True:
         better = _quietly(comparison.richer, region, options)
         gram = comparison.gram(comparison.columns(better.eigenvectors))
@@ -157,7 +159,7 @@ def _follow(
         # The guess may have been too low for a value that is left over.
         lost = (pairing.partners == UNPAIRED) & (margins < reaches)
         margins = np.where(lost, reaches, margins)
-        searched, region = region, covering(region, values[lost], reaches[lost])
+        searched, region = region, covering(region, values[lost], reaches[lost], singularities)
         if region == searched or not better.complete:
             return better, gram, pairing
 
@@ -175,7 +177,8 @@ def _doubt(
 
 
 def _quietly(problem: Eigenproblem, region: Region, options: dict[str, Any]) -> Result:
-    with warnings.catch_warnings(action="ignore", category=IncompleteWarning):
+    """Solve without the warnings, which would speak of a search that the user did not ask for."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
         return solve(problem, region, **options)
 
 

@@ -56,7 +56,12 @@ def family_of(problem: Any) -> tuple[Family, int]:
         if problem._medium is not None:
             return _coupled_again(problem, degree - own)
         return TransmissionEigenproblem(
-            problem._mesh, problem._n, degree=degree, anisotropy=problem._anisotropy
+            problem._mesh,
+            problem._n,
+            degree=degree,
+            anisotropy=problem._anisotropy,
+            absorption=problem._absorption,
+            obstacle=problem._obstacle,
         )
 
     return pose, own
@@ -69,6 +74,8 @@ def on_subdivision(problem: TransmissionEigenproblem, subdivision: Subdivision) 
         subdivision.expression(problem._n),
         degree=family_of(problem)[1],
         anisotropy=subdivision.expression(problem._anisotropy),
+        absorption=subdivision.expression(problem._absorption),
+        obstacle=None if problem._obstacle is None else subdivision.children(problem._obstacle),
     )
 
 

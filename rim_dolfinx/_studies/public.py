@@ -11,6 +11,7 @@ from dolfinx.mesh import Mesh
 
 from rim_dolfinx._problems import TransmissionEigenproblem
 from rim_dolfinx._problems.base import Eigenproblem
+from rim_dolfinx._problems.notices import each_warning_once
 from rim_dolfinx._regions import Region
 from rim_dolfinx._search import IncompleteWarning, Result
 from rim_dolfinx._studies.adapt import adapt
@@ -84,10 +85,11 @@ def solve_to_accuracy(
     if not isinstance(accuracy, numbers.Real):
         raise TypeError(f"accuracy must be a number such as 1e-6, not {accuracy!r}")
     check_accuracy(accuracy)
-    if mesh is None:
-        refinement = _from_problem(problem, wanted, accuracy, options)
-    else:
-        refinement = _from_function(problem, mesh, wanted, accuracy, options)
+    with each_warning_once():
+        if mesh is None:
+            refinement = _from_problem(problem, wanted, accuracy, options)
+        else:
+            refinement = _from_function(problem, mesh, wanted, accuracy, options)
     if refinement.shortfall:
         warnings.warn(refinement.shortfall, IncompleteWarning, stacklevel=2)
     result = refinement.result

@@ -1,14 +1,25 @@
 """A simplicial mesh with some cells split, and data carried from the old cells to the new."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import ufl
 from dolfinx import fem
-from dolfinx.mesh import Mesh, compute_incident_entities, refine
+from dolfinx.mesh import (
+    Mesh,
+    compute_incident_entities,
+    compute_midpoints,
+    exterior_facet_indices,
+    refine,
+)
 from ufl.algorithms import extract_type
 
+from rim_dolfinx._parallel.messages import allgather
 from rim_dolfinx._versions import cell_nodes, coordinate_element
+
+# No other node or midpoint comes within this share of an edge's length of its midpoint.
+SAME_POINT = 1e-3
 
 
 def why_indivisible(mesh: Mesh) -> str | None:
@@ -27,13 +38,13 @@ class Subdivision:
     """Splits cells, and as many neighbours as conformity needs. All is collective.
 
     A new cell stays on its parent's rank, and follows its parent's map, so the domain keeps its
-    shape exactly.
+    shape exactly. Sides that are one of the `periods` apart are split alike.
 
     Attributes:
         mesh: The refined mesh.
     """
 
-    def __init__(self, mesh: Mesh, cells: np.ndarray) -> None:
+    def __init__(self, mesh: Mesh, cells: np.ndarray, periods: Sequence[np.ndarray] = ()) -> None:
         dim, mapping = mesh.topology.dim, coordinate_element(mesh.geometry)
         # DOLFINx refines only straight cells.
         straight = mesh
@@ -43,7 +54,12 @@ class Subdivision:
         mesh.topology.create_entities(1)
         mesh.topology.create_connectivity(dim, 1)
         edges = compute_incident_entities(mesh.topology, cells.astype(np.int32), dim, 1)
-        self.mesh, parents, _ = refine(straight, edges)
+        while True:
+            self.mesh, parents, _ = refine(straight, edges)
+            lagging = _lagging_edges(straight, self.mesh, periods)
+            if not mesh.comm.allreduce(lagging.size):
+                break
+            edges = np.union1d(edges, lagging)
 
         # The parents are listed in the order that the cells had before DOLFINx renumbered them.
         owned = self.mesh.topology.index_map(dim)
@@ -98,6 +114,23 @@ class Subdivision:
         new.interpolate(lambda x: np.reshape(old.eval(x.T, parents), (-1, size)).T, cells)
         new.x.scatter_forward()
         return np.asarray(_blocks(new)[new.function_space.dofmap.list])
+
+
+def _lagging_edges(old: Mesh, new: Mesh, periods: Sequence[np.ndarray]) -> np.ndarray:
+    """The boundary edges that are whole, although one a period away was split."""
+    topology, dim = old.topology, old.topology.dim
+    if not periods or dim == 1:
+        return np.zeros(0, dtype=np.int32)
+    from scipy.spatial import KDTree
+
+    for pair in (dim - 1, dim), (dim - 1, 1), (1, dim), (dim, 1):
+        topology.create_connectivity(*pair)
+    edges = compute_incident_entities(topology, exterior_facet_indices(topology), dim - 1, 1)
+    middles, near = compute_midpoints(old, 1, edges), SAME_POINT * old.h(1, edges)
+    split = KDTree(new.geometry.x).query(middles)[0] < near
+    everywhere = np.concatenate(allgather(old.comm, middles[split]))
+    images = np.concatenate([everywhere + sign * shift for shift in periods for sign in (1, -1)])
+    return np.asarray(edges[~split & (KDTree(images).query(middles)[0] < near)])
 
 
 def _blocks(function: Any) -> np.ndarray:

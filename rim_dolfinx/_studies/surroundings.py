@@ -2,10 +2,22 @@
 
 import numpy as np
 
+from rim_dolfinx._problems.singularities import Singularities
 from rim_dolfinx._regions import Disc, Polygon, Rectangle, Region
 
 
-def covering(region: Region, centres: np.ndarray, radii: np.ndarray) -> Region:
+def covering(
+    region: Region, centres: np.ndarray, radii: np.ndarray, singularities: Singularities
+) -> Region:
+    """The region, grown to hold these discs, or as much of them as the singularities allow."""
+    if singularities.meets(region):
+        return region
+    while singularities.meets(grown := _grown(region, centres, radii)):
+        radii = radii / 2
+    return grown
+
+
+def _grown(region: Region, centres: np.ndarray, radii: np.ndarray) -> Region:
     """The region, grown to hold these discs, whose centres lie in it.
 
     A disc or a rectangle keeps its kind, unless it would then take in zero, where a kernel or a cut

@@ -11,6 +11,7 @@ from scipy.special import jn_zeros
 
 import rim_dolfinx as rim
 from rim_dolfinx._studies.geometry import cell_volumes
+from rim_dolfinx._studies.posing import on_subdivision
 from rim_dolfinx._studies.subdivision import Subdivision
 from tests.estimates import known
 from tests.estimates.known import L_SHAPE, l_shape, laplacian, square
@@ -129,3 +130,64 @@ def test_bad_requests():
     ]:
         with pytest.raises(error, match=words):
             rim.solve_to_accuracy(given, 1, 1e-6, mesh=first)
+
+
+@pytest.mark.parallel
+def test_an_obstacle_and_its_absorption_follow_the_mesh():
+    def pose(mesh):
+        x = ufl.SpatialCoordinate(mesh)
+        core = dolfinx.mesh.locate_entities(mesh, 2, lambda x: (abs(x[:2] - 1) < 0.51).all(axis=0))
+        return rim.TransmissionEigenproblem(mesh, 16, absorption=1 + x[0], obstacle=core)
+
+    mesh = square(4, side=2)
+    finer = Subdivision(mesh, np.arange(len(cell_volumes(mesh)))[::3])
+    carried, direct = (
+        rim.solve(problem, rim.Rectangle((2, 6), (-2, 2))).eigenvalues
+        for problem in (on_subdivision(pose(mesh), finer), pose(finer.mesh))
+    )
+    assert len(direct) > 0
+    assert carried == pytest.approx(direct, rel=1e-8)
+
+
+@pytest.mark.slow
+@pytest.mark.parallel
+def test_a_problem_on_a_submesh_of_the_mesh_that_is_refined():
+    def pose(mesh):
+        cells = np.arange(len(cell_volumes(mesh)), dtype=np.int32)
+        x, y, _ = dolfinx.mesh.compute_midpoints(mesh, 2, cells).T
+        return laplacian(dolfinx.mesh.create_submesh(mesh, 2, cells[(x < 1) | (y > 1)])[0], 3)
+
+    corners, ghosts = [(0, 0), (2, 2)], dolfinx.mesh.GhostMode.none
+    mesh = dolfinx.mesh.create_rectangle(MPI.COMM_WORLD, corners, [8, 8], ghost_mode=ghosts)
+    result, errors = rim.solve_to_accuracy(pose, 1, 1e-4, mesh=mesh)
+    assert abs(result.eigenvalues[0] - L_SHAPE) <= errors[0] <= 1e-4 * L_SHAPE
+    assert unknowns(result.eigenvectors[0]) < 2000
+
+
+@pytest.mark.slow
+@pytest.mark.parallel
+def test_periodic_sides_stay_matched():
+    def pose(mesh):
+        _, u, v = known.arguments(mesh, ("Lagrange", 2))
+        x = ufl.SpatialCoordinate(mesh)
+        well = fem.Constant(mesh, 20.0) * ufl.conditional(x[0] < 0.25, 0, 1)
+        a = (ufl.inner(ufl.grad(u), ufl.grad(v)) + well * (1 + x[1]) * ufl.inner(u, v)) * ufl.dx
+        return rim.LinearEigenproblem(a, constraints=[rim.Periodic((1, 0)), rim.Periodic((0, 1))])
+
+    result, errors = rim.solve_to_accuracy(pose, 1, 1e-5, mesh=square(4, side=1))
+    truth, _ = rim.solve_to_accuracy(pose(square(8, side=1)), 1, 1e-8)
+    assert abs(result.eigenvalues[0] - truth.eigenvalues[0]) <= errors[0]
+
+
+@pytest.mark.parallel
+def test_the_faces_of_a_periodic_cube_are_split_alike():
+    mesh, shifts = dolfinx.mesh.create_unit_cube(MPI.COMM_WORLD, 3, 3, 3), np.eye(3)
+    for _ in range(3):
+        cells = np.arange(len(cell_volumes(mesh)), dtype=np.int32)
+        distances = np.linalg.norm(dolfinx.mesh.compute_midpoints(mesh, 3, cells), axis=1)
+        mesh = Subdivision(mesh, cells[distances < 0.35], list(shifts)).mesh
+    _, u, v = known.arguments(mesh, ("Lagrange", 2))
+    a = ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx
+    problem = rim.LinearEigenproblem(a, constraints=[rim.Periodic(shift) for shift in shifts])
+    found = rim.solve(problem, rim.Rectangle(re=(1, 50))).eigenvalues
+    assert found == pytest.approx([4 * np.pi**2] * 6, rel=0.03)

@@ -11,6 +11,7 @@ from rim_dolfinx._problems.constraints.dirichlet import held_dofs
 from rim_dolfinx._problems.constraints.enriching import held_in_richer
 from rim_dolfinx._problems.constraints.imposing import constrained
 from rim_dolfinx._problems.constraints.multipoint import is_multipoint
+from rim_dolfinx._problems.constraints.periodic import Periodic, shift_vector
 from rim_dolfinx._problems.forms.assembly import assembled
 from rim_dolfinx._problems.forms.blocks import System, l2_blocks, read_system
 from rim_dolfinx._problems.forms.enriching import coefficient_values, enriched
@@ -47,7 +48,11 @@ def discretise_forms(
             richer, numbers, held_in_richer(numbering, held, numbers), constraints, maps
         )
 
-    return replace(_matrices(system, numbering, held, constraints, maps), enriched=in_richer_spaces)
+    return replace(
+        _matrices(system, numbering, held, constraints, maps),
+        enriched=in_richer_spaces,
+        periods=[shift_vector(each) for each in constraints if isinstance(each, Periodic)],
+    )
 
 
 def _matrices(
