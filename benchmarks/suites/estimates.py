@@ -1,4 +1,4 @@
-"""How honest `--estimate` is, on the command line's default meshes."""
+"""How honest the estimates of the mesh's error are, and what refinement by them reaches."""
 
 import json
 
@@ -14,8 +14,31 @@ def _run(arguments):
     return np.array(answer["eigenvalues"]) @ [1, 1j], np.array(answer["discretisation_errors"])
 
 
+def _add_ratios(report, name, ratios):
+    report.add_figure(f"{name}: least estimate / error", float(np.min(ratios)), at_least=0.5)
+    report.add_figure(f"{name}: largest estimate / error", float(np.max(ratios)), at_most=5)
+
+
 def estimates(bench):
-    """The true error over the estimate, against Bessel roots or a far more accurate run."""
+    """Estimates against true errors, false modes flagged, and refinement on the L-shape."""
+    _built_in_shapes(bench)
+    report = bench.report
+    figures = json.loads(python("-m", "benchmarks.mesh_errors", *bench.sized([], ["--quick"])))
+    for name, ratios in figures["ratios"].items():
+        _add_ratios(report, name, ratios)
+    for name, counts in figures["cavities"].items():
+        name = f"Maxwell on Lagrange elements, {name}"
+        report.add_figure(f"{name}: flagged", counts["flagged"], at_least=counts["false"])
+        _add_ratios(report, f"{name}, the rest", counts["ratios"])
+    for name, run in figures["adapted"].items():
+        name = f"refined L-shape, {name}"
+        report.add_figure(f"{name}: relative estimate", run["estimate"], at_most=run["accuracy"])
+        report.add_figure(f"{name}: unknowns", run["unknowns"], at_most=100_000)
+        report.add_figure(f"{name}: seconds", run["seconds"])
+
+
+def _built_in_shapes(bench):
+    """On the command line's default meshes, against Bessel roots or a far more accurate run."""
     truths = {
         "disc --radius 0.5 --re 1 30 --im -10 10": lambda _: disc_eigenvalues((1, 30), (-10, 10)),
         "ball --radius 0.5 --re 1 10": lambda _: ball_eigenvalues((1, 10)),
@@ -26,6 +49,4 @@ def estimates(bench):
         (values, errors), truth = _run(f"{shape} --estimate"), truths[shape](shape)
         if len(values) != len(truth):
             raise MeasurementError(f"{shape} gives {len(values)} values, not {len(truth)}")
-        ratios = np.abs(values - truth) / errors
-        bench.report.add_figure(f"{shape}: largest", float(ratios.max()), at_most=2)
-        bench.report.add_figure(f"{shape}: smallest", float(ratios.min()))
+        _add_ratios(bench.report, shape, errors / np.abs(values - truth))

@@ -55,11 +55,12 @@ class Comparison:
         mass = checked(sum(others, first), self.rows.comm, "the L² product")
         self._mass = Multiplier(mass, self.rows)
         self._density = np.sqrt(sizes @ slopes.mean(axis=1) / abs(mass).sum(axis=1))[:, None]
+        self._duals = self._weighted(self.modes)
 
         # One step of Jacobi's iteration, which suits a residual without smooth parts.
         diagonals = sizes @ np.abs(weights)
         energies = np.abs(self.residuals) ** 2 / np.where(diagonals, diagonals, np.inf)
-        squares = np.sum(self.modes.conj() * self._weighted(self.modes), axis=0).real
+        squares = np.sum(self.modes.conj() * self._duals, axis=0).real
         self.moves = self.rows.sum(energies.sum(axis=0)) / self.rows.sum(squares)
 
     def columns(self, eigenvectors: Sequence[Any]) -> np.ndarray:
@@ -67,12 +68,20 @@ class Comparison:
         block = np.empty((self.rows.local, len(eigenvectors)), dtype=complex)
         for column, eigenvector in zip(block.T, eigenvectors, strict=True):
             column[:] = self.richer._unknowns(eigenvector)
-        return block
+        # Products with real vectors are several times cheaper.
+        return block if self.rows.max(np.array(block.imag.any())) else block.real.copy()
 
     def gram(self, block: np.ndarray) -> np.ndarray:
         """The inner products of the modes, followed by the columns of a block."""
-        both = np.hstack([self.modes, block])
-        return self.rows.sum(both.conj().T @ self._weighted(both))
+        own, across, among = (
+            self.rows.sum(left.conj().T @ right)
+            for left, right in (
+                (self.modes, self._duals),
+                (block, self._duals),
+                (block, self._weighted(block)),
+            )
+        )
+        return np.block([[own, across.conj().T], [across, among]])
 
     def details(self, eigenvectors: Sequence[Any]) -> np.ndarray:
         """What interpolation in the poorer space loses of these functions of the richer."""

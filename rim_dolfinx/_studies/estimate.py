@@ -121,16 +121,16 @@ def compare(
 
     comparison = Comparison(result, richer, scales)
     better, gram, pairing = _follow(values, scales, region, comparison, options)
-    changes, terms = pairing.changes, np.zeros((0, len(values)))
+    gain = _least_gain(degree + 1)
+    errors, terms = pairing.changes / gain, np.zeros((0, len(values)))
     if localise:
         terms = contributions(comparison, better, gram, pairing.partners)
         # In a transmission problem, the errors of a corner and of the waves can cancel in the
-        # change. They do not in the true error, since the corner's falls far more slowly.
+        # change and yet not in the true error, since one of them falls far more slowly.
         corners = comparison.rows.sum(terms[at_corners(richer, boundary)].sum(axis=0))
-        total = comparison.rows.sum(terms.sum(axis=0))
-        changes = changes + np.abs(corners) + np.abs(total - corners) - np.abs(total)
-    errors = changes / _least_gain(degree + 1) + _solver_errors(result)
-    errors += (boundary.error + SOLVER_ERROR) * np.abs(values)
+        waves = comparison.rows.sum(terms.sum(axis=0)) - corners
+        errors = np.maximum(errors, (np.abs(corners) + np.abs(waves)) / gain)
+    errors += _solver_errors(result) + (boundary.error + SOLVER_ERROR) * np.abs(values)
 
     others = np.delete(better.eigenvalues, pairing.partners[pairing.partners != UNPAIRED])
     if disc:

@@ -30,7 +30,7 @@ def fields_of(problem: Any) -> Fields:
     return fields
 
 
-def mesh_of(problem: Eigenproblem) -> Any:
+def mesh_of(problem: Any) -> Any:
     """The mesh of its spaces; of several, the one with the most cells of the highest dimension."""
 
     def extent(mesh: Any) -> tuple[int, int]:

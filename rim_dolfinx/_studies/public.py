@@ -11,7 +11,7 @@ from dolfinx.mesh import Mesh
 
 from rim_dolfinx._problems import TransmissionEigenproblem
 from rim_dolfinx._problems.base import Eigenproblem
-from rim_dolfinx._problems.notices import each_warning_once
+from rim_dolfinx._problems.notices import each_warning_once, warn
 from rim_dolfinx._regions import Region
 from rim_dolfinx._search import IncompleteWarning, Result
 from rim_dolfinx._studies.adapt import adapt
@@ -52,6 +52,7 @@ def estimate_errors(problem: Eigenproblem, result: Result, **options: Any) -> np
     found = estimate(pose, degree, result, survey_boundary(mesh_of(problem)), **options)
     if found.doubt:
         warnings.warn(f"eigenvalues may be missing: {found.doubt}", IncompleteWarning, stacklevel=2)
+    _warn_of_surfaces(mesh_of(problem))
     return found.errors
 
 
@@ -92,6 +93,7 @@ def solve_to_accuracy(
             refinement = _from_function(problem, mesh, wanted, accuracy, options)
     if refinement.shortfall:
         warnings.warn(refinement.shortfall, IncompleteWarning, stacklevel=2)
+    _warn_of_surfaces(mesh_of(problem) if mesh is None else mesh)
     result = refinement.result
     if not options.get("vectors", True):
         result = replace(result, eigenvectors=[], left_eigenvectors=[])
@@ -136,3 +138,11 @@ def _from_function(
     if reason := why_indivisible(mesh):
         raise ValueError(reason)
     return adapt(pose(mesh), mesh, lambda _, finer: pose(finer.mesh), wanted, accuracy, **options)
+
+
+def _warn_of_surfaces(mesh: Mesh) -> None:
+    if mesh.topology.dim < mesh.geometry.dim:
+        warn(
+            "the errors take the shape of a surface or a curve to be exactly that of its cells; "
+            "if they only approximate it, the true errors may be far larger, so compare two meshes"
+        )

@@ -257,3 +257,14 @@ def test_electromagnetic_transmission_eigenvalues():
     problem = rim.TransmissionEigenproblem.from_forms((curls, 16 * mass), (curls, mass))
     exact = bessel.disc_eigenvalues((1, 12), n=1, anisotropy=1 / 16)
     assert_sharp(problem, rim.solve(problem, rim.Rectangle(re=(1, 12))), exact)
+
+
+def test_a_mesh_of_a_curve_is_said_to_be_taken_as_exact():
+    angles = np.linspace(0, np.pi, 9)
+    points = np.column_stack([np.cos(angles), np.sin(angles)])
+    arc = meshes.from_simplices(points, np.column_stack([range(8), range(1, 9)]))
+    _, u, v = arguments(arc, ("Lagrange", 2))
+    problem = rim.LinearEigenproblem(stiffness(u, v))
+    result, length = rim.solve(problem, rim.Rectangle(re=(0.5, 2))), 16 * np.sin(np.pi / 16)
+    with pytest.warns(UserWarning, match="exactly that of its cells"):
+        assert_sharp(problem, result, [(np.pi / length) ** 2])
