@@ -24,7 +24,7 @@ def ratios(name):
 
 
 def false_modes(diagonal, degree):
-    """How many modes of a Maxwell cavity on Lagrange elements are false and flagged, and `ratios`."""
+    """A Maxwell cavity on Lagrange elements: its false and flagged modes, and the rest."""
     mesh = known.square(8, diagonal=getattr(dolfinx.mesh.DiagonalType, diagonal))
     problem = known.nodal_maxwell_cavity(mesh, degree)
     result = rim.solve(problem, rim.Rectangle(re=(0.5, 7)))
