@@ -39,8 +39,8 @@ if _typing.TYPE_CHECKING:
     from rim_dolfinx._search import locate as locate
     from rim_dolfinx._search import nearest as nearest
     from rim_dolfinx._search import solve as solve
-    from rim_dolfinx._studies.families.fitting import Fit as Fit
     from rim_dolfinx._studies.families.fitting import fit as fit
+    from rim_dolfinx._studies.families.outcome import Fit as Fit
     from rim_dolfinx._studies.families.slopes import derivatives as derivatives
     from rim_dolfinx._studies.families.sweeping import Sweep as Sweep
     from rim_dolfinx._studies.families.sweeping import sweep as sweep
@@ -70,7 +70,7 @@ _MODULE_OF = {
     "derivatives": "_studies.families.slopes",
     "Sweep": "_studies.families.sweeping",
     "sweep": "_studies.families.sweeping",
-    "Fit": "_studies.families.fitting",
+    "Fit": "_studies.families.outcome",
     "fit": "_studies.families.fitting",
 }
 __all__ = sorted(_MODULE_OF)

@@ -193,7 +193,13 @@ class Spectrum:
         order = pseudospectral_radius(self._nilpotent, self._blur)[1] if self.defective else 1
         top = abs(self._mean) + self._spread
         offset = abs(self._mean) if self.defective else top
-        if offset > self._blur:
+        blur = self._blur
+        if setting.saturated:
+            # The error of a few copies says little, since a soft mode among them would swell it.
+            mirrored = setting.operator.symmetric or setting.operator.hermitian
+            converged = SLACK * EPSILON if mirrored else setting.standard.digits
+            blur = min(blur, SLACK * quotient.rounding + converged * quotient.pair.length)
+        if offset > blur:
             return None
         jump = KERNEL_GAP ** (1 / order)
         for modulus in np.sort(np.abs(setting.others)):

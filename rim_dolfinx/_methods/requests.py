@@ -110,7 +110,7 @@ class Extreme(Ranked):
         return {"largest": -abs(z), "rightmost": -z.real}.get(self.which, z.real)
 
 
-type Request = Region | Ranked
+type Request = Region | Nearest | Extreme
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 
 from rim_dolfinx._problems.lone_rows import Deflation, LoneRows
 from rim_dolfinx._problems.slabs import is_foreign, needs_complex_build, to_petsc
+from rim_dolfinx._regions import Region
 from rim_dolfinx._shifted.matrix_function import MatrixFunction, SampledFunction
 
 type Columns = Iterator[tuple[np.ndarray, np.ndarray | None]]
@@ -80,6 +81,12 @@ class Eigenproblem:
             ((columns.pop(0), left.pop(0) if left else None) for _ in range(len(columns))),
             keep_norms,
         )
+
+    def _check_request(self, region: Region) -> None:
+        """Raise or warn before a search of this region, or from this point. Collective."""
+
+    def _review(self, result: Any) -> None:
+        """Warn of what only this kind of problem can see in a result. Collective."""
 
     def _deflation(self) -> Deflation | None:
         """The problem with unit boundary rows set apart, if it has any that can be. Collective."""

@@ -19,6 +19,10 @@ class Problem(Protocol):
 
     _function: MatrixFunction | SampledFunction
 
+    def _check_request(self, region: Region) -> None: ...
+
+    def _review(self, result: Any) -> None: ...
+
     def _deflation(self) -> Deflation | None: ...
 
     def _eigenvectors(

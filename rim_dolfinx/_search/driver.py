@@ -28,7 +28,7 @@ from rim_dolfinx._methods.recursion.discs import search_nearest
 from rim_dolfinx._methods.recursion.region import search_region
 from rim_dolfinx._methods.requests import Extreme, Findings, Nearest, Ranked, Request
 from rim_dolfinx._parallel.collective import deadline
-from rim_dolfinx._regions import Region
+from rim_dolfinx._regions import Rectangle, Region
 from rim_dolfinx._search import arguments
 from rim_dolfinx._search.arguments import Problem
 from rim_dolfinx._search.result import IncompleteWarning, Result, Stats
@@ -44,7 +44,15 @@ PACKAGE = (str(Path(__file__).parents[1]),)
 def search(problem: Problem, request: Request, options: Mapping[str, Any]) -> Result:
     """Answer a request, given all the keywords of `solve`. Collective."""
     started = time.perf_counter()
-    return answer(problem, request, checked_job(problem, options, AnalysisCache()), started)
+    job = checked_job(problem, options, AnalysisCache())
+    if isinstance(request, Nearest):
+        x, y = request.target.real, request.target.imag
+        problem._check_request(Rectangle(re=(x, x), im=(y, y)))
+    elif region := request.within if isinstance(request, Extreme) else request:
+        problem._check_request(region)
+    result = answer(problem, request, job, started)
+    problem._review(result)
+    return result
 
 
 def checked_job(problem: Problem, options: Mapping[str, Any], cache: AnalysisCache) -> Job:

@@ -151,6 +151,7 @@ def _checked_job(
         arguments.check_integer(seed, "seed", least=0)
         arguments.check_groups(groups, problem)
         backends = Backends("petsc", SolverOptions(petsc_options, None))
+    problem._check_request(region)
     return Job(problem._function, backends, Standard(EPSILON), groups=groups, progress=progress)
 
 

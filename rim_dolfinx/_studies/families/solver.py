@@ -83,6 +83,7 @@ class _Bare:
 
     def __init__(self, problem: Eigenproblem) -> None:
         self._function, self._deflation = problem._function, problem._deflation
+        self._check_request, self._review = problem._check_request, problem._review
 
     def _eigenvectors(
         self, columns: list[np.ndarray], left: list[np.ndarray], keep_norms: bool
