@@ -35,6 +35,8 @@ NEIGHBOURHOOD = 0.6
 NO_EFFECT = 1e-5
 # Costs this close are equal, but for the error of the models.
 TIE = 0.01
+# Others may agree by luck, so a value is called a false peak only at these odds.
+OUTLIER_ODDS = 10
 
 
 def fit(
@@ -218,6 +220,14 @@ def _search(
     # Of those that are as likely, the start tells which is meant.
     ties = [one for one in candidates if one.cost <= candidates[0].cost + TIE]
     first = min(ties, key=lambda one: float(np.linalg.norm((one.point - origin) / (high - low))))
+    milder = [
+        one
+        for one in candidates
+        if one.outliers < first.outliers
+        and one.cost <= first.cost + np.log(OUTLIER_ODDS)
+        and one.model.rates @ np.abs(one.point - first.point) <= one.explanation.room()
+    ]
+    first = min(milder, default=first)
     return [first, *(one for one in candidates if one is not first)], high - low
 
 
