@@ -2,7 +2,7 @@
 # SCALAR=real picks the real PETSc build, and ARGS is passed on to the command.
 RUN = SCALAR=$(SCALAR) scripts/in-environment
 
-.PHONY: demo test test-slow lint bench stress lock clean
+.PHONY: demo test test-slow lint lint-cpp sanitize bench stress lock clean
 
 demo:
 	@$(RUN) python demos/disc.py
@@ -17,6 +17,13 @@ lint:
 	@$(RUN) ruff check
 	@$(RUN) ruff format --check
 	@$(RUN) mypy
+
+lint-cpp:
+	@$(RUN) scripts/check-kernel lint
+
+# The kernel's tests, on a build with the address and undefined-behaviour sanitizers.
+sanitize:
+	@$(RUN) scripts/check-kernel sanitize
 
 bench:
 	@$(RUN) python -m benchmarks $(ARGS)

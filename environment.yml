@@ -10,12 +10,14 @@ dependencies:
   - mpich
   - libblas=*=*openblas  # as in the wheels, with which the manual's figures are measured
   - c-compiler
+  - cxx-compiler
   - python-gmsh
   - h5py>=3.11
   - matplotlib-base>=3.8.4
   - meshio>=5.3.5
   - numpy>=2.3
   - psutil>=5.9.4
+  - pymetis>=2025.2.2
   - scipy>=1.15
   - shapely>=2.1
   - threadpoolctl>=3.5

@@ -6,14 +6,14 @@ COPY rim_dolfinx /opt/rim-dolfinx/rim_dolfinx
 COPY demos /opt/rim-dolfinx/demos
 COPY docker/entrypoint docker/run-demos /opt/rim-dolfinx/docker/
 
-# No extra: the image's own DOLFINx, PETSc, MPI and Gmsh are used.
+# No extra: the image's own DOLFINx, PETSc, MPI and Gmsh are used, and its compiler for the kernel.
 RUN python3 -m pip install --no-cache-dir /opt/rim-dolfinx \
+    && python3 -c "import rim_dolfinx._kernel._native" \
     && useradd --create-home --uid 1001 rim \
     && install --directory --owner rim --group rim /work
 
 # Compiled forms and fonts are cached where any --user can write.
 ENV SCALAR=complex \
-    OPENBLAS_NUM_THREADS=1 \
     XDG_CACHE_HOME=/tmp/cache \
     MPLCONFIGDIR=/tmp/cache/matplotlib \
     PATH=/opt/rim-dolfinx/docker:$PATH

@@ -64,7 +64,9 @@ public:
       for (const int i : border(front)) {
         seen_by[i] = end;
       }
-      const auto is_placed = [&](int j) { return position[j] < end || seen_by[position[j]] == end; };
+      const auto is_placed = [&](int j) {
+        return position[j] < end || seen_by[position[j]] == end;
+      };
       for (int k = front.first; k < end; ++k) {
         if (!std::ranges::all_of(matrix.row(order[k]), is_placed)) {
           return false;

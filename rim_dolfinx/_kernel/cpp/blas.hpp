@@ -11,7 +11,8 @@ template <class T> struct Routines {
   static inline void (*gemm)(const char*, const char*, const int*, const int*, const int*, const T*,
                              const T*, const int*, const T*, const int*, const T*, T*, const int*);
   static inline void (*getrf)(const int*, const int*, T*, const int*, int*, int*);
-  using BunchKaufman = void (*)(const char*, const int*, T*, const int*, int*, T*, const int*, int*);
+  using BunchKaufman = void (*)(const char*, const int*, T*, const int*, int*, T*, const int*,
+                                int*);
   static inline BunchKaufman sytrf, hetrf;
 };
 

@@ -3,8 +3,8 @@
 //   [ F₁₁ F₁₂ ]
 //   [ F₂₁ F₂₂ ]
 //
-// gets P F₁₁ Pᵀ = L D Lᵀ, or P F₁₁ = L D Uᵀ, with L and U unit lower triangular. The rows of L and U
-// in the border follow by substitution, and F₂₂ − L₂₁ D U₂₁ᵀ is passed on to the parent.
+// gets P F₁₁ Pᵀ = L D Lᵀ, or P F₁₁ = L D Uᵀ, with L and U unit lower triangular. The rows of L and
+// U in the border follow by substitution, and F₂₂ − L₂₁ D U₂₁ᵀ is passed on to the parent.
 #pragma once
 
 #include <algorithm>

@@ -13,6 +13,7 @@
 #include <nanobind/stl/vector.h>
 
 #include "corners.hpp"
+#include "elimination.hpp"
 #include "solve.hpp"
 #include "tall.hpp"
 
@@ -42,7 +43,8 @@ std::span<const int> span_of(const Integers& array) {
 }
 
 auto array_of(const std::vector<int>& values) {
-  return nb::ndarray<nb::numpy, const int>(values.data(), {values.size()}).cast(nb::rv_policy::copy);
+  return nb::ndarray<nb::numpy, const int>(values.data(), {values.size()})
+      .cast(nb::rv_policy::copy);
 }
 
 template <class A, class B> bool are_apart(const A& a, const B& b) {
@@ -97,7 +99,8 @@ void bind_sparse(nb::module_& module) {
           "multiply_transposed",
           [](const HeldSparse& a, In x, Out y) {
             require(!a.complex, "the transposed product is for real matrices");
-            multiply_transposed(a, x.data(), y.data(), checked_width(x, a.rows, y, a.columns, false));
+            multiply_transposed(a, x.data(), y.data(),
+                                checked_width(x, a.rows, y, a.columns, false));
           },
           "x"_a.noconvert(), "y"_a.noconvert(), WithoutGil());
 }

@@ -48,8 +48,8 @@ template <class T> struct Matrix {
   Matrix(T* start, int height, int width) : Matrix(start, height, width, std::max(height, 1)) {}
 
   T& operator()(int i, int j) const { return data[i + j * stride]; }
-  T* column(int j) const { return data + j * stride; }
-  Matrix block(int top, int left, int height, int width) const {
+  [[nodiscard]] T* column(int j) const { return data + j * stride; }
+  [[nodiscard]] Matrix block(int top, int left, int height, int width) const {
     return {data + top + left * stride, height, width, stride};
   }
 };
@@ -61,7 +61,7 @@ template <class T> using Buffer = std::unique_ptr<T[], Free>;
 
 // Aligned and not initialised. Touching new memory is far cheaper in huge pages.
 template <class T> Buffer<T> allocate(Size count) {
-  constexpr Size cache_line = 64, huge_page = Size{1} << 21;
+  constexpr Size cache_line = 64, huge_page = Size{2} * 1024 * 1024;
   const Size bytes = std::max<Size>(count, 1) * Size{sizeof(T)};
   const Size unit = bytes < 2 * huge_page ? cache_line : huge_page;
   const Size rounded = (bytes + unit - 1) / unit * unit;

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <array>
 #include <functional>
+#include <utility>
 #include <vector>
 
 #include "analysis.hpp"
@@ -103,7 +104,7 @@ private:
   // Gives each subtree, heaviest first, to the thread with least. True if that is nearly even.
   static bool deal(std::vector<int>& roots, const std::vector<double>& cost, int threads,
                    std::vector<int>& owner) {
-    std::ranges::stable_sort(roots, std::greater{}, [&](int s) { return cost[s]; });
+    std::ranges::sort(roots, std::greater{}, [&](int s) { return std::pair(cost[s], s); });
     std::vector<double> loads(threads);
     for (const int s : roots) {
       const auto least = std::ranges::min_element(loads);

@@ -16,8 +16,9 @@ constexpr Size strip = 8;
 template <int N> using Constant = std::integral_constant<int, N>;
 
 // The most doubles that a register of this processor holds.
-inline int widest_register() {
+inline int widest_register() noexcept {
 #ifdef __x86_64__
+  __builtin_cpu_init();
   if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
     return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl") ? 8 : 4;
   }

@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <cstring>
-#include <ranges>
 #include <vector>
 
 #include "factor.hpp"
@@ -37,9 +36,9 @@ public:
       });
       factor_.schedule.traverse(true, [&](const std::vector<int>& list) {
         vectorised([&](auto W) {
-          for (auto s = list.rbegin(); s != list.rend(); ++s) {
-            backward<W>(analysis_.fronts[*s]);
-            scatter(analysis_.fronts[*s], solutions + left, width, count);
+          for (Size i = std::ssize(list) - 1; i >= 0; --i) {
+            backward<W>(analysis_.fronts[list[i]]);
+            scatter(analysis_.fronts[list[i]], solutions + left, width, count);
           }
         });
       });
@@ -56,7 +55,8 @@ private:
   bool swaps_first_, swaps_second_;
   Buffer<double> x_, updates_; // x is in the order of elimination
 
-  [[gnu::always_inline]] void gather(const Front& front, const double* from, Size width, int count) {
+  [[gnu::always_inline]] void gather(const Front& front, const double* from, Size width,
+                                     int count) {
     const int* order = analysis_.order.data();
     const int end = front.first + front.pivots, last = analysis_.size() - 1;
     std::fill_n(&x_[front.first * strip], count < strip ? front.pivots * strip : 0, 0.0);

@@ -95,7 +95,8 @@ template <Entries E> void multiply(const Sparse& a, const double* x, double* y, 
   const double work = static_cast<double>(a.indices.size()) * std::max<int>(width, strip);
   parallel_ranges(a.rows, rows_in_cache, work, [&](int first, int count) {
     for_each_strip(width, [&](int left, auto K) {
-      vectorised([&](auto W) { multiply_rows<E, W, K>(a, first, count, x + left, y + left, width); });
+      vectorised(
+          [&](auto W) { multiply_rows<E, W, K>(a, first, count, x + left, y + left, width); });
     });
   });
 }

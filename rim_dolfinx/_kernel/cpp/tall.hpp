@@ -30,9 +30,19 @@ template <class T> struct Tall {
 // Rows are taken so many at a time, which keeps a strip of them in the nearest cache.
 constexpr int rows_at_a_time = 384;
 
+// Up to this many doubles to a row, a product is limited by reading the blocks, which BLAS would
+// first copy.
+constexpr int narrow = 3 * strip;
+
 // Copies `width` doubles of each of so many rows.
 inline void copy_rows(const double* from, Size from_step, double* to, Size to_step, Size count,
                       int width) {
+  if (width > narrow) {
+    for (Size i = 0; i < count; ++i) {
+      std::copy_n(from + i * from_step, width, to + i * to_step);
+    }
+    return;
+  }
   for_each_strip(width, [&](int left, auto K) {
     for (Size i = 0; i < count; ++i) {
       std::memcpy(to + i * to_step + left, from + i * from_step + left, K * sizeof(double));
@@ -40,61 +50,70 @@ inline void copy_rows(const double* from, Size from_step, double* to, Size to_st
   });
 }
 
-// A result of one strip is limited by reading the blocks, which BLAS would first copy.
+// Some rows of the blocks as one row-major matrix, which to BLAS is its transpose.
+template <class T> std::vector<T> joined(const Tall<T>& tall, Size first, Size count) {
+  std::vector<T> rows(count * tall.width);
+  Size left = 0;
+  for (const auto& block : tall.blocks) {
+    if (const Size own = block.rows_among(first, count); own > 0) {
+      const int reals = parts<T> * block.width;
+      copy_rows(as_reals(block.data) + first * reals, reals, as_reals(rows.data() + left),
+                Size{parts<T>} * tall.width, own, reals);
+    }
+    left += block.width;
+  }
+  return rows;
+}
+
 template <class T>
 void narrow_product(const Tall<T>& tall, const T* small, int width, bool add, T* result) {
-  const int reals = parts<T> * width;
-  const Buffer<double> padded = allocate<double>(Size{tall.width} * parts<T> * strip);
-  for (Size k = 0; k < tall.width; ++k) {
-    double entries[strip] = {};
-    std::copy_n(as_reals(small + k * width), reals, entries);
-    Row<2> row;
-    row.load(entries);
-    store_parts<T>(row, &padded[k * parts<T> * strip]);
+  const Size step = Size{parts<T>} * width, size = Size{tall.width} * parts<T> * strip;
+  const auto reals_from = [&](Size left) { return static_cast<int>(std::min(strip, step - left)); };
+  const Buffer<double> strips = allocate<double>(size * narrow / strip);
+  for (Size left = 0; left < step; left += strip) {
+    for (Size k = 0; k < tall.width; ++k) {
+      double entries[strip] = {};
+      std::copy_n(as_reals(small) + k * step + left, reals_from(left), entries);
+      Row<2> row;
+      row.load(entries);
+      store_parts<T>(row, &strips[left / strip * size + k * parts<T> * strip]);
+    }
   }
-  const double work = static_cast<double>(tall.height) * tall.width * parts<T> * strip;
+  const double work = static_cast<double>(tall.height) * static_cast<double>(size);
   parallel_ranges(tall.height, rows_at_a_time, work, [&](Size first, Size count) {
-    vectorised([&](auto W) {
-      alignas(64) double sums[rows_at_a_time * strip];
-      double* target = as_reals(result) + first * reals;
-      std::fill_n(sums, count * strip, 0.0);
-      copy_rows(target, reals, sums, strip, add ? count : 0, reals);
-      const double* x = padded.get();
-      for (const auto& block : tall.blocks) {
-        const Size columns = Size{parts<T>} * block.width;
-        if (const Size rows = block.rows_among(first, count); rows > 0) {
-          add_narrow_product<W>(sums, 1, as_reals(block.data) + first * columns, rows, columns, x);
+    for (Size left = 0; left < step; left += strip) {
+      vectorised([&](auto W) {
+        alignas(64) double sums[rows_at_a_time * strip];
+        double* target = as_reals(result) + first * step + left;
+        std::fill_n(sums, count * strip, 0.0);
+        copy_rows(target, step, sums, strip, add ? count : 0, reals_from(left));
+        const double* x = strips.get() + left / strip * size;
+        for (const auto& block : tall.blocks) {
+          const Size columns = Size{parts<T>} * block.width;
+          if (const Size rows = block.rows_among(first, count); rows > 0) {
+            add_narrow_product<W>(sums, 1, as_reals(block.data) + first * columns, rows, columns,
+                                  x);
+          }
+          x += columns * strip;
         }
-        x += columns * strip;
-      }
-      copy_rows(sums, strip, target, reals, count, reals);
-    });
+        copy_rows(sums, strip, target, step, count, reals_from(left));
+      });
+    }
   });
 }
 
 // Writes tall · small to the result, or adds it. Both of those are row-major.
 template <class T>
 void tall_product(const Tall<T>& tall, const T* small, int width, bool add, T* result) {
-  if (parts<T> * width <= strip) {
+  if (Size{parts<T>} * width <= narrow) {
     narrow_product(tall, small, width, add, result);
     return;
   }
   const double work = static_cast<double>(tall.height) * tall.width * width;
-  parallel_ranges(tall.height, rows_at_a_time / 4, work, [&](Size first, int count) {
-    std::vector<T> joined(Size{count} * tall.width);
-    Size left = 0;
-    for (const auto& block : tall.blocks) {
-      if (const Size rows = block.rows_among(first, count); rows > 0) {
-        copy_rows(as_reals(block.data + first * block.width), parts<T> * block.width,
-                  as_reals(joined.data() + left), parts<T> * tall.width, rows,
-                  parts<T> * block.width);
-      }
-      left += block.width;
-    }
-    // To BLAS, each of these row-major matrices is its transpose.
+  parallel_ranges(tall.height, rows_at_a_time / 2, work, [&](Size first, int count) {
+    std::vector<T> rows = joined(tall, first, count);
     gemm<T>(1, 'N', {const_cast<T*>(small), width, tall.width}, 'N',
-            {joined.data(), tall.width, count}, add ? 1 : 0,
-            {result + first * width, width, count});
+            {rows.data(), tall.width, count}, add ? 1 : 0, {result + first * width, width, count});
   });
 }
 
@@ -122,6 +141,16 @@ void add_inner_products(const Tall<T>& tall, const double* x, Size step, int rea
 
 // result = tallᴴ x. The sum is over fixed pieces in a fixed order, whatever the threads.
 template <class T> void tall_inner(const Tall<T>& tall, const T* x, int width, T* result) {
+  if (Size{parts<T>} * width > narrow) {
+    std::fill_n(result, Size{tall.width} * width, T{});
+    for (Size first = 0; first < tall.height; first += rows_at_a_time) {
+      const int count = static_cast<int>(std::min<Size>(rows_at_a_time, tall.height - first));
+      std::vector<T> rows = joined(tall, first, count);
+      gemm<T>(1, 'N', {const_cast<T*>(x) + first * width, width, count}, 'C',
+              {rows.data(), tall.width, count}, 1, {result, width, tall.width});
+    }
+    return;
+  }
   constexpr int piece = 16 * rows_at_a_time;
   const Size pieces = (Size{tall.height} + piece - 1) / piece;
   const Size size = Size{tall.width} * parts<T> * strip, step = Size{parts<T>} * width;

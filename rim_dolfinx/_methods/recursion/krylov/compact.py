@@ -34,7 +34,14 @@ class CompactBasis:
         if self._flat:
             return [weight * self._tall.columns.tail(first) for (weight,) in weights]
         smalls = (weights @ self._tail(first)).transpose(1, 0, 2)
-        return list(map(self._tall.columns.times, smalls, supports))
+        columns, whole = self._tall.columns, [j for j, rows in enumerate(supports) if rows is None]
+        # One pass over the basis serves all the terms that read every row.
+        together = columns.times(np.hstack([smalls[0][:, :0], *smalls[whole]]))
+        parts = dict(zip(whole, np.hsplit(together, len(whole) or 1), strict=False))
+        return [
+            parts[j] if j in parts else columns.times(smalls[j], rows)
+            for j, rows in enumerate(supports)
+        ]
 
     def absorb(self, solution: np.ndarray, first: int | None) -> np.ndarray:
         """Add g ⊗ solution, plus F times the vectors from `first` on; return its coefficients."""
