@@ -1,7 +1,7 @@
 """Time rim-dolfinx beside SLEPc, on the same matrices, with one BLAS thread per rank.
 
-Each suite prints its measurements, and its figures beside their targets, and saves them as JSON
-and Markdown. The exit status is 1 if an answer was wrong; a missed target is only reported.
+Each suite prints its measurements, and the figures that follow from them, and saves both as JSON
+and Markdown. The exit status is 1 if an answer was wrong.
 """
 
 import argparse
@@ -35,11 +35,11 @@ def parse():
         nargs="+",
         default=(),
         metavar="ROW",
-        help="only these rows of everyday or nonlinear, such as beam-6 or 'square*'",
+        help="only these rows of everyday, definite or nonlinear, such as beam-20 or 'square*'",
     )
     options = parser.parse_args()
-    if options.rows and options.suites not in (["everyday"], ["nonlinear"]):
-        parser.error("--rows must follow one suite, everyday or nonlinear")
+    if options.rows and options.suites not in (["everyday"], ["definite"], ["nonlinear"]):
+        parser.error("--rows must follow one suite, everyday, definite or nonlinear")
     return options
 
 
@@ -58,7 +58,7 @@ def main():
             bench.report.add_failure(error)
         failed |= bench.report.failed
         if options.quick:
-            bench.report.add_note("These sizes are too small for the targets to mean anything.")
+            bench.report.add_note("These sizes are too small for the figures to mean anything.")
         print(f"  ({time.perf_counter() - start:.0f} s)\n", file=sys.stderr)
         print(bench.report.markdown(), end="\n\n", flush=True)
         record = {"machine": machine, "quick": options.quick, **asdict(bench.report)}

@@ -12,7 +12,18 @@ from scipy import sparse
 
 # The functions in each module of `benchmarks.problems`.
 PROBLEMS = {
-    "transmission": ("square", "cube", "strip", "speck", "bubble", "faint"),
+    "transmission": (
+        "square",
+        "cube",
+        "strip",
+        "speck",
+        "bubble",
+        "faint",
+        "unstructured",
+        "linear",
+        "cubic",
+        "quartic",
+    ),
     "scalar": ("laplacian", "convection", "membrane", "cavity_2d", "cavity_3d", "crystal"),
     "structures": (
         "beam",

@@ -21,8 +21,6 @@ AGREEMENT = 1e-6
 REPEAT_FOR = 6
 # The same in a suite of many rows, which would otherwise take too long to run while tuning.
 REPEAT_ROWS_FOR = 3
-# Times and peak memory vary by about this factor from one run to the next.
-NOISE = 1.1
 # No measurement should take this many seconds.
 TIME_LIMIT = 3600
 THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
@@ -71,6 +69,12 @@ class Bench:
         code = "from mpi4py import MPI; from petsc4py import PETSc; print(PETSc.ScalarType)"
         return "complex" if "complex" in python("-c", code) else "real"
 
+    @cached_property
+    def has_cholmod(self):
+        """conda's PETSc has it, and the wheels' does not."""
+        code = "from mpi4py import MPI; from petsc4py.PETSc import Sys as S; "
+        return "True" in python("-c", code + "print(S.hasExternalPackage('suitesparse'))")
+
     def is_complex(self):
         """Whether SLEPc can leave the real axis. If it cannot, the report says so."""
         if self.build == "real":
@@ -94,12 +98,17 @@ class Bench:
     def sized(self, full, quick):
         return quick if self.quick else full
 
+    def matrices(self, problem, cells):
+        """The folder that has them, assembled on first use."""
+        saved = self.folder / "matrices" / f"{problem}-{cells}"
+        if not (saved / "count").exists():
+            python("-m", "benchmarks.assemble", problem, cells, saved)
+        return saved
+
     def measure(self, job, repeat=True):
         """The measurement, unchecked and unreported."""
         if repr(job) not in self._measurements:
-            saved = self.folder / "matrices" / f"{job.problem}-{job.cells}"
-            if job.assembled and not (saved / "count").exists():
-                python("-m", "benchmarks.assemble", job.problem, job.cells, saved)
+            saved = self.matrices(job.problem, job.cells) if job.assembled else self.folder
             with tempfile.TemporaryDirectory() as exchange:
                 Path(exchange, "job").write_bytes(pickle.dumps(job))
                 patience = self._patience if repeat and not self.quick else 0

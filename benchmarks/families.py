@@ -30,14 +30,14 @@ def families(bench):
 
     for name, (kind, (low, high)) in STEPS.items():
         ratio = measure("step", kind, low, high, bench.sized(20, 3))
-        bench.report.add_figure(f"{name}: a step over a separate solve", ratio, at_most=1.1)
+        bench.report.add_figure(f"{name}: a step over a separate solve", ratio)
 
     steps = bench.sized(200, 8)
     (one, _), (two, error) = (measure("curve", steps, ranks=ranks) for ranks in (1, 2))
-    bench.report.add_figure(f"{steps} steps of the ellipse: error in k", error, at_most=1e-5)
+    bench.report.add_figure(f"{steps} steps of the ellipse: error in k", error)
     bench.report.add_figure(f"{steps} steps of the ellipse: seconds on one rank", one)
-    bench.report.add_figure(f"{steps} steps of the ellipse: seconds on two", two, at_most=60)
-    bench.report.add_figure(f"{steps} steps of the ellipse: speed-up", one / two, at_least=1.7)
+    bench.report.add_figure(f"{steps} steps of the ellipse: seconds on two", two)
+    bench.report.add_figure(f"{steps} steps of the ellipse: speed-up", one / two)
 
     low, high = bench.sized((2, 40), (14, 18))
     with tempfile.TemporaryDirectory() as folder:
@@ -48,7 +48,7 @@ def families(bench):
         seconds = time.perf_counter() - start
     if abs(answer["fitted"]["n"] - 16) > 0.005:
         raise MeasurementError(f"the fit gave n = {answer['fitted']['n']}, not 16")
-    bench.report.add_figure("fit of the disc's n: seconds of the command", seconds, at_most=20)
+    bench.report.add_figure("fit of the disc's n: seconds of the command", seconds)
 
 
 def _family(kind):

@@ -89,7 +89,7 @@ class Job:
         problem, cells: A function of `benchmarks.problems`, and its argument. For a callable
             problem, which has no matrices, `cells` is the number of unknowns.
         solver: A key of `benchmarks.measure.SOLVERS`, which is called with `options`.
-        threads: The BLAS threads that each rank is allowed.
+        threads: The threads that each rank is allowed.
     """
 
     problem: str
@@ -102,7 +102,7 @@ class Job:
 
     @property
     def by_peer(self):
-        return not self.solver.startswith(("solve", "nearest", "locate"))
+        return not self.solver.startswith(("solve", "nearest", "extreme", "locate"))
 
     @property
     def assembled(self):

@@ -29,10 +29,10 @@ def _logged():
     return np.array([factorizations, *(events[name]["count"] for name in SOLVES), seconds])
 
 
-def _use_mumps(ksp, factor="lu", ordering="automatic"):
+def _use_mumps(ksp, factor="lu", ordering="automatic", package="mumps"):
     ksp.setType("preonly")
     ksp.getPC().setType(factor)
-    ksp.getPC().setFactorSolverType("mumps")
+    ksp.getPC().setFactorSolverType(package)
     PETSc.Options(ksp.getOptionsPrefix())["mat_mumps_icntl_7"] = ORDERINGS[ordering]
 
 
@@ -76,11 +76,11 @@ def _pencil_solver(matrices, definite=False):
     return solver
 
 
-def _shift_and_invert(solver, window, factor="lu", ordering="automatic"):
+def _shift_and_invert(solver, window, factor="lu", ordering="automatic", package="mumps"):
     solver.setTarget(window.center)
     solver.setWhichEigenpairs(solver.Which.TARGET_MAGNITUDE)
     solver.getST().setType("sinvert")
-    _use_mumps(solver.getST().getKSP(), factor, ordering)
+    _use_mumps(solver.getST().getKSP(), factor, ordering, package)
     return solver
 
 
@@ -97,11 +97,25 @@ def _set_region(solver, window):
         region.setIntervalEndpoints(window.left, window.right, window.bottom, window.top)
 
 
-def krylov_schur(matrices, window, nev, factor="lu", ordering="automatic", definite=False):
+def krylov_schur(
+    matrices, window, nev, factor="lu", ordering="automatic", definite=False, package="mumps"
+):
     """Shift-and-invert at the centre, told how many eigenvalues to find."""
     _declare_symmetry(matrices, factor)
-    solver = _shift_and_invert(_pencil_solver(matrices, definite), window, factor, ordering)
+    solver = _shift_and_invert(
+        _pencil_solver(matrices, definite), window, factor, ordering, package
+    )
     solver.setDimensions(nev)
+    return _measured(solver, matrices, window)
+
+
+def largest(matrices, window):
+    """Lanczos on B⁻¹A, with no shift."""
+    _declare_symmetry(matrices, "cholesky")
+    solver = _pencil_solver(matrices, definite=True)
+    solver.setWhichEigenpairs(solver.Which.LARGEST_MAGNITUDE)
+    solver.setDimensions(window.count)
+    _use_mumps(solver.getST().getKSP(), "cholesky", "AMF")
     return _measured(solver, matrices, window)
 
 

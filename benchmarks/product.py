@@ -23,6 +23,7 @@ from rim_dolfinx import (
     Polygon,
     PolynomialEigenproblem,
     Rectangle,
+    extreme,
     locate,
     nearest,
     solve,
@@ -56,6 +57,10 @@ def linear(matrices, window, skip_zero=False, **options):
 def nearby(matrices, wanted, skip_zero=False, **options):
     problem = LinearEigenproblem(*matrices, skip_zero=skip_zero)
     return _measured(nearest(problem, wanted.count, target=wanted.center, **options))
+
+
+def largest(matrices, wanted):
+    return _measured(extreme(LinearEigenproblem(*matrices), wanted.count, "largest"))
 
 
 def located(matrices, window, **options):

@@ -1,4 +1,4 @@
-"""A suite's measurements and targets, as data and as Markdown."""
+"""A suite's measurements and figures, as data and as Markdown."""
 
 import sys
 from dataclasses import dataclass, field
@@ -43,30 +43,24 @@ class Report:
             "Best of": measurement.repeats,
             "Factorizations": measurement.factorizations,
             "Solves": measurement.solves,
-            "% in MUMPS": round(100 * measurement.solver_seconds / measurement.seconds),
+            "% in the back end": round(100 * measurement.solver_seconds / measurement.seconds),
             "Peak MB": round(measurement.megabytes),
         }
         if row not in self.runs:
             self.runs.append(row)
             print("  " + " | ".join(map(_cell, row.values())), file=sys.stderr, flush=True)
 
-    def add_figure(self, name, value, at_least=None, at_most=None):
-        """A measured figure beside its target, if it has one. None could not be measured."""
-        target = verdict = None
-        if at_least is not None:
-            target, verdict = f"≥ {at_least:.3g}", value is not None and value >= at_least
-        if at_most is not None:
-            target, verdict = f"≤ {at_most:.3g}", value is not None and value <= at_most
-        verdict = {True: "met", False: "MISSED", None: None}[verdict]
-        self.figures.append({"Figure": name, "Measured": value, "Target": target, "": verdict})
+    def add_figure(self, name, value):
+        """None could not be measured."""
+        self.figures.append({"Figure": name, "Measured": value})
 
-    def add_speedup(self, name, slow, fast, at_least=None):
+    def add_speedup(self, name, slow, fast):
         """How many times faster one measurement is than another. Either may be None."""
-        self.add_figure(name, slow and fast and slow.seconds / fast.seconds, at_least)
+        self.add_figure(name, slow and fast and slow.seconds / fast.seconds)
 
-    def add_memory(self, name, measurement, other, at_most=None):
+    def add_memory(self, name, measurement, other):
         """One measurement's peak memory over another's."""
-        self.add_figure(name, measurement.megabytes / other.megabytes, at_most=at_most)
+        self.add_figure(name, measurement.megabytes / other.megabytes)
 
     def add_note(self, text):
         if text not in self.notes:

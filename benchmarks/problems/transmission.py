@@ -1,4 +1,4 @@
-"""Transmission pencils, in elements of degree 2. Each has a large kernel."""
+"""Transmission pencils, at degree 2 unless stated. Each has a large kernel."""
 
 from mpi4py import MPI
 
@@ -7,9 +7,9 @@ from dolfinx import mesh
 import rim_dolfinx as rim
 
 
-def _rectangle(sides, cells, n):
+def _rectangle(sides, cells, n, degree=2):
     domain = mesh.create_rectangle(MPI.COMM_SELF, [(0, 0), sides], cells)
-    return rim.TransmissionEigenproblem(domain, n).matrices
+    return rim.TransmissionEigenproblem(domain, n, degree=degree).matrices
 
 
 def square(cells):
@@ -42,3 +42,33 @@ def bubble(cells):
 def faint(cells):
     """The unit square with n = 1.2."""
     return _rectangle((1, 1), (cells, cells), 1.2)
+
+
+def linear(cells):
+    """The unit square at degree 1."""
+    return _rectangle((1, 1), (cells, cells), 16, degree=1)
+
+
+def cubic(cells):
+    return _rectangle((1, 1), (cells, cells), 16, degree=3)
+
+
+def quartic(cells):
+    return _rectangle((1, 1), (cells, cells), 16, degree=4)
+
+
+def unstructured(cells):
+    """The unit square in Gmsh's triangles, so many to a side."""
+    import gmsh
+    from dolfinx.io.gmsh import model_to_mesh
+
+    gmsh.initialize()
+    gmsh.option.setNumber("General.Terminal", 0)
+    gmsh.option.setNumber("Mesh.MeshSizeMax", 1 / cells)
+    surface = gmsh.model.occ.addRectangle(0, 0, 0, 1, 1)
+    gmsh.model.occ.synchronize()
+    gmsh.model.addPhysicalGroup(2, [surface], tag=1)
+    gmsh.model.mesh.generate(2)
+    domain = model_to_mesh(gmsh.model, MPI.COMM_SELF, 0, gdim=2).mesh
+    gmsh.finalize()
+    return rim.TransmissionEigenproblem(domain, n=16).matrices

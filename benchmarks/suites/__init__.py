@@ -1,12 +1,14 @@
-"""What is measured, and the target for each figure. A suite is a function of a `Bench`."""
+"""What is measured. A suite is a function of a `Bench`."""
 
 from benchmarks.families import families
+from benchmarks.suites.definite import definite
 from benchmarks.suites.estimates import estimates
 from benchmarks.suites.everyday import everyday
+from benchmarks.suites.kernel import kernel
 from benchmarks.suites.nonlinear import nonlinear
 from benchmarks.suites.paper import paper
 from benchmarks.suites.parallel import distributed, ranks
-from benchmarks.suites.regions import ciss, doubling, pencils, regions
+from benchmarks.suites.regions import ciss, doubling, regions
 from benchmarks.suites.scale import counts, cube, sizes
 from benchmarks.suites.startup import startup
 
@@ -14,10 +16,11 @@ SUITES = {
     suite.__name__: suite
     for suite in (
         everyday,
+        definite,
+        kernel,
         regions,
         doubling,
         ciss,
-        pencils,
         counts,
         sizes,
         cube,

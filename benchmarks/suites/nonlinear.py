@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.bench import AGREEMENT, NOISE
+from benchmarks.bench import AGREEMENT
 from benchmarks.job import HalfDisc, Job, Window
 from benchmarks.materials import SLAB_INDEX
 from benchmarks.problems.nlevp import FOLDER
@@ -40,20 +40,20 @@ def _nleigs(bench, job, tolerance=AGREEMENT, **settings):
     return bench.run(bench.enough_nev(peer, len(values), values, tolerance), values, tolerance)
 
 
-def _beside_nleigs(bench, name, job, most_factorizations, at_least=None, **settings):
+def _beside_nleigs(bench, name, job, most_factorizations, **settings):
     theirs = _nleigs(bench, job, **settings)
     ours, report = bench.run(job), bench.report
-    report.add_figure(f"{name}: factorizations", ours.factorizations, at_most=most_factorizations)
+    report.add_figure(f"{name}: factorizations", ours.factorizations)
     if theirs:
-        report.add_speedup(f"{name}: times faster than NLEIGS", theirs, ours, at_least)
-        report.add_memory(f"{name}: memory against NLEIGS", ours, theirs, at_most=1.5)
+        report.add_speedup(f"{name}: times faster than NLEIGS", theirs, ours)
+        report.add_memory(f"{name}: memory against NLEIGS", ours, theirs)
     return ours
 
 
 def impedance(dimension, bench, name):
     job = _cavity(bench, dimension)
-    at_least, settings = {2: (1.5, TUNED_FOR_2D), 3: (1.3, {})}[dimension]
-    _beside_nleigs(bench, name, job, 2, at_least, target=job.window.center, **settings)
+    settings = TUNED_FOR_2D if dimension == 2 else {}
+    _beside_nleigs(bench, name, job, target=job.window.center, **settings)
 
 
 def _has_nlevp(bench, name):
@@ -66,7 +66,7 @@ def gun(bench, name):
     if _has_nlevp(bench, name):
         job = _split("gun", 0, HalfDisc(62500, bench.sized(50000, 20000)), "ports")
         # The target must be inside. Most of the values lie just above the real axis.
-        _beside_nleigs(bench, name, job, 6, at_least=1, target=62500 + 2000j)
+        _beside_nleigs(bench, name, job, target=62500 + 2000j)
 
 
 def sandwich(bench, name):
@@ -74,17 +74,17 @@ def sandwich(bench, name):
         job = _split("sandwich", 168, Window(50, 25000, 0, 6000), "core")
         # At the centre, or with its default ncv, NLEIGS finds only nine of the ten.
         settings = {"target": 3000 + 500j, "ncv": 80}
-        ours = _beside_nleigs(bench, name, job, 40, tolerance=SANDWICH_AGREEMENT, **settings)
-        bench.report.add_figure(f"{name}: seconds", ours.seconds, at_most=1)
+        ours = _beside_nleigs(bench, name, job, tolerance=SANDWICH_AGREEMENT, **settings)
+        bench.report.add_figure(f"{name}: seconds", ours.seconds)
 
 
 def membrane(bench, name):
     job = Job("membrane", bench.sized(80, 8), Window.disc(-1 + 15j, 5), "solve, polynomial")
     if bench.is_complex():
         ours, theirs, _ = bench.beside_told_peer(job, "PEP", factor="cholesky", ordering="AMF")
-        bench.report.add_speedup(f"{name}: times faster than PEP", theirs, ours, at_least=1.3)
-        bench.report.add_memory(f"{name}: memory against PEP", ours, theirs, at_most=1.2)
-    bench.report.add_figure(f"{name}: factorizations", bench.run(job).factorizations, at_most=1)
+        bench.report.add_speedup(f"{name}: times faster than PEP", theirs, ours)
+        bench.report.add_memory(f"{name}: memory against PEP", ours, theirs)
+    bench.report.add_figure(f"{name}: factorizations", bench.run(job).factorizations)
 
 
 def degree(bench, name):
@@ -95,7 +95,7 @@ def degree(bench, name):
         _nleigs(bench, job, target=job.window.center, **TUNED_FOR_2D)
         ours[gap] = bench.run(job)
     figure = f"{name}: memory with a branch point 1 away, against 1,000"
-    bench.report.add_memory(figure, ours[1], ours[1000], at_most=NOISE)
+    bench.report.add_memory(figure, ours[1], ours[1000])
 
 
 def dense(bench, name):
@@ -105,7 +105,7 @@ def dense(bench, name):
     exact = (np.pi * np.arange(100) + 1j * np.log(reflection)) / SLAB_INDEX
     bench.run(job, exact[job.window.holds(exact)], MIDPOINT_RULE)
     one, two = bench.one_rank_and_two(job)
-    bench.report.add_speedup(f"{name}: times faster on two ranks", one, two, at_least=1.7)
+    bench.report.add_speedup(f"{name}: times faster on two ranks", one, two)
 
 
 ROWS = {

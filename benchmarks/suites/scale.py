@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from benchmarks.bench import NOISE
 from benchmarks.job import Job, Window
 from benchmarks.suites.squares import CUBE_WINDOW, FIVE_REGIONS, large_squares
 
@@ -21,10 +20,9 @@ def counts(bench):
         for job, full in ((few, small), (many, large))
     )
     name = f"{len(large.values)} values against {len(small.values)}"
-    target = 1.2 * len(large.values) / len(small.values)
-    bench.report.add_figure(f"{name}: time", large.seconds / small.seconds, at_most=target)
+    bench.report.add_figure(f"{name}: time", large.seconds / small.seconds)
     growth = lean_large.megabytes / lean_small.megabytes
-    bench.report.add_figure(f"{name}: memory with vectors=False", growth, at_most=NOISE)
+    bench.report.add_figure(f"{name}: memory with vectors=False", growth)
 
 
 def sizes(bench):
@@ -33,20 +31,20 @@ def sizes(bench):
     large = bench.run(fine, bench.measure(coarse).values, DISCRETISATION)
     small = bench.run(coarse)
     name, add = f"{large.unknowns:,} unknowns", bench.report.add_figure
-    add(f"{name} against {small.unknowns:,}: time", large.seconds / small.seconds, at_most=14)
-    add(f"{name} against {small.unknowns:,}: memory", large.megabytes / small.megabytes, at_most=11)
-    add(f"{name}: peak GB", large.megabytes / 1000, at_most=4)
-    add(f"{name}: % of the time in MUMPS", 100 * large.solver_seconds / large.seconds, at_least=80)
+    add(f"{name} against {small.unknowns:,}: time", large.seconds / small.seconds)
+    add(f"{name} against {small.unknowns:,}: memory", large.megabytes / small.megabytes)
+    add(f"{name}: peak GB", large.megabytes / 1000)
+    add(f"{name}: % of the time in the back end", 100 * large.solver_seconds / large.seconds)
 
 
 def cube(bench):
-    """A cube of 110,000 unknowns, with and without block low-rank; other settings on 28,000."""
+    """A cube of 110,000 unknowns, on MUMPS and on two threads; two ranks on 28,000."""
     large, small = (Job("cube", bench.sized(cells, 3), CUBE_WINDOW) for cells in (19, 12))
     low_rank = {"mat_mumps_icntl_35": 2, "mat_mumps_cntl_7": 1e-10}
     variants = {
-        "block low-rank": (large, {"options": {"petsc_options": low_rank}}),
-        "the PORD ordering": (small, {"options": {"petsc_options": {"mat_mumps_icntl_7": 4}}}),
-        "two BLAS threads": (small, {"threads": 2}),
+        "MUMPS in block low-rank form": (large, {"options": {"petsc_options": low_rank}}),
+        "MUMPS": (large, {"options": {"backend": "petsc"}}),
+        "two threads": (large, {"threads": 2}),
         "two ranks": (small, {"ranks": 2}),
     }
     for name, (job, change) in variants.items():

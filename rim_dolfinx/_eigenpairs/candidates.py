@@ -173,8 +173,8 @@ class Candidates:
         return [one for c in listed for one in self._vouched_for(c) if not self._is_skipped(c, one)]
 
     def _is_skipped(self, candidate: Candidate, one: Eigenvalue) -> bool:
-        """A value that rounding has moved from zero into a region without it is no exception."""
-        apart = one.value and self._standard.distance(0j) and not self._is_saturated(candidate)
+        """In a region without zero, only a kernel too large to count is."""
+        apart = self._standard.distance(0j) and not self._is_saturated(candidate)
         return self.operator.skip_zero and one.zero and not apart
 
     def are_sharp(self, patch: Patch) -> bool:

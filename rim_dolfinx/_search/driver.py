@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ from rim_dolfinx._methods.lanczos.method import search_definite
 from rim_dolfinx._methods.recursion.discs import search_nearest
 from rim_dolfinx._methods.recursion.region import search_region
 from rim_dolfinx._methods.requests import Extreme, Findings, Nearest, Ranked, Request
+from rim_dolfinx._parallel import machine
 from rim_dolfinx._parallel.collective import deadline
 from rim_dolfinx._regions import Rectangle, Region
 from rim_dolfinx._search import arguments
@@ -101,14 +102,11 @@ def answer(problem: Problem, request: Request, job: Job, started: float) -> Resu
             )
         if request.count > job.max_eigenvalues:
             raise ValueError(f"count={request.count} is more than max_eigenvalues; raise that too")
-    with deadline(job.max_seconds and started + job.max_seconds):
-        findings = _findings(job, request)
-    # Those of one Lanczos space are orthogonal as they come.
-    if (operator := job.last_operator()) and (
-        findings.evidence != "inertia" or len(findings.boxes) > 1
-    ):
-        orthogonalise(operator, findings.found, job.standard)
-    return announce(_result(problem, job, findings, started))
+    neighbours = machine.ranks_on_this_machine(job.function.comm)
+    with machine.fair_threads(neighbours, machine.THREADS_PAY) if neighbours > 1 else nullcontext():
+        with deadline(job.max_seconds and started + job.max_seconds):
+            findings = _findings(job, request)
+        return announce(_result(problem, job, findings, started))
 
 
 def _findings(job: Job, request: Request) -> Findings:
@@ -160,7 +158,10 @@ def announce(result: Result) -> Result:
 
 def _result(problem: Problem, job: Job, findings: Findings, started: float) -> Result:
     """It empties the findings, so that no vector is held twice."""
-    found = findings.found
+    found, operator = findings.found, job.last_operator()
+    # Those of one Lanczos space are orthogonal as they come.
+    if operator and (findings.evidence != "inertia" or len(findings.boxes) > 1):
+        orthogonalise(operator, found, job.standard)
     if job.deflation and job.standard.vectors:
         found[:] = [restored(job.deflation, one) for one in found]
     each = [bare for one in found for bare in [one.bare()] * one.copies]

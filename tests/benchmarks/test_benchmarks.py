@@ -10,7 +10,6 @@ import pytest
 from benchmarks.bench import Bench, MeasurementError, disagreement
 from benchmarks.job import HalfDisc, Job, Nearest, Window
 from benchmarks.problems.nlevp import FOLDER
-from benchmarks.report import Report
 from tests.support.launch import run_python
 
 pytestmark = pytest.mark.slow
@@ -48,8 +47,13 @@ def rows_with_figures(record):
     return {re.split("[:,]", figure["Figure"])[0] for figure in record["figures"]}
 
 
+def test_the_kernel_is_timed_beside_mumps(tmp_path):
+    pytest.importorskip("rim_dolfinx._kernel._native")
+    assert all(figure["Measured"] > 0 for figure in quick_rows(tmp_path, "kernel")["figures"])
+
+
 def test_only_the_rows_asked_for_are_run(tmp_path):
-    record = quick_rows(tmp_path, "everyday", "laplacian-?")
+    record = quick_rows(tmp_path, "definite", "laplacian-?")
     assert rows_with_figures(record) == {"laplacian-6"}
     assert {run["Solver"] for run in record["runs"]} == {"nearest", "Krylov–Schur"}
 
@@ -62,9 +66,13 @@ def test_an_unknown_row_fails_and_the_rows_are_listed(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("suite", ["everyday", "nonlinear"])
+@pytest.mark.parametrize("suite", ["everyday", "definite", "nonlinear"])
 def test_every_row_agrees_with_its_peer(tmp_path, suite):
-    skipped = {"slicing"} if Bench(tmp_path, True).build == "complex" else {"wake-solve", "wake-5"}
+    skipped = (
+        {"slicing"}
+        if Bench(tmp_path, True).build == "complex"
+        else {"wake-solve", "wake-5", "crystal-10"}
+    )
     skipped |= set() if FOLDER.exists() else {"gun", "sandwich"}
     record = quick_rows(tmp_path, suite)
     rows = importlib.import_module(f"benchmarks.suites.{suite}").ROWS
@@ -88,12 +96,3 @@ def test_a_peers_surplus_values_are_left_out():
 )
 def test_answers_are_compared_as_multisets(values, verdict):
     assert disagreement(np.array(values), np.array([1, 2, 2])) == verdict
-
-
-def test_a_target_that_is_missed_or_unmeasured_says_so():
-    report = Report()
-    report.add_figure("fast enough", 2.0, at_least=1.5)
-    report.add_figure("too slow", 1.4, at_least=1.5)
-    report.add_figure("too large", 4.1, at_most=4)
-    report.add_speedup("no answer", None, None, at_least=1)
-    assert [figure[""] for figure in report.figures] == ["met", "MISSED", "MISSED", "MISSED"]

@@ -7,7 +7,7 @@ from importlib import import_module
 import numpy as np
 import pytest
 
-from demos import band_diagram, disc, vibroacoustic
+from demos import band_diagram, disc, modal_analysis, vibroacoustic
 from tests.problems import closed_forms
 from tests.problems.copies import run_alone
 from tests.problems.truth import assert_finds, assert_same
@@ -16,7 +16,7 @@ from tests.support.launch import ROOT
 
 pytestmark = pytest.mark.slow
 FENICS = {"basix", "dolfinx", "gmsh", "mpi4py", "ufl"}
-INSTALLED = FENICS | {"matplotlib", "numpy", "rim_dolfinx", "scipy"}
+INSTALLED = FENICS | {"matplotlib", "mpl_toolkits", "numpy", "rim_dolfinx", "scipy"}
 WIDE = (1, 30), (-10, 10)
 EXACT = {
     "disc": lambda demo: disc_eigenvalues(*WIDE),
@@ -60,6 +60,19 @@ def test_the_band_diagram(tmp_path, monkeypatch, capsys):
     np.testing.assert_allclose((2 * np.pi * frequencies) ** 2, exact, rtol=3e-3, atol=1e-9)
     assert "gap from ω/2π = 0.322" in capsys.readouterr().out
     assert (tmp_path / "output/band_diagram.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_brackets_lowest_modes_are_those_of_its_free_leg(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    frequencies, masses = modal_analysis.main()
+    demo = modal_analysis
+    # Euler and Bernoulli's cantilever, whose root is a little stiffer than the upright leg.
+    leg = demo.LENGTH - demo.PLATE
+    speed = demo.PLATE * np.sqrt(demo.YOUNG / demo.DENSITY / 12) / (2 * np.pi * leg**2)
+    mass = demo.DENSITY * leg * demo.WIDTH * demo.PLATE
+    np.testing.assert_allclose(frequencies[[0, 2]], speed * np.array([3.516, 22.03]), rtol=0.05)
+    np.testing.assert_allclose(masses[[0, 2], 2], mass * np.array([0.6131, 0.1883]), rtol=0.05)
+    assert (tmp_path / "output/modal_analysis.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_exact_values_that_the_disc_demo_prints():

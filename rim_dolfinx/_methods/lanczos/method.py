@@ -104,6 +104,8 @@ def _real_section(slicer: Slicer, region: Region) -> list[Slice]:
     whole = Slice(inertia.count(left - low, -low), inertia.count(right + high, high))
     if not (slicer.operator.skip_zero and whole.count and whole.holds(0)):
         return [whole]
+    if slicer.standard.distance(0j):
+        raise UncountableError
     kernel = _kernel(slicer)
     parts = Slice(whole.low, kernel.low), Slice(kernel.high, whole.high)
     return [part for part in parts if part.low < part.high]
