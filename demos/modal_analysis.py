@@ -61,7 +61,7 @@ def picture(surfaces, frequencies):
         faces.set(array=sizes.mean(axis=1), edgecolor="black")
         axes.add_collection3d(faces, autolim=False)
         axes.set(xlim=(0, LENGTH), ylim=(0, WIDTH), zlim=(0, HEIGHT), title=f"{hertz:,.0f} Hz")
-        axes.set_box_aspect((LENGTH, WIDTH, HEIGHT), zoom=1.1)
+        axes.set_box_aspect((LENGTH, WIDTH, HEIGHT))
         axes.set_axis_off()
     figure.suptitle("Modes of a steel bracket, coloured by the displacement and exaggerated")
     return figure

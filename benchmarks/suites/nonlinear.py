@@ -40,7 +40,7 @@ def _nleigs(bench, job, tolerance=AGREEMENT, **settings):
     return bench.run(bench.enough_nev(peer, len(values), values, tolerance), values, tolerance)
 
 
-def _beside_nleigs(bench, name, job, most_factorizations, **settings):
+def _beside_nleigs(bench, name, job, **settings):
     theirs = _nleigs(bench, job, **settings)
     ours, report = bench.run(job), bench.report
     report.add_figure(f"{name}: factorizations", ours.factorizations)

@@ -21,6 +21,6 @@ def startup(bench):
     answer = json.loads(python("-m", "rim_dolfinx", *DISC_EXAMPLE.split()))
     if not answer["complete"] or len(answer["eigenvalues"]) != 18:
         raise MeasurementError("the disc example did not give its 18 eigenvalues")
-    for name, arguments, target in (("--help", "--help", 0.5), ("disc example", DISC_EXAMPLE, 5)):
+    for name, arguments in ("--help", "--help"), ("disc example", DISC_EXAMPLE):
         median = float(np.median([seconds(arguments.split()) for _ in range(bench.sized(3, 1))]))
         bench.report.add_figure(f"{name}: median seconds", median)
