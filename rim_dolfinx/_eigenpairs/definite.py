@@ -23,6 +23,9 @@ from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.solver import ShiftedSolver
 from rim_dolfinx._shifted.tall import inner
 
+# The largest cosine in B between two modes that is left as it is.
+ORTHOGONAL = 1e-11
+
 
 def definite_shifts(operator: Operator, sign: float) -> tuple[float, float]:
     """The open interval of σ in which sign · (A − σB) has a positive diagonal; it may be empty."""
@@ -50,6 +53,7 @@ class Modes:
         products: A X and −B X.
         masses: The xᴴBx.
         sensitivities: How far a relative change in the entries can move each value.
+        arithmetic: The error that rounding in the products leaves in each.
     """
 
     operator: Operator
@@ -58,15 +62,34 @@ class Modes:
     values: np.ndarray
     masses: np.ndarray
     sensitivities: np.ndarray
+    arithmetic: np.ndarray
 
     @classmethod
-    def of(cls, operator: Operator, x: np.ndarray, products: list[np.ndarray]) -> Modes:
-        a, minus_b = (_dots(operator, x, product).real for product in products)
-        values, sizes = -a / minus_b, np.abs(x)
-        first, second = (_dots(operator, sizes, operator.magnitudes(j, sizes)) for j in (0, 1))
-        return cls(
-            operator, x, products, values, -minus_b, (first + abs(values) * second) / abs(minus_b)
-        )
+    def of(cls, operator: Operator, x: np.ndarray, standard: Standard) -> Modes:
+        """With each product in as much precision as the values need."""
+        products, sizes = [operator.term(j, x) for j in (0, 1)], np.abs(x)
+        entries = np.array([_dots(operator, sizes, operator.magnitudes(j, sizes)) for j in (0, 1)])
+        errors = 2 * EPSILON * (1 + np.sqrt(operator.row_length) / 2) * entries
+        for depth in range(1, operator.deepest + 2):
+            a, minus_b = (_dots(operator, x, product).real for product in products)
+            values = -a / minus_b
+            weights = np.abs([np.ones(len(a)), values] / minus_b)
+            arithmetic = np.sum(weights * errors, axis=0) + 2 * EPSILON * np.abs(values)
+            wanted = np.array(list(map(standard.enough, values, arithmetic))) / 2
+            if depth > operator.deepest or np.all(arithmetic <= wanted):
+                break
+            for j in np.flatnonzero(np.any(weights * errors > wanted / 4, axis=1)).tolist():
+                products[j] = operator.term(j, x, depth)
+                left_over = operator.rows.max(sizes) * operator.split(j, depth).errors[:, None]
+                split = 2 * EPSILON * _dots(operator, sizes, np.abs(products[j]) + left_over)
+                errors[j] = np.minimum(errors[j], split)
+        sensitivities = np.sum(weights * entries, axis=0)
+        return cls(operator, x, products, values, -minus_b, sensitivities, arithmetic)
+
+    def projected(self) -> list[np.ndarray]:
+        """XᴴAX and −XᴴBX, as they would be for vectors of unit mass."""
+        scales = np.outer(*2 * [np.abs(self.masses) ** -0.5])
+        return [self.operator.rows.sum(inner(self.vectors, p)) * scales for p in self.products]
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
         residuals = self.products[1] * values
@@ -107,7 +130,7 @@ def eigenvalues_in(
 
     Args:
         interval: It holds as many as there are vectors, and xᴴBx has one sign on it.
-        x: The vectors.
+        x: The vectors, in rising order.
         solver: It holds a factor at a shift nearby.
         standard: What is asked of them.
         beyond: Roughly, the eigenvalues outside the interval.
@@ -116,54 +139,28 @@ def eigenvalues_in(
         np.linalg.LinAlgError: If the vectors are dependent.
     """
     operator, shift = solver.operator, float(solver.weights[1])
-    for depth in range(operator.deepest + 1):
-        modes = _rayleigh_ritz(operator, x, depth)
-        x, values, arithmetic = modes.vectors, modes.values, _arithmetic(modes, depth)
-        wanted = [standard.enough(*both) / 2 for both in zip(values, arithmetic, strict=True)]
-        if np.all(arithmetic <= wanted):
+    for rotated in False, True:
+        modes = Modes.of(operator, x, standard)
+        values, (a, minus_b) = modes.values, modes.projected()
+        if not np.isfinite([a, minus_b]).all():
+            raise np.linalg.LinAlgError
+        couplings = np.abs(a + minus_b * values)
+        gaps = np.maximum(np.abs(values[:, None] - values), np.finfo(float).tiny)
+        np.fill_diagonal(gaps, couplings.diagonal() + np.finfo(float).tiny)
+        inside = 2 * np.sum(couplings * (np.minimum(gaps, couplings) / gaps), axis=0)
+        cosines = np.abs(np.abs(minus_b) - np.eye(len(a)))
+        if rotated or (cosines.max() <= ORTHOGONAL and np.all(inside <= SAFETY * modes.arithmetic)):
             break
-    residuals, lengths = modes.residuals(values), np.sqrt(np.abs(modes.masses))
-    couplings = np.abs(operator.rows.sum(inner(x, residuals))) / np.outer(lengths, lengths)
-    gaps = np.maximum(np.abs(values[:, None] - values), np.finfo(float).tiny)
-    inside = 2 * np.sum(
-        couplings * np.minimum(gaps, couplings) / gaps + np.diag(couplings.diagonal()), axis=0
-    )
+        # Rayleigh–Ritz takes out what noisy solves have mixed.
+        sign = np.sign(modes.masses[0])
+        turn = scipy.linalg.eigh(sign * a, -sign * minus_b)[1]
+        x = x @ (turn / np.sqrt(np.abs(modes.masses[:, None])))
+    residuals = modes.residuals(values)
     energies = _dots(operator, np.abs(residuals), np.abs(solver.unchecked(residuals)))
     with np.errstate(divide="ignore", invalid="ignore"):
         gains = np.nan_to_num([abs((end - shift) / (end - values)) for end in interval], nan=1.0)
-    drift = inside + SAFETY * energies / lengths**2 * np.maximum(gains.max(axis=0), 1)
-    return _grouped(modes, arithmetic + drift, drift, standard, beyond)
-
-
-def _rayleigh_ritz(operator: Operator, x: np.ndarray, depth: int) -> Modes:
-    """The best vectors in the span, with so many levels of the split product."""
-    a, minus_b = (operator.rows.sum(inner(x, operator.term(j, x, depth))) for j in (0, 1))
-    sign = -np.sign(minus_b[0, 0].real)
-    scales = np.abs(minus_b.diagonal()) ** -0.5
-    if not np.isfinite([a, minus_b * scales]).all():
-        raise np.linalg.LinAlgError
-    _, turn = scipy.linalg.eigh(*(sign * m * np.outer(scales, scales) for m in (a, -minus_b)))
-    x = x @ (scales[:, None] * turn)
-    return Modes.of(operator, x, [operator.term(j, x, depth) for j in (0, 1)])
-
-
-def _arithmetic(modes: Modes, depth: int) -> np.ndarray:
-    """The error that rounding in the products leaves in each quotient."""
-    operator, moduli = modes.operator, np.abs(modes.values)
-    errors = (1 + np.sqrt(operator.row_length) / 2) * modes.sensitivities
-    if depth:
-        sizes = np.abs(modes.vectors)
-        largest = operator.rows.max(sizes)
-        first, second = (
-            _dots(
-                operator,
-                sizes,
-                np.abs(product) + largest * operator.split(j, depth).errors[:, None],
-            )
-            for j, product in enumerate(modes.products)
-        )
-        errors = np.minimum(errors, (first + moduli * second) / np.abs(modes.masses))
-    return np.asarray(2 * EPSILON * (errors + moduli))
+    drift = inside + SAFETY * energies / np.abs(modes.masses) * np.maximum(gains.max(axis=0), 1)
+    return _grouped(modes, modes.arithmetic + drift, drift, standard, beyond)
 
 
 def _grouped(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from rim_dolfinx._eigenpairs.definite import Modes, may_be_definite
+from rim_dolfinx._eigenpairs.definite import ORTHOGONAL, Modes, may_be_definite
 from rim_dolfinx._eigenpairs.standard import GOOD, SLACK, Eigenvalue, Standard
 from rim_dolfinx._kernel.products import row_major
 from rim_dolfinx._parallel.halo import Halo
@@ -15,8 +15,6 @@ from rim_dolfinx._shifted.matrix_function import ROUNDING
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.tall import inner
 
-# The largest cosine between two modes that is left as it is.
-ORTHOGONAL = 1e-11
 # Vectors are compared this many at a time.
 BATCH = 32
 
@@ -38,7 +36,7 @@ def orthogonalise(operator: Operator, found: list[Eigenvalue], standard: Standar
             return  # the pencil is not definite after all
         x = x @ solve_triangular(lower, np.eye(len(lower)), lower=True).conj().T
     values = np.repeat([found[i].value.real for i in skewed], [found[i].copies for i in skewed])
-    modes = Modes.of(operator, x, [operator.term(j, x) for j in (0, 1)])
+    modes = Modes.of(operator, x, standard)
     parts, end = modes.eigenvalue_parts(values, standard), 0
     if parts["errors"].max() > max(standard.tol, *(found[i].errors.max() for i in skewed)):
         return

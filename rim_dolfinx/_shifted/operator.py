@@ -202,11 +202,7 @@ class Operator:
         block, terms = row_major(block), []
         for j in np.flatnonzero(weights).tolist():
             term = self.term(j, block, depth)
-            terms.append(
-                np.multiply(
-                    term, weights[j], out=term if np.can_cast(weights.dtype, term.dtype) else None
-                )
-            )
+            terms.append(term if weights[j] == 1 and np.isrealobj(weights) else weights[j] * term)
         return reduce(iadd, terms) if terms else np.zeros_like(block)
 
     def residual(self, weights: Sum, side: np.ndarray, block: np.ndarray, depth: int) -> np.ndarray:

@@ -35,14 +35,16 @@ class SplitMatrix:
         largest[lengths > 0] = np.maximum.reduceat(
             np.abs(matrix.data), matrix.indptr[:-1][lengths > 0]
         )
-        slices = _sliced(matrix.data, np.repeat(largest, lengths), self._bits, depth)
+        slices = _sliced(matrix.data, np.repeat(_unit(largest), lengths), self._bits, depth)
         *self._slices, self._remainder = (Sparse(with_entries(matrix, part)) for part in slices)
         self.errors = lengths * largest * 2.0 ** (-self._bits * depth)
 
     def times(self, block: np.ndarray) -> Sum:
         """The product with a C-ordered block."""
         depth = len(self._slices)
-        *slices, rest = _sliced(block, np.abs(block).max(axis=0, initial=0), self._bits, depth)
+        *slices, rest = _sliced(
+            block, _unit(np.abs(block).max(axis=0, initial=0)), self._bits, depth
+        )
         exact, small = [], self._remainder.times(block)
         for level, matrix in enumerate(self._slices):
             exact += [matrix.times(part) for part in slices[: depth - level]]
@@ -68,11 +70,17 @@ def weighted_sum(terms: Iterable[tuple[complex, complex, Sum]]) -> np.ndarray:
     return total + small
 
 
-def _sliced(values: np.ndarray, largest: np.ndarray, bits: int, depth: int) -> Iterator[np.ndarray]:
-    unit = np.ldexp(1.0, np.maximum(np.frexp(largest)[1], np.finfo(float).minexp // 2))
+def _unit(largest: np.ndarray) -> np.ndarray:
+    """The next power of two."""
+    return np.ldexp(1.0, np.maximum(np.frexp(largest)[1], np.finfo(float).minexp // 2))
+
+
+def _sliced(values: np.ndarray, unit: np.ndarray, bits: int, depth: int) -> Iterator[np.ndarray]:
     for _ in range(depth):
-        unit = unit * 2.0**-bits
-        leading = np.rint(values * (1 / unit)) * unit
+        unit *= 2.0**-bits
+        leading = values / unit
+        np.rint(leading, out=leading)
+        leading *= unit
         values = values - leading
         yield leading
     yield values

@@ -1,4 +1,4 @@
-"""Block Lanczos with full reorthogonalisation on C = (A − σB)⁻¹B, which is self-adjoint in G."""
+"""Block Lanczos with reorthogonalisation on C = (A − σB)⁻¹B, which is self-adjoint in G."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from rim_dolfinx._eigenpairs.probes import SAFETY
 from rim_dolfinx._eigenpairs.standard import GOOD
-from rim_dolfinx._kernel.products import tall_inner, tall_product
+from rim_dolfinx._kernel.products import empty, tall_inner, tall_product
 from rim_dolfinx._methods.lanczos.inertia import Inertia
 from rim_dolfinx._parallel.collective import stop_if_out_of_time
 from rim_dolfinx._shifted.matrix_function import EPSILON
@@ -16,6 +16,8 @@ from rim_dolfinx._shifted.tall import TallMatrix
 
 # A block whose Gram matrix has a larger condition number is orthogonalised again.
 WELL_CONDITIONED = 1e3
+# An error this small, in a solve or in the orthogonality of the basis, does not show in a mode.
+CLEAN = 1e-11
 
 
 class Ritz(NamedTuple):
@@ -41,6 +43,9 @@ class LanczosSpace:
         self.shift, self.capacity = float(self._solver.weights[1]), min(capacity, self._rows.size)
         # A Rayleigh quotient squares the noise of the solves, but cannot make up for more.
         self._solver.depth = int(inertia.noise > GOOD / 10)
+        # A factor whose solves have all but a few digits needs no further checks.
+        self._solve = self._solver.unchecked if inertia.noise < CLEAN else self._solver.solve
+        self._clean = False
         dtype = float if self._operator.real else complex
         self._basis = TallMatrix(self._rows.local * self.capacity, dtype)
         self._relation: np.ndarray = np.zeros((self.capacity, self.capacity), dtype)
@@ -60,7 +65,7 @@ class LanczosSpace:
     def widen(self, more: int) -> None:
         """Start from so many more random vectors, as a multiple eigenvalue needs."""
         probes = self._rows.random(more, [*self._key, self.width], self._operator.real)
-        self.width += more
+        self.width, self._clean = self.width + more, False
         self._absorb(self._image(probes))
 
     def grow(self, size: float) -> bool:
@@ -85,7 +90,8 @@ class LanczosSpace:
         return Ritz(theta, vectors, self.shift + 1 / theta, converged)
 
     def modes(self, ritz: Ritz, chosen: np.ndarray) -> np.ndarray:
-        """C V y/θ for some Ritz pairs: one more step of inverse iteration, at no cost."""
+        """C V y/θ for some Ritz pairs, rising: one more step of inverse iteration, at no cost."""
+        chosen = np.flatnonzero(chosen)[np.argsort(ritz.values[chosen])]
         vectors = ritz.vectors[:, chosen]
         further = self._remainder() @ vectors / ritz.theta[chosen]
         return self._basis.times(np.vstack([vectors, further]))
@@ -95,7 +101,7 @@ class LanczosSpace:
 
     def _image(self, block: np.ndarray) -> np.ndarray:
         """−C times a block, since the operator's second term is −B."""
-        return self._solver.solve(self._operator.term(1, block, self._solver.depth))
+        return self._solve(self._operator.term(1, block, self._solver.depth))
 
     def _absorb(self, block: np.ndarray) -> np.ndarray:
         """Extend the basis to span a block, which is overwritten, and return its coefficients."""
@@ -110,9 +116,13 @@ class LanczosSpace:
             along[basis.size - len(overlap) :] = overlap
         for passes_left in range(4, -1, -1):
             dual = self._operator.apply(self._metric, block, self._solver.depth)
-            both = total(np.vstack([basis.inner(dual), tall_inner([block], dual)]))
+            # Rounding builds up only from one block to the next, so a clean block spares the next.
+            spared, self._clean = self._clean, False
+            overlap = np.zeros((basis.size, block.shape[1])) if spared else basis.inner(dual)
+            both = total(np.vstack([overlap, tall_inner([block], dual)]))
             overlap, gram = both[: basis.size], both[basis.size :]
-            basis.add_product(block, -overlap)
+            if not spared:
+                basis.add_product(block, -overlap)
             along += overlap @ across
             squares, directions = np.linalg.eigh(gram - overlap.conj().T @ overlap)
             before = max(gram.diagonal().real.max(initial=0), np.finfo(float).tiny / EPSILON)
@@ -125,9 +135,16 @@ class LanczosSpace:
             kept[: max(len(kept) - (self.capacity - basis.size), 0)] = False
             change, across = (directions / lengths)[:, kept], across[kept]
             if sound[kept].all():
+                self._clean = not spared and np.abs(overlap @ change).max(initial=0) < CLEAN
                 break
             block = block @ change
         first = basis.size
         basis.append(block, change)
-        self._recent = [*self._recent[-1:], (basis.tail(first), dual @ change)]
+        self._recent = [
+            *self._recent[-1:],
+            (
+                basis.tail(first),
+                tall_product([dual], change, empty((len(dual), change.shape[1]), dual.dtype)),
+            ),
+        ]
         return np.vstack([along, across])
