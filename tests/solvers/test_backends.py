@@ -74,7 +74,7 @@ def test_a_back_end_that_cannot_be_had_is_refused():
 @pytest.mark.parametrize("skew", [1, 1.001])
 def test_mumps_steps_in_where_pivots_within_a_front_fail(diagonal, skew):
     size = 300
-    a = sparse.diags_array([1, diagonal, skew], offsets=[-1, 0, 1], shape=(size, size))
+    a = sparse.diags_array([1.0, diagonal, skew], offsets=[-1, 0, 1], shape=(size, size))
     b = sparse.diags_array([np.linspace(1, 2, size - 1)] * 2, offsets=[-1, 1])
     exact = linalg.eigvals(a.toarray(), b.toarray())
     result = rim.solve(rim.LinearEigenproblem(a, b), rim.Disc(0.72, 0.008), backend="native")

@@ -209,6 +209,14 @@ def test_a_curls_kernel_is_counted_and_skipped():
 
 
 @on_the_kernel
+@pytest.mark.parametrize("soft", [2.0**-46, 2.0**-40])
+def test_a_soft_mode_that_a_count_cannot_part_from_the_rigid_ones_is_kept(soft):
+    a = linalg.block_diag([[1, -1], [-1, 1]], np.diag([soft, 3, 4]))
+    result = rim.nearest(rim.LinearEigenproblem(a, skip_zero=True), 2, **COUNTED)
+    np.testing.assert_allclose(result.eigenvalues, [soft, 2], rtol=1e-5)
+
+
+@on_the_kernel
 @pytest.mark.parallel
 def test_too_many_is_known_before_any_is_computed():
     with pytest.warns(

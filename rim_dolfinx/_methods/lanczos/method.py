@@ -10,6 +10,7 @@ import numpy as np
 
 from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
 from rim_dolfinx._eigenpairs.definite import may_be_definite
+from rim_dolfinx._eigenpairs.standard import Eigenvalue
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.lanczos.closest import CLEARANCE, Closest
 from rim_dolfinx._methods.lanczos.inertia import (
@@ -79,8 +80,7 @@ def _in_region(slicer: Slicer, region: Region) -> Findings | None:
         return Findings(region, [], [ExaminedBox.of(box, "unresolved", reason)], "inertia")
     slicer.check_memory(count)
     slices = slicer.solved(slices)
-    found = [value for one in slices for value in one.found or []]
-    found = [one for one in found if slicer.standard.admits(one, hermitian=True)]
+    found = [one for one in _listed(slicer, slices) if slicer.standard.admits(one, hermitian=True)]
     if not all(map(slicer.standard.is_placed, found)):
         return None
     found = job.with_deflated(region, found)
@@ -102,11 +102,12 @@ def _real_section(slicer: Slicer, region: Region) -> list[Slice]:
     if not box.bottom - max(low, high) <= 0 <= box.top + max(low, high):
         return []
     whole = Slice(inertia.count(left - low, -low), inertia.count(right + high, high))
-    if not (slicer.operator.skip_zero and whole.count and whole.holds(0)):
+    if not (slicer.operator.skip_zero and whole.count > ECONOMICAL_COUNT and whole.holds(0)):
+        return [whole]
+    if (kernel := _kernel(slicer)).count <= ECONOMICAL_COUNT:
         return [whole]
     if slicer.standard.distance(0j):
         raise UncountableError
-    kernel = _kernel(slicer)
     parts = Slice(whole.low, kernel.low), Slice(kernel.high, whole.high)
     return [part for part in parts if part.low < part.high]
 
@@ -118,7 +119,7 @@ def _ranked(slicer: Slicer, request: Ranked, reach: float) -> Findings | None:
     if sum(one.count for one in slices) > 2 * job.max_eigenvalues + ECONOMICAL_COUNT:
         return None
     slices = slicer.solved(slices)
-    found = job.with_deflated(None, [value for one in slices for value in one.found or []])
+    found = job.with_deflated(None, _listed(slicer, slices))
     found, cut = request.chosen(found, job.standard.tol)
     values = [one.value for one in found] or [0j]
     region: Region = Rectangle(re=(min(z.real for z in values), max(z.real for z in values)))
@@ -133,12 +134,18 @@ def _ranked(slicer: Slicer, request: Ranked, reach: float) -> Findings | None:
 
 def _first_slices(slicer: Slicer, request: Ranked, reach: float) -> list[Slice]:
     """Slices that hold the first eigenvalues in the request's order."""
-    inertia, skipped = slicer.inertia, None
+    inertia, skipped, count = slicer.inertia, None, request.count
     if slicer.operator.skip_zero or request.only_positive:
-        skipped = _kernel(slicer)
+        kernel = _kernel(slicer)
+        if kernel.count > ECONOMICAL_COUNT:
+            skipped = kernel
+        else:
+            count += kernel.count
         if request.only_positive:
-            skipped = replace(skipped, low=Point(-math.inf, skipped.low.count))
-    closest = Closest(slicer, request.anchor, request.count, reach, skipped)
+            skipped = Slice(
+                Point(-math.inf, kernel.low.count), kernel.high if skipped else kernel.low
+            )
+    closest = Closest(slicer, request.anchor, count, reach, skipped)
     slices = closest.slices()
     if not request.both_ends:
         return slices
@@ -156,11 +163,20 @@ def _first_slices(slicer: Slicer, request: Ranked, reach: float) -> list[Slice]:
 def _kernel(slicer: Slicer) -> Slice:
     """The least interval about zero that rounding allows to be counted."""
     inertia, step = slicer.inertia, _zero_scatter(slicer)
-    kernel = Slice(inertia.count(-step, -step), inertia.count(step, step))
-    # With far less rounding than that, values in the interval might be told from zero.
-    if kernel.count and inertia.noise < COUNTABLE_NOISE**2:
+    high = inertia.count(0.0, step)
+    noise = inertia.noise
+    kernel = Slice(inertia.count(-high.place, -step), high)
+    # Only a kernel that is too large to compute is skipped unseen, and only within its rounding.
+    unsure = noise < COUNTABLE_NOISE**2 or max(map(abs, kernel.ends)) > 10 * step
+    if kernel.count > ECONOMICAL_COUNT and unsure:
         raise UncountableError
     return kernel
+
+
+def _listed(slicer: Slicer, slices: list[Slice]) -> list[Eigenvalue]:
+    """The slices' eigenvalues, less those of a small kernel that is to be skipped."""
+    skipping = slicer.operator.skip_zero and not slicer.standard.distance(0j)
+    return [one for part in slices for one in part.found or [] if not (skipping and one.zero)]
 
 
 def _zero_scatter(slicer: Slicer) -> float:
