@@ -16,7 +16,7 @@ import numpy as np
 
 from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._parallel.messages import bcast
-from rim_dolfinx._regions import Box, Region
+from rim_dolfinx._regions import Box, Patch, Region
 from rim_dolfinx._shifted.matrix_function import EPSILON, MatrixFunction
 
 # A function's value may be off by this many roundings of its size.
@@ -45,9 +45,22 @@ class Coefficients:
         sizes = np.abs(values[finite]) if finite.any() else np.ones(values.shape)
         self.typical = np.median(sizes, axis=0)
         self.varying = np.any(values != values[0], axis=0) | (samples[0] == samples[-1])
-        with np.errstate(invalid="ignore"):
-            mismatch = np.abs(self(samples.conj()) - values.conj())
-        self.real = bool(np.all(mismatch <= FUNCTION_ROUNDING * np.abs(values)))
+        self.real = self.are_real_in(region._bounds)
+
+    def are_real_in(self, box: Box) -> bool:
+        """Whether fⱼ(z̄) is the conjugate of fⱼ(z) throughout the box.
+
+        The difference is largest on the boundary, by the maximum principle, or else beside a pole.
+        """
+        if self._functions is None:
+            return True
+        points = np.append(_boundary_samples(box), _samples(box))
+        values, mirrored = self(points), self(points.conj()).conj()
+        finite = np.isfinite(values)
+        if not np.array_equal(finite, np.isfinite(mirrored)):
+            return False
+        values, mirrored = values[finite], mirrored[finite]
+        return bool(np.all(np.abs(mirrored - values) <= FUNCTION_ROUNDING * np.abs(values)))
 
     def on(self, comm: MPI.Intracomm) -> Coefficients:
         """The same functions, for some of the ranks."""
@@ -158,6 +171,13 @@ def _samples(box: Box) -> np.ndarray:
     fractions = np.sqrt([2.0, 3.0, 5.0, 7.0, 11.0]) % 1
     re, im = box.left + fractions * box.width, box.bottom + fractions * box.height
     return np.asarray(re[:, None] + 1j * im).ravel()
+
+
+def _boundary_samples(box: Box) -> np.ndarray:
+    """As many as a rational fit is checked on, crowding into the corners without touching them."""
+    count = 160
+    edge = (1 - np.cos(np.pi * (np.arange(count) + np.sqrt(2) - 1) / count)) / 2
+    return Patch(box).boundary((np.arange(4)[:, None] + edge).ravel())
 
 
 def _call(index: int, f: Callable[[complex], complex], z: complex, strict: bool) -> complex:

@@ -48,3 +48,34 @@ def test_a_branch_point_just_outside_does_no_harm():
 def test_the_indicator_refuses_a_pole():
     with pytest.raises(ValueError, match="pole"):
         rim.indicator(scalar(lambda z: 1 / (z - 0.3), lambda z: -2), REGION)
+
+
+@pytest.mark.parametrize(
+    "loss",
+    [
+        pytest.param(lambda z: 0.01j * np.exp((z - 200) / 2), marks=pytest.mark.parallel),
+        lambda z: 0.01j * np.exp(-2 * z),
+        lambda z: 0.01j * np.exp(-(((z - 170) / 3) ** 2)),
+    ],
+)
+def test_a_problem_that_is_real_in_most_of_the_region(loss):
+    places = np.array([0.5, 20, 60, 120, 170, 198])
+    terms = [(lambda z: 1, np.diag(places)), (lambda z: loss(z) - z, np.eye(6))]
+    roots = places + 0j
+    for _ in range(50):
+        roots = places + loss(roots)
+    assert roots.imag.max() > 1e-3
+    result = rim.solve(rim.NonlinearEigenproblem(terms), rim.Rectangle(re=(0, 200), im=(-1, 1)))
+    assert_same_multiset(result.eigenvalues, roots)
+
+
+def test_the_nearest_lie_beyond_where_the_problem_is_real():
+    def loss(z):
+        return 1e-3j * (z / 50) ** 12
+
+    places = np.array([1.0, 20, 50])
+    terms = [(lambda z: 1, np.diag(places)), (lambda z: loss(z) - z, np.eye(3))]
+    roots = places + 0j
+    for _ in range(50):
+        roots = places + loss(roots)
+    assert_same_multiset(rim.nearest(rim.NonlinearEigenproblem(terms), 3).eigenvalues, roots)

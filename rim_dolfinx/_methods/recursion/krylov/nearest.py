@@ -111,6 +111,9 @@ class NearestSpace:
         for radius in self._reach / 1.3 ** np.arange(40):
             if singular_term_on_circle(coefficients, self._target, radius) is None:
                 domain = self._domain(radius)
+                # The problem was found to be real on a disc that may be smaller than this.
+                if domain.folded and not coefficients.are_real_in(domain.start):
+                    continue
                 real = isinstance(self._shift, float)
                 fit = rational_fit(coefficients, domain.patch(domain.start), real)
                 if fit and (not fit.steep or fit.poles.size < WIDTH):
