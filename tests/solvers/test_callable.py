@@ -8,6 +8,7 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.special import lambertw
 
 import rim_dolfinx as rim
 from tests.solvers.pencils import assert_same_multiset
@@ -69,6 +70,40 @@ def test_badly_scaled_rows_and_the_nearest():
     scale = 10.0 ** np.linspace(-9, 9, SIZE)[:, None]
     result = rim.nearest(from_callable(lambda z: scale * mixed(z - PLACES)), 3, target=5.2)
     np.testing.assert_allclose(result.eigenvalues, [5, 6, 4], atol=1e-10)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e-4, 1e5, 1e12])
+def test_the_nearest_in_any_units(unit):
+    result = rim.nearest(from_callable(lambda z: np.array([[np.sin(z / unit) - 0.5]])), 1)
+    assert_same_multiset(result.eigenvalues / unit, [np.pi / 6])
+    assert result.stats.factorizations < 200
+    result = rim.nearest(from_callable(lambda z: mixed(PLACES - (z / unit) ** 2)), 2)
+    assert_same_multiset(result.eigenvalues / unit, [-1, 1])
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e7])
+def test_the_nearest_in_any_units_from_a_target_that_is_a_root(unit):
+    result = rim.nearest(from_callable(lambda z: np.array([[np.sin(z / unit)]])), 3)
+    assert_same_multiset(result.eigenvalues / unit, [-np.pi, 0, np.pi])
+
+
+@pytest.mark.parametrize("left", [-0.4, pytest.param(-2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("delayed", [6, 1])
+def test_a_long_delay_in_all_rows_or_in_one(left, delayed):
+    rates, gains = np.arange(1, 7) / 3, 2.0 * (np.arange(6) < delayed)
+    problem = from_callable(lambda z: np.diag(-z - rates - gains * np.exp(-100 * z)))
+    result = rim.solve(problem, rim.Rectangle(re=(left, 0.1 - left / 2), im=(-0.3, 0.3)))
+    own = rates[:delayed]
+    roots = lambertw(-200 * np.exp(100 * own), np.arange(-9, 9)[:, None], tol=1e-14) / 100 - own
+    roots = np.append(roots, -rates[delayed:])
+    roots = roots[(np.abs(roots.imag) < 0.3) & (roots.real > left - 1e-9)]
+    assert len(roots) >= 10 * delayed
+    assert_same_multiset(result.eigenvalues, roots)
+
+
+def test_a_formula_that_cancels_is_not_taken_for_a_pole():
+    problem = from_callable(lambda z: mixed((3e3 + np.exp(z / 5)) - 3e3 - np.exp(PLACES / 5)))
+    assert_same_multiset(rim.solve(problem, REGION).eigenvalues, PLACES[:6])
 
 
 @pytest.mark.parametrize(

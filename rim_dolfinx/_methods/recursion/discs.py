@@ -14,6 +14,7 @@ from rim_dolfinx._methods.requests import ExaminedBox, Findings, Nearest
 from rim_dolfinx._parallel.collective import out_of_time
 from rim_dolfinx._regions import Box, Disc
 from rim_dolfinx._shifted.matrix_function import FINITE_RANGE
+from rim_dolfinx._shifted.scales import linear_length, steady_length
 from rim_dolfinx._shifted.solvers import Solvers
 
 # Each disc is between these many times as wide as the last.
@@ -60,11 +61,16 @@ def search_nearest(job: Job, wanted: Nearest) -> Findings:
 def _first_disc(job: Job, wanted: Nearest) -> tuple[float, float, Findings | None]:
     """Its radius, the largest worth trying, and what one Krylov space has found in it."""
     function, target, reach = job.function, wanted.target, wanted.reach
-    # A general function tells nothing of its scale, and large discs cost more the larger they are.
+    # A general function has no known scale, and large discs cost more the larger they are.
     size = abs(target) or 1.0
     guess, farthest = reach or size / MOST_GROWTH, 1e4 * max(size, reach)
     if not function.has_terms:
-        return guess, farthest, None
+        linear = linear_length(function, target, guess)
+        if linear is not None and linear <= guess:
+            return reach or linear, farthest, None
+        with job.sampling(function, Disc(target, guess)) as sampled:
+            steady = steady_length(sampled, target, guess, linear or FINITE_RANGE * guess)
+        return reach or steady, max(farthest, 1e4 * (linear or steady)), None
     operator = job.operator_for(wanted)
     polynomial, top = operator.coefficients.degree is not None, operator.forecast.top
     if polynomial:

@@ -1,22 +1,26 @@
 """Keeping contours away from the poles and branch cuts of the fⱼ."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from rim_dolfinx._methods.recursion.domain import Domain
+from rim_dolfinx._eigenpairs.standard import GOOD
+from rim_dolfinx._methods.recursion.domain import SMALLEST_BOX, Domain
 from rim_dolfinx._methods.recursion.verdict import Task, Verdict
 from rim_dolfinx._regions import Box
 from rim_dolfinx._regions.quadrature import roots_of_minus_one
 from rim_dolfinx._shifted.coefficients import Coefficients
+from rim_dolfinx._shifted.operator import Operator
 
 # The circle tested, relative to the box's own: it holds every circle that an examiner first draws.
 CLEARANCE = 1.3
 # Negative powers, or the error of a fit, below this share of a function's size are rounding.
 SMOOTH = 1e-12
-# A singularity that the region clears by this share of its size is outside it.
-NEAR_MISS = 2.0**-12
-# A singularity in the region is isolated in boxes of this share of its size.
+# A rational fit can come this near a singularity, as a share of its box's size.
+NEAR_MISS = 2.0**-10
+# Singularities that fill a curve or an area are left in boxes of this share of the region's size.
 SINGULAR_BOX = 2.0**-4
 
 
@@ -44,28 +48,148 @@ def singular_term_on_circle(
     return None if smooth.all() else int(np.argmin(smooth))
 
 
+def singular_point(domain: Domain, coefficients: Coefficients, box: Box) -> complex | None:
+    """Where a singularity stays beside the box's part of the region as its pieces get smaller."""
+    pending, least = [box], resolution(box)
+    while pending:
+        part = pending.pop()
+        if domain.wants(part) and _is_singular(coefficients, part):
+            if part.size <= least:
+                return part.center
+            pending += part.grid(
+                1 + (part.width > part.size / 2), 1 + (part.height > part.size / 2)
+            )
+    return None
+
+
 def holds_singularity(domain: Domain, coefficients: Coefficients, box: Box) -> bool:
-    """Whether a singularity stays beside the box's part of the region however small boxes get."""
-    if not domain.wants(box) or singular_term(domain, coefficients, box) is None:
-        return False
-    if box.size <= NEAR_MISS * domain.start.size:
-        return True
-    return any(holds_singularity(domain, coefficients, half) for half in domain.halves(box))
+    return singular_point(domain, coefficients, box) is not None
 
 
-def singularity_verdict(domain: Domain, coefficients: Coefficients, task: Task) -> Verdict | None:
-    """Split or give up a box around which an fⱼ is not holomorphic; None if all are."""
-    box, whole = task.box, domain.start.size
-    if (
-        box.size < NEAR_MISS * whole / 2
-        or (term := singular_term(domain, coefficients, box)) is None
-    ):
-        return None
-    reason = singularity_reason(term)
-    if box.size <= SINGULAR_BOX * whole and holds_singularity(domain, coefficients, box):
+def singularity_verdicts(domain: Domain, operator: Operator, task: Task) -> list[Verdict]:
+    """Cut a pole or a straight cut out of a box, or else halve it; none if the fⱼ are regular.
+
+    The pieces around the singularity are left to rational fits. Its own box is examined last and
+    cut in turn, so the search closes in on it geometrically, at four boxes a step.
+    """
+    box, coefficients = task.box, operator.coefficients
+    if (term := singular_term(domain, coefficients, box)) is None:
+        return []
+    reason, point = singularity_reason(term), singular_point(domain, coefficients, box)
+    if point is None:
+        return [Verdict.split(task, domain.halves(box), reason)]
+    if box.size <= least_neighbourhood(domain, point):
+        return [Verdict(task, "unresolved", reason)]
+    task = replace(task, singular=True)
+    reach = neighbourhood_reach(domain, box, point)
+    core = extent(lambda z, step: _is_singular(coefficients, Box.about(z, step)), box, point)
+    cell = core.padded(reach).clipped(box)
+    beyond = [piece for end in set(core.corners) for piece in _around(end, reach, cell, box)]
+    if min(core.width, core.height) or any(_is_crossed(coefficients, b, reach) for b in beyond):
+        return [halved_or_given_up(domain, task, reason)]
+    if core.size > 2 * reach:
+        return around_cut(task, core, reach, reason)
+    if is_swamped(_laurent(operator, point, reach)):
+        given_up = Verdict(task.child(cell), "unresolved", reason)
+        return [Verdict.split(task, box.without(cell), reason), given_up]
+    return [Verdict.split(task, [*box.without(cell), cell], reason)]
+
+
+def around_cut(task: Task, cut: Box, reach: float, reason: str) -> list[Verdict]:
+    """Give up a strip along a straight cut, except at a branch point, where smaller boxes help."""
+    strip = cut.padded(reach).clipped(task.box)
+    children = task.box.without(strip)
+    for end in dict.fromkeys(cut.corners.tolist()):
+        if not _leaves_box(end, cut, task.box):
+            children.append(Box.about(end, reach).clipped(strip))
+            strip = max(strip.without(children[-1]), key=lambda rest: rest.size)
+    return [Verdict.split(task, children, reason), Verdict(task.child(strip), "unresolved", reason)]
+
+
+def halved_or_given_up(domain: Domain, task: Task, reason: str) -> Verdict:
+    """For a box with singularities that no thin box can hold, such as a curved cut."""
+    if task.box.size <= SINGULAR_BOX * domain.start.size:
         return Verdict(task, "unresolved", reason)
-    return Verdict.split(replace(task, singular=True), domain.halves(box), reason)
+    return Verdict.split(task, domain.halves(task.box), reason)
+
+
+def least_neighbourhood(domain: Domain, point: complex) -> float:
+    """The size of a box whose eigenvalues all agree with the point to more digits than promised."""
+    return max(GOOD / 10 * abs(point), SMALLEST_BOX * domain.start.size)
+
+
+def neighbourhood_reach(domain: Domain, box: Box, point: complex) -> float:
+    """How far the box that is cut out of this one extends from a singularity."""
+    return max(NEAR_MISS * box.size, least_neighbourhood(domain, point) / 4)
+
+
+def is_swamped(laurent: np.ndarray) -> bool:
+    """Whether a pole so outweighs the rest of T, on a circle about it, that the rest loses digits.
+
+    Eigenvalues gather where the two balance, so the search has then left them far behind.
+
+    Args:
+        laurent: The size of each term of T's Laurent series, in the order of an FFT.
+    """
+    regular, principal = np.split(laurent, 2)
+    return bool(GOOD * principal.max() > regular.max())
 
 
 def singularity_reason(term: int | None) -> str:
     return f"the function of term {term} is not holomorphic here: it has a pole or a branch cut"
+
+
+def resolution(box: Box) -> float:
+    """To which a singularity is placed: well inside the box that is then cut out for it."""
+    return max(NEAR_MISS * box.size / 8, SMALLEST_BOX * abs(box.center))
+
+
+def _is_singular(coefficients: Coefficients, box: Box) -> bool:
+    radius = CLEARANCE * abs(box.corners[0] - box.center)
+    return singular_term_on_circle(coefficients, box.center, radius) is not None
+
+
+def extent(is_singular: Callable[[complex, float], bool], box: Box, point: complex) -> Box:
+    """How far singularities run from a point along either axis, by bisection; a pole does not.
+
+    Args:
+        is_singular: Whether there is one within about a given distance of a given place.
+        box: They are followed no farther than its edges.
+        point: Where one is.
+    """
+    step, hull = resolution(box), Box.about(point, 0.0)
+    for direction in 1, -1, 1j, -1j:
+        near, far = point, complex(box.nearest(point + direction * box.size))
+        if abs(far - near) <= 4 * step or not is_singular(point + 4 * step * direction, step):
+            continue
+        near = far if is_singular(far, step) else near
+        while abs(far - near) > step:
+            middle = (near + far) / 2
+            near, far = (middle, far) if is_singular(middle, step) else (near, middle)
+        hull = hull.hull(Box.about(near, 0.0))
+    return hull
+
+
+def _around(end: complex, reach: float, cell: Box, box: Box) -> list[Box]:
+    """A frame about one end of the cell, which a singularity that goes on would have to cross."""
+    frame = Box.about(end, 2 * reach).clipped(box)
+    return frame.without(cell.clipped(frame))
+
+
+def _is_crossed(coefficients: Coefficients, box: Box, reach: float) -> bool:
+    columns, rows = (max(1, math.ceil(2 * side / reach)) for side in (box.width, box.height))
+    return any(_is_singular(coefficients, part) for part in box.grid(columns, rows))
+
+
+def _leaves_box(end: complex, core: Box, box: Box) -> bool:
+    """Whether a cut reaches the box's edge at this end."""
+    place, edges = (
+        (end.real, (box.left, box.right)) if core.width else (end.imag, (box.bottom, box.top))
+    )
+    return min(abs(place - edge) for edge in edges) <= 4 * resolution(box)
+
+
+def _laurent(operator: Operator, center: complex, radius: float) -> np.ndarray:
+    values = operator.coefficients(center + radius * roots_of_minus_one(32))
+    with np.errstate(all="ignore"):
+        return np.asarray(np.abs(np.fft.fft(values, axis=0)) @ operator.norms)

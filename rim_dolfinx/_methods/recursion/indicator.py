@@ -6,7 +6,13 @@ import numpy as np
 
 from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
 from rim_dolfinx._methods.recursion.domain import MARGIN, Domain
-from rim_dolfinx._methods.recursion.holomorphy import singularity_verdict
+from rim_dolfinx._methods.recursion.holomorphy import (
+    NEAR_MISS,
+    halved_or_given_up,
+    holds_singularity,
+    singular_term,
+    singularity_reason,
+)
 from rim_dolfinx._methods.recursion.singular import SINGULAR_REASON, refuse_singular_problem
 from rim_dolfinx._methods.recursion.verdict import Task, Verdict
 from rim_dolfinx._regions.quadrature import Rule, gauss_on_edges
@@ -46,8 +52,18 @@ class IndicatorExaminer:
         self._solvers: list[ShiftedSolver] = []
 
     def examine(self, tasks: list[Task]) -> list[Verdict]:
-        domain, coefficients = self._domain, self._operator.coefficients
-        return [singularity_verdict(domain, coefficients, t) or self._examine(t) for t in tasks]
+        return [self._beside_singularity(task) or self._examine(task) for task in tasks]
+
+    def _beside_singularity(self, task: Task) -> Verdict | None:
+        """Gauss's rule needs room, so a singularity is left by halving, and not cut out."""
+        domain, coefficients, box = self._domain, self._operator.coefficients, task.box
+        if box.size < NEAR_MISS * domain.start.size / 8:
+            return None
+        if (term := singular_term(domain, coefficients, box)) is None:
+            return None
+        if holds_singularity(domain, coefficients, box):
+            return halved_or_given_up(domain, task, singularity_reason(term))
+        return Verdict.split(task, domain.halves(box), singularity_reason(term))
 
     def _examine(self, task: Task) -> Verdict:
         box, settings = task.box, self._settings

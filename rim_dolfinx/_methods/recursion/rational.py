@@ -19,7 +19,7 @@ from rim_dolfinx._methods.recursion.holomorphy import SMOOTH, holds_singularity
 from rim_dolfinx._methods.recursion.verdict import Task
 from rim_dolfinx._regions import Box, Patch
 from rim_dolfinx._shifted.coefficients import Coefficients
-from rim_dolfinx._shifted.matrix_function import EPSILON
+from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
 
 # Each pole costs the Krylov space about one step; beyond this many, a smaller box is cheaper.
 MOST_POLES = 40
@@ -105,7 +105,7 @@ def rational_fit(
     edge = (1 - np.cos(np.pi * np.arange(2 * MOST_POLES) / (2 * MOST_POLES))) / 2
     turns = (np.arange(4)[:, None] + edge).ravel()
     points, values = sampled(turns)
-    noise = _noise(f, patch.boundary(turns[::7]), radius)
+    noise = rounding_noise(f, patch.boundary(turns[::7]), radius)
     for _ in range(12):
         between = turns + np.diff(turns, append=4) / 2
         more_points, more_values = sampled(between)
@@ -115,6 +115,10 @@ def rational_fit(
         sizes = rounding_scale(all_points, all_values, abs(center) / radius)
         # A formula that cancels loses a few digits, which no fit can match.
         sizes = np.clip(SAFETY * noise / SMOOTH, sizes, SLACK * sizes)
+        # Beside a pole, the slope by which rounding z changes f is far above the mean.
+        gaps = np.maximum(np.abs(more_points - points), EPSILON)[:, None]
+        slopes = (np.abs(more_values - values) / gaps).max(axis=0)
+        sizes = np.clip(ROUNDING * abs(center) / radius * slopes / SMOOTH, sizes, SLACK * sizes)
         poles = aaa_poles(*_mirrored(points, values / sizes, real))
         if poles is None:
             return None
@@ -143,7 +147,9 @@ def rational_fit(
     return None
 
 
-def _noise(f: Callable[[np.ndarray], np.ndarray], z: np.ndarray, length: float) -> np.ndarray:
+def rounding_noise(
+    f: Callable[[np.ndarray], np.ndarray], z: np.ndarray, length: float
+) -> np.ndarray:
     """Each function's rounding, from second differences over a step too short for it to bend."""
     step = np.sqrt(EPSILON) / SLACK * length
     with np.errstate(all="ignore"):
@@ -159,8 +165,10 @@ def rounding_scale(points: np.ndarray, values: np.ndarray, place: float) -> np.n
     )
 
 
-def aaa_poles(points: np.ndarray, values: np.ndarray, strict: bool = True) -> np.ndarray | None:
-    """Common poles, with which the columns are fitted to within `SMOOTH`; None if too many.
+def aaa_poles(
+    points: np.ndarray, values: np.ndarray, strict: bool = True, tolerance: float = SMOOTH
+) -> np.ndarray | None:
+    """Common poles, with which the columns are fitted to the tolerance; None if too many.
 
     The divided differences are fitted, so that a linear term needs no pole at infinity. Unless
     `strict`, the best poles are given however poor they are.
@@ -186,11 +194,11 @@ def aaa_poles(points: np.ndarray, values: np.ndarray, strict: bool = True) -> np
             errors[rest] = np.nan_to_num(
                 np.abs(loewner @ weights / (cauchy @ weights)).T, nan=np.inf
             )
-        if errors.max() < min(best, SMOOTH if strict else np.inf):
+        if errors.max() < min(best, tolerance if strict else np.inf):
             best, best_poles = errors.max(), _poles(points[support], weights)
-        elif best <= SMOOTH:
+        elif best <= tolerance:
             break
-        if best < SMOOTH / 10:
+        if best < tolerance / 10:
             break
     return best_poles if values.size else np.zeros(0, complex)
 

@@ -15,7 +15,7 @@ from rim_dolfinx._methods.recursion.contour.hankel import Poles, WitnessTest
 from rim_dolfinx._methods.recursion.contour.moments import Sample, integrate, solved
 from rim_dolfinx._methods.recursion.contour.rules import Rule
 from rim_dolfinx._methods.recursion.domain import key
-from rim_dolfinx._methods.recursion.holomorphy import singular_term, singularity_verdict
+from rim_dolfinx._methods.recursion.holomorphy import singular_term, singularity_verdicts
 from rim_dolfinx._methods.recursion.rational import fit_for
 from rim_dolfinx._methods.recursion.singular import (
     SINGULAR_REASON,
@@ -38,11 +38,13 @@ class AssembledExaminer(ContourExaminer):
         self._groups, self._operator, self._solver = solvers.groups, solvers.whole, solver
         self._last: complex = 0j
 
-    def _test(self, task: Task, attempt: int, precise: bool) -> tuple[WitnessTest, bool] | Verdict:
+    def _test(
+        self, task: Task, attempt: int, precise: bool
+    ) -> tuple[WitnessTest, bool] | list[Verdict]:
         search, operator, solver = self._search, self._operator, self._solver
         if precise and not task.failures:
             self._refuse_graded(task)
-        if isinstance(rule := self._rule(task, attempt), Verdict):
+        if isinstance(rule := self._rule(task, attempt), list):
             return rule
         width = max(task.width, WIDTH)
         seed = key(search.seed, task.box, width)
@@ -86,24 +88,24 @@ class AssembledExaminer(ContourExaminer):
             Poles(operator.rows, m) for m in integrate(self._groups, rule, count, sample)
         )
         if search.standard.left and not (others or operator.symmetric):
-            return Verdict(task, "unresolved", "the KSP cannot solve with the transpose")
+            return [Verdict(task, "unresolved", "the KSP cannot solve with the transpose")]
         poles.left, poles.count_copies = others[0] if others else None, count_copies
         test = WitnessTest(operator, search.standard, poles, rule.patch, slopes.max())
         return test, bool(slopes.max() > SLACK * slopes.min())
 
-    def _rule(self, task: Task, attempt: int) -> Rule | Verdict:
+    def _rule(self, task: Task, attempt: int) -> Rule | list[Verdict]:
         domain, coefficients = self._search.domain, self._operator.coefficients
         box, patch = task.box, domain.patch(task.box)
         growth = _growth(attempt)
         if singular_term(domain, coefficients, box.padded((growth - 1) * box.size)) is not None:
             if growth > 1:
-                return Verdict(task, "unresolved", SINGULAR_REASON)
+                return [Verdict(task, "unresolved", SINGULAR_REASON)]
             # Conjugate nodes must not all but coincide.
             real = domain.on_axis(box) and not patch.center.imag and 30 * box.height > box.width
             if fit := fit_for(domain, coefficients, task, real):
                 return Rule.hugging(patch, real, fit.center + fit.radius * fit.poles, attempt)
-            if verdict := singularity_verdict(domain, coefficients, task):
-                return verdict
+            if verdicts := singularity_verdicts(domain, self._operator, task):
+                return verdicts
         center = domain.center(box)
         reach = float(np.abs(patch.boundary(np.linspace(0, 4, 65)) - center).max())
         return Rule.circle(patch, center, (1.0618 + 0.0895 * min(attempt, 2)) * growth * reach)

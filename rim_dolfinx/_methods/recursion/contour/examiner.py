@@ -44,7 +44,9 @@ class ContourExaminer(ABC):
         return [verdict for task in tasks for verdict in recovery.or_given_up(self._examine, task)]
 
     @abstractmethod
-    def _test(self, task: Task, attempt: int, precise: bool) -> tuple[WitnessTest, bool] | Verdict:
+    def _test(
+        self, task: Task, attempt: int, precise: bool
+    ) -> tuple[WitnessTest, bool] | list[Verdict]:
         """The poles around a box and whether T is steep there, or why no contour can be drawn.
 
         Each attempt has other points, and from `ENLARGED` on a far larger contour.
@@ -71,8 +73,8 @@ class ContourExaminer(ABC):
                     best
                     or recovery.split_or_give_up(search, task, boxes, SINGULAR_REASON, False, None)
                 ]
-            if isinstance(outcome, Verdict):
-                return [best or outcome]
+            if isinstance(outcome, list):
+                return [best] if best else outcome
             test, steep = outcome
             # With less headroom, what crowds a contour is likely to be noise.
             least = np.sqrt(EPSILON) if test.poles.full else 1

@@ -1,25 +1,80 @@
-"""The contour path for a T that is only a function. Its samples must show where it is singular."""
+"""The contour path for a T that is only a function. Its samples must show where it is singular.
+
+A pole of T is none of T⁻¹, so a contour may enclose it. It only makes T′ large, and so the
+residues of the eigenvalues beside it small. One contour thus settles all but a small box about it.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from rim_dolfinx._backends.factor import SingularShiftError
-from rim_dolfinx._eigenpairs.standard import GOOD, SLACK
+from rim_dolfinx._eigenpairs.standard import SLACK
+from rim_dolfinx._methods.recursion import recovery
 from rim_dolfinx._methods.recursion.contour.examiner import WIDTH, ContourExaminer, hankel_depth
 from rim_dolfinx._methods.recursion.contour.hankel import Poles, WitnessTest
 from rim_dolfinx._methods.recursion.contour.moments import Sample, integrate, solved
 from rim_dolfinx._methods.recursion.contour.rules import NODES, Rule
+from rim_dolfinx._methods.recursion.contour.sketches import (
+    MOST_POLES,
+    CauchyTest,
+    Pole,
+    Sketch,
+    breaks_cauchy_riemann,
+    jump_on_boundary,
+    jumps_near,
+    varies_fast,
+)
 from rim_dolfinx._methods.recursion.domain import key, margin
-from rim_dolfinx._methods.recursion.holomorphy import SINGULAR_BOX, SMOOTH
-from rim_dolfinx._methods.recursion.rational import aaa_poles, rounding_scale
+from rim_dolfinx._methods.recursion.holomorphy import (
+    NEAR_MISS,
+    around_cut,
+    extent,
+    halved_or_given_up,
+    is_swamped,
+    least_neighbourhood,
+    neighbourhood_reach,
+    resolution,
+)
 from rim_dolfinx._methods.recursion.singular import SINGULAR_PROBLEM
 from rim_dolfinx._methods.recursion.verdict import Search, Task, Verdict
 from rim_dolfinx._regions import Box
-from rim_dolfinx._shifted.coefficients import DIFFERENCE_STEP
 from rim_dolfinx._shifted.sampled import SampledOperator
+
+NOT_HOLOMORPHIC = "T(z) is not holomorphic here: it has a pole or a branch cut"
+
+
+class Samples:
+    """T's sketches and solves in one box, each made once. Collective."""
+
+    def __init__(self, operator: SampledOperator, probes: np.ndarray) -> None:
+        self._operator, self._probes = operator, probes
+        self._sketches: dict[complex, np.ndarray] = {}
+        self.solves: dict[complex, Sample] = {}
+
+    def solve(self, points: np.ndarray) -> None:
+        """Factor at this rank's share of the points, which gives their sketches too."""
+        operator, own = self._operator, {}
+        with operator.teams.apart():
+            for z in operator.teams.share(points.tolist()):
+                if z not in self.solves:
+                    with operator.factored(z) as solver:
+                        own[z] = operator.sketch(solver.operator)
+                        self.solves[z] = solved(
+                            solver, self._probes, 0, 0.0, np.zeros(1), left=True
+                        )
+        for some in operator.teams.collect(own):
+            self._sketches.update(some)
+
+    def sketch(self, points: np.ndarray) -> np.ndarray:
+        operator = self._operator
+        if new := [z for z in points.tolist() if z not in self._sketches]:
+            rows = operator.map(lambda z: operator.sketch(operator.at(z)), new)
+            self._sketches.update(zip(new, rows, strict=True))
+        return np.array([self._sketches[z] for z in points.tolist()])
 
 
 class SampledExaminer(ContourExaminer):
@@ -29,76 +84,118 @@ class SampledExaminer(ContourExaminer):
         super().__init__(search, can_refine=False)
         self._operator, self._solved_any = operator, False
 
-    def _test(self, task: Task, attempt: int, precise: bool) -> tuple[WitnessTest, bool] | Verdict:
+    def _test(
+        self, task: Task, attempt: int, precise: bool
+    ) -> tuple[WitnessTest, bool] | list[Verdict]:
         search, operator, box = self._search, self._operator, task.box
         width, count = max(task.width, WIDTH), 2 * hankel_depth(operator.rows.size)
-        probes = operator.rows.random(width, key(search.seed, box, width), real=False)
         # A contour of its own for each width, so that no point is asked for twice.
         pad = margin(box) * width / WIDTH + (30.0 ** max(attempt - 2, 0) - 1) * box.size
         rule = Rule.hugging(search.domain.patch(box).padded(pad), False, np.zeros(0), attempt)
-        samples: dict[complex, Sample] = {}
-        sketches: dict[complex, np.ndarray] = {}
+        if box != search.domain.start:
+            # Rows that grow fast need another scaling in each box.
+            operator.survey(rule.center + (rule.witness - rule.center) * np.sqrt(2))
+        probes = operator.rows.random(width, key(search.seed, box, width), real=False)
+        samples = Samples(operator, probes)
+        sufficient = None
         while True:
-            with operator.teams.apart():
-                for z in operator.teams.share(rule.points.tolist()):
-                    if z not in samples:
-                        with operator.factored(z) as solver:
-                            sketches[z] = operator.sketch(solver.operator)
-                            samples[z] = solved(solver, probes, 0, 0.0, np.zeros(1), left=True)
+            # Points that are likely to serve only the test of T are not factored.
+            if not (task.singular or sufficient):
+                samples.solve(rule.points)
             self._solved_any = True
-            known = {z: row for some in operator.teams.collect(sketches) for z, row in some.items()}
-            rows, points = (
-                np.array([known[z] for z in rule.points.tolist()]),
-                rule.scaled(rule.points),
-            )
-            sizes = rounding_scale(points, rows, abs(rule.center) / rule.radius).max()
-            weights = rule.weights(count)
-            defect = np.abs(weights.T @ rows).max() / np.abs(weights).sum(axis=0).max()
-            if defect <= SLACK * SMOOTH * sizes:
+            cauchy = CauchyTest(samples.sketch, rule, count)
+            sufficient = sufficient or (rule if cauchy.integrates else None)
+            fitted = np.zeros(0) if cauchy.holds() else cauchy.fitted_poles()
+            if (poles := self._poles(task, samples.sketch, rule, cauchy, fitted)) is not None:
                 break
-            poles = aaa_poles(points, rows / sizes, strict=False)
-            assert poles is not None
-            poles = rule.center + rule.radius * poles
-            outside = poles[rule.patch.distance(poles) > 0]
-            if len(rule.nodes) > 2.5 * NODES or 2 * len(outside) < len(poles):
-                return self._singularity_verdict(task, rule.witness)
+            outside = fitted[rule.patch.distance(fitted) > margin(box) / SLACK]
+            if len(rule.nodes) > 2.5 * NODES or len(fitted) - len(outside) > MOST_POLES:
+                return self._singularity_verdicts(task, samples.sketch, rule)
             rule = rule.extended(outside, NODES // 4)
 
+        rule = sufficient or rule
+        samples.solve(rule.points)
         right, *others = (
-            Poles(operator.rows, m)
-            for m in integrate(operator.teams, rule, count, samples.__getitem__)
+            Poles(operator.rows, replace(m, noise=cauchy.excess * m.noise))
+            for m in integrate(operator.teams, rule, count, samples.solves.__getitem__)
         )
         right.left = others[0] if others else None
-        # The sketch of T′, from neighbouring points.
-        gaps = np.abs(points[:, None] - points)
-        neighbours = np.where(gaps > 1 / NODES, gaps, np.inf).argmin(axis=1)
-        slopes = np.abs(rows - rows[neighbours]).max(axis=1) / np.abs(points - points[neighbours])
-        test = WitnessTest(operator, search.standard, right, rule.patch, slopes.max())
-        return test, bool(slopes.max() > SLACK * slopes.min())
+        slope = max([cauchy.slopes.max(), *(rule.radius * pole.slope for pole in poles)])
+        test = WitnessTest(operator, search.standard, right, rule.patch, slope)
+        if poles := [pole for pole in poles if box.distance(pole.center) < pole.radius]:
+            return self._around(task, test, poles)
+        return test, bool(slope > SLACK * cauchy.slopes.min())
 
-    def _singularity_verdict(self, task: Task, z: complex) -> Verdict:
+    def _poles(
+        self, task: Task, sketch: Sketch, rule: Rule, cauchy: CauchyTest, fitted: np.ndarray
+    ) -> list[Pole] | None:
+        """T's poles in the box or on its edge; None unless they are all that is singular there."""
+        distances, box = rule.patch.distance(fitted), task.box
+        inside = fitted[distances == 0]
+        # A fit with no pole inside vouches for what the rule's own error hides.
+        explained = cauchy.holds(inside) if inside.size else cauchy.integrates
+        if not explained or len(inside) > MOST_POLES:
+            return None
+        inside = cauchy.needed(inside)
+        suspects = np.append(inside, fitted[(distances > 0) & (distances < NEAR_MISS * box.size)])
+        poles: list[Pole] = []
+        for z in suspects.tolist():
+            if any(abs(z - pole.center) < pole.radius / 2 for pole in poles):
+                continue
+            # The weaker a pole is, the less exactly the fit places it.
+            reach = neighbourhood_reach(self._search.domain, box, z)
+            noise = cauchy.tolerance * cauchy.size
+            circles = (Pole.confirmed(sketch, suspects, z, r, noise) for r in (reach, 32 * reach))
+            if pole := next(filter(None, circles), None):
+                poles.append(pole)
+            elif z in inside:
+                return None
+        return poles
+
+    def _around(self, task: Task, test: WitnessTest, poles: list[Pole]) -> list[Verdict]:
+        """Settle what the contour shows away from the poles, and give each a box of its own."""
+        domain, task = self._search.domain, replace(task, singular=False)
+        pieces, cells, verdicts = [task.box], [], []
+        for pole in poles:
+            square = Box.about(pole.center, pole.radius)
+            final = is_swamped(pole.laurent) or square.size <= least_neighbourhood(
+                domain, pole.center
+            )
+            for piece in [piece for piece in pieces if piece.touches(square)]:
+                pieces.remove(piece)
+                pieces += piece.without(cell := square.clipped(piece))
+                if not (final or cell == task.box):
+                    cells.append(cell)
+                elif domain.wants(cell):
+                    verdicts.append(Verdict(task.child(cell), "unresolved", NOT_HOLOMORPHIC))
+        unsettled = []
+        for piece in filter(domain.wants, pieces):
+            if (found := recovery.settled(test, domain.patch(piece))) is None:
+                unsettled.append(piece)
+            else:
+                verdicts.append(Verdict.settled(task.child(piece), found))
+        return [Verdict.split(task, unsettled + cells, NOT_HOLOMORPHIC), *verdicts]
+
+    def _singularity_verdicts(self, task: Task, sketch: Sketch, rule: Rule) -> list[Verdict]:
         """T breaks Cauchy's formula around the box: it is singular, or only varies too fast."""
-        box, domain, operator = task.box, self._search.domain, self._operator
-        step = DIFFERENCE_STEP * max(box.size, DIFFERENCE_STEP * abs(z))
-        stencil = (z + step * 1j ** np.arange(4)).tolist()
-        east, north, west, south = operator.map(lambda z: operator.sketch(operator.at(z)), stencil)
-        along, across = east - west, (north - south) / 1j
-        rounding = SMOOTH * np.abs(east).max()
-        if np.abs(along - across).max() > GOOD / SLACK * np.abs(along).max() + rounding:
+        box, domain, z = task.box, self._search.domain, rule.witness
+        if breaks_cauchy_riemann(sketch, z, box.size):
             reason = f"T(z) is not holomorphic: it breaks the Cauchy–Riemann equations at {z:.6g}"
-            return Verdict(task, "unresolved", reason)
-        reason = "T(z) is not holomorphic here: it has a pole or a branch cut"
-        bend = np.abs(east + west - north - south).max() / step
-        oscillates = bend * box.size > NODES * np.abs(along).max() and task.level < NODES
-        if box.size <= SINGULAR_BOX * domain.start.size and not (oscillates and not task.singular):
-            return Verdict(task, "unresolved", reason)
-        return Verdict.split(
-            replace(
-                task, singular=not oscillates and box.size < 4 * SINGULAR_BOX * domain.start.size
-            ),
-            domain.halves(box),
-            reason,
-        )
+            return [Verdict(task, "unresolved", reason)]
+        if box.size <= least_neighbourhood(domain, z):
+            return [Verdict(task, "unresolved", NOT_HOLOMORPHIC)]
+        task = replace(task, singular=True)
+        largest = complex(rule.points[np.abs(sketch(rule.points)).max(axis=1).argmax()])
+        if any(varies_fast(sketch, point, box.size) for point in (z, largest)):
+            return [Verdict.split(task, domain.halves(box), "T(z) varies too fast for one contour")]
+        if (jump := jump_on_boundary(sketch, rule, resolution(box))) is not None:
+            jump = complex(box.nearest(jump))
+            cut = extent(partial(jumps_near, sketch), box, jump)
+            reach = neighbourhood_reach(domain, box, jump)
+            # A slanted cut soon leaves either axis.
+            if cut.size > max(box.size / NODES, 4 * reach) and not min(cut.width, cut.height):
+                return around_cut(task, cut, reach, NOT_HOLOMORPHIC)
+        return [halved_or_given_up(domain, task, NOT_HOLOMORPHIC)]
 
     def _diagnose(self, task: Task, attempt: int) -> bool:
         box: Box = task.box

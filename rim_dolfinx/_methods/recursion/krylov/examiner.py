@@ -10,7 +10,7 @@ import numpy as np
 from rim_dolfinx._backends.factor import SingularShiftError
 from rim_dolfinx._methods.recursion import recovery
 from rim_dolfinx._methods.recursion.domain import key
-from rim_dolfinx._methods.recursion.holomorphy import singularity_verdict
+from rim_dolfinx._methods.recursion.holomorphy import singularity_verdicts
 from rim_dolfinx._methods.recursion.krylov import shifts
 from rim_dolfinx._methods.recursion.krylov.arnoldi import ShiftInvert
 from rim_dolfinx._methods.recursion.krylov.certificate import Certificate
@@ -58,8 +58,8 @@ class KrylovExaminer:
         domain, coefficients = self._search.domain, self._solver.operator.coefficients
         real, fit = shifts.is_real(domain, task.box), None
         if coefficients.degree is None and not (fit := fit_for(domain, coefficients, task, real)):
-            if verdict := singularity_verdict(domain, coefficients, task):
-                return [verdict]
+            if verdicts := singularity_verdicts(domain, self._solver.operator, task):
+                return verdicts
             unfitted = replace(task, unfitted=task.unfitted + 1)
             boxes = domain.halves(task.box)
             return [Verdict.split(unfitted, boxes, "no rational function of low degree fits here")]
