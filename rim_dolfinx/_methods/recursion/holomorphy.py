@@ -1,4 +1,4 @@
-"""Keeping contours away from the poles and branch cuts of the fⱼ."""
+"""Placing the poles and branch cuts of the fⱼ, and cutting them out of a box."""
 
 import math
 from collections.abc import Callable
@@ -80,7 +80,6 @@ def singularity_verdicts(domain: Domain, operator: Operator, task: Task) -> list
         return [Verdict.split(task, domain.halves(box), reason)]
     if box.size <= least_neighbourhood(domain, point):
         return [Verdict(task, "unresolved", reason)]
-    task = replace(task, singular=True)
     reach = neighbourhood_reach(domain, box, point)
     core = extent(lambda z, step: _is_singular(coefficients, Box.about(z, step)), box, point)
     cell = core.padded(reach).clipped(box)
@@ -110,7 +109,7 @@ def halved_or_given_up(domain: Domain, task: Task, reason: str) -> Verdict:
     """For a box with singularities that no thin box can hold, such as a curved cut."""
     if task.box.size <= SINGULAR_BOX * domain.start.size:
         return Verdict(task, "unresolved", reason)
-    return Verdict.split(task, domain.halves(task.box), reason)
+    return Verdict.split(replace(task, singular=True), domain.halves(task.box), reason)
 
 
 def least_neighbourhood(domain: Domain, point: complex) -> float:
