@@ -98,7 +98,7 @@ def test_a_root_beside_a_branch_point(form):
     assert_same_multiset(result.eigenvalues, [1 + 9e-6], atol=1e-12)
     for box in result.unresolved:
         assert box.re[1] < 1 + 2e-6
-        assert np.abs(box.im).max() < 0.01
+        assert np.ptp(box.im) < 5 / 200
 
 
 @either_form

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rim_dolfinx._eigenpairs.standard import GOOD
+from rim_dolfinx._eigenpairs.standard import GOOD, SLACK
 from rim_dolfinx._methods.recursion.domain import SMALLEST_BOX, Domain
 from rim_dolfinx._methods.recursion.verdict import Task, Verdict
 from rim_dolfinx._regions import Box
@@ -18,8 +18,9 @@ from rim_dolfinx._shifted.operator import Operator
 CLEARANCE = 1.3
 # Negative powers, or the error of a fit, below this share of a function's size are rounding.
 SMOOTH = 1e-12
-# A rational fit can come this near a singularity, as a share of its box's size.
-NEAR_MISS = 2.0**-10
+# A box keeps this share of its size from a singularity. Any nearer, and a fit's pole, which is a
+# Ritz value if its term has low rank, would be refined as an eigenvalue on the box's edge.
+NEAR_MISS = 2 * SLACK * GOOD
 # Singularities that fill a curve or an area are left in boxes of this share of the region's size.
 SINGULAR_BOX = 2.0**-4
 
@@ -75,11 +76,13 @@ def singularity_verdicts(domain: Domain, operator: Operator, task: Task) -> list
     box, coefficients = task.box, operator.coefficients
     if (term := singular_term(domain, coefficients, box)) is None:
         return []
-    reason, point = singularity_reason(term), singular_point(domain, coefficients, box)
-    if point is None:
-        return [Verdict.split(task, domain.halves(box), reason)]
-    if box.size <= least_neighbourhood(domain, point):
-        return [Verdict(task, "unresolved", reason)]
+    if box.size <= least_neighbourhood(domain, box.center):
+        return [Verdict(task, "unresolved", singularity_reason(term))]
+    if (point := singular_point(domain, coefficients, box)) is None:
+        return [Verdict.split(task, domain.halves(box), singularity_reason(term))]
+    # Of several terms that are singular in the box, name the one that is so at this point.
+    own = singular_term_on_circle(coefficients, point, resolution(box))
+    reason = singularity_reason(term if own is None else own)
     reach = neighbourhood_reach(domain, box, point)
     core = extent(lambda z, step: _is_singular(coefficients, Box.about(z, step)), box, point)
     cell = core.padded(reach).clipped(box)

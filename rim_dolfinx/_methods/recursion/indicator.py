@@ -57,7 +57,7 @@ class IndicatorExaminer:
     def _beside_singularity(self, task: Task) -> Verdict | None:
         """Gauss's rule needs room, so a singularity is left by halving, and not cut out."""
         domain, coefficients, box = self._domain, self._operator.coefficients, task.box
-        if box.size < NEAR_MISS * domain.start.size / 8:
+        if box.size < NEAR_MISS * domain.start.size / 16:
             return None
         if (term := singular_term(domain, coefficients, box)) is None:
             return None
