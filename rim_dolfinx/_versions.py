@@ -41,6 +41,8 @@ def supported_release(version: str) -> tuple[int, ...]:
 RELEASE = supported_release(dolfinx.__version__)
 # Before 0.11 the form compiler gives even `ufl.real(f)` a complex type, which C cannot order.
 COMPARES_IN_COMPLEX_FORMS = RELEASE >= (0, 11)
+# Before 0.11 there is no `fem.interpolate_geometry`, to put refined cells back on their curves.
+REFINES_CURVED_CELLS = RELEASE >= (0, 11)
 
 
 def coordinate_element(geometry: Any) -> Any:

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 import rim_dolfinx as rim
+from rim_dolfinx._cli.arguments import ENDS
 from rim_dolfinx._files.meshes import Domain
+from rim_dolfinx._studies.estimate import Extreme, Wanted
 from rim_dolfinx._studies.refine import search
 
 
@@ -29,9 +31,17 @@ class Answer:
     domain: Domain | None = None
 
 
-def wanted(options: Namespace) -> rim.Rectangle | int:
-    """The region, or the number of lowest eigenvalues."""
-    return options.lowest or rim.Rectangle(re=options.re, im=options.im or (0, 0))
+def region_of(options: Namespace) -> rim.Rectangle | None:
+    """That of --re and --im, if they are given."""
+    return rim.Rectangle(re=options.re, im=options.im or (0, 0)) if options.re else None
+
+
+def wanted(options: Namespace) -> Wanted:
+    """The region, the number of lowest eigenvalues, or an end of the spectrum."""
+    for which in ENDS:
+        if count := getattr(options, which):
+            return Extreme(count, which, region_of(options))
+    return region_of(options) or int(options.lowest)
 
 
 def saves_result(options: Namespace) -> bool:
@@ -39,11 +49,15 @@ def saves_result(options: Namespace) -> bool:
     return bool(options.output) and options.output.suffix.lower() == ".h5"
 
 
+def search_options(options: Namespace) -> dict[str, Any]:
+    """The keywords that every search takes, in a sweep or a fit too."""
+    return {"method": options.method, "seed": options.seed, "max_seconds": options.max_seconds}
+
+
 def solver_options(options: Namespace) -> dict[str, Any]:
-    """The keywords of `solve` and `nearest`."""
-    vectors = any(getattr(options, name, None) for name in ("plot_modes", "export"))
-    vectors = vectors or saves_result(options)
-    return {"method": options.method, "seed": options.seed, "vectors": vectors}
+    """The keywords of `solve`, `nearest` and `extreme`."""
+    vectors = any(getattr(options, name, None) for name in ("plot_modes", "export", "estimate"))
+    return search_options(options) | {"vectors": vectors or saves_result(options)}
 
 
 def find(problem: Any, options: Namespace) -> rim.Result:

@@ -1,8 +1,7 @@
-"""The options. Nothing heavy is imported here, so that the help comes at once."""
+"""The options and their help. Nothing heavy is imported here, so that the help comes at once."""
 
 import argparse
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -32,6 +31,8 @@ OUTPUTS = {
     "plot_modes": (".png", ".pdf", ".svg"),
     "export": (".vtu",),
 }
+# The options that ask for an end of the spectrum, named as in `extreme`.
+ENDS = {"largest": "|λ|", "rightmost": "Re λ"}
 HIGHEST_DEGREE = 8
 # The solvers' default `max_eigenvalues`.
 MOST_EIGENVALUES = 5000
@@ -47,6 +48,7 @@ _EXAMPLES = """examples:
   rim-dolfinx transmission --shape disc --radius 0.5 --index n --fit n 2 40 --measured k.csv
   rim-dolfinx matrix A.mtx B.mtx --re -3e5 -2e5 --im -1e4 1e4
   rim-dolfinx matrix data.mat:K data.mat:M --lowest 6
+  rim-dolfinx matrix data.mat:K data.mat:M --largest 1 --max-seconds 60
 
 exit status: 0 complete, 2 bad input, 3 incomplete or short of --accuracy, 1 anything else"""
 
@@ -63,35 +65,8 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def parse(arguments: Sequence[str]) -> argparse.Namespace:
-    """The options, checked as far as is possible without opening a file."""
-    parser = _parser()
-    options = parser.parse_args(_shield_negatives(arguments))
-    if options.version:
-        return options
-    if options.command is None:
-        parser.error("name a command: transmission or matrix")
-    if options.command == "transmission":
-        _check_variation(options)
-    _check_search(options)
-    if options.command == "transmission":
-        _check_geometry(options)
-    return options
-
-
-def _shield_negatives(arguments: Sequence[str]) -> list[str]:
-    """argparse takes -3e5 or -x+9 for an option, but not once a space stands before it."""
-    shielded, values_due = [], 0
-    for argument in arguments:
-        is_value = values_due > 0 or re.match(r"-[\d.]", argument)
-        negative = argument.startswith("-") and not argument.startswith("--")
-        shielded.append(f" {argument}" if is_value and negative else argument)
-        counts = {"--re": 2, "--im": 2, "--index": 1, "--absorption": 1, "--sweep": 4, "--fit": 3}
-        values_due = counts.get(argument, values_due - 1)
-    return shielded
-
-
-def _real(text: str) -> float:
+def real(text: str) -> float:
+    """The value of a formula without variables."""
     from rim_dolfinx._cli.formula import parse_real
 
     try:
@@ -100,9 +75,11 @@ def _real(text: str) -> float:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
-def _between(low: float, high: float, whole: bool = False) -> Callable[[str], float]:
+def between(low: float, high: float, whole: bool = False) -> Callable[[str], float]:
+    """A converter that refuses numbers outside these bounds."""
+
     def convert(text: str) -> float:
-        value = _real(text)
+        value = real(text)
         if not low <= value <= high or (whole and not value.is_integer()):
             raise argparse.ArgumentTypeError(
                 f"give a {'whole ' * whole}number from {low:g} to {high:g}, not {text.strip()}"
@@ -130,7 +107,8 @@ def _add_output(group: Any, name: str, content: str) -> None:
     group.add_argument(flag(name), type=convert, metavar="FILE", help=f"{content} ({endings})")
 
 
-def _parser() -> Parser:
+def parser_of_commands() -> Parser:
+    """For both commands."""
     style: dict[str, Any] = {
         "epilog": _EXAMPLES,
         "formatter_class": argparse.RawDescriptionHelpFormatter,
@@ -142,7 +120,7 @@ def _parser() -> Parser:
         **style,
     )
     parser.add_argument(
-        "--version", action="store_true", help="show the versions and PETSc's scalar type"
+        "--version", action="store_true", help="show the versions and how they were built"
     )
     commands = parser.add_subparsers(dest="command", title="commands")
 
@@ -173,7 +151,7 @@ def _parser() -> Parser:
 
 
 def _add_medium(parser: argparse.ArgumentParser) -> None:
-    length = _between(SMALLEST_LENGTH, LARGEST_LENGTH)
+    length = between(SMALLEST_LENGTH, LARGEST_LENGTH)
     add = parser.add_argument_group("geometry: a mesh file, or a shape centred on 0").add_argument
     add(
         "mesh",
@@ -211,11 +189,11 @@ def _add_medium(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("accuracy").add_argument
     add("--estimate", action="store_true", help="add each eigenvalue's discretisation error")
-    add("--accuracy", type=_real, metavar="REL", help="refine until this relative error holds")
+    add("--accuracy", type=real, metavar="REL", help="refine until this relative error holds")
     add("--mesh-size", type=length, metavar="H", help="of a shape (default: for four digits)")
     add(
         "--degree",
-        type=_between(1, HIGHEST_DEGREE, whole=True),
+        type=between(1, HIGHEST_DEGREE, whole=True),
         metavar="P",
         help="of the elements (default 2 for a file; for a shape 3, or 4 in 3D)",
     )
@@ -223,32 +201,46 @@ def _add_medium(parser: argparse.ArgumentParser) -> None:
 
 def _add_search(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
-        "what to find: --re with or without --im, or --lowest"
+        "what to find: --re with or without --im, or --lowest, --largest or --rightmost"
     ).add_argument
-    bounds: dict[str, Any] = {"type": _real, "nargs": 2, "metavar": ("LOW", "HIGH")}
+    bounds: dict[str, Any] = {"type": real, "nargs": 2, "metavar": ("LOW", "HIGH")}
     add("--re", help="the range of Re λ", **bounds)
     add("--im", help="the range of Im λ (default: real eigenvalues only)", **bounds)
     add(
         "--lowest",
-        type=_between(1, MOST_EIGENVALUES, whole=True),
+        type=between(1, MOST_EIGENVALUES, whole=True),
         metavar="N",
         help="the N of least |λ|, real or complex, and any that tie with the last",
     )
+    for name, measure in ENDS.items():
+        add(
+            flag(name),
+            type=between(1, MOST_EIGENVALUES, whole=True),
+            metavar="N",
+            help=f"the N of greatest {measure}, and any ties; within --re and --im, if given",
+        )
+    add(
+        "--max-seconds",
+        type=real,
+        metavar="S",
+        help="stop a search or a sweep soon after this time, and report what it has found",
+    )
     add(
         "--method",
-        choices=("auto", "krylov", "contour", "paper"),
+        choices=("auto", "lanczos", "krylov", "contour", "paper"),
         default="auto",
-        help="auto is the fastest; paper is the recursive integral method as first published",
+        help="auto is the fastest; lanczos is for definite pencils; "
+        "paper is the recursive integral method as first published",
     )
     add(
         "--eps",
-        type=_real,
+        type=real,
         metavar="SIZE",
         help="of the last boxes of --method paper (default 1e-3)",
     )
     add(
         "--seed",
-        type=_between(0, 1e9, whole=True),
+        type=between(0, 1e9, whole=True),
         default=0,
         metavar="N",
         help="of the random vectors (default 0)",
@@ -281,7 +273,7 @@ def _add_variation(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--noise",
-        type=_between(1e-15, 0.4),
+        type=between(1e-15, 0.4),
         metavar="REL",
         help="the relative standard deviation of each measured k (default: the file's "
         "uncertainties, or else unknown)",
@@ -300,78 +292,3 @@ def _add_outputs(parser: argparse.ArgumentParser) -> Any:
     _add_output(group, "output", "save the results with their inputs and versions")
     _add_output(group, "plot", "draw the spectrum with its boxes, or a sweep's curves")
     return group
-
-
-def _check_search(options: argparse.Namespace) -> None:
-    if options.lowest and (options.re or options.im):
-        raise ValueError("--lowest and a region exclude each other; drop one")
-    if not (options.lowest or options.re or getattr(options, "fit", None)):
-        raise ValueError("say what to find: --re LOW HIGH [--im LOW HIGH], or --lowest N")
-    for name in ("re", "im"):
-        low, high = getattr(options, name) or (0, 0)
-        if low > high:
-            raise ValueError(f"--{name} {low:g} {high:g} is reversed; put the lower bound first")
-    if options.method != "paper":
-        if options.eps is not None:
-            raise ValueError("--eps belongs to --method paper; add that, or drop --eps")
-        return
-    for name in ("lowest", "estimate", "accuracy", "plot_modes", "export", "sweep", "fit"):
-        if getattr(options, name, None):
-            raise ValueError(
-                f"--method paper only locates eigenvalues in a region; drop it or {flag(name)}"
-            )
-
-
-def _check_variation(options: argparse.Namespace) -> None:
-    """Turn the words of --sweep and --fit into names and numbers."""
-    if bool(options.fit) != bool(options.measured):
-        raise ValueError("--fit NAME LOW HIGH and --measured FILE go together; give both")
-    for name in ("noise", "measured_lowest"):
-        if getattr(options, name) and not options.fit:
-            raise ValueError(f"{flag(name)} belongs to --fit and --measured; add them, or drop it")
-    excluded = {"sweep": ["fit", "estimate"], "fit": ["re", "im", "lowest"]}
-    for task, others in excluded.items():
-        for other in (*others, "accuracy", "plot_modes", "export"):
-            if getattr(options, task) and getattr(options, other) not in (None, False):
-                raise ValueError(f"{flag(task)} and {flag(other)} exclude each other; drop one")
-    if options.sweep:
-        if len(options.sweep) > 1:
-            raise ValueError("--sweep is given twice; sweep one variable at a time")
-        options.sweep = _variable("--sweep", options.sweep[0])
-    if options.fit:
-        options.fit = [_variable("--fit", words) for words in options.fit]
-        names = [name.lower() for name, _, _ in options.fit]
-        if twice := [name for name in names if names.count(name) > 1]:
-            raise ValueError(f"--fit is given twice for {twice[0]}; give it once")
-
-
-def _variable(option: str, words: list[str]) -> tuple[Any, ...]:
-    from rim_dolfinx._cli.formula import parse_name
-
-    try:
-        name, low, high = parse_name(words[0]), _real(words[1]), _real(words[2])
-        points = list(map(_between(2, MOST_POINTS, whole=True), words[3:]))
-    except (ValueError, argparse.ArgumentTypeError) as error:
-        raise ValueError(f"{option}: {error}") from None
-    # A sweep may run downwards.
-    if low == high or (low > high and not points):
-        raise ValueError(f"{option} {name} {low:g} {high:g} is no range; put a lower bound first")
-    return name, low, high, *points
-
-
-def _check_geometry(options: argparse.Namespace) -> None:
-    if (options.mesh is None) == (options.shape is None):
-        raise ValueError("give either a mesh file or --shape, such as --shape disc")
-    defaults = SHAPES.get(options.shape, {})
-    for name in DIMENSIONS:
-        if getattr(options, name) is None:
-            setattr(options, name, defaults.get(name))
-        elif name not in defaults:
-            remedy = f"use {' and '.join(map(flag, defaults))}" if defaults else "drop it"
-            raise ValueError(
-                f"{flag(name)} does not apply to the {options.shape or 'file'}; {remedy}"
-            )
-    if options.shape and options.obstacle:
-        raise ValueError("--obstacle names a region of a mesh file, and a built-in shape has none")
-    if options.mesh and options.mesh_size:
-        raise ValueError("a file's mesh is fixed, so --mesh-size does not apply; raise --degree")

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from typing import Any
 
-from rim_dolfinx._cli.arguments import parse
+from rim_dolfinx._cli.parsing import parse
 
 COMPLETE, FAILED, BAD_INPUT, INCOMPLETE = 0, 1, 2, 3
 

@@ -7,6 +7,7 @@ from mpi4py import MPI
 import rim_dolfinx as rim
 from rim_dolfinx._cli.answer import Answer, find
 from rim_dolfinx._files.matrices import read_matrix
+from rim_dolfinx._methods.ends import UnboundedError
 from rim_dolfinx._parallel.collective import on_every_rank
 
 
@@ -21,4 +22,8 @@ def solve_matrices(options: Namespace, comm: MPI.Intracomm) -> Answer:
             "give two matrices of one size"
         )
     problem = rim.LinearEigenproblem(a, b, comm=comm, skip_zero=bool(options.skip_zero))
-    return Answer(find(problem, options), {"unknowns": a.shape[0]})
+    try:
+        return Answer(find(problem, options), {"unknowns": a.shape[0]})
+    except UnboundedError as error:
+        cause = str(error).rpartition(";")[0]
+        raise ValueError(f"{cause}; say where to look, with --re LOW HIGH --im LOW HIGH") from None

@@ -20,6 +20,7 @@ import numpy as np
 import scipy
 from petsc4py import PETSc
 
+from rim_dolfinx import _kernel
 from rim_dolfinx._cli.answer import Answer
 from rim_dolfinx._cli.arguments import OUTPUTS
 from rim_dolfinx._files.source import split_choice
@@ -59,7 +60,8 @@ def version_line() -> str:
     line = (
         "rim-dolfinx {rim-dolfinx} (DOLFINx {dolfinx}, PETSc {petsc}, {0} scalars: {petsc_scalar})"
     )
-    return line.format(scalar, **versions())
+    kernel = "no compiled kernel, so MUMPS factors" if _kernel.native is None else "compiled kernel"
+    return f"{line.format(scalar, **versions())}, {kernel}"
 
 
 def provenance(options: Namespace, arguments: list[str], comm: MPI.Intracomm) -> dict[str, Any]:
@@ -247,11 +249,15 @@ def formatted(key: str, values: np.ndarray, bounds: np.ndarray, digits: int) -> 
 def _verdict(answer: Answer, options: Namespace) -> list[str]:
     result = answer.result
     count = len(result.eigenvalues)
-    found = f"{count or 'No'} {'' if options.lowest or options.im else 'real '}eigenvalue"
+    found = f"{count or 'No'} {'real ' if options.re and not options.im else ''}eigenvalue"
     found += "" if count == 1 else "s"
-    if options.lowest:
-        found += " of least modulus"
-    else:
+    ends = {
+        "lowest": "least modulus",
+        "largest": "greatest modulus",
+        "rightmost": "greatest real part",
+    }
+    found += "".join(f" of {words}" for name, words in ends.items() if getattr(options, name))
+    if options.re:
         found += " in " + " × ".join(
             f"[{bounds[0]:g}, {bounds[1]:g}]" for bounds in (options.re, options.im) if bounds
         )

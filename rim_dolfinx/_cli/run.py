@@ -15,7 +15,7 @@ from dolfinx import fem
 
 from rim_dolfinx._backends.petsc.build import check_build
 from rim_dolfinx._cli import report
-from rim_dolfinx._cli.answer import Answer, saves_result, wanted
+from rim_dolfinx._cli.answer import Answer, region_of, saves_result
 from rim_dolfinx._cli.arguments import OUTPUTS, flag
 from rim_dolfinx._cli.matrix import solve_matrices
 from rim_dolfinx._cli.transmission import solve_transmission
@@ -48,8 +48,7 @@ def run(options: Namespace, arguments: list[str], comm: MPI.Intracomm) -> bool:
         print(report.version_line())
         return True
     check_build(needs_mumps=True)
-    if options.re:
-        wanted(options)  # refuses a bad region before any mesh is made
+    region_of(options)  # refuses a bad region before any mesh is made
     paths = {name: path for name in OUTPUTS if (path := getattr(options, name, None))}
     with on_every_rank(comm):
         if comm.rank == 0:

@@ -11,7 +11,7 @@ from mpi4py import MPI
 import numpy as np
 
 import rim_dolfinx as rim
-from rim_dolfinx._cli.answer import Answer, find, solver_options, wanted
+from rim_dolfinx._cli.answer import Answer, find, region_of, solver_options, wanted
 from rim_dolfinx._cli.arguments import SHAPES
 from rim_dolfinx._cli.material import Material
 from rim_dolfinx._files import shapes
@@ -88,8 +88,8 @@ class Study:
 
     def _check_request(self) -> None:
         """Refuse what the problem would, in the command's own words."""
-        options, target = self.options, wanted(self.options)
-        region = rim.Rectangle((0, 0)) if isinstance(target, int) else target
+        options = self.options
+        region = region_of(options) or rim.Rectangle((0, 0))
         cut, crowd = bool(options.absorption), bool(options.obstacle)
         singularities = Singularities.of(self.domain.mesh, self.largest_contrast() ** 2, cut, crowd)
         if refusal := singularities.refusal(region, _as_options):
@@ -111,8 +111,8 @@ class Study:
 
     def largest_k(self) -> float:
         """The largest |k| sought, which for --lowest only a solve can tell."""
-        target = wanted(self.options)
-        values = self._first_solve[0].eigenvalues if isinstance(target, int) else target._outline()
+        region = region_of(self.options)
+        values = region._outline() if region else self._first_solve[0].eigenvalues
         return math.sqrt(np.abs(values).max(initial=0))
 
     def largest_contrast(self) -> float:
@@ -130,7 +130,9 @@ class Study:
             degree, shortfall = refined.degree, refined.shortfall
         elif options.estimate:
             result = self.result
-            found = estimate(self.pose, degree, result, survey_boundary(mesh), **keywords)
+            found = estimate(
+                self.pose, degree, result, survey_boundary(mesh), wanted(options), **keywords
+            )
             estimates = found.errors
             if found.doubt:
                 _warn(f"eigenvalues may be missing: {found.doubt}")

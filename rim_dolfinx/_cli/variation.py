@@ -12,7 +12,7 @@ from mpi4py import MPI
 import numpy as np
 
 import rim_dolfinx as rim
-from rim_dolfinx._cli.answer import wanted
+from rim_dolfinx._cli.answer import region_of, search_options
 from rim_dolfinx._cli.material import Material
 from rim_dolfinx._cli.transmission import FOUR_DIGITS, WORTH_REMESHING, Study, study_of
 from rim_dolfinx._files.measured import read_uncertainties, read_wave_numbers
@@ -77,10 +77,9 @@ def sweep_index(options: Namespace, comm: MPI.Intracomm) -> Swept:
     found = rim.sweep(
         _family(study, material),
         np.linspace(low, high, points),
-        wanted(options),
+        region_of(options) or options.lowest,
         comm=comm,
-        method=options.method,
-        seed=options.seed,
+        **search_options(options),
     )
     return Swept(found, study.discretisation(study.degree))
 
@@ -96,7 +95,7 @@ def fit_index(options: Namespace, comm: MPI.Intracomm) -> Fitted:
     start = np.where(low > 0, np.sqrt(np.abs(low * high)), (low + high) / 2)
     # The mesh is chosen as for a search that reaches as far as the measured values.
     sizing = Namespace(**vars(options) | {"re": (0, np.abs(measured).max() ** 2)})
-    keywords = {"method": options.method, "seed": options.seed}
+    keywords = search_options(options)
     corners = [start, *product(*zip(low, high, strict=True))]
     study = study_of(sizing, list(map(material.at, corners)), comm, SEARCH_ERROR)
     fit = fitted(_family(study, material), data, start, (low, high), keywords)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rim_dolfinx._methods.requests import Extreme as Extreme
 from rim_dolfinx._problems.base import Eigenproblem
 from rim_dolfinx._problems.singularities import Singularities
 from rim_dolfinx._regions import Box, Disc, Region
@@ -25,6 +26,9 @@ CAUTION = 10
 NEAR = 1e-5
 # The relative error that rounding and the solver's default tolerance may leave.
 SOLVER_ERROR = 1e-10
+
+type Wanted = Region | int | Extreme
+"""A region, a number of the eigenvalues nearest zero, or an end of the spectrum."""
 
 
 @dataclass(frozen=True)
@@ -59,14 +63,20 @@ def scales_of(result: Result) -> np.ndarray:
 
 
 def estimate(
-    pose: Family, degree: int, result: Result, boundary: Boundary, **options: Any
+    pose: Family,
+    degree: int,
+    result: Result,
+    boundary: Boundary,
+    wanted: Wanted | None = None,
+    /,
+    **options: Any,
 ) -> Estimate:
     """Estimate the errors of `pose(degree)`, and warn of spurious eigenvalues. Collective."""
     richer = pose(degree + 1)
     if len(result.eigenvalues) and not _has_modes_for(result, richer):
         result = _with_modes(result, pose(degree), options)
     # A result does not tell whether its disc was the user's, or only that of `nearest`.
-    found = compare(result, len(result.eigenvalues), richer, degree, boundary, options)
+    found = compare(result, wanted or len(result.eigenvalues), richer, degree, boundary, options)
     if np.isinf(found.errors).any():
         warnings.warn(unconfirmed(result, found, degree), IncompleteWarning, stacklevel=3)
     return found
@@ -86,7 +96,7 @@ def unconfirmed(result: Result, found: Estimate, degree: int) -> str:
 
 def compare(
     result: Result,
-    wanted: Region | int,
+    wanted: Wanted,
     richer: Eigenproblem,
     degree: int,
     boundary: Boundary,
@@ -97,7 +107,7 @@ def compare(
 
     Args:
         result: With its eigenvectors.
-        wanted: What it was asked for: a region, or a number of the nearest.
+        wanted: What it was asked for.
         richer: Its problem, on elements of one degree more.
         degree: That of the result.
         boundary: Of the mesh.
@@ -113,7 +123,7 @@ def compare(
         doubt, settled = _doubt(better, better.eigenvalues, region, degree)
         return Estimate(np.zeros(0), doubt, settled)
     disc = None
-    if isinstance(region, Disc) and not isinstance(wanted, Region):
+    if isinstance(region, Disc) and not isinstance(wanted, Region | Extreme):
         # The disc of `nearest` reaches past the last eigenvalue that it keeps.
         region = disc = Disc(
             region.center, np.abs(values - region.center).max() or scales.min() * NEAR
@@ -133,9 +143,11 @@ def compare(
     errors += _solver_errors(result) + (boundary.error + SOLVER_ERROR) * np.abs(values)
 
     others = np.delete(better.eigenvalues, pairing.partners[pairing.partners != UNPAIRED])
-    if disc:
-        # One that all but ties with the last of the nearest is not missing.
-        tie = errors[np.isfinite(errors)].max(initial=0)
+    # One that all but ties with the last of a count is not missing.
+    tie = errors[np.isfinite(errors)].max(initial=0)
+    if isinstance(wanted, Extreme) and values.size >= wanted.count:
+        others = others[np.array([*map(wanted.rank, others)]) < wanted.rank(values[-1]) - tie]
+    elif disc:
         others = others[np.abs(others - disc.center) < disc.radius - tie]
     return Estimate(errors, *_doubt(better, others, region, degree), terms)
 

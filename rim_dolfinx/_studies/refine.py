@@ -8,8 +8,16 @@ import numpy as np
 
 from rim_dolfinx._problems.base import Eigenproblem
 from rim_dolfinx._regions import Region
-from rim_dolfinx._search import Result, nearest, solve
-from rim_dolfinx._studies.estimate import SOLVER_ERROR, Estimate, compare, scales_of, unconfirmed
+from rim_dolfinx._search import Result, extreme, nearest, solve
+from rim_dolfinx._studies.estimate import (
+    SOLVER_ERROR,
+    Estimate,
+    Extreme,
+    Wanted,
+    compare,
+    scales_of,
+    unconfirmed,
+)
 from rim_dolfinx._studies.geometry import Boundary, survey_boundary
 from rim_dolfinx._studies.posing import Family, mesh_of, size_of
 
@@ -55,8 +63,10 @@ class Refinement:
         return replace(self, shortfall=shortfall)
 
 
-def search(problem: Any, wanted: Region | int, **options: Any) -> Result:
-    """The eigenvalues in a region, or so many of those nearest zero."""
+def search(problem: Any, wanted: Wanted, **options: Any) -> Result:
+    """The eigenvalues in a region, so many of those nearest zero, or those at an end."""
+    if isinstance(wanted, Extreme):
+        return extreme(problem, wanted.count, wanted.which, within=wanted.within, **options)
     if isinstance(wanted, Region):
         return solve(problem, wanted, **options)
     return nearest(problem, wanted, **options)
@@ -72,7 +82,7 @@ def check_accuracy(accuracy: float) -> None:
 
 
 def refine(
-    pose: Family, degree: int, wanted: Region | int, accuracy: float, **options: Any
+    pose: Family, degree: int, wanted: Wanted, accuracy: float, **options: Any
 ) -> Refinement:
     """Solve `pose(degree)`, `pose(degree + 1)`, … until the relative errors meet `accuracy`."""
     problem = pose(degree)

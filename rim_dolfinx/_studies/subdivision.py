@@ -16,7 +16,7 @@ from dolfinx.mesh import (
 from ufl.algorithms import extract_type
 
 from rim_dolfinx._parallel.messages import allgather
-from rim_dolfinx._versions import cell_nodes, coordinate_element
+from rim_dolfinx._versions import REFINES_CURVED_CELLS, cell_nodes, coordinate_element
 
 # No other node or midpoint comes within this share of an edge's length of its midpoint.
 SAME_POINT = 1e-3
@@ -29,7 +29,7 @@ def why_indivisible(mesh: Mesh) -> str | None:
             f"a mesh of {mesh.topology.cell_name()} cells cannot be refined locally; "
             "use triangles or tetrahedra"
         )
-    if coordinate_element(mesh.geometry).degree > 1 and not hasattr(fem, "interpolate_geometry"):
+    if coordinate_element(mesh.geometry).degree > 1 and not REFINES_CURVED_CELLS:
         return "this DOLFINx cannot refine curved cells and keep their shape; upgrade it to 0.11"
     return None
 

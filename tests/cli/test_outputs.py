@@ -2,6 +2,7 @@
 
 import csv
 import hashlib
+import importlib.util
 import itertools
 import json
 import os
@@ -201,7 +202,10 @@ def test_the_help_loads_nothing_heavy_and_comes_once():
 
 def test_the_version_names_the_build():
     line = run("--version").out
-    assert re.fullmatch(r"rim-dolfinx \S+ \(DOLFINx 0\.\d+\S*, PETSc 3\.\d+\.\d+, .*\)\n", line)
+    versions, kernel = line.split("), ")
+    assert re.fullmatch(r"rim-dolfinx \S+ \(DOLFINx 0\.\d+\S*, PETSc 3\.\d+\.\d+, .*", versions)
+    compiled = importlib.util.find_spec("rim_dolfinx._kernel._native")
+    assert kernel == ("compiled kernel\n" if compiled else "no compiled kernel, so MUMPS factors\n")
     assert np.dtype(PETSc.ScalarType).name in line
 
 

@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from rim_dolfinx._cli.arguments import parse
 from rim_dolfinx._cli.formula import Formula
+from rim_dolfinx._cli.parsing import parse
 from rim_dolfinx._files.matrices import read_matrix
 from rim_dolfinx._files.meshes import read_cells
 from tests.cli.samples import write_coated_square
