@@ -98,12 +98,14 @@ def fit_index(options: Namespace, comm: MPI.Intracomm) -> Fitted:
     keywords = search_options(options)
     corners = [start, *product(*zip(low, high, strict=True))]
     study = study_of(sizing, list(map(material.at, corners)), comm, SEARCH_ERROR)
-    fit = fitted(_family(study, material), data, start, (low, high), keywords)
+    fit = fitted(_family(study, material), lambda: data, start, (low, high), keywords)
     if options.shape and not options.mesh_size:
         finer = study_of(sizing, [material.at(fit.parameter)], comm, FOUR_DIGITS)
         if (finer.mesh_size or math.inf) < WORTH_REMESHING * (study.mesh_size or 0):
             study = finer
-            fit = fitted(_family(study, material), data, fit.parameter, (low, high), keywords)
+            fit = fitted(
+                _family(study, material), lambda: data, fit.parameter, (low, high), keywords
+            )
     announce(fit, names)
 
     def pose(degree: int) -> rim.TransmissionEigenproblem:

@@ -11,10 +11,11 @@ from dolfinx.mesh import Mesh
 from ufl.algorithms import estimate_total_polynomial_degree, expand_derivatives, extract_arguments
 from ufl.domain import extract_domains
 
-from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._problems.coupling import Coupled, couple
 from rim_dolfinx._problems.forms.blocks import require_double_precision
+from rim_dolfinx._problems.meeting import entering
 from rim_dolfinx._problems.notices import warn
+from rim_dolfinx._search.arguments import agreeing
 
 # A curved cell's Jacobian is constant to O(h), so two more degrees put its error out of sight.
 CURVATURE_DEGREES = 2
@@ -35,7 +36,8 @@ class Medium:
         """From the user's arguments. Collective."""
         if not isinstance(mesh, Mesh):
             raise TypeError(f"mesh must be a dolfinx.mesh.Mesh, not {type(mesh).__name__}")
-        with on_every_rank(mesh.comm):
+        entering(mesh.comm)
+        with agreeing(mesh.comm, anisotropy is None, absorption is None):
             require_double_precision(mesh)
             n = _coefficient(n, "n", mesh, [()])
             if anisotropy is not None:
@@ -54,7 +56,7 @@ class Medium:
 def discretise_acoustic(medium: Medium, degree: Any) -> Coupled:
     """Couple (A∇w, ∇φ) = λ (n w, φ) + ik (absorption w, φ) with (∇v, ∇φ) = λ (v, φ)."""
     mesh, anisotropy = medium.mesh, medium.anisotropy
-    with on_every_rank(mesh.comm):
+    with agreeing(mesh.comm, str(degree)):
         if isinstance(degree, bool) or not isinstance(degree, numbers.Integral):
             raise TypeError(f"degree must be an integer, not {degree!r}")
         if int(degree) < 1:

@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from rim_dolfinx._problems.lone_rows import Deflation, LoneRows
 from rim_dolfinx._problems.slabs import is_foreign, needs_complex_build, to_petsc
 from rim_dolfinx._regions import Region
+from rim_dolfinx._search.arguments import agreeing
 from rim_dolfinx._shifted.matrix_function import MatrixFunction, SampledFunction
 
 type Columns = Iterator[tuple[np.ndarray, np.ndarray | None]]
@@ -58,7 +59,10 @@ class Eigenproblem:
         functions: Sequence[Callable[[complex], complex]] | None = None,
         skip_zero: bool = False,
     ) -> None:
-        function = MatrixFunction(discretisation.comm, discretisation.slabs, functions, skip_zero)
+        with agreeing(discretisation.comm, bool(skip_zero)):
+            function = MatrixFunction(
+                discretisation.comm, discretisation.slabs, functions, skip_zero
+            )
         self._function: MatrixFunction | SampledFunction = function
         self._discretisation = discretisation
         if discretisation.lone_rows:

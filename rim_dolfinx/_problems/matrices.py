@@ -10,15 +10,16 @@ import numpy as np
 from petsc4py import PETSc
 from scipy.sparse import csr_array, eye_array, issparse
 
-from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._problems.base import Discretisation, Eigenvectors
 from rim_dolfinx._problems.communicators import common_communicator
 from rim_dolfinx._problems.embedding import Embedding
 from rim_dolfinx._problems.lone_rows import find_lone_rows
+from rim_dolfinx._problems.meeting import entering
 from rim_dolfinx._problems.products import Fetch
 from rim_dolfinx._problems.slabs import checked, from_matrix_csr, from_petsc, temporary
 from rim_dolfinx._problems.vectors import Arrays, GhostedVectors, Vecs
+from rim_dolfinx._search.arguments import agreeing
 
 # Ranks that build the same matrix may still round differently.
 SAME_ON_ALL_RANKS = 1e-9
@@ -32,7 +33,8 @@ def discretise_matrices(
     """Copy this rank's rows of each matrix, split like the first distributed one or else evenly."""
     shared = {n: m for n, m in operators.items() if isinstance(m, PETSc.Mat) or is_matrix_csr(m)}
     comm = common_communicator({name: _comm_of(m, name) for name, m in shared.items()}, comm)
-    with on_every_rank(comm):
+    entering(comm)
+    with agreeing(comm, list(operators), list(shared), add_identity):
         matrices = {name: _usable(operator, name) for name, operator in operators.items()}
         size = _common_size(matrices)
     for name in sorted(matrices.keys() - shared.keys()):

@@ -8,8 +8,10 @@ from mpi4py import MPI
 
 import numpy as np
 
+from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._problems.base import Columns, Discretisation
 from rim_dolfinx._problems.matrices import common_communicator
+from rim_dolfinx._problems.meeting import entering
 from rim_dolfinx._problems.vectors import Arrays
 from rim_dolfinx._shifted.matrix_function import SampledFunction
 
@@ -18,11 +20,14 @@ def sampled(
     function: Callable[[complex], Any], comm: Any
 ) -> tuple[SampledFunction, Discretisation]:
     """T as the solvers see it, and the way back to eigenvectors. T is not called yet."""
-    if not callable(function):
-        raise TypeError(
-            f"T must be a function from a complex number to a matrix, not {type(function).__name__}"
-        )
     comm = common_communicator({}, comm)
+    entering(comm)
+    with on_every_rank(comm):
+        if not callable(function):
+            raise TypeError(
+                "T must be a function from a complex number to a matrix, "
+                f"not {type(function).__name__}"
+            )
     return SampledFunction(comm, function), Discretisation(comm, [], _WholeArrays())
 
 

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
 
+from mpi4py import MPI
+
 import numpy as np
 
 from rim_dolfinx._methods.deflation import Deflation
@@ -38,7 +40,13 @@ def checking(problem: Problem, *shared: Any) -> Iterator[None]:
             f"problem must be an eigenproblem, such as LinearEigenproblem(a, b), "
             f"not {type(problem).__name__}"
         )
-    comm = problem._function.comm
+    with agreeing(problem._function.comm, *shared):
+        yield
+
+
+@contextmanager
+def agreeing(comm: MPI.Intracomm, *shared: Any) -> Iterator[None]:
+    """`checking`, where there is no problem yet. The block may fill a list among `shared`."""
     with on_every_rank(comm):
         yield
     if len(set(comm.allgather(repr(shared)))) > 1:

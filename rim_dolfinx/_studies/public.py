@@ -4,16 +4,21 @@ import numbers
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
+
+from mpi4py import MPI
 
 import numpy as np
 from dolfinx.mesh import Mesh
 
 from rim_dolfinx._problems import TransmissionEigenproblem
 from rim_dolfinx._problems.base import Eigenproblem
+from rim_dolfinx._problems.meeting import Meeting
 from rim_dolfinx._problems.notices import each_warning_once, warn
 from rim_dolfinx._regions import Region
 from rim_dolfinx._search import IncompleteWarning, Result
+from rim_dolfinx._search.arguments import agreeing, checking
 from rim_dolfinx._studies.adapt import adapt
 from rim_dolfinx._studies.estimate import estimate
 from rim_dolfinx._studies.geometry import survey_boundary
@@ -47,8 +52,11 @@ def estimate_errors(problem: Eigenproblem, result: Result, **options: Any) -> np
             region.
     """
     pose, degree = family_of(problem)
-    if not isinstance(result, Result) or len(result.errors) != len(result.eigenvalues):
-        raise TypeError("result must be what solve or nearest returned for this problem")
+    shared: list[Any] = []
+    with checking(problem, shared):
+        if not isinstance(result, Result) or len(result.errors) != len(result.eigenvalues):
+            raise TypeError("result must be what solve or nearest returned for this problem")
+        shared += result.eigenvalues.tobytes(), result._region, len(result.eigenvectors)
     found = estimate(pose, degree, result, survey_boundary(mesh_of(problem)), **options)
     if found.doubt:
         warnings.warn(f"eigenvalues may be missing: {found.doubt}", IncompleteWarning, stacklevel=2)
@@ -81,11 +89,15 @@ def solve_to_accuracy(
     Warns:
         IncompleteWarning: With the reason, if the accuracy cannot be reached.
     """
-    if not isinstance(wanted, Region | numbers.Integral):
-        raise TypeError(f"wanted must be a region or a number of eigenvalues, not {wanted!r}")
-    if not isinstance(accuracy, numbers.Real):
-        raise TypeError(f"accuracy must be a number such as 1e-6, not {accuracy!r}")
-    check_accuracy(accuracy)
+    comm = mesh.comm if isinstance(mesh, Mesh) else MPI.COMM_SELF
+    if isinstance(problem, Eigenproblem):
+        comm = problem._function.comm
+    with agreeing(comm, wanted, accuracy, callable(problem), bool(options.get("vectors", True))):
+        if not isinstance(wanted, Region | numbers.Integral):
+            raise TypeError(f"wanted must be a region or a number of eigenvalues, not {wanted!r}")
+        if not isinstance(accuracy, numbers.Real):
+            raise TypeError(f"accuracy must be a number such as 1e-6, not {accuracy!r}")
+        check_accuracy(accuracy)
     with each_warning_once():
         if mesh is None:
             refinement = _from_problem(problem, wanted, accuracy, options)
@@ -137,7 +149,8 @@ def _from_function(
         raise TypeError(f"mesh must be a dolfinx.mesh.Mesh, not {type(mesh).__name__}")
     if reason := why_indivisible(mesh):
         raise ValueError(reason)
-    return adapt(pose(mesh), mesh, lambda _, finer: pose(finer.mesh), wanted, accuracy, **options)
+    posed = partial(Meeting(mesh.comm).pose, pose)
+    return adapt(posed(mesh), mesh, lambda _, finer: posed(finer.mesh), wanted, accuracy, **options)
 
 
 def _warn_of_surfaces(mesh: Mesh) -> None:

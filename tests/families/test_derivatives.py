@@ -54,6 +54,29 @@ def test_each_row_of_a_double_eigenvalue_is_one_branch():
     assert slopes(family, [0, 0])[1] == pytest.approx(np.array([[1, -3], [2, -4], [0, 1j]]))
 
 
+@pytest.mark.parametrize(
+    ("block", "along_axes"),
+    [
+        (lambda p: [[p[0], p[1]], [p[1], -p[0]]], [1, 1]),
+        (lambda p: [[1e6 * p[0], 1e-3 * p[1]], [1e-3 * p[1], -1e6 * p[0]]], [1e6, 1e-3]),
+        (lambda p: [[p[0] + p[1], 0.02 * p[1]], [0.02 * p[1], -p[0] - p[1]]], [1, 1.0004**0.5]),
+        (lambda p: [[p[0], 0, 0], [0, 0, p[1]], [0, p[1], -p[0]]], [1, 1]),
+    ],
+    ids=["cone", "units", "narrow", "triple"],
+)
+def test_a_multiple_eigenvalue_that_parameters_split_differently_has_no_gradient(block, along_axes):
+    family = disguised(lambda p: [block(p) + np.eye(len(block(p))), 5])
+    with pytest.warns(UserWarning, match="λ = 1.* no gradient"):
+        found = slopes(family, [0, 0])[1]
+    assert found.real.max(axis=0) == pytest.approx(along_axes, rel=1e-6)
+
+
+def test_gradients_despite_blocks_that_do_not_commute_or_are_only_rounding():
+    family = disguised(lambda p: [[[2 + p[0], p[1]], [0, 2 - p[0] + 3 * p[1]]], 5 + p[2]])
+    exact = np.array([[-1, 3, 0], [1, 0, 0], [0, 0, 1]])
+    assert slopes(family, [0, 0, 0])[1] == pytest.approx(exact, abs=1e-8)
+
+
 def test_a_double_eigenvalue_that_leaves_the_real_axis():
     _, found = slopes(disguised(lambda p: [[[1, p], [-4 * p, 1]], 3]), 0)
     assert sorted(found, key=np.imag) == pytest.approx([-2j, 0, 2j], abs=1e-8)

@@ -114,6 +114,52 @@ def test_eigenvectors_that_turn_while_their_values_stay(turn):
         assert found.branches == pytest.approx(np.tile(curves, (4, 1)))
 
 
+@pytest.mark.parametrize("wanted", [2, AROUND, 1, rim.Rectangle((1, 5))], ids=str)
+@pytest.mark.parametrize("cells", [1, 3])
+def test_bands_with_a_gap_are_not_swapped(wanted, cells):
+    def chain(k):
+        hop = 1 + 2 * np.exp(1j * cells * k)
+        return rim.LinearEigenproblem(np.array([[5, hop.conjugate()], [hop, 5]]))
+
+    found = rim.sweep(chain, np.pi * np.arange(3), wanted)
+    assert_follows(found, [[2, 8], [4, 6], [2, 8]])
+
+
+@pytest.mark.parametrize("waves", [1, 4, 12])
+def test_a_coupling_that_vanishes_at_every_step_and_at_its_simple_fractions(waves):
+    def matrix(p):
+        coupling = 0.2 * np.sin(waves * np.pi * p)
+        return np.array([[p, coupling, 0], [coupling, 5.3 - p, coupling], [0, coupling, 1.7]])
+
+    found = rim.sweep(lambda p: rim.LinearEigenproblem(matrix(p)), range(5), AROUND)
+    assert found.complete
+    assert found.branches == pytest.approx(np.linalg.eigvalsh([matrix(p) for p in range(5)]))
+
+
+def test_vectors_of_unit_mass():
+    def mass(p):
+        return np.diag([p, 3.0])
+
+    found = rim.sweep(
+        lambda p: rim.LinearEigenproblem(np.array([[2, 1], [1, 5]]), mass(p)),
+        [2, 4],
+        2,
+        vectors=True,
+        normalization="mass",
+    )
+    for p, result in zip([2, 4], found.results, strict=True):
+        x = np.column_stack(result.eigenvectors)
+        assert x.conj().T @ mass(p) @ x == pytest.approx(np.eye(2), abs=1e-9)
+
+
+@pytest.mark.parallel
+def test_max_seconds_ends_the_whole_sweep():
+    family, calls = counted(disguised(lines))
+    with pytest.warns(rim.IncompleteWarning, match="max_seconds"):
+        found = rim.sweep(family, np.linspace(-1, 1, 50), AROUND, max_seconds=1e-9)
+    assert (len(calls), len(found.results), found.complete) == (1, 50, False)
+
+
 @pytest.mark.parametrize("path", [[-1, -0.3, 0.4, 1], [-1, 0, 1]], ids=["over", "onto"])
 @pytest.mark.parametrize("phase", [1, 1j], ids=["real", "complex"])
 def test_curves_that_merge_go_on(path, phase):

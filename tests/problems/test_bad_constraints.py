@@ -30,6 +30,9 @@ def pose(domain, *constraints, element=("Lagrange", 1)):
         (["x"], TypeError, "real numbers"),
         ([(1, 0), 0], ValueError, "not the angle"),
         ([(1, 0), np.inf], ValueError, "finite"),
+        ([(1, 0), 1e300], ValueError, "would overflow"),
+        ([(1, 0), 1e-300j], ValueError, "would overflow"),
+        ([(1, 0), 1.7e308 + 1.7e308j], ValueError, "would overflow"),
         ([(1, 0), (1, 1)], TypeError, "phase must be a number"),
     ],
 )
@@ -127,6 +130,12 @@ def test_walls_beside_periodic_sides_are_not_taken_for_a_mismatch():
 def test_phases_that_contradict_each_other(shifts, phases, needed):
     with pytest.raises(ValueError, match=f"contradict.*must be {needed}"):
         pose(square(2), *map(rim.Periodic, shifts, phases))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_contradicting_phases_whose_powers_overflow():
+    with pytest.raises(ValueError, match="contradict"):
+        pose(square(2), rim.Periodic((1, 0), 1e50), rim.Periodic((1 / 12, 0), 1e50))
 
 
 def test_contradicting_phases_where_no_degree_of_freedom_shows_it():

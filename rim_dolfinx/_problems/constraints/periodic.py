@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from math import lcm
+from math import hypot, lcm, remainder, tau
 
 import numpy as np
 
@@ -15,6 +15,8 @@ SAME_LENGTH = 1e-6
 SAME_PHASE = 1e-10
 # What rounding leaves of a zero part of a phase, as in exp(iπ).
 PHASE_ROUNDING = 1e-15
+# A cell's corner takes the product of three phases, and a norm squares that: more would overflow.
+LARGEST_PHASE = 1e50
 # The shifts of one lattice are combinations of each other, with denominators up to this.
 LARGEST_DENOMINATOR = 12
 
@@ -27,7 +29,7 @@ class Periodic:
 
     Args:
         shift: The vector from one side to the other; in 1D, it may be a number.
-        phase: A non-zero number. For a Bloch wave vector κ it is exp(i κ·shift).
+        phase: A number of size 10⁻⁵⁰ to 10⁵⁰. For a Bloch wave vector κ it is exp(i κ·shift).
     """
 
     shift: tuple[float, ...]
@@ -50,6 +52,12 @@ class Periodic:
             raise ValueError(
                 f"phase must be finite and not zero, but is {phase}; it is the factor "
                 "exp(1j * angle), not the angle"
+            )
+        if not 1 / LARGEST_PHASE <= max(abs(number.real), abs(number.imag)) <= LARGEST_PHASE:
+            raise ValueError(
+                f"the phase {phase} would overflow; its size must lie between "
+                f"{1 / LARGEST_PHASE:g} and {LARGEST_PHASE:g}. For a wave that decays so fast, "
+                "put the factor exp(i κ·x) into the forms"
             )
         object.__setattr__(self, "shift", tuple(vector))
         object.__setattr__(self, "phase", complex(number))
@@ -88,13 +96,19 @@ def check_phases(conditions: Mapping[str, Periodic]) -> dict[str, dict[str, Frac
             continue
         combinations[name] = weights
         power = lcm(*(weight.denominator for weight in weights.values()))
-        needed = np.prod([conditions[n].phase ** int(w * power) for n, w in weights.items()])
-        if abs(conditions[name].phase ** power / needed - 1) > SAME_PHASE:
+        phases = np.array([conditions[n].phase for n in (name, *weights)])
+        powers = np.array([power, *(int(w * power) for w in weights.values())])
+        # In logarithms, since the powers may overflow.
+        own, *others = powers * np.log(phases)
+        misfit = own - sum(others)
+        if hypot(misfit.real, remainder(misfit.imag, tau)) > SAME_PHASE:
+            with np.errstate(all="ignore"):
+                given, needed = phases[0] ** power, np.prod(phases[1:] ** powers[1:])
             terms = " + ".join(f"{w} × the shift of {n}" for n, w in weights.items())
             root = "" if power == 1 else f" to the power {power}"
             raise ValueError(
                 f"the phases contradict each other: the shift of {name} is {terms}, so its "
-                f"phase{root} must be {needed:.12g}, not {conditions[name].phase ** power:.12g}. "
+                f"phase{root} must be {needed:.12g}, not {given:.12g}. "
                 "Take every phase as exp(1j * dot(kappa, shift)), with one wave vector kappa"
             )
     return combinations

@@ -12,6 +12,8 @@ from ufl.algorithms.formsplitter import FormSplitter
 
 from rim_dolfinx._problems.communicators import common_communicator
 from rim_dolfinx._problems.forms.spaces import python_space
+from rim_dolfinx._problems.meeting import entering
+from rim_dolfinx._search.arguments import agreeing
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +60,14 @@ def read_system(operators: Mapping[str, Any], comm: Any = None) -> System:
     if not any(blocks.values()):
         raise ValueError("every form is zero, so every number is an eigenvalue; check the forms")
     spaces = _spaces([b for each in blocks.values() for b in each], _size(blocks, sizes))
-    common_communicator(
+    comm = common_communicator(
         {f"the mesh of block {j}" if j else "the mesh": s.mesh.comm for j, s in enumerate(spaces)},
         comm,
     )
-    for space in spaces:
-        require_double_precision(space.mesh)
+    entering(comm)
+    with agreeing(comm, list(operators), len(spaces)):
+        for space in spaces:
+            require_double_precision(space.mesh)
     blocked = any(isinstance(o, list | tuple) or _has_parts(o) for o in operators.values())
     return System(spaces, blocks, blocked)
 

@@ -47,8 +47,8 @@ class Quotient:
 
 def differentiate(
     sample: Sampler, center: np.ndarray, noise: np.ndarray, size: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The derivative of each entry of the sum at the offset 0, and its relative error.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The derivative of each entry of the sum at the offset 0, its relative error, and its scale.
 
     Args:
         sample: May raise `NoProblemError` beyond the parameter's range.
@@ -67,6 +67,8 @@ def differentiate(
         else:
             # A step far too long gives a slope near zero, and an error that is only as small.
             credible = quotient.truncation <= np.maximum(quotient.rounding, quotient.scale / FAINT)
+            # The largest change leaves its rounding errors in the entries that do not change.
+            credible |= quotient.truncation <= FAINT * np.spacing(quotient.scale.max())
             better = credible & (quotient.errors < errors)
             slopes[better], errors[better] = quotient.slopes[better], quotient.errors[better]
             scale[better] = quotient.scale[better]
@@ -82,8 +84,11 @@ def differentiate(
     if failure and np.isnan(slopes).all():
         raise failure.error
     if not scale.any():  # nothing ever changed, or no step would do
-        return slopes, np.where(np.isnan(slopes), np.inf, 0)
-    return slopes, errors / np.maximum(scale, scale.max() / FAINT)
+        return slopes, np.where(np.isnan(slopes), np.inf, 0), scale
+    scale = np.maximum(scale, scale.max() / FAINT)
+    # What is left of a zero is the rounding of T, divided by the step.
+    slopes[np.abs(slopes) <= np.minimum(errors, AIM * scale)] = 0
+    return slopes, errors / scale, scale
 
 
 def _adjustment(quotient: Quotient) -> float:

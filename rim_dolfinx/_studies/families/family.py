@@ -1,7 +1,7 @@
 """The user's function from a parameter to a problem, called safely."""
 
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from mpi4py import MPI
@@ -10,9 +10,11 @@ import numpy as np
 
 from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._problems.base import Eigenproblem
+from rim_dolfinx._problems.meeting import Meeting
 from rim_dolfinx._problems.singularities import Singularities
 from rim_dolfinx._problems.transmission import TransmissionEigenproblem
 from rim_dolfinx._regions import Region
+from rim_dolfinx._search.arguments import agreeing
 from rim_dolfinx._shifted.matrix_function import MatrixFunction
 
 
@@ -35,25 +37,68 @@ class Family:
     """Poses problems, and sees that they stay alike.
 
     Attributes:
-        comm: That of the problems; None before the first.
         serial: Whether each problem must belong to one rank.
         limits: The least and the greatest parameter at which the function may be called.
         request: The region that every problem is to be searched in, and may refuse.
         singularities: What the last problem's searches must keep clear of.
     """
 
-    def __init__(self, function: Callable[[Any], Any], serial: bool = False) -> None:
-        if not callable(function):
-            raise TypeError(
-                "family must be a function from a parameter to a problem, such as "
-                f"lambda n: TransmissionEigenproblem(mesh, n), not {type(function).__name__}"
-            )
-        self._function, self.serial = function, serial
-        self.comm: MPI.Intracomm | None = None
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function, self.serial = function, False
+        self._meeting = Meeting()
+        self._unshared: tuple[list[Any], Exception | None] | None = None
         self.limits: tuple[np.ndarray, np.ndarray] | None = None
         self.request: Region | None = None
         self.singularities = Singularities()
         self._first: tuple[np.ndarray, int] | None = None
+
+    @contextmanager
+    def checking(self, first: Any, comm: MPI.Intracomm | None = None) -> Iterator[list[Any]]:
+        """Check a call's arguments in the block, and list those that the ranks must agree on.
+
+        Only a problem tells which ranks take part. So they compare once they have posed the first,
+        and a rank whose arguments are bad poses it too, before it raises.
+
+        Args:
+            first: The first parameter, as the user gave it.
+            comm: Ranks that share out the parameters, and so can compare at once.
+        """
+        shared: list[Any] = []
+        if comm and comm.size > 1:
+            self.serial, self._meeting = True, Meeting(MPI.COMM_SELF)
+        try:
+            with agreeing(comm or MPI.COMM_SELF, shared):
+                if not callable(self._function):
+                    raise TypeError(
+                        "family must be a function from a parameter to a problem, such as lambda "
+                        f"n: TransmissionEigenproblem(mesh, n), not {type(self._function).__name__}"
+                    )
+                yield shared
+        except Exception as error:
+            if MPI.COMM_WORLD.size > 1 and not self.serial:
+                self._unshared = shared, error
+                with suppress(NoProblemError):
+                    self._posed(first)
+            raise
+        self._unshared = None if self.serial else (shared, None)
+
+    def _posed(self, parameter: Any) -> Any:
+        """What the user's function returns, once the ranks have compared their arguments."""
+        problem = None
+        try:
+            problem = self._meeting.pose(lambda p: self._function(as_given(p)), parameter)
+        except Exception as error:
+            raise NoProblemError(error) from error
+        finally:
+            comm = (
+                problem._function.comm if isinstance(problem, Eigenproblem) else self._meeting.comm
+            )
+            if comm and self._unshared:
+                (shared, refusal), self._unshared = self._unshared, None
+                with agreeing(comm, shared):
+                    if refusal:
+                        raise refusal from None
+        return problem
 
     def __call__(self, parameter: np.ndarray) -> Eigenproblem:
         """The problem at this parameter. Collective.
@@ -63,21 +108,17 @@ class Family:
         """
         if self.limits and not np.array_equal(np.clip(parameter, *self.limits), parameter):
             raise NoProblemError(ValueError(f"{named(parameter)} lies outside the bounds"))
-        try:
-            with on_every_rank(self.comm) if self.comm else nullcontext():
-                problem = self._function(as_given(parameter))
-        except Exception as error:
-            raise NoProblemError(error) from error
-        if not isinstance(problem, Eigenproblem):
-            raise TypeError(
-                "the family must return an eigenproblem, such as LinearEigenproblem(a, b), "
-                f"not {type(problem).__name__}"
-            )
-        self.comm = problem._function.comm
-        if self.serial and self.comm.size > 1:
+        problem: Eigenproblem = self._posed(parameter)
+        with on_every_rank(self._meeting.comm or MPI.COMM_SELF):
+            if not isinstance(problem, Eigenproblem):
+                raise TypeError(
+                    "the family must return an eigenproblem, such as LinearEigenproblem(a, b), "
+                    f"not {type(problem).__name__}"
+                )
+        if self.serial and (ranks := problem._function.comm.size) > 1:
             raise ValueError(
                 "with comm, the ranks share out the parameters, so the family must build each "
-                f"problem on MPI.COMM_SELF; this one is on {self.comm.size} ranks"
+                f"problem on MPI.COMM_SELF; this one is on {ranks} ranks"
             )
         if isinstance(problem._function, MatrixFunction):
             self.check_size(parameter, problem._function.size)

@@ -61,14 +61,14 @@ def fit(
         noise: The relative standard deviation of the measured λ, one or one each. Without it,
             they are taken to have the same, of unknown size.
         lowest: Whether they are the lowest eigenvalues, with no gap.
-        **options: As for `solve`.
+        **options: As for `solve`. `max_seconds` limits each solve.
 
     Warns:
         UserWarning: If there are rivals or outliers, if the data do not determine the parameter,
             if it lies on a bound, or if the misfit is large.
         IncompleteWarning: If it did not converge, or part of the bounds could not be searched.
     """
-    outcome = fitted(family, measurements(measured, noise, lowest), start, bounds, options)
+    outcome = fitted(family, lambda: measurements(measured, noise, lowest), start, bounds, options)
     announce(outcome)
     return outcome
 
@@ -96,26 +96,31 @@ def measurements(measured: Any, noise: Any, lowest: Any) -> Measurements:
 
 def fitted(
     family: Callable[[Any], Any],
-    data: Measurements,
+    measure: Callable[[], Measurements],
     start: Any,
     bounds: Any,
     options: dict[str, Any],
 ) -> Fit:
-    """`fit`, without its warnings."""
+    """`fit`, without its warnings. `measure` checks the data, and gives them."""
     checked = Family(family)
-    start = finite_array(start, "start", (0, 1), "a real number or a 1D array")
-    if np.iscomplexobj(start):
-        raise TypeError("start must be real; fit the two parts of a complex number as an array")
-    if start.size > data.numbers.sum():
-        raise ValueError(
-            f"there are more parameters ({start.size}) than measurements ({data.values.size}), "
-            "so they cannot be determined; measure more eigenvalues, or fit fewer parameters"
-        )
-    checked.limits = low, high = _limits(bounds, start)
+    with checked.checking(start) as shared:
+        data = measure()
+        start = finite_array(start, "start", (0, 1), "a real number or a 1D array")
+        if np.iscomplexobj(start):
+            raise TypeError("start must be real; fit the two parts of a complex number as an array")
+        if start.size > data.numbers.sum():
+            raise ValueError(
+                f"there are more parameters ({start.size}) than measurements ({data.values.size}), "
+                "so they cannot be determined; measure more eigenvalues, or fit fewer parameters"
+            )
+        checked.limits = low, high = _limits(bounds, start)
+        solver = Solver(checked, options, "fit")
+        shared += (array.tobytes() for array in (data.values, start, low, high))
+        shared += data.noise is None or data.noise.tobytes(), data.lowest, solver.shared
     low, high, flat = low.ravel(), high.ravel(), start.ravel()
     chart = Chart(low, high, np.where(np.isfinite(high - low), low > 0, flat > 0))
     with (
-        Solver(checked, options, "fit") as solver,
+        solver,
         progress_bar("fitting", None, MPI.COMM_WORLD, options.get("progress")) as bar,
     ):
         _check_singularities(checked, data, start)

@@ -17,8 +17,9 @@ DEEPEST = 20
 HALVINGS, CLOSER = 12, 3.0
 # The extra solves that one step may take, and how many more for each of its curves.
 PATIENCE, PATIENCE_PER_CURVE = 150, 20
-# Where a step is cut. The second serves if the family fails at the first.
-CUTS = (0.5, 0.382)
+# A step is first cut near its middle, at an irrational share of it, since a periodic family may
+# look uncoupled at every simple fraction. The spare serves where the family fails.
+FIRST_CUT, SPARE_CUT = 2**0.5 / 3, 0.382
 
 
 class Follower:
@@ -27,7 +28,6 @@ class Follower:
     def __init__(self, solver: Solver, wanted: Region | Nearest) -> None:
         self._solver, self._wanted = solver, wanted
         self._region = wanted if isinstance(wanted, Region) else None
-        self._speeds: np.ndarray | None = None
         self._widened: tuple[Step, Step] | None = None
         self._doubts: list[str] = []
         self._patience = 0
@@ -50,9 +50,7 @@ class Follower:
 
     def _follow(self, a: Step, b: Step, extents: list[float]) -> list[Link]:
         """`extents` are those of the doubts for which the step was halved so far."""
-        length = float(np.linalg.norm(b.parameter - a.parameter))
-        trend = None if self._speeds is None else a.values + length * np.nan_to_num(self._speeds)
-        match = Match(a, b, self._region, len(extents), trend)
+        match = Match(a, b, self._region, len(extents))
         if match.too_narrow and a.complete and b.complete:
             with suppress(NoProblemError):
                 wide_a, wide_b = self._wider(a), self._wider(b)
@@ -62,7 +60,7 @@ class Follower:
             worst = max(match.doubts, key=lambda doubt: doubt.extent)
             # Halving cannot bring back the values that an incomplete step lacks.
             deepest = DEEPEST if a.complete and b.complete else SURPRISE_DEPTH
-            if len(extents) < deepest and (middle := self._middle(a, b)):
+            if len(extents) < deepest and (middle := self._middle(a, b, len(extents))):
                 extents = [*extents, worst.extent]
                 return self._follow(a, middle, extents) + self._follow(middle, b, extents)
             if len(extents) < HALVINGS or not CLOSER * worst.extent < extents[-HALVINGS]:
@@ -71,13 +69,10 @@ class Follower:
                     f"between {named(a.parameter)} and {named(b.parameter)}, the curves near "
                     f"λ = {value:.6g} may be mismatched or cut"
                 )
-        if length:
-            moves = np.append(b.values, np.nan)[match.link.partners] - a.values
-            self._speeds = moves / length
-        return [self._passed(match.link)]
+        return [match.link]
 
-    def _middle(self, a: Step, b: Step) -> Step | None:
-        for cut in CUTS:
+    def _middle(self, a: Step, b: Step, depth: int) -> Step | None:
+        for cut in (0.5 if depth else FIRST_CUT, SPARE_CUT):
             parameter = a.parameter + cut * (b.parameter - a.parameter)
             ends = (np.array_equal(parameter, end.parameter) for end in (a, b))
             if self._patience <= 0 or any(ends):
@@ -96,12 +91,4 @@ class Follower:
 
     def _restated(self, a: Step, b: Step) -> Link:
         """Between two solves at one parameter."""
-        return self._passed(Match(a, b, None, DEEPEST, None).link)
-
-    def _passed(self, link: Link) -> Link:
-        """Hand the speeds on to the link's far end."""
-        if self._speeds is not None:
-            speeds = np.full(link.size + 1, np.nan, complex)
-            speeds[link.partners] = self._speeds
-            self._speeds = speeds[:-1]
-        return link
+        return Match(a, b, None, DEEPEST).link

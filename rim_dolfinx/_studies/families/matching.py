@@ -23,7 +23,7 @@ TOUCHING = 1e-8
 # A mesh turns a crossing into a near miss as wide as its error. So a miss counts as a crossing if
 # it is narrower than the first share of the modulus and the second of what a step changes the gap.
 MESH_ERROR, UNSEEN = 1e-3, 0.1
-# A surprise that is no more than that is checked by halving a step so many times.
+# A doubt that halving may never settle is checked by halving a step so many times.
 SURPRISE_DEPTH = 2
 
 
@@ -95,9 +95,7 @@ class Match:
         too_narrow: Whether a count cuts off curves, so that more values would tell what they do.
     """
 
-    def __init__(
-        self, a: Step, b: Step, region: Region | None, depth: int, trend: np.ndarray | None
-    ) -> None:
+    def __init__(self, a: Step, b: Step, region: Region | None, depth: int) -> None:
         """Compare them.
 
         Args:
@@ -105,7 +103,6 @@ class Match:
             b: The second.
             region: That which is wanted; None for a count.
             depth: How many times a step of the sweep was halved to get these.
-            trend: Where the values of `a` would be at `b` if they kept their speed, if known.
         """
         self._a, self._b, self._depth = a, b, depth
         self._weights, self._transport = overlaps(a, b)
@@ -132,9 +129,7 @@ class Match:
             self.doubts += [Doubt(value, np.inf) for value in lost]
             uneven = any(len(before) != len(after) for before, after in related)
             self.too_narrow = (uneven or bool(lost)) and not a.wide
-        self._check_passing(
-            np.append(start, origins), np.append(end, b.values[entering]), entering, trend
-        )
+        self._check_passing(np.append(start, origins), np.append(end, b.values[entering]), entering)
 
     def _related(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """The groups of values, in each step, that weights connect."""
@@ -235,9 +230,7 @@ class Match:
                 Doubt(z, 0) for z in found[was_there & coupled[:, entering].any(axis=0)]
             ]
 
-    def _check_passing(
-        self, start: np.ndarray, end: np.ndarray, entering: np.ndarray, trend: np.ndarray | None
-    ) -> None:
+    def _check_passing(self, start: np.ndarray, end: np.ndarray, entering: np.ndarray) -> None:
         """Two curves that seem to pass each other may have turned back instead."""
         a, b, extra = self._a, self._b, np.full(entering.size, -1)
         before = np.append(np.arange(a.values.size), extra)
@@ -266,14 +259,11 @@ class Match:
         if a.real and b.real:
             # Real curves that attract each other merge, so either way on is right.
             doubtful &= (weight.real > 0) | (np.abs(first.imag) + np.abs(last.imag) > noise)
-        if self._depth < SURPRISE_DEPTH:
-            # Eigenvectors that turn by a right angle look as if their curves had crossed.
-            surprise = np.ones(len(s), dtype=bool)
-            if trend is not None:
-                expected = np.append(trend, np.full(entering.size, np.nan))
-                surprise = np.abs(expected[s] - expected[t] - last) > 0.75 * change
+        if not self._depth:
+            # Eigenvectors that turn by a right angle look as if their curves had crossed, and
+            # nothing at the two ends can tell. A solve between them shows their coupling.
             apart = np.minimum(np.abs(first), np.abs(last)) > noise
-            doubtful |= surprise & apart & (miss < change / 4) & (after[s] >= 0) & (after[t] >= 0)
+            doubtful |= apart & (miss < change / 4) & (after[s] >= 0) & (after[t] >= 0)
         self.doubts += list(map(Doubt, start[s][doubtful], change[doubtful]))
 
     def _unseen(self, modulus: np.ndarray | float, change: np.ndarray | float) -> np.ndarray:

@@ -35,25 +35,29 @@ def derivatives(family: Callable[[Any], Any], parameter: Any, result: Result) ->
         multiple eigenvalue has the slopes of its branches, and a Jordan block has NaN.
 
     Warns:
-        UserWarning: If there is no derivative, or it may be off by more than 10⁻⁶.
+        UserWarning: If there is no derivative or no gradient, or it may be off by more than 10⁻⁶.
     """
     checked = Family(family)
-    parameter = finite_array(parameter, "parameter", (0, 1), "a number or a 1D array")
-    if not isinstance(result, Result):
-        raise TypeError(f"result must be what solve or nearest gave, not {type(result).__name__}")
-    values = result.eigenvalues
+    with checked.checking(parameter) as shared:
+        parameter = finite_array(parameter, "parameter", (0, 1), "a number or a 1D array")
+        if not isinstance(result, Result):
+            raise TypeError(
+                f"result must be what solve or nearest gave, not {type(result).__name__}"
+            )
+        values = result.eigenvalues
+        if len(result.left_eigenvectors) != len(values):
+            raise ValueError(
+                "the result has no left eigenvectors; get it from solve or nearest with left=True, "
+                "and leave vectors=True"
+            )
+        shared += parameter.tolist(), values.tobytes()
+    problem = checked.required(parameter)
     if not values.size:
         return np.zeros((0, *parameter.shape), complex)
-    if len(result.left_eigenvectors) != len(values):
-        raise ValueError(
-            "the result has no left eigenvectors; get it from solve or nearest with left=True, "
-            "and leave vectors=True"
-        )
-    problem = checked.required(parameter)
-    with arguments.checking(problem, parameter.tolist()):
+    with arguments.checking(problem):
         step = Step.of(parameter, problem, result)
     try:
-        slopes, errors = Perturbation(checked, step).slopes()
+        slopes, errors, tangled = Perturbation(checked, step).slopes()
     finally:
         # A family may move a mesh, which the result's Functions still live on.
         checked.required(parameter)
@@ -62,6 +66,12 @@ def derivatives(family: Callable[[Any], Any], parameter: Any, result: Result) ->
         warn(
             f"λ = {values[step.defective][0]:.8g} belongs to a Jordan block, so it has no "
             f"derivative; NaN is given for {step.defective.sum()} of the eigenvalues"
+        )
+    if tangled.any():
+        warn(
+            f"the parameters split the multiple eigenvalue λ = {values[tangled][0]:.8g} in "
+            "different ways, so it has no gradient; each column holds the slopes along that "
+            "parameter alone. For another direction, make a family of one parameter along it"
         )
     errors[step.defective] = 0
     if not errors.max() <= PROMISED:
@@ -86,8 +96,8 @@ class Perturbation:
         self._clusters = [np.flatnonzero(step.values == value) for value in np.unique(step.values)]
         self._center = self._blocks(step.problem)
 
-    def slopes(self) -> tuple[np.ndarray, np.ndarray]:
-        """dλ/dp and its relative error, with a column for each entry of the parameter."""
+    def slopes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """dλ/dp and its relative error, in a column for each entry; and which have no gradient."""
         step = self.step
         sizes = step.products.sizes(step.values, step.left, step.right)
         self._check_origin(sizes.sum(axis=0))
@@ -101,17 +111,20 @@ class Perturbation:
             )
             for k, entry in enumerate(step.parameter.ravel())
         ]
+        entries, relative, scales = map(np.array, zip(*found, strict=True))
         errors = np.zeros((len(step.values), len(found)))
-        np.maximum.at(errors, owners, np.transpose([error for _, error in found]))
-        slopes = self._branches(np.array([slope for slope, _ in found]))
-        return slopes, np.where(np.isnan(slopes), np.inf, errors)
+        np.maximum.at(errors, owners, relative.T)
+        slopes, tangled = self._branches(entries, scales * np.clip(relative, PROMISED, 1))
+        return slopes, np.where(np.isnan(slopes), np.inf, errors), tangled
 
     def rough_slopes(self, offsets: np.ndarray) -> np.ndarray:
         """From one forward difference for each entry, with steps that are known to suit."""
         changes = [
             (self._moved(k, h) - self._center).sum(axis=0) / h for k, h in enumerate(offsets)
         ]
-        return self._branches(np.array(changes))
+        entries = np.array(changes)
+        steepest = np.abs(entries).max(axis=1, keepdims=True)
+        return self._branches(entries, np.broadcast_to(PROMISED * steepest, entries.shape))[0]
 
     def _moved(self, entry: int, offset: float) -> np.ndarray:
         parameter = np.array(self.step.parameter)
@@ -144,12 +157,14 @@ class Perturbation:
             if not self.step.defective[copies].any()
         ]
 
-    def _branches(self, entries: np.ndarray) -> np.ndarray:
+    def _branches(self, entries: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The slopes and which rows are no gradients, from the blocks' derivatives and errors."""
         slopes = np.full((len(self.step.values), len(entries)), np.nan, complex)
-        for copies, blocks in self._split(entries):
+        tangled = np.zeros(len(slopes), dtype=bool)
+        for (copies, blocks), (_, noise) in zip(*map(self._split, (entries, errors)), strict=True):
             if np.isfinite(blocks).all():
-                slopes[copies] = _branch_slopes(blocks)
-        return slopes
+                slopes[copies], tangled[copies] = _branch_slopes(blocks, noise.sum(axis=(1, 2)))
+        return slopes, tangled
 
     def _check_origin(self, sizes: np.ndarray) -> None:
         step = self.step
@@ -162,15 +177,21 @@ class Perturbation:
                 )
 
 
-def _branch_slopes(blocks: np.ndarray) -> np.ndarray:
-    """The eigenvalues of each block, in columns. Where blocks commute, a row is one branch."""
+def _branch_slopes(blocks: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The eigenvalues of each block, in columns, and whether the rows fail to be gradients.
+
+    The eigenvectors of a general combination of the blocks give the gradients of its eigenvalues.
+    If the branches are differentiable, these are the same along the axes.
+    """
     if blocks.shape[1] == 1:
-        return blocks[:, 0].T
-    norms = np.linalg.norm(blocks, axis=(1, 2))
-    weights = np.sqrt(np.pi + np.arange(len(blocks))) / np.where(norms > 0, norms, 1)
+        return blocks[:, 0].T, False
+    # A block that is only rounding must not choose the eigenvectors.
+    sizes = np.maximum(np.linalg.norm(blocks, axis=(1, 2)), errors / PROMISED)
+    weights = np.sqrt(np.pi + np.arange(len(blocks))) / np.where(sizes > 0, sizes, 1)
     basis = np.linalg.eig(np.tensordot(weights, blocks, 1))[1]
-    columns = []
-    for block in blocks:
+    columns, tangled = [], False
+    for block, error in zip(blocks, errors, strict=True):
         slopes, guesses = np.linalg.eigvals(block), np.diag(np.linalg.pinv(basis) @ block @ basis)
         columns.append(slopes[linear_sum_assignment(np.abs(guesses[:, None] - slopes) ** 2)[1]])
-    return np.transpose(columns)[np.argsort(columns[0])]
+        tangled |= len(blocks) > 1 and bool(np.abs(columns[-1] - guesses).max() > error)
+    return np.transpose(columns)[np.argsort(columns[0])], tangled

@@ -1,14 +1,18 @@
 """Solving a family's problems one after another."""
 
+import sys
 import time
 import warnings
 from dataclasses import replace
 from typing import Any, Self
 
+from mpi4py import MPI
+
 import numpy as np
 
 from rim_dolfinx._backends.cache import AnalysisCache
 from rim_dolfinx._methods.requests import Nearest as Nearest
+from rim_dolfinx._parallel.collective import OUT_OF_TIME
 from rim_dolfinx._problems.base import Eigenproblem
 from rim_dolfinx._regions import Region
 from rim_dolfinx._search import IncompleteWarning, Result
@@ -24,13 +28,23 @@ ROOM = 1.1
 
 
 class Solver:
-    """Solves for right and left eigenvectors, and leaves them as columns of unknowns."""
+    """Solves for right and left eigenvectors, and leaves them as columns of unknowns.
 
-    def __init__(self, family: Family, options: dict[str, Any], caller: str) -> None:
+    Attributes:
+        shared: The options that must be the same on every rank.
+    """
+
+    def __init__(
+        self, family: Family, options: dict[str, Any], caller: str, one_deadline: bool = False
+    ) -> None:
+        """With `one_deadline`, `max_seconds` is for all the solves together."""
         self.family = family
         fixed = {"vectors": True, "left": True, "progress": False}
         self._options = with_defaults(options, caller) | fixed
+        self.shared = [value for name, value in self._options.items() if "petsc" not in name]
         self._reach, self._cache = 0.0, AnalysisCache(keeps_ksp=True)
+        self._began = time.perf_counter() if one_deadline else None
+        self._out_of_time = False
 
     def __enter__(self) -> Self:
         return self
@@ -44,9 +58,15 @@ class Solver:
         Raises:
             NoProblemError: If the problem there cannot be posed or solved.
         """
+        if self._out_of_time:
+            raise NoProblemError(TimeoutError(OUT_OF_TIME))
         problem = self.family(parameter)
         bare, started = _Bare(problem), time.perf_counter()
         job = checked_job(bare, self._options, self._cache)
+        if job.max_seconds and self._began is not None:
+            remaining = self._began + job.max_seconds - started
+            self._out_of_time = problem._function.comm.allreduce(remaining <= 0, op=MPI.LOR)
+            job = replace(job, max_seconds=max(remaining, sys.float_info.min))
         request = wanted
         if isinstance(wanted, Nearest):
             most = min(problem._function.most_eigenvalues, job.max_eigenvalues)

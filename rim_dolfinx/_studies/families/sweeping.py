@@ -12,7 +12,6 @@ from mpi4py import MPI
 
 import numpy as np
 
-from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._problems.notices import each_warning_once
 from rim_dolfinx._regions import Rectangle, Region
 from rim_dolfinx._regions.shapes import finite_number
@@ -85,31 +84,31 @@ def sweep(
         wanted: A region, or how many eigenvalues nearest the option `target`.
         comm: Ranks that share out the parameters. The family then builds each problem on
             `MPI.COMM_SELF`, and every rank gets the whole answer.
-        **options: As for `solve` or `nearest`, but `vectors` is false by default.
+        **options: As for `solve` or `nearest`, but `vectors` is false by default, and
+            `max_seconds` limits the whole sweep.
 
     Warns:
         IncompleteWarning: With the place, if a step is incomplete or a match stays in doubt.
     """
     if comm is not None and not isinstance(comm, MPI.Intracomm):
         raise TypeError(f"comm must be an MPI communicator, not {type(comm).__name__}")
-    ranks = comm or MPI.COMM_SELF
-    with on_every_rank(ranks):
-        checked = Family(family, serial=ranks.size > 1)
+    ranks, checked = comm or MPI.COMM_SELF, Family(family)
+    with checked.checking(_first(parameters), comm) as shared:
         path = finite_array(parameters, "parameters", (1, 2), "a list of numbers or of 1D arrays")
         goal = _goal(wanted, options)
         checked.request = goal if isinstance(goal, Region) else _point(goal.target)
-        solver = Solver(checked, options, "sweep")
-    if len(set(ranks.allgather((path.tobytes(), repr(goal))))) > 1:
-        raise ValueError("the ranks were given different arguments; pass the same on every rank")
+        solver = Solver(checked, options, "sweep", one_deadline=True)
+        keep, left = bool(options.get("vectors")), bool(options.get("left"))
+        shared += path.tobytes(), goal, keep, left, solver.shared
 
-    keep = bool(options.get("vectors"))
     with solver, each_warning_once():
         walk = Walk(solver, goal, path, keep)
         rows = walk.run(ranks, options.get("progress"))
         branches = _branches(rows, path, Follower(solver, goal))
     checked.request = None
+    by_mass = options.get("normalization") == "mass"
     results = tuple(
-        _finished(row.result, checked, parameter, keep, bool(options.get("left")))
+        _finished(row.result, checked, parameter, keep, left, by_mass)
         for row, parameter in zip(rows, path, strict=True)
     )
     troubles = tuple(trouble for row in rows for trouble in row.troubles)
@@ -120,6 +119,14 @@ def sweep(
         warnings.warn(message, IncompleteWarning, skip_file_prefixes=PACKAGE)
     branches.flags.writeable = False
     return Sweep(np.array(parameters), branches, results, troubles)
+
+
+def _first(parameters: Any) -> Any:
+    """Of parameters that are not checked yet; NaN if there is none."""
+    try:
+        return parameters[0]
+    except (LookupError, TypeError):
+        return np.nan
 
 
 def _goal(wanted: Any, options: dict[str, Any]) -> Region | Nearest:
@@ -154,7 +161,7 @@ def _branches(rows: list[Row], path: np.ndarray, follower: Follower) -> np.ndarr
 
 
 def _finished(
-    result: Result, family: Family, parameter: np.ndarray, vectors: bool, left: bool
+    result: Result, family: Family, parameter: np.ndarray, vectors: bool, left: bool, by_mass: bool
 ) -> Result:
     """With what the user asked for. Only a problem can turn columns into its eigenvectors."""
     if not left:
@@ -162,6 +169,6 @@ def _finished(
     if not (vectors and result.eigenvalues.size):
         return result
     right, lefts = family.required(parameter)._eigenvectors(
-        list(result.eigenvectors), list(result.left_eigenvectors)
+        list(result.eigenvectors), list(result.left_eigenvectors), by_mass
     )
     return replace(result, eigenvectors=tuple(right), left_eigenvectors=tuple(lefts))
