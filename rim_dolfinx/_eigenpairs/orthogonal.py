@@ -72,11 +72,11 @@ def scale_to_unit_mass(
 
 
 def _skewed(operator: Operator, found: list[Eigenvalue]) -> list[int]:
-    """Which of them, by the cosines with two random sums of all: the Gram matrix costs far more."""
+    """Which of them, by the cosines with three random sums of all: the Gram matrix costs far more."""
     total, batches = operator.rows.sum, range(0, len(found), BATCH)
     owners = np.repeat(np.arange(len(found)), [one.copies for one in found])
-    weights = np.random.default_rng(0).standard_normal((len(owners), 2))
-    sums, masses = np.zeros((operator.rows.local, 2)), np.zeros(len(owners))
+    weights = np.random.default_rng(0).choice([-2, -1.3, -1, 1, 1.3, 2], (len(owners), 3))
+    sums, masses = np.zeros((operator.rows.local, 3)), np.zeros(len(owners))
     for first in batches:
         x, own = _joined(operator, found[first : first + BATCH]), owners // BATCH == first // BATCH
         masses[own] = total(np.einsum("ij,ij->j", x.conj(), operator.term(1, x)).real)

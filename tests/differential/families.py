@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tests.differential import assembled, equations, spectra
+from tests.differential import assembled, equations, poles, spectra
 from tests.differential.case import Case
 from tests.differential.outlines import Outline, random_outline
 
@@ -405,6 +405,7 @@ FAMILIES = {
         polynomial,
         nonlinear,
         awkward_functions,
+        poles.poles_inside,
         definite,
         many_modes,
         sixfold,

@@ -98,7 +98,9 @@ def _real_section(slicer: Slicer, region: Region) -> list[Slice]:
         half = math.sqrt(max(region.radius**2 - region.center.imag**2, 0))
         left, right = region.center.real - half, region.center.real + half
     # Far enough out for values on the edge, and for those that rounding has moved from zero.
-    low, high = (max(CLEARANCE * abs(end), _zero_scatter(slicer)) for end in (left, right))
+    low, high = (
+        max(CLEARANCE * (abs(end) or right - left), _zero_scatter(slicer)) for end in (left, right)
+    )
     if not box.bottom - max(low, high) <= 0 <= box.top + max(low, high):
         return []
     whole = Slice(inertia.count(left - low, -low), inertia.count(right + high, high))
