@@ -107,12 +107,17 @@ class Candidate:
         return self.spread + self.error / (1 if self.flaw is Flaw.NOISY else WEIGHT_THRESHOLD)
 
     @property
+    def is_blur(self) -> bool:
+        """Whether these are many points of the pseudospectrum, and not worth refining."""
+        return self.flaw is Flaw.NOISY and self.members.size > MOST_IN_A_BLUR
+
+    @property
     def is_zero(self) -> bool:
         return all(one.zero for one in self.found) if self.found else abs(self.value) <= self.reach
 
     @property
     def complaint(self) -> str:
-        value = 0 if self.is_zero else self.value if self.value.imag else self.value.real
+        value = 0 if self.is_zero and not self.is_blur else self.value if self.value.imag else self.value.real
         error = max((one.bound for one in self.found or []), default=self.error)
         assert self.flaw is not None
         return self.flaw.value.format(copies=self.copies, value=value, error=error)
@@ -157,13 +162,21 @@ class Candidates:
         """Those with a flaw, as far as is known yet, that may belong to the patch."""
         return [one for one in self.all if one.flaw and patch.distance(one.value) <= one.reach]
 
+    def is_blurred(self, patch: Patch) -> bool:
+        """Whether the pseudospectrum at the level of rounding spreads into the patch."""
+        return any(
+            one.is_blur and np.any(patch.distance(self.model.values[one.members]) == 0)
+            for one in self.all
+        )
+
     def harvest(self, patch: Patch, flawed_too: bool = False) -> list[Eigenvalue]:
         """Refine the eigenvalues in and beside the patch, which may show more flaws."""
         while True:
             wanted = [
                 one
                 for one in self.all
-                if (flawed_too or self.deflated[one.members[0]]) and self._is_beside(one, patch)
+                if (self.deflated[one.members[0]] or (flawed_too and not one.is_blur))
+                and self._is_beside(one, patch)
             ]
             self.refine(wanted)
             wanted += self._zeros(patch, wanted)

@@ -6,13 +6,15 @@ The examiner has by then tried other shifts or contours, with refined solves. In
 2. Isolate each flawed cluster in a small box, and settle the rest with the evidence in hand.
 3. Halve the box. If halving brings no rational fit, hand it to the contour path.
 4. Give it up once the trouble has survived `MOST_FAILURES` halvings, or at once if widespread.
+
+A blur, which is a stretch of pseudospectrum, is no better in any smaller box: it is split off once.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -48,20 +50,44 @@ class Evidence(Protocol):
         """Whether the candidates are all the eigenvalues in the patch."""
 
 
+@dataclass
+class Setbacks:
+    """What one call has given up, in all the regions that it has searched.
+
+    Attributes:
+        count: The boxes that were split in vain.
+        blurred: Whether one of them held a blur.
+    """
+
+    count: int = 0
+    blurred: bool = False
+
+    def note(self, verdicts: list[Verdict]) -> None:
+        in_vain = [v for v in verdicts if v.kind == "unresolved" and v.task.failures]
+        self.count += len(in_vain)
+        self.blurred |= any(verdict.blurred for verdict in in_vain)
+
+    @property
+    def widespread(self) -> bool:
+        return self.blurred or self.count >= WIDESPREAD
+
+
 class Recovering:
     """An examiner under steps 3 and 4, with the one to which it hands boxes that have no fit."""
 
-    def __init__(self, examiner: Examiner, contour: Examiner | None = None) -> None:
+    def __init__(
+        self, setbacks: Setbacks, examiner: Examiner, contour: Examiner | None = None
+    ) -> None:
         self._examiner, self._contour, self.batch = examiner, contour or examiner, examiner.batch
-        self._failures = 0
+        self._setbacks = setbacks
 
     def examine(self, tasks: list[Task]) -> list[Verdict]:
-        if self._failures >= WIDESPREAD:
+        if self._setbacks.widespread:
             tasks = [replace(task, failures=MOST_FAILURES) for task in tasks]
         verdicts = self._examiner.examine([t for t in tasks if t.unfitted < MOST_FAILURES])
         if unfitted := [task for task in tasks if task.unfitted >= MOST_FAILURES]:
             verdicts += self._contour.examine(unfitted)
-        self._failures += sum(v.kind == "unresolved" and v.task.failures > 0 for v in verdicts)
+        self._setbacks.note(verdicts)
         return verdicts
 
 
@@ -109,6 +135,8 @@ def split_or_give_up(
     """Split a box into these, or give it up with what it yielded."""
     failures = task.failures + (0 if curable else max(1, len(boxes) // 2))
     box = task.box
+    if evidence and evidence.candidates.is_blurred(search.domain.patch(box)):
+        failures = max(task.failures + 1, MOST_FAILURES)
     least = max(
         SMALLEST_BOX * abs(box.center), np.finfo(float).tiny ** 0.25 * search.domain.start.size
     )
@@ -122,10 +150,12 @@ def split_or_give_up(
 
 
 def given_up(search: Search, task: Task, reason: str, evidence: Evidence | None) -> Verdict:
-    """An unresolved box, with every value that was seen in it."""
-    patch = search.domain.patch(task.box)
-    found = evidence.candidates.harvest(patch, flawed_too=True) if evidence else []
-    return Verdict(task, "unresolved", reason, found)
+    """An unresolved box, with every value that was seen in it, outside a blur."""
+    if evidence is None:
+        return Verdict(task, "unresolved", reason)
+    candidates, patch = evidence.candidates, search.domain.patch(task.box)
+    found = candidates.harvest(patch, flawed_too=True)
+    return Verdict(task, "unresolved", reason, found, blurred=candidates.is_blurred(patch))
 
 
 def isolate(search: Search, task: Task, evidence: Evidence) -> list[Verdict] | None:

@@ -14,7 +14,7 @@ from rim_dolfinx._methods.recursion.contour.sampled import SampledExaminer
 from rim_dolfinx._methods.recursion.domain import Domain
 from rim_dolfinx._methods.recursion.krylov.examiner import ISOLATED_BLOCKS, KrylovExaminer
 from rim_dolfinx._methods.recursion.merging import merge
-from rim_dolfinx._methods.recursion.recovery import Recovering
+from rim_dolfinx._methods.recursion.recovery import Recovering, Setbacks
 from rim_dolfinx._methods.recursion.recursion import recurse
 from rim_dolfinx._methods.recursion.verdict import Examiner, Search, Task, Verdict
 from rim_dolfinx._methods.requests import ExaminedBox, Findings
@@ -30,13 +30,15 @@ MOST_BOXES = 100_000
 EIGENVALUES_FOR_A_GROUP = 50
 
 
-def search_region(job: Job, region: Region) -> Findings:
+def search_region(job: Job, region: Region, setbacks: Setbacks | None = None) -> Findings:
     """The eigenvalues from left to right, and the verdict on every box."""
+    setbacks = setbacks or Setbacks()
     if isinstance(job.function, SampledFunction):
         with job.sampling(job.function, region) as sampled:
             blocks = 2 * hankel_depth(sampled.rows.size) + 1
             search = Search.of(job, Domain.of(sampled, region), sampled.rows, blocks)
-            verdicts = _until_excess(job, search, Recovering(SampledExaminer(search, sampled)), 1)
+            examiner = Recovering(setbacks, SampledExaminer(search, sampled))
+            verdicts = _until_excess(job, search, examiner, 1)
         return findings(job, search.domain, verdicts, hermitian=False)
 
     operator = job.operator(region)
@@ -46,7 +48,7 @@ def search_region(job: Job, region: Region) -> Findings:
         blocks = 2 * hankel_depth(operator.rows.size) + 1
         search = Search.of(job, domain, solvers.own.rows, blocks, solvers)
         examiner = AssembledExaminer(search, solvers, *solvers.take(1))
-        return _until_excess(job, search, Recovering(examiner), 1)
+        return _until_excess(job, search, Recovering(setbacks, examiner), 1)
 
     def by_krylov_spaces(solvers: Solvers) -> list[Verdict]:
         search = Search.of(job, domain, solvers.own.rows, ISOLATED_BLOCKS, solvers)
@@ -54,9 +56,8 @@ def search_region(job: Job, region: Region) -> Findings:
         contour = AssembledExaminer(search, solvers, solver) if job.method == "auto" else None
         shares = solvers.groups.count if job.groups else min(solvers.groups.count, busy)
         shares = shares if operator.rows.size >= SMALL_PROBLEM else 1
-        return _until_excess(
-            job, search, Recovering(KrylovExaminer(search, solvers, solver), contour), shares
-        )
+        examiner = Recovering(setbacks, KrylovExaminer(search, solvers, solver), contour)
+        return _until_excess(job, search, examiner, shares)
 
     if job.method == "contour":
         verdicts = job.in_groups(operator, NODES // 2 + 1, by_contours, NODES)

@@ -71,6 +71,7 @@ class Verdict:
         found: Eigenvalues in the box and in its margin; of a split box, only to fall back on.
         children: The boxes still to be examined in its place.
         stopped: Whether the search ended before it came to this box.
+        blurred: Whether it was given up for a stretch of pseudospectrum.
     """
 
     task: Task
@@ -80,6 +81,7 @@ class Verdict:
     children: list[Task] = field(default_factory=list)
     indicator: float | None = None
     stopped: bool = False
+    blurred: bool = False
 
     @classmethod
     def settled(cls, task: Task, found: list[Eigenvalue]) -> Verdict:

@@ -66,9 +66,9 @@ class ShiftInvert:
         outputs = self.form.resolved(t)[:, self.terms] / self.amplitudes[:, None]
         return np.asarray(np.linalg.norm(outputs, axis=(1, 2)))
 
-    def sharpen(self) -> bool:
-        """Refine all further solves in more precision, if that would lessen the noise."""
-        if self.solver.depth == DEEPEST or self.noise <= max(ROUNDING, self.misfit / self.reach):
+    def sharpen(self, floor: float = ROUNDING) -> bool:
+        """Refine all further solves in more precision, if their noise is above this floor."""
+        if self.solver.depth == DEEPEST or self.noise <= max(floor, self.misfit / self.reach):
             return False
         self.solver.depth += 1
         self.noise = 0.0

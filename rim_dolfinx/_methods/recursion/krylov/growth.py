@@ -22,6 +22,7 @@ from rim_dolfinx._methods.recursion.recovery import (
 from rim_dolfinx._methods.recursion.verdict import Search, Task
 from rim_dolfinx._parallel.collective import out_of_time
 from rim_dolfinx._regions import Patch
+from rim_dolfinx._shifted.solver import STABLE
 
 # Probes: enough to count a triple eigenvalue. Wider blocks solve faster per column but need more.
 WIDTH = 6
@@ -104,6 +105,12 @@ def grow(
             ):
                 continue
             break
+        if candidates.is_blurred(patch):
+            # More steps only add to a blur. Refinement helps only if the solves have caused it.
+            if not operator.sharpen(STABLE):
+                break
+            space = None
+            continue
         if found is not None or certificate.is_stalled(patch):
             if tol and certificate.covers(patch):
                 # A little further, and then as far as rounding allows.

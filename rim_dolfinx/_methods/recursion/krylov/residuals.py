@@ -77,8 +77,12 @@ class SchurForm:
         return cls(triangle[locked:, locked:], remainder @ rest, rest.conj().T @ start)
 
     def at(self, t: np.ndarray, mixing: np.ndarray) -> Solutions:
-        identity, weights = np.eye(len(self.triangle)), self.weights @ mixing
-        y = np.array([s**2 * solve_triangular(identity - s * self.triangle, weights) for s in t])
+        weights, shifted = self.weights @ mixing, np.asfortranarray(-self.triangle)
+        y = np.zeros((len(t), *weights.shape), complex)
+        # As t (I/t − H)⁻¹ S, only the diagonal changes from point to point.
+        for i in np.flatnonzero(t):
+            np.fill_diagonal(shifted, 1 / t[i] - self.triangle.diagonal())
+            y[i] = t[i] * solve_triangular(shifted, weights, check_finite=False)
         return Solutions(
             (self.residuals @ y).reshape(len(t), len(self.residuals) * mixing.shape[1]),
             np.linalg.norm(y[:, :, -1], axis=1),

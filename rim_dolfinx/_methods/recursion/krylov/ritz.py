@@ -24,6 +24,7 @@ class RitzPairs:
         weights: The cᵢ, a row each.
         rounding: The error that Gram-Schmidt and the small eigensolver leave in H.
         excess: How many times too large each residual is; at most one if it has converged.
+        infinite: Which cannot be told from infinity.
         kernel: Which are copies of a skipped zero.
         spurious: Which are unconverged, and have too little weight to come from the probes.
     """
@@ -37,6 +38,7 @@ class RitzPairs:
         least = EPSILON * (self.rounding or EPSILON / operator.reach)
         self.theta = theta = np.where(small.values == 0, least, small.values)
         self.values, sizes = self.center + 1 / theta, np.abs(theta)
+        self.infinite = sizes <= SAFETY * self.rounding
         self.remainder, self.unreached = space.remainders()
         self.residuals = self.remainder @ small.vectors
         self.weights = small.coordinates(space.start[: space.size])
