@@ -3,11 +3,12 @@
 import math
 from dataclasses import replace
 
-from rim_dolfinx._eigenpairs.standard import Eigenvalue
+from rim_dolfinx._eigenpairs.standard import GOOD, Eigenvalue
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.recursion.domain import Domain
 from rim_dolfinx._methods.recursion.krylov.examiner import ISOLATED_BLOCKS
 from rim_dolfinx._methods.recursion.krylov.nearest import NearestSpace
+from rim_dolfinx._methods.recursion.recovery import Setbacks
 from rim_dolfinx._methods.recursion.region import findings, search_region
 from rim_dolfinx._methods.recursion.verdict import Search, Verdict, shared
 from rim_dolfinx._methods.requests import ExaminedBox, Findings, Nearest
@@ -28,9 +29,10 @@ def search_nearest(job: Job, wanted: Nearest) -> Findings:
     radius, farthest, first = _first_disc(job, wanted)
     settled, troubled, retries = 0.0, math.inf, 0
     earlier: list[Eigenvalue] = []
+    setbacks = Setbacks()
     while True:
         disc, final = Disc(target, radius), first is not None
-        last, first = first or search_region(job, disc), None
+        last, first = first or search_region(job, disc, setbacks), None
         (found, cut), boxes = wanted.chosen(last.found, job.standard.tol), last.boxes
         unresolved, cut = last.unresolved, cut + abs(target)
         clear = min([radius, *(float(Box(*b.re, *b.im).distance(target)) for b in unresolved)])
@@ -40,6 +42,9 @@ def search_nearest(job: Job, wanted: Nearest) -> Findings:
             # Trouble at the target itself is unlikely to leave a smaller disc.
             if out_of_time(job.function.comm):
                 return Findings(disc, max(found, earlier, key=len), boxes)
+            # Beside a blur, a smaller disc can at best confirm the values that were seen.
+            good = sum(one.copies for one in last.found if one.good)
+            final |= setbacks.blurred and good < count
             if final or (retries := retries + (1 if clear else 2)) > RETRIES:
                 return Findings(disc, found, boxes)
             troubled, settled = radius, max(settled, clear)
@@ -47,6 +52,8 @@ def search_nearest(job: Job, wanted: Nearest) -> Findings:
         elif radius < farthest:
             have, settled = sum(one.copies for one in found), radius
             growth = min(max(LEAST_GROWTH * count / max(have, 1e-9), LEAST_GROWTH), MOST_GROWTH)
+            if have == sum(one.copies for one in earlier):
+                growth = MOST_GROWTH  # the spectrum has a gap here, or has ended
             retries += troubled < math.inf
             radius = min(growth * radius, math.sqrt(radius * troubled))
             radius = troubled if retries > RETRIES else max(radius, cut if cut < troubled else 0)
@@ -90,4 +97,8 @@ def _first_disc(job: Job, wanted: Nearest) -> tuple[float, float, Findings | Non
     if not verdicts:
         return min(radius, farthest), farthest, None
     domain = Domain.of(operator, Disc(target, radius))
-    return radius, farthest, findings(job, domain, verdicts, operator.hermitian)
+    first = findings(job, domain, verdicts, operator.hermitian)
+    # One space settles a disc so far beyond its values only if it has run out of them.
+    if polynomial and radius * GOOD > max(top, abs(target)):
+        farthest = radius if sum(one.copies for one in first.found) < wanted.count else farthest
+    return radius, farthest, first

@@ -96,6 +96,8 @@ class KrylovExaminer:
                 refuse_graded_problem(solver, shift, box.size)
             if attempt == ATTEMPTS - 1 and not seen:
                 refuse_singular_problem(self._search.domain, solver)
+            if attempt and outcome and outcome.certificate.candidates.is_blurred(outcome.patch):
+                break
             if last or (
                 outcome and task.failures >= recovery.MOST_FAILURES and not outcome.misplaced
             ):

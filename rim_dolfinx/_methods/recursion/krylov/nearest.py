@@ -12,6 +12,7 @@ from rim_dolfinx._methods.recursion import recovery
 from rim_dolfinx._methods.recursion.domain import MARGIN, Domain
 from rim_dolfinx._methods.recursion.holomorphy import singular_term_on_circle
 from rim_dolfinx._methods.recursion.krylov.arnoldi import KrylovSpace, ShiftInvert
+from rim_dolfinx._methods.recursion.krylov.certificate import Certificate
 from rim_dolfinx._methods.recursion.krylov.growth import WIDTH, Outcome, grow, saturated
 from rim_dolfinx._methods.recursion.krylov.linearisation import Linearisation
 from rim_dolfinx._methods.recursion.krylov.ritz import RitzPairs
@@ -24,11 +25,12 @@ from rim_dolfinx._parallel.collective import OutOfTimeError
 from rim_dolfinx._regions import Disc, Patch
 from rim_dolfinx._regions.quadrature import roots_of_minus_one
 from rim_dolfinx._regions.shapes import LARGEST_COORDINATE
-from rim_dolfinx._shifted.matrix_function import EPSILON
+from rim_dolfinx._shifted.matrix_function import EPSILON, FINITE_RANGE
 from rim_dolfinx._shifted.solver import ShiftedSolver
 
 # A skipped kernel this many times nearer the shift than the wanted values keeps coming back.
 DOMINANT = 30.0
+LARGEST_RADIUS = LARGEST_COORDINATE**0.5
 
 
 class NearestSpace:
@@ -67,6 +69,8 @@ class NearestSpace:
                 if self._move(ritz):
                     continue
                 break
+            if exhausted := self._whole_spectrum(ritz):
+                return exhausted
             if verdicts := self._verdicts(outcome):
                 return self._radius(ritz), verdicts
             # Beyond the values that one space can be trusted for, their number grows as it has.
@@ -192,6 +196,21 @@ class NearestSpace:
         self._reach = min(2 * self._radius(ritz), SLACK * known, SLACK * self._valid)
         return True
 
+    def _whole_spectrum(self, ritz: RitzPairs) -> tuple[float, list[Verdict]] | None:
+        """The largest disc that the space settles, if it has run out of finite eigenvalues."""
+        distances = self._distances(ritz)
+        finite = np.isfinite(distances) & ~ritz.infinite
+        if not (0 < finite.sum() < self._count and ritz.converged[finite].all()):
+            return None
+        radius = reach = float(distances[finite].max()) + abs(self._shift - self._target)
+        certificate, answer = Certificate(ritz, self._search.standard, reach), None
+        while 0 < (radius := 4 * radius) < min(FINITE_RANGE * reach, self._valid, LARGEST_RADIUS):
+            domain = self._domain(radius)
+            if (found := recovery.settled(certificate, domain.patch(domain.start))) is None:
+                break
+            answer = radius, [Verdict.settled(Task(domain.start), found)]
+        return answer
+
     def _verdicts(self, outcome: Outcome) -> list[Verdict]:
         """On the disc, if this space has settled it or has shown that nothing will."""
         certificate = outcome.certificate
@@ -233,7 +252,7 @@ class NearestSpace:
         last = distances[:count][-1] if distances.size else self._guess
         room = 10 * GOOD * last + MARGIN * abs(self._shift - self._target)
         radius = float(last + room + SLACK * EPSILON * abs(self._target)) or self._guess
-        return min(radius, LARGEST_COORDINATE**0.5)
+        return min(radius, LARGEST_RADIUS)
 
 
 class _Unchecked(ShiftInvert):
