@@ -153,24 +153,31 @@ class ShiftedSolver:
             error = np.max(norms(self._correction(block, solution, 0)) / norms(solution))
         return float(error) if error < np.inf else np.inf
 
-    def checked_noise(self, block: np.ndarray, solution: np.ndarray, change: float = 0) -> float:
+    def checked_noise(
+        self, block: np.ndarray, solution: np.ndarray, change: np.ndarray | float = 0
+    ) -> float:
         """The `noise` of a solution that refinement can give digits.
 
         Args:
             block: The right-hand sides.
             solution: Their plain solution.
-            change: The norm of T's change across the box in hand. In a stiff problem that is
-                near T's own rounding, which accounts for much noise. Otherwise, much noise means
-                that T is singular.
+            change: How much each fⱼ changes across the box in hand. In a stiff problem, T's
+                change is near its own rounding, which accounts for much noise. Otherwise, much
+                noise means that T is singular.
 
         Raises:
             SingularShiftError: If it is.
         """
         noise = self.noise(block, solution)
-        stiff = EPSILON * self._norm > SINGULAR_NOISE**2 * change > 0
-        if not noise < (1 / LEAST_GAIN if stiff else SINGULAR_NOISE):
+        if not (noise < SINGULAR_NOISE or (noise < 1 / LEAST_GAIN and self._is_stiff(change))):
             raise SingularShiftError
         return noise
+
+    def _is_stiff(self, change: np.ndarray | float) -> bool:
+        """Row by row, since a graded mesh is stiff in its smallest cells only."""
+        sizes, changes = np.abs(np.broadcast_arrays(self.weights, change)) @ self.operator.row_sums
+        stiff = (EPSILON * sizes > SINGULAR_NOISE**2 * changes) & (changes > 0)
+        return bool(self.operator.rows.max(stiff))
 
     def sensitivity(self, errors: np.ndarray, solution: np.ndarray) -> float:
         """The relative change in a solution if the weights are off by these errors."""

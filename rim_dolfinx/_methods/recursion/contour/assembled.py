@@ -47,11 +47,8 @@ class AssembledExaminer(ContourExaminer):
         width = max(task.width, WIDTH)
         seed = key(search.seed, task.box, width)
         probes = self._groups.own.random(width, seed, rule.real).astype(complex)
-        slopes = (
-            rule.radius
-            * np.abs(operator.coefficients.derivatives(rule.points, _step(rule)))
-            @ operator.norms
-        )
+        changes = rule.radius * np.abs(operator.coefficients.derivatives(rule.points, _step(rule)))
+        slopes = changes @ operator.norms
         # A large problem first tries to do without left vectors.
         left = search.standard.left or precise or operator.rows.size < SMALL_PROBLEM
         coefficients = solver.operator.coefficients
@@ -69,7 +66,7 @@ class AssembledExaminer(ContourExaminer):
                 solver,
                 probes,
                 DEEPEST * precise,
-                slopes.max(),
+                changes.max(axis=0),
                 errors,
                 left and not operator.symmetric,
             )

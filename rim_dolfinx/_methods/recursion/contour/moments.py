@@ -75,7 +75,7 @@ def solved(
     solver: ShiftedSolver,
     probes: np.ndarray,
     depth: int,
-    change: float,
+    change: np.ndarray | float,
     errors: np.ndarray,
     left: bool,
 ) -> Sample:
@@ -85,7 +85,7 @@ def solved(
         solver: Holds the factor.
         probes: Y.
         depth: The levels of the split product to refine with; more if there is much noise.
-        change: The norm of T's change across the contour.
+        change: How much each fⱼ changes across the contour.
         errors: Those of the weights in T.
         left: Whether to solve with the transpose too, if the KSP can.
     """

@@ -91,7 +91,7 @@ class ShiftInvert:
         if solver.depth:
             self.noise = max(self.noise, solver.error)
         elif measure:
-            change = self.reach * (np.abs(self.form.slopes @ self.form.first) @ operator.norms)
+            change = self.reach * np.abs(self.form.slopes @ self.form.first)
             noise = solver.checked_noise(side, solution, change)
             self.noise = self.plain_noise = max(self.plain_noise, noise)
             if self.noise > GOOD / 10 and self.sharpen():

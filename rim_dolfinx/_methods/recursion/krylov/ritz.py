@@ -11,6 +11,7 @@ from rim_dolfinx._eigenpairs.rayleigh import SMALL, InvariantPair
 from rim_dolfinx._eigenpairs.standard import GOOD, SLACK
 from rim_dolfinx._methods.recursion.krylov.arnoldi import KrylovSpace
 from rim_dolfinx._shifted.matrix_function import EPSILON
+from rim_dolfinx._shifted.solver import SINGULAR_NOISE
 from rim_dolfinx._shifted.tall import products
 
 
@@ -68,7 +69,9 @@ class RitzPairs:
     def _set_kernel_apart(self, tol: float) -> None:
         """Rounding brings ever more copies of it. Only the probes' own part needs to converge."""
         # The rounding of the matrices scatters it too, however exact the solves are.
-        scatter = SAFETY * self.space.operator.plain_noise + self.rounding * abs(self.center)
+        # More noise than this would take in the wanted values too. Stray copies have their bounds.
+        noise = min(self.space.operator.plain_noise, SINGULAR_NOISE)
+        scatter = SAFETY * noise + self.rounding * abs(self.center)
         self.kernel_radius = (SAFETY * scatter + GOOD / SLACK) * abs(self.center)
         self.kernel = np.abs(self.values) <= self.kernel_radius
         parts = self.weights[self.kernel]
