@@ -117,7 +117,13 @@ class Candidate:
 
     @property
     def complaint(self) -> str:
-        value = 0 if self.is_zero and not self.is_blur else self.value if self.value.imag else self.value.real
+        value = (
+            0
+            if self.is_zero and not self.is_blur
+            else self.value
+            if self.value.imag
+            else self.value.real
+        )
         error = max((one.bound for one in self.found or []), default=self.error)
         assert self.flaw is not None
         return self.flaw.value.format(copies=self.copies, value=value, error=error)
@@ -303,7 +309,7 @@ class Candidates:
             return None if all(clear) else Flaw.CROWDED_KERNEL
         for one in found:
             distant = abs(one.value - self.model.center) > SLACK * one.scale
-            inaccurate = not one.errors.max() <= self._standard.tol
+            inaccurate = not max(one.errors.max(), one.left_error) <= self._standard.tol
             if distant and (inaccurate or not self._standard.is_sharp(one)):
                 return Flaw.DISTANT
             if not one.good:

@@ -76,7 +76,18 @@ def with_vectors(
     if not standard.left:
         return one
     kept = operator.unscaled(y, left=True)[:, copies] if standard.vectors else None
-    return replace(one, left=kept, conditions=conditions)
+    error = _left_defect(operator, weights, y) / (size or 1.0)
+    return replace(one, left=kept, conditions=conditions, left_error=error)
+
+
+def _left_defect(operator: Operator, weights: np.ndarray, y: np.ndarray) -> float:
+    """The largest ‖yᴴT‖/‖y‖, in the user's unknowns."""
+    residual = operator.transposed.apply(weights, y.conj())
+    if operator.scaling is not None:
+        residual = residual / operator.scaling[:, 1:]
+    with np.errstate(all="ignore"):
+        defects = operator.rows.norms(residual) / operator.rows.norms(operator.unscaled(y, True))
+    return float(np.nan_to_num(defects, nan=np.inf).max())
 
 
 def joint_condition(operator: Operator, weights: np.ndarray, x: np.ndarray, y: np.ndarray) -> float:

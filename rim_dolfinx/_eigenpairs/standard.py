@@ -34,6 +34,7 @@ class Eigenvalue:
         vectors: This rank's rows of the eigenvectors, a column per copy.
         left: Those of the left eigenvectors.
         conditions: The condition number of each copy, if there are left eigenvectors.
+        left_error: The largest backward error of those.
     """
 
     value: complex
@@ -48,6 +49,7 @@ class Eigenvalue:
     vectors: np.ndarray | None = None
     left: np.ndarray | None = None
     conditions: np.ndarray | None = None
+    left_error: float = 0.0
 
     @property
     def copies(self) -> int:
