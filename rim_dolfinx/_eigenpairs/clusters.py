@@ -202,13 +202,16 @@ def components(links: np.ndarray) -> list[np.ndarray]:
     return [order[start:end] for start, end in pairwise([0, *ends])]
 
 
-def pseudospectral_radius(matrix: np.ndarray, error: float) -> tuple[float, int]:
+def pseudospectral_radius(
+    matrix: np.ndarray, error: float, enough: float = 0.0
+) -> tuple[float, int]:
     """A disc about zero that holds the eigenvalues of every matrix within `error` of this one, N.
 
     By the Neumann series, r will do if error · Σₚ ‖Nᵖ‖/rᵖ⁺¹ + ‖Nᵐ‖/rᵐ ≤ 1, summed over p < m.
 
     Returns:
-        The least such r, and the m that gives it: the order of the Jordan block.
+        The least such r, or the first that is small `enough`, and the m that gives it: the order
+        of the Jordan block.
     """
     norm = float(np.linalg.norm(matrix, 2)) if len(matrix) > 1 else float(abs(matrix[0, 0]))
     best, order = norm + error, 1
@@ -216,6 +219,8 @@ def pseudospectral_radius(matrix: np.ndarray, error: float) -> tuple[float, int]
         return best, order
     power, norms = matrix / norm, [1.0, 1.0]
     for m in range(2, len(matrix) + 1):
+        if best <= enough:
+            break
         power = power @ matrix / norm
         norms.append(float(np.linalg.norm(power, 2)))
         weights = error / norm * np.array(norms[:m])

@@ -100,8 +100,10 @@ class Spectrum:
     def as_one(self) -> Eigenvalue | None:
         """The values as one multiple eigenvalue, if they are that."""
         quotient, setting, mean = self.quotient, self._setting, self._mean
-        bound, order = pseudospectral_radius(self._nilpotent, quotient.error)
         rounding, radius = quotient.rounding, quotient.error + self._spread
+        # No disc is smaller than that, and without a Jordan block its powers near it only slowly.
+        enough = 0.0 if self.defective else 2 * radius
+        bound, order = pseudospectral_radius(self._nilpotent, quotient.error, enough)
         if self.defective:
             rounding = pseudospectral_radius(self._nilpotent, rounding)[0]
             # The ring around a Jordan block has no second moment; distinct eigenvalues do.

@@ -111,7 +111,7 @@ def residual(operator: Operator, pair: InvariantPair) -> np.ndarray:
     taylor = series.terms.real if operator.real and np.isrealobj(pair.vectors) else series.terms
     terms = range(len(operator.matrices))
     products = [operator.term(j, pair.vectors, operator.deepest) for j in terms]
-    return _combined(products, np.einsum("pj,pab->jab", taylor, _powers(pair.offsets, series)))
+    return _combined(products, _values(taylor, pair.offsets, series))
 
 
 def _quotient(
@@ -126,10 +126,12 @@ def _quotient(
     real = operator.real and np.isrealobj(pair.vectors)
     series = operator.coefficients.expansion(pair.center, pair.length)
     taylor = series.terms.real if real else series.terms
-    powers = _powers(pair.offsets, series)
-    values = np.einsum("pj,pab->jab", taylor, powers)
-    misfit = _combined(products, values)
     y, dual, mismatch = _left_pair(operator, pair, left)
+    if len(taylor) > 3:
+        ratio = max(np.linalg.norm(pair.offsets), np.linalg.norm(dual)) / series.radius
+        taylor = _truncated(taylor, operator.norms, float(ratio))
+    values = _values(taylor, pair.offsets, series)
+    misfit = _combined(products, values)
 
     projected = rows.sum(np.array([y.T @ block for block in [*products, misfit]]))
     derivatives = np.einsum("pj,jab->pab", taylor, projected[:-1])
@@ -142,7 +144,7 @@ def _quotient(
         images, defect = products, norm(misfit) + np.abs(taylor[0]) @ operator.asymmetry * x_norm
     else:
         images = [operator.transposed.term(j, y, depth) for j in range(len(products))]
-        defect = norm(_combined(images, np.einsum("pj,pab->jab", taylor, _powers(dual, series))))
+        defect = norm(_combined(images, _values(taylor, dual, series)))
     slopes = [(w, image) for w, image in zip(taylor[1], images, strict=True) if w]
     slope = (
         abs(slopes[0][0]) * norm(slopes[0][1])
@@ -240,11 +242,20 @@ def _split_error(
     return _norm(np.sum(operator.rows.sum(np.array(sizes)) @ weights, axis=0))
 
 
-def _powers(offsets: np.ndarray, series: Expansion) -> np.ndarray:
+def _truncated(taylor: np.ndarray, norms: np.ndarray, ratio: float) -> np.ndarray:
+    """Without the high powers that no precision would show, at this share of the radius."""
+    if not ratio < 1:
+        return taylor
+    sizes = np.abs(taylor[1:]) @ norms * ratio ** np.arange(len(taylor) - 1)
+    return taylor[: 2 + np.flatnonzero(sizes > EPSILON**2 * sizes[0]).max(initial=1)]
+
+
+def _values(taylor: np.ndarray, offsets: np.ndarray, series: Expansion) -> np.ndarray:
+    """The fⱼ(S)."""
     powers = [np.eye(len(offsets))]
-    for _ in series.terms[1:]:
+    for _ in taylor[1:]:
         powers.append(powers[-1] @ offsets / series.radius)
-    return np.array(powers)
+    return np.asarray(np.einsum("pj,pab->jab", taylor, np.array(powers)))
 
 
 def _divided_difference(

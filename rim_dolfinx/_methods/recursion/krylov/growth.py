@@ -12,7 +12,7 @@ from rim_dolfinx._eigenpairs.standard import Eigenvalue
 from rim_dolfinx._methods.recursion.krylov.arnoldi import KrylovSpace, ShiftInvert
 from rim_dolfinx._methods.recursion.krylov.certificate import Certificate
 from rim_dolfinx._methods.recursion.krylov.ritz import RitzPairs
-from rim_dolfinx._methods.recursion.krylov.schedule import Schedule
+from rim_dolfinx._methods.recursion.krylov.schedule import WIDE_BLOCK, Schedule
 from rim_dolfinx._methods.recursion.recovery import (
     isolating_radius,
     next_width,
@@ -20,7 +20,7 @@ from rim_dolfinx._methods.recursion.recovery import (
     settled_by_polishing,
 )
 from rim_dolfinx._methods.recursion.verdict import Search, Task
-from rim_dolfinx._parallel.collective import out_of_time
+from rim_dolfinx._parallel.collective import out_of_time, stop_if_out_of_time
 from rim_dolfinx._regions import Patch
 from rim_dolfinx._shifted.solver import STABLE
 
@@ -80,11 +80,12 @@ def grow(
         if width > space.width:
             space.widen(width)
             size = schedule.first_test(space)
-        late = False
-        while space.size < size and space.frontier and not late:
+        late = _is_late(space)
+        while space.size < size and space.frontier and not (late and space.size):
             space.grow(space.size + 1)
-            late = out_of_time(operator.rows.comm)
+            late = _is_late(space)
         ritz = RitzPairs(space, tol, search.standard.left)
+        late = _is_late(space)
         patch = patch_of(ritz)
         reach = float(np.abs(patch.box.corners - operator.shift).max())
         certificate = Certificate(ritz, search.standard, reach)
@@ -130,6 +131,13 @@ def grow(
         if size <= space.size or size > most or not space.frontier:
             break
     return Outcome(certificate, *(best or (patch, None)))
+
+
+def _is_late(space: KrylovSpace) -> bool:
+    """Whether the time is up. A last test is then still made, unless it takes seconds itself."""
+    if space.width > WIDE_BLOCK:
+        stop_if_out_of_time(space.operator.rows.comm)
+    return out_of_time(space.operator.rows.comm)
 
 
 def saturated(certificate: Certificate, patch: Patch) -> Candidate | None:
