@@ -1,13 +1,19 @@
-"""A quick sample of what `python -m tests.differential.stress` runs by the thousand."""
+"""A quick sample of what `python -m tests.differential.stress` runs by the thousand.
+
+Cases that once went wrong are stored in `cases/`, with their true spectra.
+"""
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from tests.differential import attempts, judge
+from tests.differential import attempts, judge, stored
+from tests.differential.case import SHARP
 from tests.differential.families import FAMILIES, generate
+from tests.differential.outlines import Outline
 
 pytestmark = pytest.mark.slow
 
@@ -44,124 +50,114 @@ def test_any_number_of_ranks_finds_the_known_spectrum(family, seed):
     check(family, seed)
 
 
-def test_an_eigenvalue_that_two_boxes_see_apart_comes_once():
-    assert attempts.attempt("nearest", generate("nonlinear", 55), 55) == (judge.RIGHT, "")
-
-
-def test_a_jordan_block_does_not_swallow_an_eigenvalue_of_the_next_box():
-    # The block, of order 8, is at the limit: rounding decides between right and incomplete.
-    verdict, reason = attempts.attempt("nearest", generate("jordan", 79), 79)
-    assert verdict != judge.WRONG, reason
-
-
-def test_a_shift_beside_an_eigenvalue_costs_the_others_no_digits():
-    case = generate("on_shifts", 1193)
-    result = attempts.run_product("krylov", case, 1193)
-    assert attempts.judge_result("krylov", case, result)[:2] == (judge.RIGHT, "")
-    assert result.errors.max() < 1e-11
-
-
-@pytest.mark.parametrize("seed", [31, 84, 125])
-def test_a_jordan_block_at_infinity_does_not_hide_far_eigenvalues(seed):
-    assert attempts.attempt("nearest", generate("infinite", seed), seed) == (judge.RIGHT, "")
+def answer(name, solver, probes=None):
+    """A stored case, the product's result, and the verdict on it with its reason."""
+    case, seed = stored.load(name)
+    result = attempts.run_product(solver, case, seed if probes is None else probes)
+    return case, result, attempts.judge_result(solver, case, result)[:2]
 
 
 @pytest.mark.timeout(120)
 @pytest.mark.parametrize(
-    ("family", "seed"),
+    ("name", "solver"),
     [
-        pytest.param("polynomial", 21, id="rounding hides an empty box"),
-        pytest.param("polynomial", 28, id="rounding blurs sharp eigenvalues"),
-        pytest.param("non_normal", 100, id="a large resolvent"),
-        pytest.param("non_normal", 80, id="sensitive eigenvalues on an edge"),
-        pytest.param("non_normal", 440, id="backward errors just below tol"),
-        pytest.param("tiny_and_far", 19, id="a close pair beside a tiny region"),
-        pytest.param("tiny_and_far", 112, id="hundreds within 1e-8 of the region"),
-        pytest.param("whole_spectrum", 88505563, id="a cluster in a vast region"),
-        pytest.param("whole_spectrum", 41, id="a blurred cluster beside empty boxes"),
-        pytest.param("clusters", 148, id="a chain of close eigenvalues straddles the edge"),
+        ("seen_apart", "nearest"),
+        ("block_at_infinity_a", "nearest"),
+        ("block_at_infinity_b", "nearest"),
+        ("block_at_infinity_c", "nearest"),
+        ("rounding_hides_empty_box", "contour"),
+        ("rounding_blurs_sharp_values", "contour"),
+        ("large_resolvent", "contour"),
+        ("sensitive_values_on_edge", "contour"),
+        ("errors_just_below_tol", "contour"),
+        ("pair_beside_tiny_region", "contour"),
+        ("hundreds_beside_tiny_region", "contour"),
+        ("cluster_in_vast_region", "contour"),
+        ("blur_beside_empty_boxes", "contour"),
+        ("chain_across_edge", "contour"),
+        ("single_unknown", "krylov"),
+        ("cluster_across_axis", "krylov"),
+        pytest.param("symmetric_jordan_block", "krylov", marks=pytest.mark.parallel),
     ],
 )
-def test_the_contour_path_settles_what_plain_moments_cannot(family, seed):
-    assert attempts.attempt("contour", generate(family, seed), seed) == (judge.RIGHT, "")
+def test_a_hard_case_has_its_whole_answer(name, solver):
+    assert answer(name, solver)[2] == (judge.RIGHT, "")
 
 
+@pytest.mark.timeout(120)
 @pytest.mark.parametrize(
-    ("family", "seed", "solver"),
+    ("name", "solver", "listed", "accurate"),
     [
-        ("non_normal", 118, "krylov"),
-        ("jordan", 136, "contour"),
-        pytest.param("jordan", 12314, "contour", id="one box sees only part of a ring sharply"),
-        pytest.param("non_normal", 12316, "nearest", id="a real value seen from off the axis"),
+        ("blur_in_two_spaces", "krylov", 2, 0),
+        ("blur_in_two_contours", "contour", 15, 4),
+        ("ring_seen_in_part", "contour", 20, 11),
+        ("noisy_jordan_block", "contour", 20, 8),
+        ("mismatched_left_vector", "krylov", 8, 4),
+        ("noise_around_block", "contour", 3, 3),
+        ("poor_vector", "contour", 8, 0),
+        ("underrated_correction_a", "contour", 10, 6),
+        ("underrated_correction_b", "contour", 12, 3),
     ],
 )
-def test_boxes_that_each_see_a_blur_do_not_list_it_twice(family, seed, solver):
-    assert attempts.attempt(solver, generate(family, seed), seed)[0] == judge.INCOMPLETE
+def test_a_case_beyond_rounding_lists_each_value_once_and_within_its_bound(
+    name, solver, listed, accurate
+):
+    """The counts are floors: rounding decides a few values either way."""
+    case, result, (verdict, reason) = answer(name, solver)
+    assert verdict != judge.WRONG, reason
+    errors = np.abs(result.eigenvalues[:, None] - case.values).min(axis=1)
+    vouched_for = result.error_bounds <= judge.GOOD * np.abs(result.eigenvalues)
+    assert len(errors) >= listed
+    assert np.sum(vouched_for & (errors <= SHARP * case.outline.size)) >= accurate
+    assert len(result.boxes) < 400
+
+
+@pytest.mark.parametrize("solver", attempts.PRODUCT)
+def test_a_chain_of_close_neighbours_is_not_one_multiple_value(solver):
+    _, result, (verdict, reason) = answer("chain_of_neighbours", solver)
+    assert verdict == judge.RIGHT, reason
+    # `extreme` is asked for ten positive values, and there are eight.
+    assert len(result.eigenvalues) == 8 if solver == "extreme" else result.complete
+
+
+def test_a_jordan_block_does_not_swallow_an_eigenvalue_of_the_next_box():
+    # The block, of order 8, is at the limit: rounding decides between right and incomplete.
+    case, _, (verdict, reason) = answer("block_beside_next_box", "nearest")
+    assert verdict != judge.WRONG, reason
+    simple = case.values[case.spectrum.orders == 1]
+    value = simple[np.argmin(np.abs(simple - case.target))]
+    gap = np.abs(case.values[case.values != value] - value).min()
+    beside = replace(case, outline=Outline("disc", value, gap / 4))
+    assert attempts.attempt("krylov", beside, 0) == (judge.RIGHT, "")
+
+
+@pytest.mark.timeout(120)
+@pytest.mark.parametrize(
+    ("name", "solver"), [("box_without_shift", "krylov"), ("real_value_from_off_axis", "nearest")]
+)
+def test_a_spectrum_that_rounding_spoils_is_given_up_in_a_few_boxes(name, solver):
+    case, result, (verdict, reason) = answer(name, solver)
+    # No eigenvalue has three digits, so giving up is the right answer.
+    assert case.tolerances(case.outline.size).min() > SHARP * case.outline.size
+    assert verdict == judge.INCOMPLETE, reason
+    assert len(result.boxes) < 200
+
+
+def test_a_shift_beside_an_eigenvalue_costs_the_others_no_digits():
+    _, result, verdict = answer("value_on_shift", "krylov")
+    assert verdict == (judge.RIGHT, "")
+    assert result.errors.max() < 1e-11
 
 
 def test_a_jordan_block_that_rounding_split_is_held_to_the_stored_matrices_roots():
-    case = generate("polynomial", 10051)
-    result = attempts.run_product("krylov", case, 10051)
-    assert attempts.judge_result("krylov", case, result)[0] == judge.RIGHT
+    case, result, (verdict, _) = answer("block_split_by_rounding", "krylov")
+    assert verdict == judge.RIGHT
     values = result.eigenvalues.copy()
     values[0] += 1e-5
     nudged = replace(result, eigenvalues=values)
     assert attempts.judge_result("krylov", case, nudged)[0] == judge.WRONG
 
 
-@pytest.mark.parallel
-def test_a_symmetric_pencils_jordan_block_is_not_taken_for_a_real_value():
-    assert attempts.attempt("krylov", generate("jordan", 229), 229) == (judge.RIGHT, "")
-
-
-@pytest.mark.slow
-def test_a_box_that_no_shift_can_enter_is_not_halved_for_ever():
-    result = attempts.run_product("krylov", generate("non_normal", 200), 200)
-    assert not result.complete and len(result.boxes) < 200
-
-
-def test_a_block_of_probes_in_a_single_unknown_has_one_direction():
-    assert attempts.attempt("krylov", generate("nonlinear", 130), 130) == (judge.RIGHT, "")
-
-
-@pytest.mark.timeout(120)
-def test_the_contour_path_does_not_chase_noise_into_a_jordan_block():
-    case = generate("jordan", 530)
-    result = attempts.run_product("contour", case, 530)
-    assert attempts.judge_result("contour", case, result)[0] == judge.INCOMPLETE
-    assert len(result.boxes) < 400
-
-
-def test_a_left_vector_of_another_eigenvalue_gives_no_sharp_bound():
-    verdict, reason = attempts.attempt("krylov", generate("non_normal", 12247), 12247)
-    assert verdict != judge.WRONG, reason
-
-
-@pytest.mark.parametrize("solver", attempts.PRODUCT)
-def test_a_chain_of_close_neighbours_is_not_one_multiple_value(solver):
-    assert attempts.attempt(solver, generate("tiny_and_far", 20130), 20130) == (judge.RIGHT, "")
-
-
-def test_a_tight_cluster_across_the_axis_keeps_independent_vectors():
-    assert attempts.attempt("krylov", generate("clusters", 30145), 30145) == (judge.RIGHT, "")
-
-
-def test_noise_around_a_jordan_block_is_not_listed_as_a_sharp_value():
-    verdict, reason = attempts.attempt("contour", generate("jordan", 30208), 30208)
-    assert verdict != judge.WRONG, reason
-
-
-@pytest.mark.parametrize("probes", [60000, *range(5)])
+@pytest.mark.parametrize("probes", [None, *range(5)])
 def test_a_ring_on_the_edge_is_kept_by_a_box_that_sees_its_members_apart(probes):
-    assert attempts.attempt("krylov", generate("polynomial", 60000), probes) == (judge.RIGHT, "")
-
-
-def test_a_value_with_a_poor_vector_is_within_its_bound():
-    verdict, reason = attempts.attempt("contour", generate("jordan", 40043), 40043)
-    assert verdict != judge.WRONG, reason
-
-
-@pytest.mark.parametrize("seed", [30309, 30379])
-def test_a_bound_grows_with_a_correction_that_the_examiner_underrated(seed):
-    verdict, reason = attempts.attempt("contour", generate("non_normal", seed), seed)
-    assert verdict != judge.WRONG, reason
+    assert answer("ring_on_edge", "krylov", probes)[2] == (judge.RIGHT, "")
