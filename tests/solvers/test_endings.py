@@ -90,3 +90,21 @@ def test_cells_of_a_millionth_need_no_further_shifts():
     assert fine.eigenvalues == pytest.approx(coarse.eigenvalues, rel=1e-3)
     assert fine.stats.factorizations < 5
     assert fine.stats.solves < 1500
+
+
+@pytest.mark.slow
+def test_every_gradient_in_a_drude_cavity_is_a_copy_of_one_root():
+    domain = mesh.create_unit_square(MPI.COMM_WORLD, 6, 6)
+    space = fem.functionspace(domain, ("N1curl", 2))
+    u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
+    domain.topology.create_connectivity(1, 2)
+    wall = fem.locate_dofs_topological(space, 1, mesh.exterior_facet_indices(domain.topology))
+    terms = [
+        (lambda w: 1, inner(ufl.curl(u), ufl.curl(v)) * dx),
+        (lambda w: w / (w + 0.1j) - 2.08 * w * w, inner(u, v) * dx),
+    ]
+    problem = rim.NonlinearEigenproblem(terms, bcs=[fem.dirichletbc(fem.Function(space), wall)])
+    result = rim.solve(problem, rim.Rectangle(re=(0.3, 2), im=(-0.5, 0.5)))
+    # One for each inner node of the quadratic Lagrange space.
+    root = np.sqrt(1 / 2.08 - 0.05**2) - 0.05j
+    assert result.eigenvalues == pytest.approx(np.full(11**2, root), rel=1e-10)
