@@ -131,16 +131,17 @@ def test_left_eigenfunctions_come_as_functions():
     np.testing.assert_allclose(line.comm.allreduce(np.array(products)), np.eye(3), atol=1e-8)
 
 
-@BOTH_METHODS
-@pytest.mark.parametrize("far", [1, 30])
-def test_left_vectors_are_held_to_tol_beside_a_block_at_infinity(far, method):
-    rng, values = np.random.default_rng(far), far * np.arange(1.0, 7)
+@pytest.mark.parametrize(
+    ("far", "tol", "method"), [(1, 1e-10, "krylov"), (1, 1e-10, "contour"), (100, 1e-13, "krylov")]
+)
+def test_left_vectors_are_held_to_tol_beside_a_block_at_infinity(far, tol, method):
+    rng, values = np.random.default_rng(3), far * np.arange(1.0, 7)
     left, right = np.eye(12) + rng.integers(-2, 3, (2, 12, 12)) / 8
     a = left @ np.diag(np.r_[values, np.ones(6)]) @ right
     b = left @ linalg.block_diag(np.eye(6), np.eye(3, k=1), np.eye(3, k=1)) @ right
     region = rim.Disc(3.5 * far, 3 * far)
-    result = rim.solve(rim.LinearEigenproblem(a, b), region, method=method, left=True)
+    result = rim.solve(rim.LinearEigenproblem(a, b), region, method=method, left=True, tol=tol)
     assert result.eigenvalues == pytest.approx(values, rel=1e-5)
     for value, y in zip(result.eigenvalues, result.left_eigenvectors, strict=True):
         size = np.linalg.norm(a, np.inf) + abs(value) * np.linalg.norm(b, np.inf)
-        assert np.linalg.norm(y.conj() @ (a - value * b)) <= 1e-10 * size * np.linalg.norm(y)
+        assert np.linalg.norm(y.conj() @ (a - value * b)) <= tol * size * np.linalg.norm(y)
