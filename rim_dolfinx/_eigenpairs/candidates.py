@@ -306,7 +306,7 @@ class Candidates:
                 one.zero and candidate.error <= SLACK * one.rounding + GOOD / SLACK * one.scale
                 for one in found
             ]
-            return None if all(clear) else Flaw.CROWDED_KERNEL
+            return None if clear and all(clear) else Flaw.CROWDED_KERNEL
         for one in found:
             distant = abs(one.value - self.model.center) > SLACK * one.scale
             inaccurate = not max(one.errors.max(), one.left_error) <= self._standard.tol

@@ -200,7 +200,11 @@ class Spectrum:
             # The error of a few copies says little, since a soft mode among them would swell it.
             mirrored = setting.operator.symmetric or setting.operator.hermitian
             converged = SLACK * EPSILON if mirrored else setting.standard.digits
-            blur = min(blur, SLACK * quotient.rounding + converged * quotient.pair.length)
+            # Without left vectors, the quotient's rounding can be far overrated.
+            most = np.inf if mirrored else SLACK * EPSILON * setting.operator.natural_scale
+            blur = min(
+                blur, SLACK * min(quotient.rounding, most) + converged * quotient.pair.length
+            )
         if offset > blur:
             return None
         jump = KERNEL_GAP ** (1 / order)

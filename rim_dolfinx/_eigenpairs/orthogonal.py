@@ -72,7 +72,7 @@ def scale_to_unit_mass(
 
 
 def _skewed(operator: Operator, found: list[Eigenvalue]) -> list[int]:
-    """Which of them, by the cosines with three random sums of all: the Gram matrix costs far more."""
+    """Which of them, by their cosines with a few random sums: the Gram matrix costs far more."""
     total, batches = operator.rows.sum, range(0, len(found), BATCH)
     owners = np.repeat(np.arange(len(found)), [one.copies for one in found])
     weights = np.random.default_rng(0).choice([-2, -1.3, -1, 1, 1.3, 2], (len(owners), 3))

@@ -63,12 +63,13 @@ def members(vector: Any) -> list[Any]:
     return [member for each in vector for member in members(each)]
 
 
-def save(result: Result, path: Path) -> None:
+def save(result: Result, name: str | os.PathLike[str]) -> None:
     """Replace the file only once the new one is whole. Collective, if the vectors are shared."""
     comm = comm_of(result)
     with ExitStack() as stack:
         stream = None
         with on_every_rank(comm):
+            path = Path(name)
             if comm.rank == 0:
                 check_writable(path)
                 stream = stack.enter_context(stack.enter_context(drafts_of([path]))[0].open("r+b"))

@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Mapping
 from contextlib import nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -106,7 +107,8 @@ def answer(problem: Problem, request: Request, job: Job, started: float) -> Resu
     with machine.fair_threads(neighbours, machine.THREADS_PAY) if neighbours > 1 else nullcontext():
         with deadline(job.max_seconds and started + job.max_seconds):
             findings = _findings(job, request)
-        return announce(_result(problem, job, findings, started))
+        result = _result(problem, job, findings, started)
+    return announce(replace(result, _extreme=request) if isinstance(request, Extreme) else result)
 
 
 def _findings(job: Job, request: Request) -> Findings:

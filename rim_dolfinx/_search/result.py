@@ -6,7 +6,6 @@ import html
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -75,6 +74,7 @@ class Result:
     condition_numbers: np.ndarray = field(default_factory=lambda: np.zeros(0))
     evidence: str = "probes"
     _region: Region
+    _extreme: Any = None
     _roundings: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     def __post_init__(self) -> None:
@@ -128,7 +128,7 @@ class Result:
         """
         from rim_dolfinx._search.archive import save
 
-        save(self, Path(path))
+        save(self, path)
 
     def __repr__(self) -> str:
         state = "complete" if self.complete else "INCOMPLETE"

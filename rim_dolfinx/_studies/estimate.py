@@ -76,7 +76,14 @@ def estimate(
     if len(result.eigenvalues) and not _has_modes_for(result, richer):
         result = _with_modes(result, pose(degree), options)
     # A result does not tell whether its disc was the user's, or only that of `nearest`.
-    found = compare(result, wanted or len(result.eigenvalues), richer, degree, boundary, options)
+    found = compare(
+        result,
+        wanted or result._extreme or len(result.eigenvalues),
+        richer,
+        degree,
+        boundary,
+        options,
+    )
     if np.isinf(found.errors).any():
         warnings.warn(unconfirmed(result, found, degree), IncompleteWarning, stacklevel=3)
     return found

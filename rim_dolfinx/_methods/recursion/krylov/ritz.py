@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rim_dolfinx._backends.factor import InexactSolveError
+from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
 from rim_dolfinx._eigenpairs.clusters import SmallEigenproblem, Subspace, nearest_members
 from rim_dolfinx._eigenpairs.probes import SAFETY, SPURIOUS_WEIGHT
 from rim_dolfinx._eigenpairs.rayleigh import SMALL, InvariantPair
@@ -105,6 +105,12 @@ class RitzPairs:
         """From a space of the transposed problem, grown until it has converged there too."""
         try:
             return self._left_pairs(groups)
+        except SingularShiftError:
+            # Rounding can spare the solves with T(σ) and yet spoil those with its transpose.
+            self._left = None
+            if self._left_wanted:
+                raise InexactSolveError("T(z) is too ill-conditioned for left vectors") from None
+            return [None] * len(groups)
         except InexactSolveError:
             # Some of the solvers that a user can choose have no transpose.
             if self._left_wanted:
