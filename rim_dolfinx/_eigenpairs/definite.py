@@ -27,22 +27,26 @@ from rim_dolfinx._shifted.tall import inner
 ORTHOGONAL = 1e-11
 
 
-def definite_shifts(operator: Operator, sign: float) -> tuple[float, float]:
-    """The open interval of σ in which sign · (A − σB) has a positive diagonal; it may be empty."""
-    rows, (a, minus_b) = operator.rows, sign * operator.diagonals
-    if not rows.all(a[minus_b == 0] > 0):
-        return math.inf, -math.inf
-    with np.errstate(over="ignore"):
-        low, high = (-a[side] / minus_b[side] for side in (minus_b > 0, minus_b < 0))
-    ends = rows.comm.allgather((low.max(initial=-math.inf), high.min(initial=math.inf)))
-    return float(max(low for low, _ in ends)), float(min(high for _, high in ends))
+def definite_shifts(operator: Operator) -> dict[float, tuple[float, float]]:
+    """For each sign, an open interval outside which sign · (A − σB) is not positive definite.
 
-
-def may_be_definite(operator: Operator) -> bool:
-    """Whether it is a Hermitian pencil whose diagonals allow that."""
+    It must be positive on each unit vector, and on the sum of those on which B has either sign.
+    Signs whose interval is empty are left out, and so are both unless the pencil is Hermitian.
+    """
     if not (operator.hermitian and operator.coefficients.degree == 1):
-        return False
-    return any(low < high for low, high in (definite_shifts(operator, s) for s in (1.0, -1.0)))
+        return {}
+    rows, diagonals, intervals = operator.rows, operator.diagonals, {}
+    sums = np.column_stack([diagonals[1] > 0, diagonals[1] < 0]).astype(float)
+    forms = np.array([_dots(operator, sums, operator.term(j, sums)).real for j in (0, 1)])
+    for sign in 1.0, -1.0:
+        a, minus_b = sign * np.hstack([diagonals, forms[:, forms[1] != 0]])
+        with np.errstate(over="ignore"):
+            low, high = (-a[side] / minus_b[side] for side in (minus_b > 0, minus_b < 0))
+        ends = rows.comm.allgather((low.max(initial=-math.inf), high.min(initial=math.inf)))
+        low, high = max(end[0] for end in ends), min(end[1] for end in ends)
+        if rows.all(a[minus_b == 0] > 0) and low < high:
+            intervals[sign] = float(low), float(high)
+    return intervals
 
 
 @dataclass(frozen=True)

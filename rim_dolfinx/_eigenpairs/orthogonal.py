@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from rim_dolfinx._eigenpairs.definite import ORTHOGONAL, Modes, may_be_definite
+from rim_dolfinx._eigenpairs.definite import ORTHOGONAL, Modes, definite_shifts
 from rim_dolfinx._eigenpairs.standard import GOOD, SLACK, Eigenvalue, Standard
 from rim_dolfinx._kernel.products import row_major
 from rim_dolfinx._parallel.halo import Halo
@@ -22,7 +22,7 @@ BATCH = 32
 def orthogonalise(operator: Operator, found: list[Eigenvalue], standard: Standard) -> None:
     """Replace those of the eigenvalues whose vectors are not orthogonal to all the others."""
     real = [i for i, one in enumerate(found) if not one.value.imag and one.vectors is not None]
-    if sum(found[i].copies for i in real) < 2 or not may_be_definite(operator):
+    if sum(found[i].copies for i in real) < 2 or not definite_shifts(operator):
         return
     # Gram-Schmidt from the lowest mode up: a little of a lower one adds least to a residual.
     real.sort(key=lambda i: abs(found[i].value))

@@ -72,7 +72,7 @@ class Inertia:
         for sign in (s for s in (1.0, -1.0) if operator.rows.all(s * operator.diagonals[1] < 0)):
             if _mass_is_definite(solvers, solver, sign):
                 return cls(solver, -math.inf, sign, [Point(-math.inf, 0), Point(math.inf, size)])
-        ranges = {sign: definite_shifts(operator, sign) for sign in (1.0, -1.0)}
+        ranges = definite_shifts(operator)
         for sign in sorted(ranges, key=lambda s: not ranges[s][0] < 0 < ranges[s][1]):
             if (place := _definite_shift(solver, sign, *ranges[sign], reach)) is not None:
                 return cls(solver, place, sign, [Point(place, 0)])
@@ -120,8 +120,10 @@ def _definite_shift(
     solver: ShiftedSolver, sign: float, low: float, high: float, reach: float
 ) -> float | None:
     """A σ₀ in this interval. Each failure narrows it (Kressner, Miloloža Pandur and Shao)."""
+    counts = [math.inf, math.inf]
     for trial in range(MOVES):
-        if not low < high:
+        # In a definite pencil, the negative pivots fall to none as the interval closes in.
+        if not low < high or counts[-1] > max(0.75 * counts[-2], 8):
             break
         step = reach / 4 * GROWTH**trial
         place = high - step if abs(high) <= abs(low) else low + step
@@ -136,6 +138,7 @@ def _definite_shift(
         if negatives == 0 and noise < COUNTABLE_NOISE**2:
             return place
         if noise < math.inf:
+            counts.append(negatives)
             # Every vector x demands sign · xᴴ(A − σ₀B)x > 0, and the nearest modes demand most.
             a, minus_b = sign * _projected_diagonals(solver)
             with np.errstate(all="ignore"):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
-from rim_dolfinx._eigenpairs.definite import may_be_definite
+from rim_dolfinx._eigenpairs.definite import definite_shifts
 from rim_dolfinx._eigenpairs.standard import Eigenvalue
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.lanczos.closest import CLEARANCE, Closest
@@ -38,8 +38,8 @@ def search_definite(job: Job, request: Request, operator: Operator) -> Findings 
     """
     if operator.coefficients.degree != 1 or not operator.hermitian:
         raise NotDefiniteError("the problem is not a pencil of Hermitian matrices")
-    if not may_be_definite(operator):
-        raise NotDefiniteError("the diagonals show that no A − σB is definite")
+    if not definite_shifts(operator):
+        raise NotDefiniteError("no A − σB is definite")
     if isinstance(request, Region):
         near, reach = request._bounds.left, request._bounds.width
         expected = operator.forecast.count(0, abs(near) + reach)
