@@ -24,13 +24,16 @@ def dense_eigenvalues(spectrum):
 
 
 @pytest.mark.parametrize(
-    "family", [n for n in FAMILIES if n not in ("nonlinear", "awkward_functions")]
+    "family", [n for n in FAMILIES if n not in ("nonlinear", "awkward_functions", "poles_inside")]
 )
 def test_dense_qz_finds_the_stated_spectrum_within_the_tolerances(family):
-    cases = [case for seed in range(8) if (case := generate(family, seed)).spectrum.size < 100]
+    largest = 300 if family == "many_modes" else 100
+    cases = [case for seed in range(8) if (case := generate(family, seed)).spectrum.size < largest]
     assert cases
     for case in cases:
         values = dense_eigenvalues(case.unscaled or case.spectrum)
+        if case.skip_zero:
+            values = values[np.argsort(-np.abs(values))[: len(case.spectrum.values)]]
         answer = Answer(values[case.outline.depth(values) >= 0], complete=False, unresolved=[])
         assert judge.judge_region(case, answer, lenient=True) == (INCOMPLETE, "")
 

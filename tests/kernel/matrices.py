@@ -1,7 +1,7 @@
 """Small matrices of every shape that troubles a sparse factorization, and the kernel on them."""
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from rim_dolfinx._kernel import native
 from rim_dolfinx._kernel.ordering import analyse
@@ -49,7 +49,7 @@ def single(rng):
 
 def disconnected(rng):
     parts = [kind(rng) for kind in rng.choice([scattered, dense, single], 4)]
-    return sparse.block_diag(parts).toarray()
+    return linalg.block_diag(*parts)
 
 
 def arrow(rng):

@@ -121,12 +121,18 @@ def test_regions_beside_the_cut_and_the_crowd_are_searched():
     lossy = rim.TransmissionEigenproblem(domain, 16, absorption=1)
     assert rim.solve(lossy, rim.Rectangle((-2, 1), (0.5, 1))).complete
     assert rim.nearest(lossy, 1, target=1).eigenvalues == pytest.approx([0.986 - 0.068j], abs=0.01)
-    with pytest.warns(UserWarning) as caught:
-        rim.nearest(lossy, 9, target=0.5)
-    assert any("branch cut; search a region" in str(each.message) for each in caught)
     # With a contrast in A, nothing crowds.
     stiff = rim.TransmissionEigenproblem(domain, 16, anisotropy=2, obstacle=cells)
     assert rim.nearest(stiff, 2).complete
+
+
+@pytest.mark.slow
+def test_a_count_that_reaches_the_cut_ends_with_that_disc():
+    lossy = rim.TransmissionEigenproblem(cored_disc()[0], 16, absorption=1)
+    with pytest.warns(UserWarning) as caught:
+        result = rim.nearest(lossy, 9, target=0.5)
+    assert any("branch cut; search a region" in str(each.message) for each in caught)
+    assert not result.complete and result.stats.factorizations < 50
 
 
 def test_a_sweep_and_the_derivatives_of_the_absorption():

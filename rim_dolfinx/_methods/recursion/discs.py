@@ -6,6 +6,7 @@ from dataclasses import replace
 from rim_dolfinx._eigenpairs.standard import GOOD, Eigenvalue
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.recursion.domain import Domain
+from rim_dolfinx._methods.recursion.holomorphy import POLE_OR_CUT, SINGULAR_BOX
 from rim_dolfinx._methods.recursion.krylov.examiner import ISOLATED_BLOCKS
 from rim_dolfinx._methods.recursion.krylov.nearest import NearestSpace
 from rim_dolfinx._methods.recursion.recovery import Setbacks
@@ -46,6 +47,7 @@ def search_nearest(job: Job, wanted: Nearest) -> Findings:
             # Beside a blur, a smaller disc can at best confirm the values that were seen.
             good = sum(one.copies for one in last.found if one.good)
             final |= setbacks.blurred and good < count
+            final |= _is_beyond_singularity(disc, unresolved, cut)
             if final or (retries := retries + (1 if clear else 2)) > RETRIES:
                 return Findings(disc, found, boxes)
             troubled, settled = radius, max(settled, clear)
@@ -63,6 +65,13 @@ def search_nearest(job: Job, wanted: Nearest) -> Findings:
             beyond = ExaminedBox.of(Box.about(0j, math.inf), "unresolved", reason)
             return Findings(disc, found, [*boxes, beyond])
         earlier = found
+
+
+def _is_beyond_singularity(disc: Disc, unresolved: list[ExaminedBox], distance: float) -> bool:
+    """Whether every disc that reaches so far holds a pole or a cut, and so stays incomplete."""
+    singular = [Box(*box.re, *box.im) for box in unresolved if box.reason.endswith(POLE_OR_CUT)]
+    doubt = 4 * SINGULAR_BOX * disc.radius
+    return any(box.distance(disc.center) + min(doubt, 2 * box.size) < distance for box in singular)
 
 
 def _first_disc(job: Job, wanted: Nearest) -> tuple[float, float, Findings | None]:

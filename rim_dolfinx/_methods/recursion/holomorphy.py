@@ -23,6 +23,7 @@ SMOOTH = 1e-12
 NEAR_MISS = 2 * SLACK * GOOD
 # Singularities that fill a curve or an area are left in boxes of this share of the region's size.
 SINGULAR_BOX = 2.0**-4
+POLE_OR_CUT = "is not holomorphic here: it has a pole or a branch cut"
 
 
 def singular_term(domain: Domain, coefficients: Coefficients, box: Box) -> int | None:
@@ -76,7 +77,11 @@ def singularity_verdicts(domain: Domain, operator: Operator, task: Task) -> list
     box, coefficients = task.box, operator.coefficients
     if (term := singular_term(domain, coefficients, box)) is None:
         return []
-    if box.size <= least_neighbourhood(domain, box.center):
+    # At a kernel, T is singular to working precision long before the digits run out.
+    at_kernel = operator.skip_zero and not box.distance(0j)
+    if box.size <= (
+        GOOD * domain.start.size if at_kernel else least_neighbourhood(domain, box.center)
+    ):
         return [Verdict(task, "unresolved", singularity_reason(term))]
     if (point := singular_point(domain, coefficients, box)) is None:
         return [Verdict.split(task, domain.halves(box), singularity_reason(term))]
@@ -138,7 +143,7 @@ def is_swamped(laurent: np.ndarray) -> bool:
 
 
 def singularity_reason(term: int | None) -> str:
-    return f"the function of term {term} is not holomorphic here: it has a pole or a branch cut"
+    return f"the function of term {term} {POLE_OR_CUT}"
 
 
 def resolution(box: Box) -> float:

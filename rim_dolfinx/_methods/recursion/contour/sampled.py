@@ -31,6 +31,7 @@ from rim_dolfinx._methods.recursion.contour.sketches import (
 from rim_dolfinx._methods.recursion.domain import key, margin
 from rim_dolfinx._methods.recursion.holomorphy import (
     NEAR_MISS,
+    POLE_OR_CUT,
     around_cut,
     extent,
     halved_or_given_up,
@@ -44,7 +45,7 @@ from rim_dolfinx._methods.recursion.verdict import Search, Task, Verdict
 from rim_dolfinx._regions import Box
 from rim_dolfinx._shifted.sampled import SampledOperator
 
-NOT_HOLOMORPHIC = "T(z) is not holomorphic here: it has a pole or a branch cut"
+NOT_HOLOMORPHIC = f"T(z) {POLE_OR_CUT}"
 
 
 class Samples:
