@@ -227,7 +227,7 @@ def _add_search(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--method",
-        choices=("auto", "lanczos", "krylov", "contour", "paper"),
+        choices=("auto", "lanczos", "multigrid", "krylov", "contour", "paper"),
         default="auto",
         help="auto is the fastest; lanczos is for definite pencils; "
         "paper is the recursive integral method as first published",

@@ -8,6 +8,7 @@ rest is measured by a solve for r, and the distance to the ends of the interval.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,8 @@ from rim_dolfinx._shifted.tall import inner
 
 # The largest cosine in B between two modes that is left as it is.
 ORTHOGONAL = 1e-11
+# An interval ends this far beyond its last eigenvalue, relatively: past ties and rounding.
+CLEARANCE = 10 * GOOD
 
 
 def definite_shifts(operator: Operator) -> dict[float, tuple[float, float]]:
@@ -143,6 +146,24 @@ def eigenvalues_in(
         np.linalg.LinAlgError: If the vectors are dependent.
     """
     operator, shift = solver.operator, float(solver.weights[1])
+
+    def outside(modes: Modes, residuals: np.ndarray) -> np.ndarray:
+        energies = _dots(operator, np.abs(residuals), np.abs(solver.unchecked(residuals)))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = [abs((end - shift) / (end - modes.values)) for end in interval]
+        return np.asarray(SAFETY * energies * np.nan_to_num(ratios, nan=1.0).max(axis=0, initial=1))
+
+    return eigenvalues_of(operator, x, standard, beyond, outside)
+
+
+def eigenvalues_of(
+    operator: Operator,
+    x: np.ndarray,
+    standard: Standard,
+    beyond: np.ndarray,
+    outside: Callable[[Modes, np.ndarray], np.ndarray],
+) -> list[Eigenvalue]:
+    """The same without a factor: `outside` bounds δxᴴr for the part of δx outside the span."""
     for rotated in False, True:
         modes = Modes.of(operator, x, standard)
         values, (a, minus_b) = modes.values, modes.projected()
@@ -159,11 +180,7 @@ def eigenvalues_in(
         sign = np.sign(modes.masses[0])
         turn = scipy.linalg.eigh(sign * a, -sign * minus_b)[1]
         x = x @ (turn / np.sqrt(np.abs(modes.masses[:, None])))
-    residuals = modes.residuals(values)
-    energies = _dots(operator, np.abs(residuals), np.abs(solver.unchecked(residuals)))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        gains = np.nan_to_num([abs((end - shift) / (end - values)) for end in interval], nan=1.0)
-    drift = inside + SAFETY * energies / np.abs(modes.masses) * np.maximum(gains.max(axis=0), 1)
+    drift = inside + outside(modes, modes.residuals(values)) / np.abs(modes.masses)
     return _grouped(modes, modes.arithmetic + drift, drift, standard, beyond)
 
 

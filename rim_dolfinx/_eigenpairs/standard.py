@@ -125,6 +125,10 @@ class Standard:
             return one.drift <= one.rounding + self.digits * EPSILON * one.scale
         return one.radius <= self.enough(one.value, one.radius)
 
+    def is_met(self, one: Eigenvalue) -> bool:
+        """Whether a definite pencil's eigenpair has all that is asked of it."""
+        return one.good and (one.zero or self.is_sharp(one)) and one.errors.max() <= self.tol
+
     def admits(self, one: Eigenvalue, hermitian: bool) -> bool:
         """Whether the value belongs to the region, or did before the entries were rounded."""
         places = [one.value]

@@ -50,15 +50,39 @@ class Sparse:
                 self.complex,
             )
 
-    def times(self, block: np.ndarray) -> np.ndarray:
-        """The matrix times a block."""
-        block = row_major(np.asarray(block, np.result_type(block, self.matrix.dtype)))
+    def times(
+        self,
+        block: np.ndarray,
+        ghosts: np.ndarray | None = None,
+        *,
+        side: np.ndarray | None = None,
+        scale: np.ndarray | None = None,
+        base: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """base + scale · (the matrix times a block − side), in one pass over memory.
+
+        Args:
+            block: Its first rows.
+            ghosts: Its other rows, if it is in two pieces.
+            side: Row-major, and of the result's type.
+            scale: A real column.
+            base: Like the side.
+        """
+        dtype = np.result_type(block, self.matrix.dtype)
+        block = row_major(np.asarray(block, dtype))
+        ghosts = None if ghosts is None else np.asarray(ghosts, dtype)
         if self.compiled:
-            result = empty((self.matrix.shape[0], block.shape[1]), block.dtype)
-            self.compiled.multiply(block.view(float), result.view(float))
+            result = empty((self.matrix.shape[0], block.shape[1]), dtype)
+            extras = (None if x is None else x.view(float) for x in (ghosts, side, scale, base))
+            self.compiled.multiply(block.view(float), result.view(float), False, *extras)
             return result
+        block = block if ghosts is None else np.concatenate([block, ghosts])
         # SciPy would copy a real matrix to complex.
-        return np.asarray(self.matrix @ block.view(self.matrix.dtype)).view(block.dtype)
+        result = np.asarray(self.matrix @ block.view(self.matrix.dtype)).view(dtype)
+        for change, operand in (np.subtract, side), (np.multiply, scale), (np.add, base):
+            if operand is not None:
+                change(result, operand, out=result)
+        return result
 
     def magnitudes_times(self, block: np.ndarray) -> np.ndarray:
         """The matrix of the entries' magnitudes times a real block."""

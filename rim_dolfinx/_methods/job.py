@@ -100,10 +100,13 @@ class Job:
         """What to tell the user if these are more than `max_eigenvalues`."""
         if sum(one.copies for one in found) <= self.max_eigenvalues:
             return None
-        reason = f"the region holds more than max_eigenvalues={self.max_eigenvalues}"
         largest = max(found, key=lambda one: one.copies)
-        if 2 * largest.copies > self.max_eigenvalues:
-            reason += f", with a cluster of {largest.copies} at {largest.value or 0:.6g}"
+        if 2 * largest.copies <= self.max_eigenvalues:
+            return self.too_many()
+        return self.too_many(f", with a cluster of {largest.copies} at {largest.value or 0:.6g}")
+
+    def too_many(self, detail: str = "") -> str:
+        reason = f"the region holds more than max_eigenvalues={self.max_eigenvalues}{detail}"
         return f"{reason}; raise the limit, or name a smaller region"
 
     def in_groups[T](

@@ -1,6 +1,11 @@
 """Products with sparse matrices whose rows are shared among ranks."""
 
 from collections.abc import Sequence
+from functools import cache
+from itertools import pairwise
+from typing import Any
+
+from mpi4py import MPI
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,44 +16,72 @@ from rim_dolfinx._parallel.rows import Rows
 
 
 class Halo:
-    """Fetches the rows of a block that other ranks own and these matrices need.
+    """Fetches the rows of a block that these matrices need, from the ranks that own them.
 
     Attributes:
         matrices: With their columns numbered as the rows of an extended block.
     """
 
     def __init__(self, rows: Rows, matrices: Sequence[sp.csr_array]) -> None:
+        """The matrices may have any height. `rows` is how the ranks share the blocks."""
         self._comm = rows.comm
         if rows.comm.size == 1:
             self.matrices = list(map(Sparse, matrices))
             return
-        needed = np.zeros(rows.size, dtype=bool)
+        self._comm, ghosts = _private(rows.comm), rows.ghosts(matrices)
+        ends = np.searchsorted(ghosts, rows.offsets).tolist()
+        self._sources = {r: slice(a, b) for r, (a, b) in enumerate(pairwise(ends)) if a < b}
+        requests = alltoall(rows.comm, [ghosts[a:b] if a < b else None for a, b in pairwise(ends)])
+        self._targets = {
+            rank: wanted - rows.start for rank, wanted in enumerate(requests) if wanted is not None
+        }
+        self._count, self.matrices = len(ghosts), []
         for matrix in matrices:
-            needed[matrix.indices] = True
-        needed[rows.start : rows.stop] = False
-        ghosts = np.flatnonzero(needed)
-        requests = np.split(ghosts, np.searchsorted(ghosts, rows.offsets[1:-1]))
-        self._requested = [wanted - rows.start for wanted in alltoall(rows.comm, requests)]
-        place = np.zeros(rows.size, dtype=matrices[0].indices.dtype)
-        place[rows.start : rows.stop] = np.arange(rows.local)
-        place[ghosts] = rows.local + np.arange(ghosts.size)
-        shape = rows.local, rows.local + ghosts.size
-        self.matrices = [
-            Sparse(sp.csr_array((matrix.data, place[matrix.indices], matrix.indptr), shape=shape))
-            for matrix in matrices
-        ]
+            places = matrix.indices - rows.start
+            elsewhere = np.flatnonzero((places < 0) | (places >= rows.local))
+            places[elsewhere] = rows.local + np.searchsorted(ghosts, matrix.indices[elsewhere])
+            shape = matrix.shape[0], rows.local + len(ghosts)
+            self.matrices.append(Sparse(sp.csr_array((matrix.data, places, matrix.indptr), shape)))
+
+    def ghosts(self, block: np.ndarray) -> np.ndarray | None:
+        """The neighbours' rows of a block, whose type must be the same on all ranks."""
+        if self._comm.size == 1:
+            return None
+        ghosts = np.empty((self._count, block.shape[1]), block.dtype)
+        parcels = {rank: row_major(block[wanted]) for rank, wanted in self._targets.items()}
+        receives = [self._comm.Irecv(ghosts[own], rank) for rank, own in self._sources.items()]
+        MPI.Request.Waitall(receives + [self._comm.Isend(parcels[r], r) for r in parcels])
+        return ghosts
 
     def extended(self, block: np.ndarray) -> np.ndarray:
         """This rank's rows of a block, and then its neighbours'."""
-        if self._comm.size > 1:
-            ghosts = alltoall(self._comm, [block[wanted] for wanted in self._requested])
-            block = np.concatenate([block, *ghosts])
-        return row_major(block)
+        ghosts = self.ghosts(block)
+        return row_major(block if ghosts is None else np.concatenate([block, ghosts]))
 
-    def multiply(self, index: int, block: np.ndarray) -> np.ndarray:
-        """Matrix number `index` times a block."""
-        return self.matrices[index].times(self.extended(block))
+    def multiply(self, index: int, block: np.ndarray, **step: np.ndarray | None) -> np.ndarray:
+        """Matrix number `index` times a block, with the keywords of `Sparse.times`."""
+        return self.matrices[index].times(block, self.ghosts(block), **step)
 
     def magnitudes(self, index: int, block: np.ndarray) -> np.ndarray:
         """The magnitudes of that matrix's entries, times a real block."""
         return self.matrices[index].magnitudes_times(self.extended(block))
+
+    def multiply_sparse(self, index: int, slab: sp.csr_array) -> sp.csr_array:
+        """That matrix times a sparse one, of which these are this rank's rows."""
+        if self._comm.size > 1:
+            wanted = map(self._targets.get, range(self._comm.size))
+            pieces = alltoall(self._comm, [None if own is None else slab[own] for own in wanted])
+            slab = sp.vstack([slab, *(piece for piece in pieces if piece is not None)], "csr")
+        return self.matrices[index].matrix @ slab
+
+
+def _private(comm: MPI.Intracomm) -> Any:
+    """A duplicate that lives as long as it does, where the user's messages cannot meet ours."""
+    if comm.Get_attr(_keyval()) is None:
+        comm.Set_attr(_keyval(), comm.Dup())
+    return comm.Get_attr(_keyval())
+
+
+@cache
+def _keyval() -> int:
+    return MPI.Comm.Create_keyval(delete_fn=lambda _comm, _key, duplicate: duplicate.Free())

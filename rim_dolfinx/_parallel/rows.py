@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 from mpi4py import MPI
@@ -92,12 +91,25 @@ class Rows:
         return block if real else block.view(complex) / np.sqrt(2)
 
     def transposed(self, matrix: sp.csr_array) -> sp.csr_array:
-        """This rank's rows of the transpose."""
-        transpose = matrix.T.tocsr()
+        """This rank's rows of the transpose of a matrix whose columns are split in this way."""
         if self.comm.size == 1:
-            return transpose
-        pieces = alltoall(self.comm, [transpose[a:b] for a, b in pairwise(self.offsets)])
-        return sp.hstack(pieces, format="csr")
+            return matrix.T.tocsr()
+        owners = np.searchsorted(self.offsets, self.ghosts([matrix]), side="right") - 1
+        pieces = [None] * self.comm.size
+        for rank in {self.comm.rank, *np.unique(owners).tolist()}:
+            pieces[rank] = matrix[:, self.offsets[rank] : self.offsets[rank + 1]].T.tocsr()
+        widths, parts, gap = self.comm.allgather(matrix.shape[0]), [], 0
+        for width, piece in zip(widths, alltoall(self.comm, pieces), strict=True):
+            if piece is None:
+                gap += width
+            else:
+                parts, gap = [*parts, sp.csr_array((self.local, gap)), piece], 0
+        return sp.hstack([*parts, sp.csr_array((self.local, gap))], "csr", matrix.dtype)
+
+    def ghosts(self, matrices: Sequence[sp.csr_array]) -> np.ndarray:
+        """The columns of these matrices that have entries and are other ranks' rows, rising."""
+        columns = (matrix.indices for matrix in matrices)
+        return np.unique(np.concatenate([j[(j < self.start) | (j >= self.stop)] for j in columns]))
 
 
 def send_rows(

@@ -13,6 +13,7 @@ from rim_dolfinx._problems.lone_rows import Deflation, LoneRows
 from rim_dolfinx._problems.slabs import is_foreign, needs_complex_build, to_petsc
 from rim_dolfinx._regions import Region
 from rim_dolfinx._search.arguments import agreeing
+from rim_dolfinx._shifted.coarsening import Coarsening
 from rim_dolfinx._shifted.matrix_function import MatrixFunction, SampledFunction
 
 type Columns = Iterator[tuple[np.ndarray, np.ndarray | None]]
@@ -40,6 +41,7 @@ class Discretisation:
         lone_rows: Rows of the user's matrices that look like Dirichlet conditions, if any.
         enriched: For forms, gives the same with so many more degrees in each space. Collective.
         periods: The shifts of its periodic conditions, whose sides a finer mesh must keep alike.
+        coarsening: As in `MatrixFunction`. Collective.
     """
 
     comm: MPI.Intracomm
@@ -48,6 +50,7 @@ class Discretisation:
     lone_rows: LoneRows | None = None
     enriched: Callable[[int], "Discretisation"] | None = None
     periods: Sequence[np.ndarray] = ()
+    coarsening: Callable[[], Coarsening] | None = None
 
 
 class Eigenproblem:
@@ -61,7 +64,11 @@ class Eigenproblem:
     ) -> None:
         with agreeing(discretisation.comm, bool(skip_zero)):
             function = MatrixFunction(
-                discretisation.comm, discretisation.slabs, functions, skip_zero
+                discretisation.comm,
+                discretisation.slabs,
+                functions,
+                skip_zero,
+                discretisation.coarsening,
             )
         self._function: MatrixFunction | SampledFunction = function
         self._discretisation = discretisation

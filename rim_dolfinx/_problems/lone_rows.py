@@ -84,7 +84,9 @@ class LoneRows:
             return None
         embedding = Embedding.keeping(rows, ~self.mask)
         matrices = [embedding.project(matrix) for matrix in function.matrices]
-        rest = replace(function, matrices=matrices)
+        whole = function.coarsening
+        coarsening = (lambda: whole().restricted(~self.mask)) if whole else None
+        rest = replace(function, matrices=matrices, coarsening=coarsening)
         return Deflation(rest, embedding, self._diagonal(function), values, self.count)
 
     def _roots(self, function: MatrixFunction) -> np.ndarray:

@@ -1,7 +1,8 @@
 """Operators given as matrices: PETSc's, DOLFINx's and SciPy's, and NumPy arrays."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from mpi4py import MPI
@@ -13,13 +14,14 @@ from scipy.sparse import csr_array, eye_array, issparse
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._problems.base import Discretisation, Eigenvectors
 from rim_dolfinx._problems.communicators import common_communicator
-from rim_dolfinx._problems.embedding import Embedding
+from rim_dolfinx._problems.embedding import ELIMINATED, Embedding
 from rim_dolfinx._problems.lone_rows import find_lone_rows
 from rim_dolfinx._problems.meeting import entering
 from rim_dolfinx._problems.products import Fetch
 from rim_dolfinx._problems.slabs import checked, from_matrix_csr, from_petsc, temporary
 from rim_dolfinx._problems.vectors import Arrays, GhostedVectors, Vecs
 from rim_dolfinx._search.arguments import agreeing
+from rim_dolfinx._shifted.coarsening import Coarsening
 
 # Ranks that build the same matrix may still round differently.
 SAME_ON_ALL_RANKS = 1e-9
@@ -61,7 +63,34 @@ def discretise_matrices(
         eigenvectors = GhostedVectors(comm, rows, embedding, first)
     else:
         eigenvectors = (Arrays if first is None else Vecs)(comm, rows, embedding)
-    return Discretisation(comm, slabs, eigenvectors, find_lone_rows(unknowns, slabs))
+    coarsening = None if first is None else _coarsening(first, len(rows), bcs, embedding)
+    lone_rows = find_lone_rows(unknowns, slabs)
+    return Discretisation(comm, slabs, eigenvectors, lone_rows, coarsening=coarsening)
+
+
+def _coarsening(
+    matrix: Any, rows: int, bcs: Sequence[Any], embedding: Embedding | None
+) -> Callable[[], Coarsening]:
+    """From the space of the conditions, if it is the matrix's; else from what the matrix tells."""
+    size = matrix.block_size[0] if is_matrix_csr(matrix) else matrix.getBlockSize()
+    vectors = []
+    if not is_matrix_csr(matrix):
+        with temporary(matrix.getNearNullSpace()) as space:
+            for vector in space.getVecs() if space else ():
+                with temporary(vector):
+                    vectors.append(np.array(vector.array_r.real))
+
+    def coarsening() -> Coarsening:
+        if embedding is not None:
+            from rim_dolfinx._problems.forms.coarsening import of_conditions
+
+            if known := of_conditions(bcs, embedding):
+                return known
+        blocks = Coarsening.of_blocks(rows, size)
+        blocks = replace(blocks, modes=np.transpose(vectors)) if vectors else blocks
+        return blocks if embedding is None else blocks.restricted(embedding.places != ELIMINATED)
+
+    return coarsening
 
 
 def is_matrix_csr(operator: Any) -> bool:

@@ -25,6 +25,7 @@ from rim_dolfinx._methods.ends import UnboundedError, search_end, selected
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.lanczos.inertia import NotDefiniteError
 from rim_dolfinx._methods.lanczos.method import search_definite
+from rim_dolfinx._methods.multigrid.method import search_low_end
 from rim_dolfinx._methods.recursion.discs import search_nearest
 from rim_dolfinx._methods.recursion.region import search_region
 from rim_dolfinx._methods.requests import Extreme, Findings, Nearest, Ranked, Request
@@ -34,9 +35,10 @@ from rim_dolfinx._regions import Rectangle, Region
 from rim_dolfinx._search import arguments
 from rim_dolfinx._search.arguments import Problem
 from rim_dolfinx._search.result import IncompleteWarning, Result, Stats
+from rim_dolfinx._shifted.coarsening import NoMultigridError
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
 
-METHODS = ("auto", "lanczos", "krylov", "contour")
+METHODS = ("auto", "lanczos", "multigrid", "krylov", "contour")
 # A target this many times the ratio of the matrices' norms is likely to be beyond the spectrum.
 FAR_TARGET = 10.0
 # Warnings point at the first frame outside this folder: the user's call.
@@ -115,6 +117,14 @@ def _findings(job: Job, request: Request) -> Findings:
     """From the fastest method that applies, or the one that the user named."""
     if isinstance(request, Extreme) and request.within:
         return selected(job, request, _findings(job, request.within))
+    if job.method == "multigrid":
+        try:
+            return search_low_end(job, request)
+        except NoMultigridError as error:
+            raise ValueError(
+                f"method 'multigrid' finds the low end of a definite pencil, but {error}; "
+                "use method 'auto'"
+            ) from None
     if job.function.has_terms and job.method in ("auto", "lanczos"):
         try:
             if findings := search_definite(job, request, job.operator_for(request)):

@@ -5,7 +5,6 @@ import scipy.sparse as sp
 
 from rim_dolfinx._kernel.products import Sparse, with_entries
 from rim_dolfinx._parallel.halo import Halo
-from rim_dolfinx._parallel.messages import allgather
 from rim_dolfinx._parallel.rows import Rows
 
 # Row and column sums this close to one are balanced: more sweeps gain less than a digit.
@@ -62,7 +61,8 @@ def power_of_two(values: np.ndarray) -> np.ndarray:
 
 def scaled(rows: Rows, matrix: sp.csr_array, left: np.ndarray, right: np.ndarray) -> sp.csr_array:
     """diag(left) · matrix · diag(right), with the same pattern."""
-    columns = np.concatenate(allgather(rows.comm, right))[matrix.indices]
+    halo = Halo(rows, [matrix])
+    columns = halo.extended(right[:, None])[halo.matrices[0].matrix.indices, 0]
     return with_entries(matrix, matrix.data * np.repeat(left, np.diff(matrix.indptr)) * columns)
 
 

@@ -10,6 +10,8 @@ from mpi4py import MPI
 import numpy as np
 from scipy.sparse import csr_array, issparse
 
+from rim_dolfinx._shifted.coarsening import Coarsening
+
 EPSILON = float(np.finfo(float).eps)
 # The relative error of a matrix's entries: each is a sum of a few rounded terms.
 ROUNDING = 4 * EPSILON
@@ -29,12 +31,14 @@ class MatrixFunction:
         matrices: This rank's rows of each Aⱼ, with global column numbers.
         functions: The fⱼ, or None for a polynomial, fⱼ(z) = zʲ.
         skip_zero: Whether 0 is a known eigenvalue, never to be counted or reported.
+        coarsening: Gives what multigrid needs to know of the unknowns, if anything is known.
     """
 
     comm: MPI.Intracomm
     matrices: Sequence[csr_array]
     functions: Sequence[Callable[[complex], complex]] | None = None
     skip_zero: bool = False
+    coarsening: Callable[[], Coarsening] | None = None
     has_terms: ClassVar[Literal[True]] = True
 
     @property

@@ -68,16 +68,12 @@ class Operator:
             (ROUNDING * norms)[:, None], ROW_ASYMMETRY * (weights @ sums) / weights[:, None]
         )
         real = coefficients.real and not any(np.iscomplexobj(m.data) for m in matrices)
-        transposes = [rows.transposed(matrix) for matrix in matrices]
-        defects = np.array(list(map(_difference, matrices, transposes)))
+        defects, adjoint_defects = np.stack([_asymmetry(rows, m) for m in matrices], axis=1)
         symmetric = not rows.max(defects > allowed)
         hermitian = real and symmetric
         if coefficients.real and not (real or symmetric):
-            defects = np.array(
-                [_difference(m, t.conj()) for m, t in zip(matrices, transposes, strict=True)]
-            )
+            defects = adjoint_defects
             hermitian = not rows.max(defects > allowed)
-        del transposes
 
         mirrored = symmetric or hermitian
         factors = balancing_factors(rows, matrices, weights, weights @ sums, mirrored)
@@ -139,10 +135,10 @@ class Operator:
     @property
     def sparse(self) -> list[Sparse]:
         """The Aⱼ, with their columns numbered as this rank's rows and then its neighbours'."""
-        return self._halo.matrices
+        return self.halo.matrices
 
     @cached_property
-    def _halo(self) -> Halo:
+    def halo(self) -> Halo:
         return Halo(self.rows, self.matrices)
 
     @cached_property
@@ -182,15 +178,19 @@ class Operator:
         """Whether Σ weights[j] Aⱼ has. MUMPS is slow to find out."""
         return bool(self.rows.max(np.abs(weights) @ self.row_sums == 0))
 
+    def product_error(self, weights: np.ndarray) -> float:
+        """About the rounding in Σ weights[j] Aⱼ times a unit vector."""
+        return float(EPSILON * np.sqrt(self.row_length) * (np.abs(weights) @ self.norms))
+
     def term(self, index: int, block: np.ndarray, depth: int = 0) -> np.ndarray:
         """Aⱼ times a block, with so many levels of the split product."""
         return (
-            self._split_term(index, block, depth)[0] if depth else self._halo.multiply(index, block)
+            self._split_term(index, block, depth)[0] if depth else self.halo.multiply(index, block)
         )
 
     def magnitudes(self, index: int, block: np.ndarray) -> np.ndarray:
         """|Aⱼ| times a block."""
-        return self._halo.magnitudes(index, block)
+        return self.halo.magnitudes(index, block)
 
     def split(self, index: int, depth: int) -> SplitMatrix:
         if (index, depth) not in self._splits:
@@ -225,7 +225,7 @@ class Operator:
         return block if self.scaling is None else block * self.scaling[:, [0 if left else 1]]
 
     def _split_term(self, index: int, block: np.ndarray, depth: int) -> Sum:
-        return self.split(index, depth).times(self._halo.extended(block))
+        return self.split(index, depth).times(self.halo.extended(block))
 
 
 def _natural_scale(rows: Rows, sums: np.ndarray, norms: np.ndarray) -> float:
@@ -244,6 +244,15 @@ def _weights(typical: np.ndarray, norms: np.ndarray) -> np.ndarray:
     """The size of each fⱼ. A term that vanishes in the region still tells which rows are large."""
     faint = EPSILON * ((typical @ norms) or 1.0) / np.where(norms > 0, norms, 1)
     return np.where(typical > 0, typical, faint)
+
+
+def _asymmetry(rows: Rows, matrix: sp.csr_array) -> np.ndarray:
+    """The row sums of |A − Aᵀ|, and of |A − Aᴴ|."""
+    transpose = rows.transposed(matrix)
+    plain = _difference(matrix, transpose)
+    return np.array(
+        [plain, _difference(matrix, transpose.conj()) if np.iscomplexobj(matrix) else plain]
+    )
 
 
 def _difference(one: sp.csr_array, other: sp.csr_array) -> np.ndarray:

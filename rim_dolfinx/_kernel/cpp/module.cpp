@@ -1,6 +1,7 @@
 // The kernel as Python sees it. Every array is checked here, so that bad ones raise.
 
 #include <climits>
+#include <optional>
 #include <stdexcept>
 #include <tuple>
 #include <utility>
@@ -9,6 +10,7 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/complex.h>
+#include <nanobind/stl/optional.h>
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
@@ -80,21 +82,33 @@ int checked_width(const Array<const double, 2>& x, int rows_of_x, const Array<do
 void bind_sparse(nb::module_& module) {
   using In = const Array<const double, 2>&;
   using Out = const Array<double, 2>&;
+  using Maybe = const std::optional<Array<const double, 2>>&;
   nb::class_<HeldSparse>(module, "Sparse")
       .def(nb::init<const Integers&, const Integers&, const Array<const double, 1>&, int, bool>(),
            "starts"_a.noconvert(), "indices"_a.noconvert(), "values"_a.noconvert(), "columns"_a,
            "complex"_a)
       .def(
           "multiply",
-          [](const HeldSparse& a, In x, Out y, bool magnitudes) {
-            const int width = checked_width(x, a.columns, y, a.rows, a.complex);
+          [](const HeldSparse& a, In x, Out y, bool magnitudes, Maybe ghosts, Maybe side,
+             Maybe scale, Maybe base) {
+            const int own = a.columns - (ghosts ? as_int(ghosts->shape(0)) : 0);
+            const int width = checked_width(x, own, y, a.rows, a.complex);
             require(!(a.complex && magnitudes), "magnitudes are for real matrices");
-            const auto product = a.complex    ? multiply<Entries::complex>
-                                 : magnitudes ? multiply<Entries::magnitudes>
-                                              : multiply<Entries::real>;
-            product(a, x.data(), y.data(), width);
+            const auto checked = [&](Maybe block, int rows, int columns) {
+              require(!block || (as_int(block->shape(0)) == rows &&
+                                 as_int(block->shape(1)) == columns && are_apart(*block, y)),
+                      "a block does not fit the matrix, or overlaps the result");
+              return block ? block->data() : nullptr;
+            };
+            const auto run = a.complex    ? multiply<Entries::complex>
+                             : magnitudes ? multiply<Entries::magnitudes>
+                                          : multiply<Entries::real>;
+            run(a, {x.data(), checked(ghosts, a.columns - own, width), checked(side, a.rows, width),
+                    checked(scale, a.rows, 1), checked(base, a.rows, width), y.data(), own, width});
           },
-          "x"_a.noconvert(), "y"_a.noconvert(), "magnitudes"_a = false, WithoutGil())
+          "x"_a.noconvert(), "y"_a.noconvert(), "magnitudes"_a = false,
+          "ghosts"_a.noconvert() = nb::none(), "side"_a.noconvert() = nb::none(),
+          "scale"_a.noconvert() = nb::none(), "base"_a.noconvert() = nb::none(), WithoutGil())
       .def(
           "multiply_transposed",
           [](const HeldSparse& a, In x, Out y) {

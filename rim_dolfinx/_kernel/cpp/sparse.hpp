@@ -54,49 +54,73 @@ struct Sparse : Pattern {
 
 enum class Entries { real, complex, magnitudes };
 
-// One strip of some rows of y = a x.
-template <Entries E, int W, int K>
-[[gnu::always_inline]] inline void multiply_rows(const Sparse& a, int first, int count,
-                                                 const double* x, double* y, Size width) {
-  const int* indices = a.indices.data();
+// y = base + scale · (a x − side), with a scale for each row: one step of Jacobi's iteration. The
+// three may be absent. The rows of x from number `own` on are the ghosts, which other ranks sent.
+struct Product {
+  const double *x, *ghosts, *side, *scale, *base;
+  double* y;
+  int own, width;
+};
+
+// One strip of some rows of it.
+template <Entries E, bool with_ghosts, int W, int K>
+[[gnu::always_inline]] inline void multiply_rows(const Sparse& a, const Product& product, int first,
+                                                 int count, Size left) {
+  const auto [x, ghosts, side, scale, base, y, own, width] = product;
+  const int *starts = a.starts.data(), *indices = a.indices.data();
   const double* values = a.values;
   const auto entry = [values](Size q) {
     return E == Entries::magnitudes ? std::abs(values[q]) : values[q];
   };
-  const int* starts = a.starts.data();
+  const auto row_of_x = [indices, left, x = x, ghosts = ghosts, own = own, width = width](Size q) {
+    const Size j = indices[q];
+    return with_ghosts && j >= own ? ghosts + (j - own) * width + left : x + j * width + left;
+  };
   for (int i = first; i < first + count; ++i) {
     // Two sums, for the two parts of an entry or for every other one.
-    Row<W, K> one, other;
+    Row<W, K> one, other, total;
     Size q = starts[i];
-    const Size end = starts[i + 1];
+    const Size end = starts[i + 1], place = Size{i} * width + left;
     if constexpr (E == Entries::complex) {
       for (; q < end; ++q) {
-        one.add(values[2 * q], x + indices[q] * width);
-        other.add(values[2 * q + 1], x + indices[q] * width);
+        one.add(values[2 * q], row_of_x(q));
+        other.add(values[2 * q + 1], row_of_x(q));
       }
       other.multiply_by_i();
     } else {
       for (; q + 1 < end; q += 2) {
-        one.add(entry(q), x + indices[q] * width);
-        other.add(entry(q + 1), x + indices[q + 1] * width);
+        one.add(entry(q), row_of_x(q));
+        other.add(entry(q + 1), row_of_x(q + 1));
       }
       if (q < end) {
-        one.add(entry(q), x + indices[q] * width);
+        one.add(entry(q), row_of_x(q));
       }
     }
     one.add(1, other);
-    one.store(y + i * width);
+    if (side != nullptr) {
+      one.add(-1, side + place);
+    }
+    if (base != nullptr) {
+      total.load(base + place);
+    }
+    total.add(scale == nullptr ? 1 : scale[i], one);
+    total.store(y + place);
   }
 }
 
-// y = a x, for blocks whose rows have `width` doubles.
-template <Entries E> void multiply(const Sparse& a, const double* x, double* y, int width) {
-  constexpr int rows_in_cache = 512;
-  const double work = static_cast<double>(a.indices.size()) * std::max<int>(width, strip);
+// For blocks whose rows have `width` doubles.
+template <Entries E> void multiply(const Sparse& a, const Product& product) {
+  constexpr int rows_in_cache = 128;
+  const double work = static_cast<double>(a.indices.size()) * std::max<int>(product.width, strip);
   parallel_ranges(a.rows, rows_in_cache, work, [&](int first, int count) {
-    for_each_strip(width, [&](int left, auto K) {
-      vectorised(
-          [&](auto W) { multiply_rows<E, W, K>(a, first, count, x + left, y + left, width); });
+    for_each_strip(product.width, [&](int left, auto K) {
+      vectorised([&](auto W) {
+        if (product.own < a.columns) {
+          multiply_rows<E, true, W, K>(a, product, first, count, left);
+        } else {
+          multiply_rows<E, false, W, K>(a, product, first, count, left);
+        }
+      });
     });
   });
 }

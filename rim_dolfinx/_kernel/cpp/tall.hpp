@@ -117,23 +117,26 @@ void tall_product(const Tall<T>& tall, const T* small, int width, bool add, T* r
   });
 }
 
-// One strip of tallᴴ x, for the rows from `first` up to `end`: `parts` rows of sums to a column.
+// tallᴴ x for the rows from `first` up to `end`: for each strip, `parts` rows of sums to a column.
 template <class T>
-void add_inner_products(const Tall<T>& tall, const double* x, Size step, int reals, Size first,
-                        Size end, double* sums) {
+void add_inner_products(const Tall<T>& tall, const double* x, Size step, Size first, Size end,
+                        double* sums) {
   vectorised([&](auto W) {
     alignas(64) double padded[rows_at_a_time * strip] = {};
     for (Size top = first; top < end; top += rows_at_a_time) {
       const Size count = std::min<Size>(rows_at_a_time, end - top);
-      copy_rows(x + top * step, step, padded, strip, count, reals);
       double* y = sums;
-      for (const auto& block : tall.blocks) {
-        const Size columns = Size{parts<T>} * block.width;
-        if (const Size rows = block.rows_among(top, count); rows > 0) {
-          add_narrow_inner_product<W>(y, as_reals(block.data) + top * columns, rows, columns,
-                                      padded);
+      for (Size left = 0; left < step; left += strip) {
+        const int reals = static_cast<int>(std::min(strip, step - left));
+        copy_rows(x + top * step + left, step, padded, strip, count, reals);
+        for (const auto& block : tall.blocks) {
+          const Size columns = Size{parts<T>} * block.width;
+          if (const Size rows = block.rows_among(top, count); rows > 0) {
+            add_narrow_inner_product<W>(y, as_reals(block.data) + top * columns, rows, columns,
+                                        padded);
+          }
+          y += columns * strip;
         }
-        y += columns * strip;
       }
     }
   });
@@ -154,19 +157,20 @@ template <class T> void tall_inner(const Tall<T>& tall, const T* x, int width, T
   constexpr int piece = 16 * rows_at_a_time;
   const Size pieces = (Size{tall.height} + piece - 1) / piece;
   const Size size = Size{tall.width} * parts<T> * strip, step = Size{parts<T>} * width;
-  const Buffer<double> sums = allocate<double>(pieces * size);
+  const Size all = size * ((step + strip - 1) / strip);
+  const Buffer<double> sums = allocate<double>(pieces * all);
+  std::fill_n(sums.get(), pieces * all, 0.0);
+  const double work = static_cast<double>(tall.height) * static_cast<double>(all);
+  parallel_ranges(tall.height, piece, work, [&](Size first, Size count) {
+    add_inner_products(tall, as_reals(x), step, first, first + count,
+                       sums.get() + first / piece * all);
+  });
   for (Size left = 0; left < step; left += strip) {
     const int reals = static_cast<int>(std::min(strip, step - left));
-    std::fill_n(sums.get(), pieces * size, 0.0);
-    const double work = static_cast<double>(tall.height) * static_cast<double>(size);
-    parallel_ranges(tall.height, piece, work, [&](Size first, Size count) {
-      add_inner_products(tall, as_reals(x) + left, step, reals, first, first + count,
-                         sums.get() + first / piece * size);
-    });
     for (Size k = 0; k < tall.width; ++k) {
       Row<2> total;
       for (Size i = 0; i < pieces; ++i) {
-        const double* sum = &sums[i * size + k * parts<T> * strip];
+        const double* sum = &sums[i * all + left / strip * size + k * parts<T> * strip];
         total.add(1, sum);
         if constexpr (is_complex<T>) {
           total.add(Complex(0, -1), sum + strip);

@@ -7,14 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rim_dolfinx._eigenpairs.standard import GOOD
+from rim_dolfinx._eigenpairs.definite import CLEARANCE
 from rim_dolfinx._methods.lanczos.inertia import Point
 from rim_dolfinx._methods.lanczos.slicing import OFF_CENTRE, TOO_NEAR, Slice, Slicer
 from rim_dolfinx._methods.lanczos.space import LanczosSpace, Ritz
 from rim_dolfinx._shifted.matrix_function import FINITE_RANGE
 
-# An interval ends this far beyond its last eigenvalue, relatively: past ties and rounding.
-CLEARANCE = 10 * GOOD
 # From this many times as far as they are spread, eigenvalues are slow to part.
 TOO_FAR = 4.0
 

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
-from rim_dolfinx._eigenpairs.definite import definite_shifts
+from rim_dolfinx._eigenpairs.definite import CLEARANCE, definite_shifts
 from rim_dolfinx._eigenpairs.standard import Eigenvalue
+from rim_dolfinx._methods.covering import covering
 from rim_dolfinx._methods.job import Job
-from rim_dolfinx._methods.lanczos.closest import CLEARANCE, Closest
+from rim_dolfinx._methods.lanczos.closest import Closest
 from rim_dolfinx._methods.lanczos.inertia import (
     COUNTABLE_NOISE,
     Inertia,
@@ -21,10 +22,9 @@ from rim_dolfinx._methods.lanczos.inertia import (
     UncountableError,
 )
 from rim_dolfinx._methods.lanczos.slicing import ECONOMICAL_COUNT, Slice, Slicer
-from rim_dolfinx._methods.requests import ExaminedBox, Findings, Nearest, Ranked, Request
+from rim_dolfinx._methods.requests import ExaminedBox, Findings, Ranked, Request
 from rim_dolfinx._parallel.collective import OUT_OF_TIME, OutOfTimeError
 from rim_dolfinx._regions import Box, Disc, Rectangle, Region
-from rim_dolfinx._regions.shapes import LARGEST_COORDINATE
 from rim_dolfinx._shifted.matrix_function import ROUNDING
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.solvers import Solvers
@@ -123,12 +123,8 @@ def _ranked(slicer: Slicer, request: Ranked, reach: float) -> Findings | None:
     slices = slicer.solved(slices)
     found = job.with_deflated(None, _listed(slicer, slices))
     found, cut = request.chosen(found, job.standard.tol)
-    values = [one.value for one in found] or [0j]
-    region: Region = Rectangle(re=(min(z.real for z in values), max(z.real for z in values)))
-    if isinstance(request, Nearest):
-        radius = (1 + CLEARANCE) * abs(values[-1] - request.target)
-        region = Disc(request.target, min(radius or reach, LARGEST_COORDINATE))
-    boxes = _boxes(region._bounds, slices, [z.real for z in values])
+    region = covering(request, found, reach)
+    boxes = _boxes(region._bounds, slices, [one.value.real for one in found] or [0.0])
     if cut == math.inf and all(one.found or not one.count for one in slices):
         boxes.append(request.too_few(found))
     return Findings(region, found, boxes, "inertia")

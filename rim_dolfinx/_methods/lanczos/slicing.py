@@ -144,13 +144,7 @@ class Slicer:
             )
         except np.linalg.LinAlgError:
             return None
-        sound = (
-            value.good
-            and (value.zero or standard.is_sharp(value))
-            and value.errors.max() <= standard.tol
-            and one.low.place < value.value.real < one.high.place
-            for value in found
-        )
+        sound = (standard.is_met(value) and one.holds(value.value.real) for value in found)
         return found if all(sound) else None
 
     def _shares(self, one: Slice, best: int, slices: int) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from rim_dolfinx._problems.constraints.multipoint import is_multipoint
 from rim_dolfinx._problems.constraints.periodic import Periodic, shift_vector
 from rim_dolfinx._problems.forms.assembly import assembled
 from rim_dolfinx._problems.forms.blocks import System, l2_blocks, read_system
+from rim_dolfinx._problems.forms.coarsening import coarsening
 from rim_dolfinx._problems.forms.enriching import coefficient_values, enriched
 from rim_dolfinx._problems.forms.fields import Fields
 from rim_dolfinx._problems.forms.submeshes import listed_maps
@@ -69,4 +71,7 @@ def _matrices(
         )
         for name, blocks in system.operators.items()
     ]
-    return Discretisation(comm, slabs, Fields(numbering, {"u": embedding}, system.blocked))
+    fields = Fields(numbering, {"u": embedding}, system.blocked)
+    return Discretisation(
+        comm, slabs, fields, coarsening=partial(coarsening, system.spaces, embedding)
+    )

@@ -1,0 +1,134 @@
+"""A multigrid cycle on row-major blocks: Chebyshev steps around a correction from a coarser level.
+
+It is Hermitian, and positive definite if no Chebyshev polynomial exceeds one on its spectrum.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from rim_dolfinx._kernel.products import empty, tall_inner, tall_product
+from rim_dolfinx._parallel.halo import Halo
+from rim_dolfinx._parallel.rows import Rows
+
+type Product = Callable[[np.ndarray], np.ndarray]
+
+# With so many steps, Lanczos on 8 random vectors finds four fifths of the largest eigenvalue but
+# for a chance of 10⁻¹⁰, up to a million rows (Kuczyński and Woźniakowski).
+LANCZOS_STEPS = 12
+# The smoother damps this range of multiples of that estimate. It amplifies nothing below their sum.
+DAMPED = 0.2, 1.1
+
+
+@dataclass(eq=False)
+class Level:
+    """A pencil (K, B) and the way to a coarser one.
+
+    Attributes:
+        stiffness: It has K as its first matrix.
+        mass: Likewise for B.
+        up: The interpolation from the coarser level.
+        down: Its adjoint.
+        smoothing: The degree of the Chebyshev polynomial.
+        repeats: How many cycles make up a solve on this level.
+        substitute: Another preconditioner, to take the cycle's place.
+    """
+
+    rows: Rows
+    stiffness: Halo
+    mass: Halo
+    up: Halo
+    down: Halo
+    coarser: Level | Coarsest
+    smoothing: int
+    repeats: int
+    substitute: Product | None = None
+
+    def solve(self, sides: np.ndarray) -> np.ndarray:
+        """About K⁻¹ times a block."""
+        if self.substitute:
+            return self.substitute(sides)
+        first, *others = self._steps
+        x = np.multiply(sides, -first, out=empty(sides.shape, sides.dtype))
+        for repeat in range(self.repeats):
+            x = self._smoothed(x, sides, self._steps if repeat else others)
+            defect = self.down.multiply(0, self.stiffness.multiply(0, x, side=sides))
+            x = self.up.multiply(0, self.coarser.solve(np.negative(defect, out=defect)), base=x)
+            x = self._smoothed(x, sides, self._steps)
+        return x
+
+    def _smoothed(self, x: np.ndarray, sides: np.ndarray, steps: list[np.ndarray]) -> np.ndarray:
+        for step in steps:
+            x = self.stiffness.multiply(0, x, side=sides, scale=step, base=x)
+        return x
+
+    @cached_property
+    def _steps(self) -> list[np.ndarray]:
+        """−D⁻¹ over each root of the polynomial, where D is K's diagonal."""
+        inverse = inverse_diagonal(self.stiffness)
+        low, high = np.array(DAMPED) * self._largest_eigenvalue(inverse)
+        cosines = np.cos(np.pi * (np.arange(self.smoothing) + 0.5) / self.smoothing)
+        return [-2 * inverse / (high + low + (high - low) * cosine) for cosine in cosines]
+
+    def _largest_eigenvalue(self, inverse: np.ndarray) -> float:
+        """That of D⁻¹K, by Lanczos on the columns of one block, each by itself."""
+        rows, root = self.rows, np.sqrt(inverse)
+        gershgorin = rows.max(root * self.stiffness.magnitudes(0, root))
+        # No matrix that is worth smoothing has much less.
+        if gershgorin < 2.2:
+            return gershgorin / DAMPED[1] or 1.0
+        real = not self.stiffness.matrices[0].complex
+        # With u = D v, the three-term recurrence in the inner product of D needs only D⁻¹.
+        u = rows.random(8 if real else 4, [0], real) / np.where(root > 0, root, np.inf)
+        last, size, diagonal, beside = u, np.inf, [], []
+        for _ in range(LANCZOS_STEPS):
+            v = inverse * u
+            image = self.stiffness.multiply(0, v)
+            squares, forms = rows.sum(np.array([dots(v, u), dots(v, image)]))
+            if not squares.all():
+                break
+            diagonal.append(forms / squares)
+            beside.append(squares / size)
+            weights = np.vstack([np.diag(diagonal[-1]), np.diag(beside[-1])])
+            u, last, size = tall_product([u, last], -weights, image, add=True), u, squares
+        columns = zip(np.transpose(diagonal), np.sqrt(beside).T[:, 1:], strict=True)
+        return float(max(scipy.linalg.eigvalsh_tridiagonal(*column)[-1] for column in columns))
+
+
+@dataclass(eq=False)
+class Coarsest:
+    """A pencil so small that each rank can know its eigenpairs.
+
+    Attributes:
+        values: All of them, rising and positive.
+        vectors: This rank's rows of the eigenvectors, which are orthonormal in B.
+    """
+
+    rows: Rows
+    values: np.ndarray
+    vectors: np.ndarray
+    substitute: Product | None = None
+
+    def solve(self, sides: np.ndarray) -> np.ndarray:
+        if self.substitute:
+            return self.substitute(sides)
+        return self.vectors @ (self.rows.sum(self.vectors.conj().T @ sides) / self.values[:, None])
+
+
+def inverse_diagonal(halo: Halo) -> np.ndarray:
+    """A column of reciprocal moduli. Aggregation can leave an empty row, which gets a zero."""
+    diagonal = np.abs(halo.matrices[0].matrix.diagonal())[:, None]
+    return np.divide(1, diagonal, out=np.zeros(diagonal.shape), where=diagonal > 0)
+
+
+def dots(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """This rank's part of the real inner product of each pair of columns."""
+    if left.shape[1] * left.itemsize <= 64:
+        return tall_inner([left], right).diagonal().real
+    sums = np.einsum("ij,ij->j", left.view(float), right.view(float))
+    return np.asarray(sums.reshape(left.shape[1], -1).sum(axis=1))

@@ -1,0 +1,184 @@
+"""Whether multigrid applies and pays, and its eigenvalues as findings."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rim_dolfinx._eigenpairs.standard import Eigenvalue
+from rim_dolfinx._kernel import native
+from rim_dolfinx._kernel.products import tall_inner
+from rim_dolfinx._methods.covering import covering
+from rim_dolfinx._methods.job import Job
+from rim_dolfinx._methods.multigrid.cycle import Product, inverse_diagonal
+from rim_dolfinx._methods.multigrid.definiteness import (
+    Hermitian,
+    IndefinitePreconditionerError,
+    examine,
+)
+from rim_dolfinx._methods.multigrid.hierarchy import Hierarchy
+from rim_dolfinx._methods.multigrid.search import Search, StalledError
+from rim_dolfinx._methods.multigrid.wanted import TooManyError, Wanted
+from rim_dolfinx._methods.progress import progress_bar
+from rim_dolfinx._methods.requests import ExaminedBox, Extreme, Findings, Ranked, Request
+from rim_dolfinx._parallel import machine
+from rim_dolfinx._parallel.collective import OutOfTimeError, deferred_interrupts
+from rim_dolfinx._parallel.halo import Halo
+from rim_dolfinx._regions import Box, Region
+from rim_dolfinx._shifted.coarsening import Coarsening, NoMultigridError
+from rim_dolfinx._shifted.matrix_function import EPSILON, MatrixFunction
+from rim_dolfinx._shifted.operator import Operator
+
+# Where nothing else can serve, the iteration may take this many steps; twenty are usual.
+MOST_STEPS = 400
+# It takes about so many for each step that conjugate gradients need to test K.
+STEPS_PER_TEST_STEP = 2.5
+
+
+def search_low_end(job: Job, request: Request, patience: float = math.inf) -> Findings:
+    """The findings, which are incomplete if the iteration stalls.
+
+    Args:
+        job: The problem and the options.
+        request: It must start at the low end.
+        patience: How many steps would cost as much as factoring, if that is an alternative.
+
+    Raises:
+        NoMultigridError: If the method does not apply, or would take more than those steps.
+    """
+    operator = job.operator_for(request)
+    coarsening, comm = applicable(job, request, operator)(), operator.rows.comm
+    neighbours = machine.ranks_on_this_machine(comm)
+    with ExitStack() as stack:
+        stack.enter_context(deferred_interrupts(comm))
+        stack.enter_context(machine.fair_threads(neighbours, operator.rows.size, bool(native)))
+        bar = stack.enter_context(progress_bar(comm, job.progress, total=1, unit=" modes"))
+        try:
+            found = _lowest(job, request, coarsening, patience, stack, bar)
+        except TooManyError:
+            return _unresolved(request, job.too_many())
+        except OutOfTimeError as error:
+            return _unresolved(request, str(error))
+        except StalledError as error:
+            if patience < math.inf:
+                raise NoMultigridError(str(error)) from None
+            causes = "as on a thin or nearly incompressible solid, or beside the kernel of a curl"
+            return _unresolved(request, f"{error}, {causes}; use method 'auto', which factors")
+        except IndefinitePreconditionerError:
+            raise NoMultigridError("the preconditioner is not positive definite") from None
+    return _findings(job, request, found)
+
+
+def applicable(job: Job, request: Request, operator: Operator) -> Callable[[], Coarsening]:
+    """What gives the problem's coarsening, after the checks that cost nothing.
+
+    Raises:
+        NoMultigridError: If one fails.
+    """
+    if operator.coefficients.degree != 1 or not operator.hermitian:
+        raise NoMultigridError("the problem is not a pencil of Hermitian matrices")
+    if isinstance(request, Extreme) and request.which != "leftmost":
+        raise NoMultigridError(f"the {request.which} eigenvalues are not the low end")
+    for name, diagonal in zip("AB", operator.diagonals * [[1], [-1]], strict=True):
+        if not operator.rows.all(diagonal > 0):
+            raise NoMultigridError(f"it needs a positive diagonal in {name}, and there is none")
+    assert isinstance(job.function, MatrixFunction)
+    return job.function.coarsening or partial(Coarsening.of_blocks, operator.rows.local)
+
+
+def _lowest(
+    job: Job, request: Request, coarsening: Coarsening, patience: float, stack: ExitStack, bar: Any
+) -> list[Eigenvalue]:
+    operator = job.operator_for(request)
+    rows, real, steps = operator.rows, operator.real, min(patience, MOST_STEPS)
+    # A solid's mass stores zeros between its components: two thirds of its entries.
+    b = -operator.matrices[1]
+    b.eliminate_zeros()
+    b = b.copy()
+    mass = Halo(rows, [b])
+    hierarchy = Hierarchy.of(operator, mass, b, coarsening)
+    finest, key = hierarchy.finest, [job.seed, 0]
+
+    if job.backends.petsc.any_set:
+        _substitute(hierarchy, stack.enter_context(hierarchy.chosen(job.backends.petsc)), key, real)
+    if patience < math.inf:
+        # A few steps show a poor cycle long before the modes do.
+        lifted = partial(operator.apply, np.array([1, -hierarchy.shift]))
+        k, cycle = Hermitian(lifted), Hermitian(finest.solve)
+        if not examine(rows, k, cycle, key, real, 0, steps / STEPS_PER_TEST_STEP).least:
+            raise StalledError("the cycle is a poor preconditioner")
+    jacobi = Hermitian(partial(np.multiply, inverse_diagonal(mass)))
+    rounding = operator.product_error(np.array([0, 1]))
+    if not examine(
+        rows, Hermitian(partial(mass.multiply, 0)), jacobi, key, real, rounding, 2 * MOST_STEPS
+    ).least:
+        raise NoMultigridError("B is not positive definite")
+
+    neighbours = machine.ranks_on_this_machine(rows.comm)
+    megabytes = machine.megabytes_for_factors(rows.comm, neighbours)
+    wanted = Wanted(request, operator, hierarchy.shift, job.max_eigenvalues, megabytes)
+    standard = replace(job.standard, region=request if isinstance(request, Region) else None)
+    return Search(operator, hierarchy, wanted, standard, job.seed, steps, bar).eigenvalues()
+
+
+def _substitute(
+    hierarchy: Hierarchy, chosen: tuple[Product, Any], key: list[int], real: bool
+) -> None:
+    """Put the user's preconditioner M in the cycle, once it is seen to be fit for the test."""
+    level, (solve, shifted) = hierarchy.algebraic, chosen
+    rows = level.rows
+    # Three vectors and their sum: one that varies with its input fails too.
+    x = rows.random(3, key, real) @ np.c_[np.eye(3), np.ones(3)]
+    forms = rows.sum(tall_inner([x], solve(x)))
+    if (
+        not np.abs(forms - forms.conj().T).max()
+        <= np.sqrt(EPSILON) * np.abs(forms).max() / rows.size**0.5
+    ):
+        raise NoMultigridError(
+            "the preconditioner of petsc_options is not symmetric, or not the same at each step, "
+            "and could not show that no mode is missing"
+        )
+    # M is positive definite if K is, by our own cycle, and MK has positive eigenvalues.
+    k = Hermitian(partial(Halo(rows, [shifted]).multiply, 0))
+    for product, name in (level.solve, "A"), (solve, "the preconditioner of petsc_options"):
+        outcome = examine(rows, k, Hermitian(product), key, real, 0, 2 * MOST_STEPS)
+        if outcome.directions is not None:
+            raise NoMultigridError(
+                "A is too far from positive definite for a chosen preconditioner"
+            )
+        if not outcome.least:
+            raise StalledError(f"conjugate gradients did not show {name} to be definite")
+    level.substitute = solve
+
+
+def _findings(job: Job, request: Request, found: list[Eigenvalue]) -> Findings:
+    standard = replace(job.standard, region=request if isinstance(request, Region) else None)
+    if job.operator_for(request).skip_zero and not standard.distance(0j):
+        found = [one for one in found if not one.zero]
+    if isinstance(request, Ranked):
+        found, cut = request.chosen(job.with_deflated(None, found), standard.tol)
+        region = covering(request, found, 1.0)
+        boxes = [request.too_few(found)] * (cut == math.inf)
+    else:
+        region, found = request, [one for one in found if standard.admits(one, hermitian=True)]
+        if not all(map(standard.is_placed, found)):
+            return _unresolved(request, "an eigenvalue is too inexact to place in the region")
+        found = job.with_deflated(region, found)
+        excess = job.excess(found)
+        boxes = [ExaminedBox.of(region._bounds, "unresolved", excess)] if excess else []
+    return Findings(
+        region, found, [ExaminedBox.of(region._bounds, "resolved" if found else "empty"), *boxes]
+    )
+
+
+def _unresolved(request: Request, reason: str) -> Findings:
+    """Nothing is listed, since a value has no bound until the test has passed."""
+    region = request if isinstance(request, Region) else covering(request, [], 1.0)
+    box = request._bounds if isinstance(request, Region) else Box.about(0j, math.inf)
+    return Findings(region, [], [ExaminedBox.of(box, "unresolved", reason)])

@@ -1,0 +1,100 @@
+"""A request as the lowest so many modes, and the width of a block that finds them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rim_dolfinx._eigenpairs.definite import CLEARANCE
+from rim_dolfinx._eigenpairs.standard import SLACK
+from rim_dolfinx._methods.requests import Ranked, Request
+from rim_dolfinx._shifted.coarsening import NoMultigridError
+from rim_dolfinx._shifted.matrix_function import ROUNDING
+from rim_dolfinx._shifted.operator import Operator
+
+# A request is not at the low end if more modes than this, and than it wants, must be found first.
+MOST_UNWANTED = 32
+# τ is this far above the last mode, relatively, unless the next is near. Lower, the test is shorter.
+HEADROOM = 0.01
+# The blocks as wide as X that are in memory at once.
+COPIES = 8
+
+
+class TooManyError(Exception):
+    """The region holds more than `max_eigenvalues`."""
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What is asked, in terms of Ritz values.
+
+    Attributes:
+        unit: A length that stands in for the modulus of a value near zero.
+        most: `max_eigenvalues`.
+        megabytes: What a rank may spend.
+    """
+
+    request: Request
+    operator: Operator
+    unit: float
+    most: int
+    megabytes: int
+
+    def cut(self, values: np.ndarray) -> tuple[int, float]:
+        """How many of these rising values must converge, ties included, and a τ just above them."""
+        start, end = self._interval(values)
+        # Ritz values are upper bounds, so at least as many eigenvalues are below any point.
+        unwanted = np.sum(values < start) + self.operator.skip_zero * np.sum(self._is_zero(values))
+        count = int(np.sum(values <= end))
+        if unwanted > max(MOST_UNWANTED, count - unwanted):
+            raise NoMultigridError(
+                f"at least {unwanted} eigenvalues come before those that are wanted, so these are "
+                "not the low end of the spectrum"
+            )
+        if not isinstance(self.request, Ranked) and count - unwanted > self.most:
+            raise TooManyError
+        while count < len(values) and values[count] < end + CLEARANCE * (abs(end) + self.unit):
+            end, count = values[count], count + 1
+        gap = values[count] - end if count < len(values) else math.inf
+        return count, float(end + min(gap / 2, HEADROOM * (abs(end) + self.unit)))
+
+    def lacks_room(self, count: int, width: int) -> bool:
+        return width < min(count + 2 + count // 10, self.operator.rows.size)
+
+    def width(self, count: int) -> int:
+        """With a few more modes than are wanted.
+
+        Raises:
+            MemoryError: If such a block will not fit.
+        """
+        if isinstance(self.request, Ranked):
+            count = max(count, self.request.count)
+        rows, size = self.operator.rows, 8 if self.operator.real else 16
+        width = min(self.rounded(count + max(2, count // 5)), rows.size)
+        need = math.ceil(COPIES * size * width * np.diff(rows.offsets).max() / 1e6)
+        if need > self.megabytes:
+            raise MemoryError(
+                f"a block for {count} modes will not fit: it needs {need} MB on a rank, which may "
+                f"have {self.megabytes} MB. Ask for fewer, or use more machines"
+            )
+        return width
+
+    def rounded(self, columns: int) -> int:
+        """Up to whole vector registers, which cost no more."""
+        return columns + -columns % (8 if self.operator.real else 4)
+
+    def _interval(self, values: np.ndarray) -> tuple[float, float]:
+        request = self.request
+        if not isinstance(request, Ranked):
+            return request._bounds.left, request._bounds.right
+        if self.operator.skip_zero:
+            values = values[~self._is_zero(values)]
+        chosen = sorted(values.tolist(), key=request.rank)[: request.count]
+        if len(chosen) < request.count:
+            return -math.inf, math.inf
+        return min(chosen), max(*chosen, 2 * request.anchor - min(chosen))
+
+    def _is_zero(self, values: np.ndarray) -> np.ndarray:
+        return np.asarray(np.abs(values) < SLACK * ROUNDING * self.operator.forecast.top)

@@ -1,0 +1,44 @@
+"""What a problem knows of its unknowns that multigrid can use."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+
+class NoMultigridError(ValueError):
+    """Multigrid cannot serve this problem or this request. The message says why."""
+
+
+@dataclass(frozen=True, eq=False)
+class Coarsening:
+    """The way from a problem's unknowns to those of degree one, and what these stand for.
+
+    Attributes:
+        components: How many unknowns a node has, unless some are held.
+        places: For each of this rank's unknowns of degree one, its node times that, plus its
+            component. They rise.
+        modes: Their values in the functions of least energy, such as rigid-body modes.
+        degree: That of the problem's own unknowns.
+        interpolation: This rank's rows of the map from degree one to that, if it is higher.
+    """
+
+    components: int
+    places: np.ndarray
+    modes: np.ndarray
+    degree: int = 1
+    interpolation: csr_array | None = None
+
+    @classmethod
+    def of_blocks(cls, rows: int, components: int = 1) -> Coarsening:
+        """Where only the block size is known, the modes are a constant in each component."""
+        places = np.arange(rows)
+        return cls(components, places, np.eye(components)[places % components])
+
+    def restricted(self, kept: np.ndarray) -> Coarsening:
+        """For those of this rank's unknowns that a mask picks."""
+        if self.interpolation is not None:
+            return replace(self, interpolation=self.interpolation[kept])
+        return replace(self, places=self.places[kept], modes=self.modes[kept])
