@@ -127,7 +127,8 @@ class Standard:
 
     def is_met(self, one: Eigenvalue) -> bool:
         """Whether a definite pencil's eigenpair has all that is asked of it."""
-        return one.good and (one.zero or self.is_sharp(one)) and one.errors.max() <= self.tol
+        sharp = (one.zero and one.value == 0) or self.is_sharp(one)
+        return one.good and sharp and one.errors.max() <= self.tol
 
     def admits(self, one: Eigenvalue, hermitian: bool) -> bool:
         """Whether the value belongs to the region, or did before the entries were rounded."""

@@ -25,7 +25,8 @@ from rim_dolfinx._methods.ends import UnboundedError, search_end, selected
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.lanczos.inertia import NotDefiniteError
 from rim_dolfinx._methods.lanczos.method import search_definite
-from rim_dolfinx._methods.multigrid.method import search_low_end
+from rim_dolfinx._methods.multigrid.choice import Patience
+from rim_dolfinx._methods.multigrid.method import applicable, search_low_end
 from rim_dolfinx._methods.recursion.discs import search_nearest
 from rim_dolfinx._methods.recursion.region import search_region
 from rim_dolfinx._methods.requests import Extreme, Findings, Nearest, Ranked, Request
@@ -39,6 +40,7 @@ from rim_dolfinx._shifted.coarsening import NoMultigridError
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
 
 METHODS = ("auto", "lanczos", "multigrid", "krylov", "contour")
+PURPOSES = {"lanczos": "counts the eigenvalues", "multigrid": "finds the low end"}
 # A target this many times the ratio of the matrices' norms is likely to be beyond the spectrum.
 FAR_TARGET = 10.0
 # Warnings point at the first frame outside this folder: the user's call.
@@ -117,23 +119,15 @@ def _findings(job: Job, request: Request) -> Findings:
     """From the fastest method that applies, or the one that the user named."""
     if isinstance(request, Extreme) and request.within:
         return selected(job, request, _findings(job, request.within))
-    if job.method == "multigrid":
+    if job.function.has_terms and job.method in ("auto", "lanczos", "multigrid"):
         try:
-            return search_low_end(job, request)
-        except NoMultigridError as error:
-            raise ValueError(
-                f"method 'multigrid' finds the low end of a definite pencil, but {error}; "
-                "use method 'auto'"
-            ) from None
-    if job.function.has_terms and job.method in ("auto", "lanczos"):
-        try:
-            if findings := search_definite(job, request, job.operator_for(request)):
+            if findings := _definite(job, request):
                 return findings
-        except NotDefiniteError as error:
-            if job.method == "lanczos":
+        except (NotDefiniteError, NoMultigridError) as error:
+            if job.method != "auto":
                 raise ValueError(
-                    f"method 'lanczos' counts the eigenvalues of a definite pencil, but {error}; "
-                    "use method 'auto'"
+                    f"method {job.method!r} {PURPOSES[job.method]} of a definite pencil, but "
+                    f"{error}; use method 'auto'"
                 ) from None
     if isinstance(request, Region):
         return search_region(job, request)
@@ -146,6 +140,28 @@ def _findings(job: Job, request: Request) -> Findings:
         with suppress(UnboundedError):
             return search_end(job, request, _findings)
     return search_nearest(job, request)
+
+
+def _definite(job: Job, request: Request) -> Findings | None:
+    """By multigrid if that promises to be faster, or if the factor will not fit; else by counts."""
+    if job.method == "multigrid":
+        return search_low_end(job, request, Patience())
+    operator, backends = job.operator_for(request), job.backends
+    # Whoever names a back end or its options expects a factorization.
+    free = job.method == backends.wanted == "auto" and not backends.petsc.any_set
+    free = all(job.function.comm.allgather(free))
+    with suppress(NoMultigridError, MemoryError):
+        if free and applicable(job, request, operator):
+            if patience := Patience.beside_factoring(job, request, operator):
+                return search_low_end(job, request, patience)
+    try:
+        return search_definite(job, request, operator)
+    except MemoryError as error:
+        shortage = MemoryError(*error.args)  # its frames would keep the factor alive
+    with suppress(NoMultigridError, MemoryError):
+        if free and not (findings := search_low_end(job, request, Patience())).unresolved:
+            return findings
+    raise shortage
 
 
 def stats(comm: MPI.Intracomm, tally: Tally, started: float) -> Stats:

@@ -52,6 +52,11 @@ class Forecast:
         )
 
     @property
+    def factor_work(self) -> float:
+        """About the multiplications of an LDLᵀ by nested dissection, for a plane or a solid."""
+        return float(min(15 * self.separator**3, 6 * self.size * self.separator**1.5))
+
+    @property
     def _exponent(self) -> float:
         """Half the dimension: by Weyl's law, the count below λ grows as this power of it."""
         if self.separator**4 < self.size:

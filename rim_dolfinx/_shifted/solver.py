@@ -138,11 +138,11 @@ class ShiftedSolver:
                 return solution
             previous = change
 
-    def noise(self, block: np.ndarray, solution: np.ndarray) -> float:
+    def noise(self, block: np.ndarray, solution: np.ndarray, depth: int = 0) -> float:
         """The relative error that rounding leaves in a plain solve, by one step of refinement."""
         mix = _mixture(block)
         solution = solution @ mix
-        pair = np.hstack([self._correction(block @ mix, solution, 0), solution])
+        pair = np.hstack([self._correction(block @ mix, solution, depth), solution])
         error, size = self.operator.rows.norms(pair)
         return float(error / size) if size else 0.0
 

@@ -93,7 +93,8 @@ void bind_sparse(nb::module_& module) {
              Maybe scale, Maybe base) {
             const int own = a.columns - (ghosts ? as_int(ghosts->shape(0)) : 0);
             const int width = checked_width(x, own, y, a.rows, a.complex);
-            require(!(a.complex && magnitudes), "magnitudes are for real matrices");
+            require(!magnitudes || !(a.complex || ghosts),
+                    "magnitudes are for real matrices and whole blocks");
             const auto checked = [&](Maybe block, int rows, int columns) {
               require(!block || (as_int(block->shape(0)) == rows &&
                                  as_int(block->shape(1)) == columns && are_apart(*block, y)),

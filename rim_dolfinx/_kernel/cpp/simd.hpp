@@ -51,13 +51,17 @@ template <class F> void vectorised(const F& work) {
 }
 
 // Calls work(first, K) for strips of K doubles that make up a row. Complex entries stay whole.
-template <class F> void for_each_strip(int width, const F& work) {
+template <int widest = strip, class F> void for_each_strip(int width, const F& work) {
   int first = 0;
   const auto take = [&](auto size) {
     for (; first + size <= width; first += size) {
       work(first, size);
     }
   };
+  if constexpr (widest > strip) {
+    take(Constant<widest>{});
+    take(Constant<widest - strip>{});
+  }
   take(Constant<8>{});
   take(Constant<6>{});
   take(Constant<4>{});

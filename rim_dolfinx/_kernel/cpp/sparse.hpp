@@ -5,6 +5,7 @@
 #include <cmath>
 #include <span>
 #include <stdexcept>
+#include <vector>
 
 #include "scalar.hpp"
 #include "simd.hpp"
@@ -37,11 +38,23 @@ struct Pattern {
   [[nodiscard]] std::span<const int> row(int i) const {
     return indices.subspan(starts[i], length(i));
   }
+  [[nodiscard]] std::vector<bool> repeated_rows() const {
+    std::vector<bool> same(rows);
+    for (int i = 1; i < rows; ++i) {
+      if (length(i) > 0 && length(i) == length(i - 1) &&
+          indices[starts[i]] == indices[starts[i - 1]]) {
+        same[i] = std::ranges::equal(row(i), row(i - 1));
+      }
+    }
+    return same;
+  }
 };
 
 struct Sparse : Pattern {
   const double* values;
   bool complex;
+  // Whether each row has the columns of the one before, as the components of a node do.
+  std::vector<bool> repeats = repeated_rows();
 
   template <class T> [[nodiscard]] T value(int q) const {
     if constexpr (is_complex<T>) {
@@ -62,63 +75,93 @@ struct Product {
   int own, width;
 };
 
-// One strip of some rows of it.
-template <Entries E, bool with_ghosts, int W, int K>
-[[gnu::always_inline]] inline void multiply_rows(const Sparse& a, const Product& product, int first,
-                                                 int count, Size left) {
-  const auto [x, ghosts, side, scale, base, y, own, width] = product;
-  const int *starts = a.starts.data(), *indices = a.indices.data();
-  const double* values = a.values;
+// K doubles of H rows of it that have the same columns, so that each row of x serves them all.
+template <Entries E, bool with_ghosts, int W, int K, int H>
+[[gnu::always_inline]] inline void multiply_rows(const Sparse& a, const Product& product, int i,
+                                                 Size left) {
+  const Size first = a.starts[i], length = a.length(i), width = product.width, own = product.own;
+  const int* indices = a.indices.data() + first;
+  const double* values = a.values + (E == Entries::complex ? 2 : 1) * first;
   const auto entry = [values](Size q) {
     return E == Entries::magnitudes ? std::abs(values[q]) : values[q];
   };
-  const auto row_of_x = [indices, left, x = x, ghosts = ghosts, own = own, width = width](Size q) {
+  const auto row_of_x = [&](Size q) {
     const Size j = indices[q];
-    return with_ghosts && j >= own ? ghosts + (j - own) * width + left : x + j * width + left;
+    Row<W, K> row;
+    row.load(
+        (!with_ghosts || j < own ? product.x + j * width : product.ghosts + (j - own) * width) +
+        left);
+    return row;
   };
-  for (int i = first; i < first + count; ++i) {
-    // Two sums, for the two parts of an entry or for every other one.
-    Row<W, K> one, other, total;
-    Size q = starts[i];
-    const Size end = starts[i + 1], place = Size{i} * width + left;
-    if constexpr (E == Entries::complex) {
-      for (; q < end; ++q) {
-        one.add(values[2 * q], row_of_x(q));
-        other.add(values[2 * q + 1], row_of_x(q));
-      }
-      other.multiply_by_i();
-    } else {
-      for (; q + 1 < end; q += 2) {
-        one.add(entry(q), row_of_x(q));
-        other.add(entry(q + 1), row_of_x(q + 1));
-      }
-      if (q < end) {
-        one.add(entry(q), row_of_x(q));
+  // A second sum, for the imaginary parts, or so that one addition need not wait for the last.
+  Row<W, K> sums[H], other;
+  Size q = 0;
+  if constexpr (E == Entries::complex) {
+    for (; q < length; ++q) {
+      const auto x = row_of_x(q);
+      sums[0].add(values[2 * q], x);
+      other.add(values[2 * q + 1], x);
+    }
+    other.multiply_by_i();
+  } else {
+    for (; H == 1 && q + 1 < length; q += 2) {
+      sums[0].add(entry(q), row_of_x(q));
+      other.add(entry(q + 1), row_of_x(q + 1));
+    }
+    for (; q < length; ++q) {
+      const auto x = row_of_x(q);
+      __builtin_prefetch(indices + 2 * H * length + q);
+      __builtin_prefetch(values + H * (length + q) + 32 * strip);
+#pragma GCC unroll 4
+      for (int h = 0; h < H; ++h) {
+        sums[h].add(entry(h * length + q), x);
       }
     }
-    one.add(1, other);
-    if (side != nullptr) {
-      one.add(-1, side + place);
+  }
+  sums[0].add(1, other);
+#pragma GCC unroll 4
+  for (int h = 0; h < H; ++h) {
+    const Size place = (i + h) * width + left;
+    Row<W, K> total;
+    if (product.side != nullptr) {
+      sums[h].add(-1, product.side + place);
     }
-    if (base != nullptr) {
-      total.load(base + place);
+    if (product.base != nullptr) {
+      total.load(product.base + place);
     }
-    total.add(scale == nullptr ? 1 : scale[i], one);
-    total.store(y + place);
+    total.add(product.scale == nullptr ? 1 : product.scale[i + h], sums[h]);
+    total.store(product.y + place);
+  }
+}
+
+template <Entries E, bool with_ghosts, int W, int K>
+[[gnu::always_inline]] inline void multiply_range(const Sparse& a, const Product product, int i,
+                                                  int end, Size left) {
+  while (i < end) {
+    if constexpr (E == Entries::real && K >= strip) {
+      if (i + 2 < end && a.repeats[i + 1] && a.repeats[i + 2]) {
+        multiply_rows<E, with_ghosts, W, K, 3>(a, product, i, left);
+        i += 3;
+        continue;
+      }
+    }
+    multiply_rows<E, with_ghosts, W, K, 1>(a, product, i++, left);
   }
 }
 
 // For blocks whose rows have `width` doubles.
 template <Entries E> void multiply(const Sparse& a, const Product& product) {
-  constexpr int rows_in_cache = 128;
+  constexpr int rows_in_cache = 192;
   const double work = static_cast<double>(a.indices.size()) * std::max<int>(product.width, strip);
   parallel_ranges(a.rows, rows_in_cache, work, [&](int first, int count) {
-    for_each_strip(product.width, [&](int left, auto K) {
-      vectorised([&](auto W) {
-        if (product.own < a.columns) {
-          multiply_rows<E, true, W, K>(a, product, first, count, left);
-        } else {
-          multiply_rows<E, false, W, K>(a, product, first, count, left);
+    vectorised([&](auto width_of_register) {
+      constexpr int W = width_of_register;
+      // Only the widest registers can hold three strips at once.
+      for_each_strip<W == strip ? 3 * strip : strip>(product.width, [&](int left, auto K) {
+        if (product.own == a.columns) {
+          multiply_range<E, false, W, K>(a, product, first, first + count, left);
+        } else if constexpr (E != Entries::magnitudes) {
+          multiply_range<E, true, W, K>(a, product, first, first + count, left);
         }
       });
     });

@@ -22,7 +22,7 @@ type Product = Callable[[np.ndarray], np.ndarray]
 # for a chance of 10⁻¹⁰, up to a million rows (Kuczyński and Woźniakowski).
 LANCZOS_STEPS = 12
 # The smoother damps this range of multiples of that estimate. It amplifies nothing below their sum.
-DAMPED = 0.2, 1.1
+DAMPED = 0.15, 1.1
 
 
 @dataclass(eq=False)

@@ -16,6 +16,7 @@ from rim_dolfinx._kernel import native
 from rim_dolfinx._kernel.products import tall_inner
 from rim_dolfinx._methods.covering import covering
 from rim_dolfinx._methods.job import Job
+from rim_dolfinx._methods.multigrid.choice import Patience
 from rim_dolfinx._methods.multigrid.cycle import Product, inverse_diagonal
 from rim_dolfinx._methods.multigrid.definiteness import (
     Hermitian,
@@ -35,22 +36,17 @@ from rim_dolfinx._shifted.coarsening import Coarsening, NoMultigridError
 from rim_dolfinx._shifted.matrix_function import EPSILON, MatrixFunction
 from rim_dolfinx._shifted.operator import Operator
 
-# Where nothing else can serve, the iteration may take this many steps; twenty are usual.
-MOST_STEPS = 400
-# It takes about so many for each step that conjugate gradients need to test K.
-STEPS_PER_TEST_STEP = 2.5
 
-
-def search_low_end(job: Job, request: Request, patience: float = math.inf) -> Findings:
+def search_low_end(job: Job, request: Request, patience: Patience) -> Findings:
     """The findings, which are incomplete if the iteration stalls.
 
     Args:
         job: The problem and the options.
         request: It must start at the low end.
-        patience: How many steps would cost as much as factoring, if that is an alternative.
+        patience: It has a trial if factoring is an alternative.
 
     Raises:
-        NoMultigridError: If the method does not apply, or would take more than those steps.
+        NoMultigridError: If the method does not apply, or stalls and there is that alternative.
     """
     operator = job.operator_for(request)
     coarsening, comm = applicable(job, request, operator)(), operator.rows.comm
@@ -66,7 +62,7 @@ def search_low_end(job: Job, request: Request, patience: float = math.inf) -> Fi
         except OutOfTimeError as error:
             return _unresolved(request, str(error))
         except StalledError as error:
-            if patience < math.inf:
+            if patience.trial:
                 raise NoMultigridError(str(error)) from None
             causes = "as on a thin or nearly incompressible solid, or beside the kernel of a curl"
             return _unresolved(request, f"{error}, {causes}; use method 'auto', which factors")
@@ -93,10 +89,15 @@ def applicable(job: Job, request: Request, operator: Operator) -> Callable[[], C
 
 
 def _lowest(
-    job: Job, request: Request, coarsening: Coarsening, patience: float, stack: ExitStack, bar: Any
+    job: Job,
+    request: Request,
+    coarsening: Coarsening,
+    patience: Patience,
+    stack: ExitStack,
+    bar: Any,
 ) -> list[Eigenvalue]:
     operator = job.operator_for(request)
-    rows, real, steps = operator.rows, operator.real, min(patience, MOST_STEPS)
+    rows, real = operator.rows, operator.real
     # A solid's mass stores zeros between its components: two thirds of its entries.
     b = -operator.matrices[1]
     b.eliminate_zeros()
@@ -107,16 +108,16 @@ def _lowest(
 
     if job.backends.petsc.any_set:
         _substitute(hierarchy, stack.enter_context(hierarchy.chosen(job.backends.petsc)), key, real)
-    if patience < math.inf:
+    if patience.trial:
         # A few steps show a poor cycle long before the modes do.
         lifted = partial(operator.apply, np.array([1, -hierarchy.shift]))
         k, cycle = Hermitian(lifted), Hermitian(finest.solve)
-        if not examine(rows, k, cycle, key, real, 0, steps / STEPS_PER_TEST_STEP).least:
+        if not examine(rows, k, cycle, key, real, 0, patience.trial).least:
             raise StalledError("the cycle is a poor preconditioner")
     jacobi = Hermitian(partial(np.multiply, inverse_diagonal(mass)))
     rounding = operator.product_error(np.array([0, 1]))
     if not examine(
-        rows, Hermitian(partial(mass.multiply, 0)), jacobi, key, real, rounding, 2 * MOST_STEPS
+        rows, Hermitian(partial(mass.multiply, 0)), jacobi, key, real, rounding, Patience.steps
     ).least:
         raise NoMultigridError("B is not positive definite")
 
@@ -124,7 +125,9 @@ def _lowest(
     megabytes = machine.megabytes_for_factors(rows.comm, neighbours)
     wanted = Wanted(request, operator, hierarchy.shift, job.max_eigenvalues, megabytes)
     standard = replace(job.standard, region=request if isinstance(request, Region) else None)
-    return Search(operator, hierarchy, wanted, standard, job.seed, steps, bar).eigenvalues()
+    return Search(
+        operator, hierarchy, wanted, standard, job.seed, patience.steps, bar
+    ).eigenvalues()
 
 
 def _substitute(
@@ -147,7 +150,7 @@ def _substitute(
     # M is positive definite if K is, by our own cycle, and MK has positive eigenvalues.
     k = Hermitian(partial(Halo(rows, [shifted]).multiply, 0))
     for product, name in (level.solve, "A"), (solve, "the preconditioner of petsc_options"):
-        outcome = examine(rows, k, Hermitian(product), key, real, 0, 2 * MOST_STEPS)
+        outcome = examine(rows, k, Hermitian(product), key, real, 0, Patience.steps)
         if outcome.directions is not None:
             raise NoMultigridError(
                 "A is too far from positive definite for a chosen preconditioner"

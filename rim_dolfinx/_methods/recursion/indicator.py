@@ -126,7 +126,9 @@ class IndicatorExaminer:
         with self._groups.apart():
             for solver in self._solvers:
                 if solver.factor.ready:
-                    noise = max(noise, solver.noise(self._probes, solver.unchecked(self._probes)))
+                    # A plain residual's own rounding would stop the boxes a level or two early.
+                    solution = solver.unchecked(self._probes)
+                    noise = max(noise, solver.noise(self._probes, solution, depth=1))
         return not max(self._groups.collect(noise)) < NOISE_LIMIT
 
 

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from dolfinx import fem
 from dolfinx.fem import petsc
 from scipy.sparse import csr_array
 
+from rim_dolfinx._kernel.products import with_entries
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._problems.forms.blocks import Block
 from rim_dolfinx._problems.forms.compiling import compiled
@@ -36,7 +38,13 @@ def _slab(form: Any, rows: Rows, name: str, entity_maps: Sequence[Any]) -> csr_a
     if form.dtype == SCALAR:
         with temporary(petsc.assemble_matrix(form, kind="aij")) as mat:
             mat.assemble()
-            return from_petsc(mat)
+            slab = from_petsc(mat)
+        # A complex build's real matrix would carry its zeros through every later copy.
+        return (
+            slab
+            if np.isrealobj(slab) or slab.data.imag.any()
+            else with_entries(slab, np.ascontiguousarray(slab.data.real))
+        )
     matrix = fem.assemble_matrix(fit_for_matrix_csr(form, name, entity_maps))
     matrix.scatter_reverse()
     return from_matrix_csr(matrix, rows)

@@ -6,11 +6,14 @@ from functools import partial
 from itertools import product
 from typing import Any
 
+from mpi4py import MPI
+
 import numpy as np
 import ufl
 from dolfinx import fem, la
 
 from rim_dolfinx._parallel.collective import on_every_rank
+from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._plots.samples import samples_of
 from rim_dolfinx._problems.base import Columns
 from rim_dolfinx._problems.constraints.boundary import bounding_box
@@ -20,7 +23,6 @@ from rim_dolfinx._problems.forms.blocks import l2_blocks
 from rim_dolfinx._problems.forms.sampling import sample
 from rim_dolfinx._problems.forms.transfer import cell_tables, element_name, orient, transfer_matrix
 from rim_dolfinx._problems.numbering import Numbering
-from rim_dolfinx._problems.products import Multiplier
 from rim_dolfinx._problems.slabs import checked
 from rim_dolfinx._problems.vectors import normalising_factor, owned_values
 from rim_dolfinx._search.archive import Archive, Share, share_of
@@ -47,8 +49,7 @@ class Fields:
 
     def __call__(self, columns: Columns, keep_norms: bool) -> tuple[list[Any], list[Any]]:
         spaces, dofs = self.numbering.spaces, self.numbering.rows
-        mass = assembled(l2_blocks(spaces), self.numbering)
-        gram = Multiplier(checked(mass, dofs.comm, "the L² product"), dofs)
+        grams = [] if keep_norms else list(map(_gram_matrix, spaces))
         # Unequal weights, or the fields of a pair could cancel.
         probe = np.concatenate([np.e**-j * _probe(space) for j, space in enumerate(spaces)])
         eigenvectors: list[Any] = []
@@ -56,10 +57,12 @@ class Fields:
         for column, left in columns:
             fields = [embedding.expand(column) for embedding in self.embeddings.values()]
             units = (1, 1j) if dofs.max(np.array([x.imag.any() for x in fields])) else (1,)
-            square, overlap = 0.0, 0j
+            square, overlap = float(keep_norms), 0j
             for (j, x), unit in product(enumerate(fields), units):
                 part = np.ascontiguousarray(x.real if unit == 1 else x.imag)
-                square += part @ (gram @ part)
+                for (gram, components), own in zip(grams, self.numbering.parts, strict=False):
+                    block = part[own].reshape(-1, components)
+                    square += np.vdot(block, gram.multiply(0, block))
                 overlap += unit * np.pi**-j * (probe @ part)
             factor = normalising_factor(dofs.comm, square, overlap)
             factor /= abs(factor) if keep_norms else 1
@@ -126,6 +129,22 @@ def _share_of_function(function: Any) -> Share:
     return Share(
         space.mesh.comm, owned_values(function.x), kind, space, partial(cell_tables, space)
     )
+
+
+def _gram_matrix(space: Any) -> tuple[Halo, int]:
+    """That of the L² product, and how many components it serves alike: a vector's has nine blocks."""
+    element, components = space.ufl_element(), 1
+    if space.dofmap.bs > 1 and not element.is_symmetric:
+        scalar = fem.functionspace(space.mesh, element.sub_elements[0])
+        maps = [V.dofmap for V in (space, scalar)]
+        alike = np.array_equal(*(one.list for one in maps)) and np.array_equal(
+            *(one.index_map.ghosts for one in maps)
+        )
+        if space.mesh.comm.allreduce(alike, op=MPI.LAND):
+            space, components = scalar, space.dofmap.bs
+    numbering = Numbering([space])
+    mass = checked(assembled(l2_blocks([space]), numbering), space.mesh.comm, "the L² product")
+    return Halo(numbering.rows, [mass]), components
 
 
 def _probe(space: Any) -> np.ndarray:
