@@ -9,9 +9,12 @@ import numpy as np
 from rim_dolfinx._backends.factor import SingularShiftError
 from rim_dolfinx._eigenpairs.standard import Eigenvalue
 from rim_dolfinx._methods.job import Job
+from rim_dolfinx._methods.recursion.krylov.arnoldi import KrylovSpace, ShiftInvert
+from rim_dolfinx._methods.recursion.krylov.linearisation import Linearisation
 from rim_dolfinx._methods.requests import ExaminedBox, Findings, Nearest, Ranked, Request
 from rim_dolfinx._parallel.collective import OutOfTimeError
 from rim_dolfinx._regions import Box, Disc, Polygon, Rectangle, Region
+from rim_dolfinx._regions.shapes import LARGEST_COORDINATE
 from rim_dolfinx._shifted.matrix_function import MatrixFunction
 from rim_dolfinx._shifted.solvers import Solvers
 
@@ -19,6 +22,9 @@ type Method = Callable[[Job, Request], Findings]
 
 # Regions reach this much farther than they must, relatively, so that no value is on an edge.
 ROOM = 1e-3
+# So many steps of Arnoldi's method place the largest modulus well within this factor.
+STEPS, CLEARANCE = 20, 1.25
+INFINITE = "B or the leading coefficient is singular, which gives it infinite eigenvalues"
 
 
 class UnboundedError(ValueError):
@@ -31,21 +37,23 @@ class UnboundedError(ValueError):
         )
 
 
+@np.errstate(all="ignore")
 def search_end(job: Job, request: Ranked, search: Method) -> Findings:
     """For an `Extreme`, or the `Nearest` to a target beyond the spectrum.
 
     Raises:
         UnboundedError: If the problem has, or may have, eigenvalues as large as one likes.
     """
-    largest = _largest(job, request.count, search)
-    if largest.unresolved or not largest.found:
-        return replace(
-            largest, found=request.chosen(largest.found, job.standard.tol)[0] * request.both_ends
-        )
-    radius = (1 + ROOM) * max(abs(one.value) + one.bound for one in largest.found)
-    cut = request.chosen(largest.found, job.standard.tol)[1]
-    if request.both_ends and cut < math.inf:
-        return selected(job, request, largest)
+    turned, cut = _reversed(job), math.inf
+    outline = _ritz_values(turned)
+    if (radius := _loose_radius(job, turned, request, outline, search)) is None:
+        largest = _largest(job, turned, request.count, search)
+        found, cut = request.chosen(largest.found, job.standard.tol)
+        if largest.unresolved or not largest.found:
+            return replace(largest, found=found * request.both_ends)
+        if request.both_ends and cut < math.inf:
+            return selected(job, request, largest)
+        radius = (1 + ROOM) * max(abs(one.value) + one.bound for one in largest.found)
     if isinstance(request, Nearest) and abs(request.target) < 2 * radius:
         raise UnboundedError("the target is beside it")
     # Any eigenvalues tell how far the wanted ones can be, and they are often the smallest.
@@ -61,6 +69,12 @@ def search_end(job: Job, request: Ranked, search: Method) -> Findings:
         if own < math.inf or count >= most or smallest.unresolved:
             break
         count *= 4
+    # If the outline reaches farther than those, its neighbours there tell more.
+    if outline.size and not (request.both_ends or request.only_positive):
+        foremost = min(outline.tolist(), key=request.rank)
+        if request.rank(foremost) < cut - radius / STEPS:
+            beside = search(bare, Nearest(request.count, foremost))
+            cut = min(cut, request.chosen(beside.found, job.standard.tol)[1])
     return selected(job, request, search(job, _part_of_disc(request, radius, cut)))
 
 
@@ -87,22 +101,13 @@ def _part_of_disc(request: Ranked, radius: float, cut: float) -> Region:
     return Rectangle(re=re, im=im)
 
 
-def _largest(job: Job, count: int, search: Method) -> Findings:
+def _largest(job: Job, turned: Job, count: int, search: Method) -> Findings:
     """The reciprocals of the smallest eigenvalues of the reversed polynomial."""
-    function = job.function
-    if not isinstance(function, MatrixFunction) or function.functions is not None:
-        raise UnboundedError("a nonlinear problem can have eigenvalues without end")
-    reverse = replace(function, matrices=function.matrices[::-1], skip_zero=False)
-    turned = replace(job, function=reverse, deflation=None)
-    request = Nearest(int(min(count, reverse.most_eigenvalues)), 0)
-    infinite = UnboundedError(
-        "B or the leading coefficient is singular, which gives it infinite eigenvalues"
-    )
-    if not _is_regular(turned, request):
-        raise infinite
-    findings = search(turned, request)
+    function = turned.function
+    assert isinstance(function, MatrixFunction)
+    findings = search(turned, Nearest(int(min(count, function.most_eigenvalues)), 0))
     if any(one.zero or abs(one.value) <= one.bound for one in findings.found):
-        raise infinite
+        raise UnboundedError(INFINITE)
     found = [_reciprocal(one, len(function.matrices) - 1) for one in findings.found]
     found = job.with_deflated(None, found)
     disc = Disc(0, (1 + ROOM) * max((abs(one.value) for one in found), default=1.0))
@@ -116,24 +121,59 @@ def _largest(job: Job, count: int, search: Method) -> Findings:
     return Findings(disc, found, [ExaminedBox.of(disc._bounds, "resolved")])
 
 
-def _is_regular(job: Job, request: Nearest) -> bool:
-    """Whether T(0) has an inverse. A search would take long to count a large null space."""
+def _reversed(job: Job) -> Job:
+    """For the polynomial whose eigenvalues are the reciprocals."""
+    function = job.function
+    if not isinstance(function, MatrixFunction) or function.functions is not None:
+        raise UnboundedError("a nonlinear problem can have eigenvalues without end")
+    reverse = replace(function, matrices=function.matrices[::-1], skip_zero=False)
+    return replace(job, function=reverse, deflation=None)
 
-    def work(solvers: Solvers) -> None:
+
+def _ritz_values(turned: Job) -> np.ndarray:
+    """An outline of the spectrum, from a few steps of Arnoldi's method at infinity.
+
+    Raises:
+        UnboundedError: If there is no inverse there. A search would take long to count the kernel.
+    """
+
+    def work(solvers: Solvers) -> np.ndarray:
         (solver,) = solvers.take(1)
-        probe = solver.operator.rows.random(1, [job.seed], solver.operator.real)
+        operator, values = solver.operator, np.zeros(0, complex)
+        scale = operator.forecast.top
+        form = Linearisation.of_polynomial(len(operator.matrices) - 1, 0.0, scale)
         with solvers.groups.apart():
             if not solvers.groups.index:
-                solver.move_to(0.0)
-                solver.checked_noise(probe, solver.solve(probe))
+                space = KrylovSpace(ShiftInvert(solver, form, scale), 2 * STEPS, [turned.seed])
+                space.widen(1)
+                space.grow(STEPS)
+                values = np.linalg.eigvals(space.relation[: space.size])
+        return np.asarray(solvers.groups.collect(values)[0])
 
     try:
-        job.in_groups(job.operator_for(request), 1, work)
+        return turned.in_groups(turned.operator_for(Nearest(1, 0)), 1, work)
     except SingularShiftError:
-        return False
-    except OutOfTimeError:
-        pass
-    return True
+        raise UnboundedError(INFINITE) from None
+    except (OutOfTimeError, np.linalg.LinAlgError):
+        return np.zeros(0)
+
+
+def _loose_radius(
+    job: Job, turned: Job, request: Ranked, outline: np.ndarray, search: Method
+) -> float | None:
+    """That of a disc around the spectrum; None if the largest values are wanted, or are beyond it.
+
+    They usually crowd, so it is much cheaper to show that nothing lies well beyond them.
+    """
+    top = float(np.abs(outline).max(initial=0))
+    if not 1 / LARGEST_COORDINATE < top < LARGEST_COORDINATE or request.both_ends:
+        return None
+    if not request.only_positive and abs(min(outline.tolist(), key=request.rank)) > top / CLEARANCE:
+        return None
+    beyond = search(turned, Disc(0, 1 / (CLEARANCE * top)))
+    if beyond.found or beyond.unresolved:
+        return None
+    return CLEARANCE * max([top, *(abs(one.value) for one in job.with_deflated(None, []))])
 
 
 def _reciprocal(one: Eigenvalue, degree: int) -> Eigenvalue:

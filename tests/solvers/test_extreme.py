@@ -137,3 +137,20 @@ def test_a_far_target_costs_what_a_near_one_does(sign):
     assert_same_multiset(far.eigenvalues, sign * exact[:6])
     assert far.stats.factorizations <= near.stats.factorizations + 1
     assert far.stats.solves <= 1.2 * near.stats.solves
+
+
+@pytest.mark.parallel
+def test_a_far_target_spares_the_crowd_at_the_other_end():
+    size = 30
+    line = sparse.diags_array([-1.1, 2, -0.9], offsets=[-1, 0, 1], shape=(size, size))
+    waves = 2 - 2 * np.sqrt(0.99) * np.cos(np.arange(1, size + 1) * np.pi / (size + 1))
+    result = rim.nearest(rim.LinearEigenproblem(sparse.kronsum(line, line)), 3, target=-1e6)
+    assert result.eigenvalues == pytest.approx(np.sort(np.add.outer(waves, waves), None)[:3])
+    assert result.stats.solves < 1200
+
+
+def test_an_end_that_is_neither_the_smallest_nor_the_largest():
+    values = np.linspace(-10, 6, 401)
+    matrix = sparse.diags_array([values, np.full(400, 0.01)], offsets=[0, 1])
+    result = rim.extreme(rim.LinearEigenproblem(matrix), 2, "rightmost", max_eigenvalues=50)
+    assert result.eigenvalues == pytest.approx(values[:-3:-1])
