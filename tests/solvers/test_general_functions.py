@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.special import lambertw
 
 import rim_dolfinx as rim
 from tests.solvers.pencils import assert_same_multiset
@@ -79,3 +80,18 @@ def test_the_nearest_lie_beyond_where_the_problem_is_real():
     for _ in range(50):
         roots = places + loss(roots)
     assert_same_multiset(rim.nearest(rim.NonlinearEigenproblem(terms), 3).eigenvalues, roots)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_long_delay_whose_term_spans_twenty_orders():
+    rates = np.arange(1, 7) / 3
+    terms = [
+        (lambda z: 1, np.diag(rates)),
+        (lambda z: z, np.eye(6)),
+        (lambda z: 2 * np.exp(-100 * z), np.eye(6)),
+    ]
+    region = rim.Rectangle(re=(-0.5, 0.1), im=(-0.1, 0.1))
+    branches = np.arange(-2, 2)[:, None]
+    roots = lambertw(-200 * np.exp(100 * rates), branches, tol=1e-14) / 100 - rates
+    result = rim.solve(rim.NonlinearEigenproblem(terms), region)
+    assert_same_multiset(result.eigenvalues, roots.ravel())

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import eigvals
 
 from rim_dolfinx._eigenpairs.probes import SAFETY
-from rim_dolfinx._eigenpairs.standard import SLACK
+from rim_dolfinx._eigenpairs.standard import GOOD, SLACK
 from rim_dolfinx._methods.recursion.domain import Domain, margin
 from rim_dolfinx._methods.recursion.holomorphy import SMOOTH, holds_singularity
 from rim_dolfinx._methods.recursion.verdict import Task
@@ -63,6 +63,11 @@ class RationalFit:
         """Whether some fⱼ varies so much that a smaller box would be fitted better."""
         sizes = np.abs(self.values)
         return bool(np.any(sizes.max(axis=0) > 100 * np.quantile(sizes, 0.25, axis=0)))
+
+    def loses_digits(self, norms: np.ndarray) -> bool:
+        """Whether its error, which follows T's largest size, spoils T where that is small."""
+        sizes = np.abs(self.values) @ norms
+        return bool(SMOOTH * sizes.max() > GOOD * np.quantile(sizes, 0.25))
 
 
 def fit_for(

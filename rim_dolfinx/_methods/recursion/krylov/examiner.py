@@ -63,6 +63,9 @@ class KrylovExaminer:
             unfitted = replace(task, unfitted=task.unfitted + 1)
             boxes = domain.halves(task.box)
             return [Verdict.split(unfitted, boxes, "no rational function of low degree fits here")]
+        if fit and fit.loses_digits(self._solver.operator.norms):
+            reason, boxes = "T(z) grows too fast for one rational fit", domain.halves(task.box)
+            return [recovery.split_or_give_up(self._search, task, boxes, reason, True, None)]
         outcome = self._try_shifts(task, real, fit)
         if outcome is None:
             boxes = domain.halves(task.box)
