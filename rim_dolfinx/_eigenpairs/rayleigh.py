@@ -168,7 +168,9 @@ def _quotient(
     )
     noise = gain * _norm(np.einsum("j,jab->ab", series.noise, np.abs(projected[:-1])))
 
-    if count > 1 and np.abs(np.linalg.eigvals(pair.offsets)).max() > series.reach:
+    # The norm bounds the eigenvalues, for far less.
+    wide = count > 1 and np.linalg.norm(pair.offsets) > series.reach
+    if wide and np.abs(np.linalg.eigvals(pair.offsets)).max() > series.reach:
         noise = np.inf
     bend = gain * _norm(derivatives[2]) / series.radius**2 if len(derivatives) > 2 else 0.0
     # The correction shows the examiner's error, where its own estimate fell short.

@@ -70,7 +70,7 @@ def extend(
     short = shorten(block)
     # Each pass recovers eight digits of a nearly dependent block; the last only polishes.
     for passes_left in range(4, -1, -1):
-        before = inner(short, short).diagonal().real.max(initial=0)
+        before = np.einsum("ij,ij->j", short.conj(), short).real.max(initial=0)
         overlap = sketches.inner(short)
         sketches.add_product(short, -overlap)
         again = sketches.inner(short)
