@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Protocol
 
@@ -189,12 +189,9 @@ class Candidates:
             if not self._join_by_rounding(wanted):
                 break
         listed = [one for one in wanted if flawed_too or not one.flaw]
-        return [one for c in listed for one in self._vouched_for(c) if not self._is_skipped(c, one)]
-
-    def _is_skipped(self, candidate: Candidate, one: Eigenvalue) -> bool:
-        """In a region without zero, only a kernel too large to count is."""
-        apart = self._standard.distance(0j) and not self._is_saturated(candidate)
-        return self.operator.skip_zero and one.zero and not apart
+        # A region without zero has to learn whether the kernel reaches into it.
+        skip = self.operator.skip_zero and not self._standard.distance(0j)
+        return [one for c in listed for one in self._vouched_for(c) if not (skip and one.zero)]
 
     def are_sharp(self, patch: Patch) -> bool:
         """Whether all that were harvested in the patch have their digits."""
@@ -269,9 +266,9 @@ class Candidates:
         left: InvariantPair | None,
     ) -> list[Eigenvalue]:
         operator = sampled.near(pair.center, pair.offsets, pair.length)
-        return self._resolver(operator, one, left).resolve(
-            next(quotients(operator, [pair], [left])), left
-        )
+        quotient = next(quotients(operator, [pair], [left]))
+        found = self._resolver(operator, one, left).resolve(quotient, left)
+        return [v if v.left is None else replace(v, left=v.left * sampled.unit) for v in found]
 
     def _pairs(self, candidates: list[Candidate]) -> list[InvariantPair]:
         model, subspaces = self.model, []

@@ -153,12 +153,14 @@ class Findings:
         found: The eigenvalues that were asked for, in their order.
         boxes: They cover the region.
         evidence: Why nothing is missed; see `Result.evidence`.
+        singular: The boxes that were given up for a pole or a branch cut.
     """
 
     region: Region
     found: list[Eigenvalue]
     boxes: list[ExaminedBox]
     evidence: str = "probes"
+    singular: tuple[Box, ...] = ()
 
     @property
     def unresolved(self) -> list[ExaminedBox]:

@@ -31,6 +31,7 @@ class SampledOperator:
     Attributes:
         teams: Each rank by itself.
         megabytes: The memory that a rank may spend on a sparse factor.
+        unit: The power of two by which T is multiplied, so that no square overflows or vanishes.
     """
 
     function: SampledFunction
@@ -38,6 +39,7 @@ class SampledOperator:
     backends: Backends
     megabytes: int
     rows: Rows = field(init=False)
+    unit: float = field(init=False, default=1.0)
     _scaling: tuple[np.ndarray, np.ndarray] | None = field(init=False, default=None)
 
     real = symmetric = hermitian = skip_zero = False
@@ -46,12 +48,16 @@ class SampledOperator:
     def survey(self, z: complex) -> None:
         """Learn the size and the units of T from one point. Collective."""
 
-        def first(z: complex) -> tuple[int, tuple[np.ndarray, np.ndarray] | None]:
+        def first(z: complex) -> tuple[int, float, tuple[np.ndarray, np.ndarray] | None]:
             matrix = _as_csr(self.function(z))
             rows = Rows.owning(MPI.COMM_SELF, matrix.shape[0])
-            return rows.size, balancing_factors(rows, [matrix], np.ones(1), row_sums(matrix), False)
+            sizes = row_sums(matrix)
+            exponents = np.frexp(sizes[sizes > 0] if sizes.any() else 1.0)[1]
+            unit = 2.0 ** -int(max(exponents.min() + exponents.max(), -2000) // 2)
+            factors = balancing_factors(rows, [matrix * unit], np.ones(1), sizes * unit, False)
+            return rows.size, unit, factors
 
-        ((size, self._scaling),) = self.map(first, [z])
+        ((size, self.unit, self._scaling),) = self.map(first, [z])
         self.rows = Rows.owning(MPI.COMM_SELF, size)
         self._sides = np.split(self.rows.random(8, [0], real=False), 2, axis=1)
 
@@ -115,7 +121,7 @@ class SampledOperator:
                 f"T changes its size: it is {matrix.shape[0]} × {matrix.shape[0]} at z = {z:.6g}, "
                 f"but was {self.rows.size} × {self.rows.size}; it must have one size everywhere"
             )
-        return matrix
+        return matrix * self.unit
 
     def _operator(self, terms: list[Any], series: Coefficients) -> Operator:
         matrices = list(map(_as_csr, terms))

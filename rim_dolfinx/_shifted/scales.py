@@ -11,13 +11,15 @@ import numpy as np
 from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
 from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._parallel.messages import bcast
-from rim_dolfinx._shifted.matrix_function import FINITE_RANGE, SampledFunction
+from rim_dolfinx._shifted.matrix_function import SampledFunction
 from rim_dolfinx._shifted.sampled import SampledOperator
 
 # Off both axes, where functions neither merely oscillate nor have their cuts.
 DIRECTION = np.exp(1j)
 # Lengths are tried in steps of this ratio, which leave a fast function no room to overflow.
 STEP = 4.0
+# How far from 1 units can put an eigenvalue. In SI, light has ω² near 10³¹.
+UNITS = 1e40
 
 
 def linear_length(function: SampledFunction, z: complex, guess: float) -> float | None:
@@ -34,9 +36,9 @@ def linear_length(function: SampledFunction, z: complex, guess: float) -> float 
     length = None
     with on_every_rank(function.comm), np.errstate(all="ignore"):
         if function.comm.rank == 0 and not is_linear(guess):
-            length = _first(is_linear, guess, 1 / STEP, FINITE_RANGE)
+            length = _first(is_linear, guess, 1 / STEP, UNITS)
         elif function.comm.rank == 0:
-            length = _first(lambda length: not is_linear(STEP * length), guess, STEP, FINITE_RANGE)
+            length = _first(lambda length: not is_linear(STEP * length), guess, STEP, UNITS)
     return bcast(function.comm, np.array([length or 0.0])).item() or None
 
 

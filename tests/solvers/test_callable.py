@@ -72,7 +72,7 @@ def test_badly_scaled_rows_and_the_nearest():
     np.testing.assert_allclose(result.eigenvalues, [5, 6, 4], atol=1e-10)
 
 
-@pytest.mark.parametrize("unit", [1e-9, 1e-4, 1e5, 1e12])
+@pytest.mark.parametrize("unit", [1e-19, 1e-9, 1e-4, 1e5, 1e12, 1e31])
 def test_the_nearest_in_any_units(unit):
     result = rim.nearest(from_callable(lambda z: np.array([[np.sin(z / unit) - 0.5]])), 1)
     assert_same_multiset(result.eigenvalues / unit, [np.pi / 6])
@@ -99,6 +99,24 @@ def test_a_long_delay_in_all_rows_or_in_one(left, delayed):
     roots = roots[(np.abs(roots.imag) < 0.3) & (roots.real > left - 1e-9)]
     assert len(roots) >= 10 * delayed
     assert_same_multiset(result.eigenvalues, roots)
+
+
+@pytest.mark.parametrize("size", [1e-200, 1e200])
+def test_entries_whose_squares_are_out_of_range(size):
+    problem = from_callable(lambda z: size * np.array([[1 - z, 1], [0, 2 - z]]))
+    result = rim.solve(problem, rim.Disc(0, 3), left=True)
+    assert result.eigenvalues == pytest.approx([1, 2])
+    pairs = zip(result.left_eigenvectors, result.eigenvectors, strict=True)
+    assert [size * np.vdot(y, x) for y, x in pairs] == pytest.approx([1, 1])
+
+
+def test_a_narrow_bump_is_not_taken_for_a_singularity():
+    def bump(z):
+        return 0.01j * np.exp(-((z - 120) ** 2))
+
+    problem = from_callable(lambda z: np.diag([20, 120, 198]) + (bump(z) - z) * np.eye(3))
+    values = rim.solve(problem, rim.Rectangle(re=(0, 200), im=(-1, 1))).eigenvalues
+    assert values - bump(values) == pytest.approx([20, 120, 198], rel=1e-10)
 
 
 def test_a_formula_that_cancels_is_not_taken_for_a_pole():

@@ -108,3 +108,9 @@ def test_every_gradient_in_a_drude_cavity_is_a_copy_of_one_root():
     # One for each inner node of the quadratic Lagrange space.
     root = np.sqrt(1 / 2.08 - 0.05**2) - 0.05j
     assert result.eigenvalues == pytest.approx(np.full(11**2, root), rel=1e-10)
+
+
+def test_a_contour_whose_solves_underflow_is_not_called_empty():
+    problem = rim.LinearEigenproblem(1e200 * np.array([[1, 1], [0, 2]]), 1e200 * np.eye(2))
+    with pytest.warns(rim.IncompleteWarning, match="scale it down"):
+        rim.solve(problem, rim.Disc(0, 3), method="contour")

@@ -87,3 +87,18 @@ def test_in_a_region_without_zero_the_keyword_changes_nothing(method):
     )
     assert plain.eigenvalues[-1] == pytest.approx(2)
     np.testing.assert_allclose(skipping.eigenvalues, plain.eigenvalues, atol=1e-14)
+
+
+@pytest.mark.parallel
+def test_a_disc_round_a_mode_that_the_kernels_rounding_reaches():
+    slow = 1j * nutation(0.02)
+    plain, skipping = (
+        rim.solve(
+            rim.PolynomialEigenproblem(rotor(30, 0.02), skip_zero=skip),
+            rim.Disc(slow, 0.4 * abs(slow)),
+        )
+        for skip in (False, True)
+    )
+    assert skipping.complete
+    assert np.any(np.abs(plain.eigenvalues - slow) <= plain.error_bounds + 0.1 * abs(slow))
+    assert skipping.eigenvalues == pytest.approx(plain.eigenvalues, rel=1e-8)

@@ -1,12 +1,15 @@
 """The eigenvalues nearest a target: from one Krylov space, or else by the recursion on discs."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from rim_dolfinx._eigenpairs.standard import GOOD, Eigenvalue
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.recursion.domain import Domain
-from rim_dolfinx._methods.recursion.holomorphy import POLE_OR_CUT, SINGULAR_BOX
+from rim_dolfinx._methods.recursion.holomorphy import SINGULAR_BOX
 from rim_dolfinx._methods.recursion.krylov.examiner import ISOLATED_BLOCKS
 from rim_dolfinx._methods.recursion.krylov.nearest import NearestSpace
 from rim_dolfinx._methods.recursion.recovery import Setbacks
@@ -16,7 +19,7 @@ from rim_dolfinx._methods.requests import ExaminedBox, Findings, Nearest
 from rim_dolfinx._parallel.collective import out_of_time
 from rim_dolfinx._regions import Box, Disc
 from rim_dolfinx._shifted.matrix_function import FINITE_RANGE
-from rim_dolfinx._shifted.scales import linear_length, steady_length
+from rim_dolfinx._shifted.scales import UNITS, linear_length, steady_length
 from rim_dolfinx._shifted.solvers import Solvers
 
 # Each disc is between these many times as wide as the last.
@@ -25,6 +28,7 @@ LEAST_GROWTH, MOST_GROWTH = 1.3, 4.0
 RETRIES = 4
 
 
+@np.errstate(all="ignore")
 def search_nearest(job: Job, wanted: Nearest) -> Findings:
     """The eigenvalues, nearest first, and the boxes of the last disc."""
     count, target = wanted.count, wanted.target
@@ -47,7 +51,7 @@ def search_nearest(job: Job, wanted: Nearest) -> Findings:
             # Beside a blur, a smaller disc can at best confirm the values that were seen.
             good = sum(one.copies for one in last.found if one.good)
             final |= setbacks.blurred and good < count
-            final |= _is_beyond_singularity(disc, unresolved, cut)
+            final |= _is_beyond_singularity(disc, last.singular, cut)
             if final or (retries := retries + (1 if clear else 2)) > RETRIES:
                 return Findings(disc, found, boxes)
             troubled, settled = radius, max(settled, clear)
@@ -67,9 +71,8 @@ def search_nearest(job: Job, wanted: Nearest) -> Findings:
         earlier = found
 
 
-def _is_beyond_singularity(disc: Disc, unresolved: list[ExaminedBox], distance: float) -> bool:
+def _is_beyond_singularity(disc: Disc, singular: Sequence[Box], distance: float) -> bool:
     """Whether every disc that reaches so far holds a pole or a cut, and so stays incomplete."""
-    singular = [Box(*box.re, *box.im) for box in unresolved if box.reason.endswith(POLE_OR_CUT)]
     doubt = 4 * SINGULAR_BOX * disc.radius
     return any(box.distance(disc.center) + min(doubt, 2 * box.size) < distance for box in singular)
 
@@ -85,7 +88,7 @@ def _first_disc(job: Job, wanted: Nearest) -> tuple[float, float, Findings | Non
         if linear is not None and linear <= guess:
             return reach or linear, farthest, None
         with job.sampling(function, Disc(target, guess)) as sampled:
-            steady = steady_length(sampled, target, guess, linear or FINITE_RANGE * guess)
+            steady = steady_length(sampled, target, guess, linear or UNITS * guess)
         return reach or steady, max(farthest, 1e4 * (linear or steady)), None
     operator = job.operator_for(wanted)
     polynomial, top = operator.coefficients.degree is not None, operator.forecast.top

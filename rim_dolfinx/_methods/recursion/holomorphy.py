@@ -82,7 +82,7 @@ def singularity_verdicts(domain: Domain, operator: Operator, task: Task) -> list
     if box.size <= (
         GOOD * domain.start.size if at_kernel else least_neighbourhood(domain, box.center)
     ):
-        return [Verdict(task, "unresolved", singularity_reason(term))]
+        return [Verdict.at_singularity(task, singularity_reason(term))]
     if (point := singular_point(domain, coefficients, box)) is None:
         return [Verdict.split(task, domain.halves(box), singularity_reason(term))]
     # Of several terms that are singular in the box, name the one that is so at this point.
@@ -97,7 +97,7 @@ def singularity_verdicts(domain: Domain, operator: Operator, task: Task) -> list
     if core.size > 2 * reach:
         return around_cut(task, core, reach, reason)
     if is_swamped(_laurent(operator, point, reach)):
-        given_up = Verdict(task.child(cell), "unresolved", reason)
+        given_up = Verdict.at_singularity(task.child(cell), reason)
         return [Verdict.split(task, box.without(cell), reason), given_up]
     return [Verdict.split(task, [*box.without(cell), cell], reason)]
 
@@ -110,13 +110,16 @@ def around_cut(task: Task, cut: Box, reach: float, reason: str) -> list[Verdict]
         if not _leaves_box(end, cut, task.box):
             children.append(Box.about(end, reach).clipped(strip))
             strip = max(strip.without(children[-1]), key=lambda rest: rest.size)
-    return [Verdict.split(task, children, reason), Verdict(task.child(strip), "unresolved", reason)]
+    return [
+        Verdict.split(task, children, reason),
+        Verdict.at_singularity(task.child(strip), reason),
+    ]
 
 
 def halved_or_given_up(domain: Domain, task: Task, reason: str) -> Verdict:
     """For a box with singularities that no thin box can hold, such as a curved cut."""
     if task.box.size <= SINGULAR_BOX * domain.start.size:
-        return Verdict(task, "unresolved", reason)
+        return Verdict.at_singularity(task, reason)
     return Verdict.split(replace(task, singular=True), domain.halves(task.box), reason)
 
 

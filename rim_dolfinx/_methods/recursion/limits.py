@@ -27,11 +27,18 @@ class Limits:
     basis_bytes: float
 
     @classmethod
-    def of(cls, rows: Rows, blocks: int, max_eigenvalues: int, megabytes: float) -> Limits:
+    def of(
+        cls,
+        rows: Rows,
+        blocks: int,
+        max_eigenvalues: int,
+        megabytes: float,
+        widest: int = WIDEST_BLOCK,
+    ) -> Limits:
         """For an examiner that holds so many blocks, beside factors of up to so many megabytes."""
         basis_bytes = min(BASIS_BYTES, 1e6 * megabytes * (1 - FACTOR_SHARE) / FACTOR_SHARE)
         fits = basis_bytes * rows.comm.size / (16 * blocks * rows.size)
-        widest = int(min(max(fits, 32), WIDEST_BLOCK))
+        widest = int(min(max(fits, 32), widest))
         if max_eigenvalues + SPARE_PROBES <= widest:
             reason = f"there are more than max_eigenvalues={max_eigenvalues}"
             return cls(max_eigenvalues + SPARE_PROBES, reason, basis_bytes)

@@ -11,7 +11,7 @@ from rim_dolfinx._eigenpairs.standard import Eigenvalue, Standard
 from rim_dolfinx._methods.exchange import exchanged
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.recursion.domain import Domain
-from rim_dolfinx._methods.recursion.limits import Limits
+from rim_dolfinx._methods.recursion.limits import WIDEST_BLOCK, Limits
 from rim_dolfinx._parallel.groups import Groups
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._regions import Box
@@ -32,11 +32,17 @@ class Search:
 
     @classmethod
     def of(
-        cls, job: Job, domain: Domain, rows: Rows, blocks: int, solvers: Solvers | None = None
+        cls,
+        job: Job,
+        domain: Domain,
+        rows: Rows,
+        blocks: int,
+        solvers: Solvers | None = None,
+        widest: int = WIDEST_BLOCK,
     ) -> Search:
-        """For an examiner that holds so many blocks with these rows."""
+        """For an examiner that holds so many blocks with these rows, of up to this width."""
         megabytes = solvers.megabytes if solvers else math.inf
-        limits = Limits.of(rows, blocks, job.max_eigenvalues, megabytes)
+        limits = Limits.of(rows, blocks, job.max_eigenvalues, megabytes, widest)
         return cls(domain, replace(job.standard, region=domain.region), limits, job.seed, solvers)
 
 
@@ -72,6 +78,7 @@ class Verdict:
         children: The boxes still to be examined in its place.
         stopped: Whether the search ended before it came to this box.
         blurred: Whether it was given up for a stretch of pseudospectrum.
+        singular: Whether it was given up for a pole or a branch cut.
     """
 
     task: Task
@@ -82,12 +89,17 @@ class Verdict:
     indicator: float | None = None
     stopped: bool = False
     blurred: bool = False
+    singular: bool = False
 
     @classmethod
     def settled(cls, task: Task, found: list[Eigenvalue]) -> Verdict:
         """The box holds these eigenvalues and no others."""
         inside = any(task.box.distance(one.value) <= one.radius for one in found)
         return cls(task, "resolved" if inside else "empty", found=found)
+
+    @classmethod
+    def at_singularity(cls, task: Task, reason: str) -> Verdict:
+        return cls(task, "unresolved", reason, singular=True)
 
     @classmethod
     def split(cls, task: Task, boxes: list[Box], reason: str = "") -> Verdict:

@@ -98,9 +98,11 @@ def solved(
         if solver.depth:
             solution = solver.refined(probes, solution)
             noise = solver.error + solver.sensitivity(errors, solution)
-        return solution, (noise + EPSILON) * float(
-            np.linalg.norm(solver.operator.rows.norms(solution))
-        )
+        error = (noise + EPSILON) * float(np.linalg.norm(solver.operator.rows.norms(solution)))
+        # A contour whose noise underflows would pass for one that is known to be empty.
+        if not (error**2):
+            raise InexactSolveError("T(z) is too large for double precision; scale it down")
+        return solution, error
 
     sample = [one_side(solver)]
     try:

@@ -168,7 +168,7 @@ class SampledExaminer(ContourExaminer):
                 if not (final or cell == task.box):
                     cells.append(cell)
                 elif domain.wants(cell):
-                    verdicts.append(Verdict(task.child(cell), "unresolved", NOT_HOLOMORPHIC))
+                    verdicts.append(Verdict.at_singularity(task.child(cell), NOT_HOLOMORPHIC))
         unsettled = []
         for piece in filter(domain.wants, pieces):
             if (found := recovery.settled(test, domain.patch(piece))) is None:
@@ -184,7 +184,7 @@ class SampledExaminer(ContourExaminer):
             reason = f"T(z) is not holomorphic: it breaks the Cauchy–Riemann equations at {z:.6g}"
             return [Verdict(task, "unresolved", reason)]
         if box.size <= least_neighbourhood(domain, z):
-            return [Verdict(task, "unresolved", NOT_HOLOMORPHIC)]
+            return [Verdict.at_singularity(task, NOT_HOLOMORPHIC)]
         task = replace(task, singular=True)
         largest = complex(rule.points[np.abs(sketch(rule.points)).max(axis=1).argmax()])
         if any(varies_fast(sketch, point, box.size) for point in (z, largest)):
@@ -196,7 +196,12 @@ class SampledExaminer(ContourExaminer):
             # A slanted cut soon leaves either axis.
             if cut.size > max(box.size / NODES, 4 * reach) and not min(cut.width, cut.height):
                 return around_cut(task, cut, reach, NOT_HOLOMORPHIC)
-        return [halved_or_given_up(domain, task, NOT_HOLOMORPHIC)]
+        verdict = halved_or_given_up(domain, task, NOT_HOLOMORPHIC)
+        if jump is None and verdict.kind == "unresolved":
+            # With no cut in sight, T may only have a feature that is narrower than the box.
+            halves, reason = domain.halves(box), verdict.reason
+            verdict = recovery.split_or_give_up(self._search, task, halves, reason, False, None)
+        return [replace(verdict, singular=verdict.kind == "unresolved")]
 
     def _diagnose(self, task: Task, attempt: int) -> bool:
         box: Box = task.box
