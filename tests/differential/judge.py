@@ -98,9 +98,13 @@ def expected_nearest(case, complete=True, which=None):
     soonest, last = np.where(doubtful, 0, keys - radii), np.where(doubtful, np.inf, keys + radii)
     earliest, latest = np.sort(soonest)[count - 1], np.sort(last)[count - 1]
     required = last < earliest
+    ties = PLACEMENT * np.abs(case.values)
+    if not which and np.imag(case.target) and not case.values.imag.any():
+        # A real spectrum can be placed along the axis alone, which hardly changes its distances.
+        ties = ties * np.abs(np.cos(np.angle(case.values - case.target)))
     with np.errstate(invalid="ignore"):
         if latest - earliest <= SHARP * size:
-            required |= ~doubtful & (keys <= cut + PLACEMENT * np.abs(case.values))
+            required |= ~doubtful & (keys <= cut + ties)
         return Expectation(
             radii,
             required,
