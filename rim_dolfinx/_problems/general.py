@@ -14,7 +14,7 @@ type Operator = Any
 
 
 class LinearEigenproblem(Pencil):
-    """a x = λ b x.
+    """The linear eigenproblem a x = λ b x.
 
     The operators are read once, here: later changes to them do not reach the problem.
 
@@ -22,8 +22,8 @@ class LinearEigenproblem(Pencil):
         a: A bilinear form, in UFL or compiled; a form on a `ufl.MixedFunctionSpace`, or a nested
             list of forms with None for empty blocks; or a PETSc Mat, a `dolfinx.la.MatrixCSR`,
             a SciPy sparse matrix or a NumPy array.
-        b: Likewise; it may be singular or indefinite. Omitted, it is the identity for matrices
-            and the L² product for forms.
+        b: An operator of the same kind, which may be singular or indefinite. Left out, it is the
+            identity for matrices and the L² product for forms.
         bcs: Dirichlet conditions. Their degrees of freedom are eliminated, from assembled matrices
             too, and their values ignored.
         comm: For SciPy and NumPy input, the ranks that each pass the whole matrices. None means
@@ -33,6 +33,20 @@ class LinearEigenproblem(Pencil):
         entity_maps: As in `dolfinx.fem.form`, for forms that involve submeshes.
         constraints: For forms, `Periodic` conditions and finalised
             `dolfinx_mpc.MultiPointConstraint`s. What they determine is eliminated too.
+
+    Example:
+        A string of length π with free ends has the eigenvalues 0, 1, 4, 9 and so on:
+
+        >>> from mpi4py import MPI
+        >>> import ufl
+        >>> from dolfinx import fem, mesh
+        >>> string = mesh.create_interval(MPI.COMM_WORLD, 40, (0, np.pi))
+        >>> V = fem.functionspace(string, ("Lagrange", 2))
+        >>> u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+        >>> a, b = ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx, ufl.inner(u, v) * ufl.dx
+        >>> problem = rim.LinearEigenproblem(a, b, skip_zero=True)
+        >>> rim.nearest(problem, 3).eigenvalues.real.round(3)
+        array([1., 4., 9.])
     """
 
     def __init__(
@@ -52,15 +66,25 @@ class LinearEigenproblem(Pencil):
 
 
 class PolynomialEigenproblem(Eigenproblem):
-    """(a₀ + λ a₁ + λ² a₂ + …) x = 0.
+    """The polynomial eigenproblem (a₀ + λ a₁ + λ² a₂ + …) x = 0.
 
     Args:
-        coefficients: The operators [a₀, a₁, …], at least two, lowest power first.
-        bcs: As for `LinearEigenproblem`.
-        comm: As for `LinearEigenproblem`.
-        skip_zero: As for `LinearEigenproblem`.
-        entity_maps: As for `LinearEigenproblem`.
-        constraints: As for `LinearEigenproblem`.
+        coefficients: The operators [a₀, a₁, …], at least two, lowest power first. Each is a form
+            or a matrix, as for `LinearEigenproblem`.
+        bcs: Dirichlet conditions, whose degrees of freedom are eliminated.
+        comm: For SciPy and NumPy input, the ranks that each pass the whole matrices. None means
+            `MPI.COMM_WORLD`.
+        skip_zero: Whether λ = 0 is a known eigenvalue, never to be counted or reported.
+        entity_maps: As in `dolfinx.fem.form`, for forms that involve submeshes.
+        constraints: For forms, `Periodic` conditions and finalised multi-point constraints.
+
+    Example:
+        A mass of 1 on a spring of stiffness 5, with a damper of 2, has 5 + 2λ + λ² = 0:
+
+        >>> stiffness, damping, mass = np.array([[5.0]]), np.array([[2.0]]), np.array([[1.0]])
+        >>> problem = rim.PolynomialEigenproblem([stiffness, damping, mass])
+        >>> rim.solve(problem, rim.Disc(center=0, radius=3)).eigenvalues
+        array([-1.-2.j, -1.+2.j])
     """
 
     def __init__(
@@ -84,16 +108,26 @@ class PolynomialEigenproblem(Eigenproblem):
 
 
 class NonlinearEigenproblem(Eigenproblem):
-    """(f₀(λ) a₀ + f₁(λ) a₁ + …) x = 0.
+    """The nonlinear eigenproblem (f₀(λ) a₀ + f₁(λ) a₁ + …) x = 0.
 
     Args:
         terms: The pairs [(f₀, a₀), …]. Each fⱼ maps a complex number to a number, and is
-            holomorphic in and near the region searched. Each aⱼ is an operator.
-        bcs: As for `LinearEigenproblem`.
-        comm: As for `LinearEigenproblem`.
-        skip_zero: As for `LinearEigenproblem`.
-        entity_maps: As for `LinearEigenproblem`.
-        constraints: As for `LinearEigenproblem`.
+            holomorphic in and near the region searched. Each aⱼ is a form or a matrix, as for
+            `LinearEigenproblem`.
+        bcs: Dirichlet conditions, whose degrees of freedom are eliminated.
+        comm: For SciPy and NumPy input, the ranks that each pass the whole matrices. None means
+            `MPI.COMM_WORLD`.
+        skip_zero: Whether λ = 0 is a known eigenvalue, never to be counted or reported.
+        entity_maps: As in `dolfinx.fem.form`, for forms that involve submeshes.
+        constraints: For forms, `Periodic` conditions and finalised multi-point constraints.
+
+    Example:
+        The eigenvalues of A − exp(λ) I are the logarithms of those of A:
+
+        >>> terms = [(lambda z: 1, np.diag([2.0, 3])), (lambda z: -np.exp(z), np.eye(2))]
+        >>> result = rim.solve(rim.NonlinearEigenproblem(terms), rim.Disc(center=1, radius=1))
+        >>> np.exp(result.eigenvalues.real).round(6)
+        array([2., 3.])
     """
 
     def __init__(
@@ -132,6 +166,13 @@ class NonlinearEigenproblem(Eigenproblem):
                 in and near the region searched. Each z is asked of one rank only, so it must
                 make no collective call.
             comm: The ranks that share out the points. None means `MPI.COMM_WORLD`.
+
+        Example:
+            >>> def T(z):
+            ...     return np.array([[np.sin(z), 1], [0, z - 2]])
+            >>> problem = rim.NonlinearEigenproblem.from_callable(T)
+            >>> rim.solve(problem, rim.Disc(center=3, radius=2)).eigenvalues.real.round(4)
+            array([2.    , 3.1416])
         """
         problem = cls.__new__(cls)
         problem._function, problem._discretisation = sampled(T, comm)

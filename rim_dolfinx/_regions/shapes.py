@@ -92,7 +92,17 @@ class Region(ABC):
 class Rectangle(Region):
     """The closed rectangle re[0] ≤ Re λ ≤ re[1], im[0] ≤ Im λ ≤ im[1].
 
-    Without `im` it is an interval, and holds the real eigenvalues in `re`.
+    Args:
+        re: The lowest and the highest real part.
+        im: The lowest and the highest imaginary part. Left out, the region is an interval of the
+            real axis, and holds only real eigenvalues.
+
+    Example:
+        >>> problem = rim.LinearEigenproblem(np.diag([1, 2 + 1j, 7]))
+        >>> rim.solve(problem, rim.Rectangle(re=(0, 3), im=(-2, 2)))
+        <Result: 2 eigenvalues, complete>
+        >>> rim.solve(problem, rim.Rectangle(re=(0, 3)))
+        <Result: 1 eigenvalue, complete>
     """
 
     re: tuple[float, float]
@@ -121,7 +131,19 @@ class Rectangle(Region):
 
 @dataclass(frozen=True)
 class Disc(Region):
-    """The closed disc |λ − center| ≤ radius."""
+    """The closed disc |λ − center| ≤ radius.
+
+    Args:
+        center: A real or complex number.
+        radius: A positive number.
+
+    Example:
+        The eigenvalue 3 is on the circle, so it belongs to the disc:
+
+        >>> problem = rim.LinearEigenproblem(np.diag([1.0, 3, 4]))
+        >>> rim.solve(problem, rim.Disc(center=0, radius=3)).eigenvalues.real
+        array([1., 3.])
+    """
 
     center: complex
     radius: float
@@ -151,7 +173,16 @@ class Disc(Region):
 
 @dataclass(frozen=True)
 class Polygon(Region):
-    """The closed, simple polygon with these complex vertices, in either orientation."""
+    """A closed polygon, whose boundary must not cross or touch itself.
+
+    Args:
+        vertices: Three or more complex numbers, in order along the boundary in either direction.
+
+    Example:
+        >>> problem = rim.LinearEigenproblem(np.diag([1 + 1j, 3 + 3j]))
+        >>> rim.solve(problem, rim.Polygon([0, 4, 4j])).eigenvalues
+        array([1.+1.j])
+    """
 
     vertices: Iterable[complex]
 

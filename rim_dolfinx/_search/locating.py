@@ -60,17 +60,25 @@ def locate(
     Args:
         problem: Any of the eigenproblems.
         region: A `Rectangle`, `Disc` or `Polygon`.
-        eps: The longer side of the final boxes.
+        eps: The length of the longer side of the final boxes.
         probes: The number of random vectors.
-        amplifier: The paper's K.
-        points_per_edge: Of the Gauss rule.
-        seed: Of the random vectors.
-        groups: How many groups of ranks share the quadrature points; None chooses.
-        petsc_options: For the KSP, whose answers are used as they come.
-        progress: Whether to show a progress bar; None does so on a terminal.
+        amplifier: The paper's K, which multiplies the first projection.
+        points_per_edge: The number of Gauss points on each edge of a box.
+        seed: The seed of the random vectors.
+        groups: The number of groups of MPI ranks that share the quadrature points. None lets the
+            solver choose.
+        petsc_options: Options for the KSP, without a prefix. Its solutions are not checked.
+        progress: Whether to show a progress bar. None shows one on a terminal only.
 
     Returns:
-        One value for each set of touching final boxes: no vectors, multiplicities or errors.
+        One value for each set of final boxes that touch. The result has no eigenvectors,
+        multiplicities or errors.
+
+    Example:
+        >>> problem = rim.LinearEigenproblem(np.diag([1.0, 2, 9]))
+        >>> result = rim.locate(problem, rim.Rectangle(re=(8, 11), im=(-1, 2)), eps=0.01)
+        >>> result.eigenvalues.real.round(1)
+        array([9.])
     """
     started, settings = (
         time.perf_counter(),
@@ -110,8 +118,25 @@ def indicator(
 ) -> float:
     """The paper's χ = max ‖P(K P y)‖ / ‖P y‖, for the projector P of the region. Collective.
 
-    It is about K if the region holds an eigenvalue, and far smaller if none is near. The
-    arguments are those of `locate`; a disc counts as four edges.
+    It is about K if the region holds an eigenvalue, and far smaller if none is near.
+
+    Args:
+        problem: Any of the eigenproblems.
+        region: A `Rectangle`, `Disc` or `Polygon`.
+        probes: The number of random vectors y.
+        amplifier: The paper's K.
+        points_per_edge: The number of quadrature points on each edge. A disc counts as four edges.
+        seed: The seed of the random vectors.
+
+    Returns:
+        The value of χ.
+
+    Example:
+        >>> problem = rim.LinearEigenproblem(np.diag([1.0, 9]))
+        >>> round(rim.indicator(problem, rim.Disc(center=1, radius=1)))
+        10
+        >>> round(rim.indicator(problem, rim.Disc(center=5, radius=1)))
+        0
     """
     settings = IndicatorSettings(1.0, probes, amplifier, points_per_edge)
     job = _checked_job(problem, region, settings, seed, None, None, False)

@@ -24,7 +24,21 @@ BOXES_NAMED = 3
 
 
 class IncompleteWarning(UserWarning):
-    """Part of the region could not be settled, so eigenvalues may be missing."""
+    """Part of the region could not be settled, so eigenvalues may be missing.
+
+    The result is still returned, and its `unresolved` boxes say where and why. To make this an
+    error, call `warnings.simplefilter("error", rim.IncompleteWarning)`.
+
+    Example:
+        This region holds three eigenvalues, and the search is allowed only two:
+
+        >>> import warnings
+        >>> problem = rim.LinearEigenproblem(np.diag([1.0, 2, 3]))
+        >>> with warnings.catch_warnings(record=True, action="always") as caught:
+        ...     result = rim.solve(problem, rim.Disc(0, 5), max_eigenvalues=2)
+        >>> result.complete, caught[0].category is rim.IncompleteWarning
+        (False, True)
+    """
 
 
 @dataclass(frozen=True)
@@ -32,11 +46,11 @@ class Stats:
     """What a search cost.
 
     Attributes:
-        factorizations: Of all groups together.
-        solves: Right-hand sides, of all groups together.
-        seconds: Wall time.
-        solver_seconds: The part of it inside the KSP.
-        backends: Those that factored, such as ("native",).
+        factorizations: The number of factorizations, by all groups of ranks together.
+        solves: The number of right-hand sides solved, by all groups together.
+        seconds: The wall time.
+        solver_seconds: The part of that time inside the back end.
+        backends: The back ends that factored, such as ("native",).
     """
 
     factorizations: int
@@ -48,19 +62,31 @@ class Stats:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The eigenvalues of a region.
+    """The eigenpairs that a search found, and whether it found them all.
+
+    The solvers and `load` make results. Printing one gives a table.
 
     Attributes:
-        eigenvalues: Each repeated by its algebraic multiplicity.
-        errors: The backward error of each; empty from `locate`.
-        eigenvectors: One for each; empty from `locate` and with `vectors=False`.
-        boxes: Every box examined.
-        stats: What the search cost.
-        error_bounds: How far each may be from an eigenvalue of the stored matrices.
+        eigenvalues: A complex array, with each value repeated by its algebraic multiplicity.
+        errors: The backward error of each eigenpair. It is empty from `locate`.
+        eigenvectors: One for each eigenvalue. It is empty from `locate` and with `vectors=False`.
+        boxes: Every box examined, with its `re`, `im`, `verdict`, `reason` and `level`.
+        stats: What the search cost: `factorizations`, `solves`, `seconds`, `solver_seconds`, and
+            the `backends` that factored.
+        error_bounds: How far each value may be from an eigenvalue of the stored matrices.
         left_eigenvectors: With `left=True`, the y with yᴴ T(λ) = 0 and yᴴ T′(λ) x = −1.
-        condition_numbers: With `left=True`, how far a relative change in the entries moves each.
+        condition_numbers: With `left=True`, one for each eigenvalue. A relative change ε in the
+            matrices' entries moves the eigenvalue by at most ε times this.
         evidence: Why nothing is missed: "inertia" if every box was counted, else "probes"; "none"
             from `locate`.
+
+    Example:
+        >>> stiffness = np.array([[2.0, -1], [-1, 2]])
+        >>> result = rim.solve(rim.LinearEigenproblem(stiffness), rim.Rectangle(re=(0, 2)))
+        >>> result.complete, result.eigenvalues.real
+        (True, array([1.]))
+        >>> abs(result.eigenvectors[0]).round(4)
+        array([0.7071, 0.7071])
     """
 
     eigenvalues: np.ndarray
@@ -125,6 +151,9 @@ class Result:
         """Write all of the result to one HDF5 file, which `load` opens on any number of ranks.
 
         Call it on every rank of the problem. If it fails, any old file stays as it was.
+
+        Args:
+            path: The file to write, or to replace.
         """
         from rim_dolfinx._search.archive import save
 

@@ -30,6 +30,20 @@ class Periodic:
     Args:
         shift: The vector from one side to the other; in 1D, it may be a number.
         phase: A number of size 10⁻⁵⁰ to 10⁵⁰. For a Bloch wave vector κ it is exp(i κ·shift).
+
+    Example:
+        On a ring of length 2π, each eigenvalue but 0 has both a sine and a cosine:
+
+        >>> from mpi4py import MPI
+        >>> import ufl
+        >>> from dolfinx import fem, mesh
+        >>> ring = mesh.create_interval(MPI.COMM_WORLD, 40, (0, 2 * np.pi))
+        >>> V = fem.functionspace(ring, ("Lagrange", 2))
+        >>> u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+        >>> a = ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx
+        >>> problem = rim.LinearEigenproblem(a, constraints=[rim.Periodic(2 * np.pi)])
+        >>> rim.solve(problem, rim.Rectangle(re=(0.5, 5))).eigenvalues.real.round(3)
+        array([1., 1., 4., 4.])
     """
 
     shift: tuple[float, ...]
