@@ -64,4 +64,10 @@ def test_the_shell_commands_run(command, tmp_path):
 def test_local_links_lead_to_files(page):
     prose = re.sub(r"(?s)```.*?```|`[^`]*`", "", page.read_text(encoding="utf-8"))
     targets = re.findall(r"\]\((?!\w+:)([^)#]+)[^)]*\)", prose)
+    targets += re.findall(r'<img src="([^"]+)"', prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_gallery_shows_every_demo():
+    shown = re.findall(r"\(\.\./demos/(\w+\.py)\)", (ROOT / "docs/gallery.md").read_text("utf-8"))
+    assert sorted(shown) == sorted(demo.name for demo in ROOT.glob("demos/*.py"))
