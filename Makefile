@@ -6,7 +6,7 @@ ifeq ($(BACKEND),petsc)
 export PETSC_OPTIONS += -rim_dolfinx_pc_factor_mat_solver_type mumps -options_left 0
 endif
 
-.PHONY: demo test test-slow lint lint-cpp sanitize bench stress lock clean
+.PHONY: demo test test-slow lint lint-cpp sanitize docs docs-serve bench stress lock clean
 
 demo:
 	@$(RUN) python demos/disc.py
@@ -28,6 +28,13 @@ lint-cpp:
 # The kernel's tests, on a build with the address and undefined-behaviour sanitizers.
 sanitize:
 	@$(RUN) scripts/check-kernel sanitize
+
+# The manual as a site, in build/site. Any warning, such as for a broken link, fails it.
+docs:
+	@$(RUN) scripts/site build --strict $(ARGS)
+
+docs-serve:
+	@$(RUN) scripts/site serve $(ARGS)
 
 bench:
 	@$(RUN) python -m benchmarks $(ARGS)

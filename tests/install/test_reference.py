@@ -38,7 +38,7 @@ def test_every_argument_is_described(name):
 
 
 def test_the_site_has_a_page_for_each_name():
-    pages = re.findall(r"reference/(\w+)\.md", (ROOT / "mkdocs.yml").read_text(encoding="utf-8"))
+    pages = re.findall(r"reference/\w+/(\w+)\.md", (ROOT / "mkdocs.yml").read_text("utf-8"))
     assert sorted(pages) == rim.__all__
 
 
