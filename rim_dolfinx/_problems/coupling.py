@@ -3,7 +3,7 @@
 Each rank orders its unknowns (w₀, v₀, w_B): the interior values of w, those of v, and the
 boundary values of both. With W and R the maps from the unknowns to w and to v, a medium form S₁
 and a background form S₂ couple as WᵀS₁W − RᵀS₂R, which is symmetric if they are.
-In an obstacle, w is zero and has no unknowns.
+In an obstacle, w is zero and has no unknowns. On a strongly graded mesh, `grading` mixes w and v.
 """
 
 from collections.abc import Callable, Mapping
@@ -25,6 +25,7 @@ from rim_dolfinx._problems.forms.assembly import assembled
 from rim_dolfinx._problems.forms.blocks import read_system
 from rim_dolfinx._problems.forms.fields import Fields
 from rim_dolfinx._problems.forms.submeshes import listed_maps
+from rim_dolfinx._problems.grading import rescaled
 from rim_dolfinx._problems.numbering import Numbering
 from rim_dolfinx._problems.products import marked
 from rim_dolfinx._problems.slabs import checked
@@ -51,6 +52,7 @@ def couple(
     no_contrast: str,
     entity_maps: Any = None,
     obstacle: np.ndarray | None = None,
+    laplacians: bool = False,
 ) -> Coupled:
     """The transmission pencil (A, B), and a matrix for each further form of the medium.
 
@@ -60,6 +62,7 @@ def couple(
         no_contrast: What to tell the user if the two pencils are the same.
         entity_maps: As in `dolfinx.fem.form`.
         obstacle: This rank's cells in which w is zero.
+        laplacians: Whether both first forms are the scalar Laplacian, as `grading` needs.
     """
     system, maps = read_system({**medium, **background}), listed_maps(entity_maps)
     numbering = Numbering(system.spaces)
@@ -69,6 +72,8 @@ def couple(
         return checked(assembled(system.operators[name], numbering, maps), comm, name)
 
     w, v = _embeddings(numbering, obstacle)
+    if laplacians:
+        w, v = rescaled(w, v, *system.spaces)
     slabs, row_sums = [], []
     for name, other in zip_longest(medium, background):
         inner = matrix(name)

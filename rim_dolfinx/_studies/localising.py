@@ -11,6 +11,8 @@ import numpy as np
 from dolfinx.mesh import compute_midpoints
 
 from rim_dolfinx._problems.base import Eigenproblem
+from rim_dolfinx._problems.embedding import Embedding
+from rim_dolfinx._problems.forms.fields import Fields
 from rim_dolfinx._problems.products import Fetch, marked
 from rim_dolfinx._search import Result
 from rim_dolfinx._studies.comparison import Comparison
@@ -46,7 +48,7 @@ def at_corners(problem: Eigenproblem, boundary: Boundary) -> np.ndarray:
         if space.mesh is mesh
     ]
     dofs, column = marked(fields.numbering.rows, np.concatenate(numbers)), None
-    for embedding in fields.embeddings.values():
+    for embedding in _placings(fields):
         column = embedding.restrict(dofs, column)
     return np.asarray(column != 0)
 
@@ -67,7 +69,7 @@ def indicators(
     values = np.zeros(rows.local)
     for column, weight in zip(terms.T, weights, strict=True):
         # At a corner, w and v share a singular part whose terms are large, and cancel.
-        sizes = np.abs(sum(embedding.expand(column) for embedding in fields.embeddings.values()))
+        sizes = np.abs(sum(embedding.expand(column) for embedding in _placings(fields)))
         values += weight * sizes / (rows.comm.allreduce(sizes.sum()) or 1)
     sums = np.zeros(len(_own_cells(mesh)))
     for block, space in enumerate(fields.numbering.spaces):
@@ -78,6 +80,14 @@ def indicators(
             cells = _nearest_cells(mesh, space.mesh)
         np.add.at(sums, cells, in_cells.sum(axis=1))
     return sums
+
+
+def _placings(fields: Fields) -> list[Embedding]:
+    """Where each unknown lies. Those of w and v lie at one place each, even if they are mixed."""
+    embeddings = list(fields.embeddings.values())
+    if len(embeddings) == 1:
+        return embeddings
+    return [Embedding(each.dofs, each.unknowns, each.places) for each in embeddings]
 
 
 def _own_cells(mesh: Any) -> np.ndarray:
