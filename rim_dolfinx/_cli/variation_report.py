@@ -140,4 +140,4 @@ class FitReport:
     def figure(self) -> Any:
         from rim_dolfinx._plots.spectrum import mark_measured
 
-        return mark_measured(self._fit._result.plot(), self._fitted.measured**2)
+        return mark_measured(self._fit._result.plot(), self._fitted.measured**2, self._fit.outliers)

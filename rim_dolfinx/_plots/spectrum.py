@@ -82,7 +82,7 @@ def plot_spectrum(
     title = f"{count or 'No'} eigenvalue{'' if count == 1 else 's'}"
     axes.set_title(title if complete else f"{title} found: the search is incomplete")
     if given is None:
-        figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize="small")
+        _legend_below(figure)
     else:
         # Below the axis's label, where it hides no eigenvalue.
         axes.legend(
@@ -96,12 +96,21 @@ def plot_spectrum(
     return figure
 
 
-def mark_measured(figure: Figure, values: np.ndarray) -> Figure:
-    """Ring the measured values in the picture of a spectrum."""
-    axes = figure.axes[0]
-    rings = axes.plot(values.real, values.imag, "o", color="#d6301d", fillstyle="none", ms=11)
-    axes.legend(rings, ["measured"], fontsize="small")
+def mark_measured(figure: Figure, values: np.ndarray, outliers: np.ndarray) -> Figure:
+    """Ring the measured values in the picture of a spectrum, and cross out the false peaks."""
+    kinds = (values[~outliers], "o", "measured"), (values[outliers], "X", "outlier")
+    for some, marker, label in kinds:
+        if some.size:
+            figure.axes[0].plot(
+                some.real, some.imag, marker, color="#d6301d", fillstyle="none", ms=11, label=label
+            )
+    figure.legends.clear()
+    _legend_below(figure)
     return figure
+
+
+def _legend_below(figure: Figure) -> None:
+    figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize="small")
 
 
 def _draw_boxes(axes: Axes, examined: Sequence[Any], in_k: bool) -> np.ndarray:

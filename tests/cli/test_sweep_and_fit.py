@@ -88,9 +88,10 @@ def test_a_fit_gives_ranks_and_marks_a_false_peak(shared_tmp_path):
     assert record["k"][4] is None
     # With dλ/dn about −1.05 λ/n, four values of 0.2% give this.
     assert record["standard_errors"]["n"] == pytest.approx(16 * 0.002 / 1.05 / 2, rel=0.05)
-    done = run(f"{command} --output", table)
+    done = run(f"{command} --output", table, "--plot", shared_tmp_path / "fit.svg")
     assert done.status == 0
     assert "false peaks" in done.err
+    assert "outlier" in (shared_tmp_path / "fit.svg").read_text()
     assert [line.split()[-1] for line in done.out.splitlines()[1:6]] == [*"1236", "outlier"]
     rows = list(csv.DictReader(line for line in table.read_text().splitlines() if line[0] != "#"))
     assert [(row["rank"], row["outlier"]) for row in rows[3:]] == [("6", "False"), ("nan", "True")]
