@@ -80,7 +80,6 @@ def discretise_acoustic(medium: Medium, degree: Any) -> Coupled:
         no_contrast="n is 1 everywhere, so the medium equals the background and every number is "
         "an eigenvalue; give an index of refraction n other than 1",
         obstacle=medium.obstacle,
-        laplacians=anisotropy is None,
     )
 
 

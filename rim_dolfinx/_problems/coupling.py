@@ -14,6 +14,7 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
+import ufl
 from dolfinx import fem
 from dolfinx.mesh import exterior_facet_indices
 from scipy.sparse import csr_array
@@ -52,7 +53,6 @@ def couple(
     no_contrast: str,
     entity_maps: Any = None,
     obstacle: np.ndarray | None = None,
-    laplacians: bool = False,
 ) -> Coupled:
     """The transmission pencil (A, B), and a matrix for each further form of the medium.
 
@@ -62,7 +62,6 @@ def couple(
         no_contrast: What to tell the user if the two pencils are the same.
         entity_maps: As in `dolfinx.fem.form`.
         obstacle: This rank's cells in which w is zero.
-        laplacians: Whether both first forms are the scalar Laplacian, as `grading` needs.
     """
     system, maps = read_system({**medium, **background}), listed_maps(entity_maps)
     numbering = Numbering(system.spaces)
@@ -72,8 +71,8 @@ def couple(
         return checked(assembled(system.operators[name], numbering, maps), comm, name)
 
     w, v = _embeddings(numbering, obstacle)
-    if laplacians:
-        w, v = rescaled(w, v, *system.spaces)
+    if _same_stiffness(medium, background):
+        w, v = rescaled(w, v, system.spaces)
     slabs, row_sums = [], []
     for name, other in zip_longest(medium, background):
         inner = matrix(name)
@@ -90,6 +89,12 @@ def couple(
     fields = Fields(numbering, {"w": w, "v": v}, system.blocked)
     usual = _usual_condition(numbering.rows, np.array(row_sums))
     return Coupled(comm, slabs, fields, usual_condition=usual)
+
+
+def _same_stiffness(medium: Mapping[str, Any], background: Mapping[str, Any]) -> bool:
+    """By the forms and not by their values, so that all the problems of a family agree."""
+    one, other = (next(iter(forms.values())) for forms in (medium, background))
+    return one is other or (isinstance(one, ufl.Form) and one.equals(other))
 
 
 def _usual_condition(dofs: Rows, row_sums: np.ndarray) -> float:

@@ -1,17 +1,19 @@
 """The unknowns of a transmission problem where the mesh is strongly graded towards its boundary.
 
-With A = I, a harmonic w = v leaves only the mass terms, which in cells of size h are h² times the
-stiffness terms. At h = 10⁻⁶ rounding all but hides them, and at 10⁻⁸ the pencil is singular. Near
+Where both media have one stiffness, a harmonic w = v leaves only the mass terms, which in cells of
+size h are h² times smaller. At h = 10⁻⁶ rounding all but hides them, and at 10⁻⁹ it does. Near
 such cells the unknowns are therefore (w − v) / s and v s, where s falls in proportion to the
 distance. The stiffness terms of v then cancel exactly, and what is left is the mixed form of a
 fourth-order problem, in which w − v is of the order of s and v of 1 / s (Hardy's inequality).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import ufl
 from dolfinx.mesh import exterior_facet_indices
 from scipy.sparse import csr_array
 
@@ -48,8 +50,12 @@ class Rescaled(Embedding):
         return column
 
 
-def rescaled(w: Embedding, v: Embedding, space: Any) -> tuple[Embedding, Embedding]:
-    """The fields of a scalar space in those unknowns, if its mesh calls for them. Collective."""
+def rescaled(w: Embedding, v: Embedding, spaces: Sequence[Any]) -> tuple[Embedding, Embedding]:
+    """The fields in those unknowns, if their space and its mesh call for them. Collective."""
+    space, *others = spaces
+    # The scales are those of a stiffness that sees the whole gradient, as a curl does not.
+    if others or space.ufl_element().is_mixed or space.ufl_element().sobolev_space != ufl.H1:
+        return w, v
     if space.mesh not in _SCALES:
         _SCALES[space.mesh] = _cell_scales(space.mesh)
     if (by_cell := _SCALES[space.mesh]) is None:
@@ -57,7 +63,7 @@ def rescaled(w: Embedding, v: Embedding, space: Any) -> tuple[Embedding, Embeddi
     dofs = space.dofmap.list
     scales = np.ones(space.dofmap.index_map.size_local + space.dofmap.index_map.num_ghosts)
     np.minimum.at(scales, dofs, by_cell[:, None])
-    scales = np.where(w.places == ELIMINATED, 1, scales[: w.dofs.local])
+    scales = np.where(w.places == ELIMINATED, 1, scales.repeat(space.dofmap.bs)[: w.dofs.local])
     inside = (w.places != v.places) & (w.places != ELIMINATED)
 
     def term(places: np.ndarray, weights: np.ndarray, present: np.ndarray) -> csr_array:

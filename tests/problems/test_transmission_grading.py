@@ -39,9 +39,8 @@ def test_tiny_cells_cost_neither_solves_nor_digits(levels):
 @pytest.mark.parallel
 def test_the_eigenpairs_are_those_of_the_plain_unknowns():
     mesh = graded(8)
-    _, u, v = known.arguments(mesh, ("Lagrange", 2))
-    stiffness, mass = ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx, ufl.inner(u, v) * ufl.dx
-    plain = rim.TransmissionEigenproblem.from_forms((stiffness, 16 * mass), (stiffness, mass))
+    # Any anisotropy keeps the plain unknowns.
+    plain = rim.TransmissionEigenproblem(mesh, 16, anisotropy=1)
     expected, found = (
         rim.solve(problem, INTERVAL, left=True)
         for problem in (plain, rim.TransmissionEigenproblem(mesh, 16))
@@ -59,7 +58,6 @@ def test_an_obstacle_and_absorption_beside_the_corner(shared_tmp_path):
 
     mesh, region = graded(8), rim.Rectangle((1, 3.3), (-1, 1))
     core = locate_entities(mesh, 2, lambda x: (abs(x[0] + 0.15) < 0.11) & (abs(x[1] - 0.15) < 0.11))
-    # Any anisotropy keeps the plain unknowns.
     found, expected = rim.solve(pose(), region), rim.solve(pose(anisotropy=1), region)
     assert len(expected.eigenvalues) > 0
     assert found.eigenvalues == pytest.approx(expected.eigenvalues, rel=1e-9)
@@ -67,6 +65,23 @@ def test_an_obstacle_and_absorption_beside_the_corner(shared_tmp_path):
     found.save(shared_tmp_path / "modes.h5")
     again = rim.load(shared_tmp_path / "modes.h5", pose())
     assert distance(again.eigenvectors[0][0], expected.eigenvectors[0][0]) < 1e-6
+
+
+@pytest.mark.parallel
+def test_elastic_waves_from_forms():
+    def lowest(levels, scale=1):
+        _, u, v = known.arguments(graded(levels), ("Lagrange", 2, (2,)))
+        strain = ufl.inner(ufl.sym(ufl.grad(u)), ufl.sym(ufl.grad(v)))
+        a = (2 * strain + ufl.inner(ufl.div(u), ufl.div(v))) * ufl.dx
+        b = ufl.inner(u, v) * ufl.dx
+        problem = rim.TransmissionEigenproblem.from_forms((scale * a, 16 * b), (a, b))
+        return problem, rim.nearest(problem, 1)
+
+    # A stiffness that differs at all keeps the plain unknowns.
+    (_, plain), (problem, fine) = lowest(8, 1 + 1e-15), lowest(28)
+    assert fine.eigenvalues == pytest.approx(plain.eigenvalues, rel=2e-3)
+    assert fine.stats.solves < 3 * plain.stats.solves
+    assert rim.estimate_errors(problem, fine) < 0.05 * abs(fine.eigenvalues)
 
 
 def test_a_family_that_moves_a_graded_mesh():
