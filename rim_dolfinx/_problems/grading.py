@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import basix
 import numpy as np
 import ufl
 from dolfinx.mesh import exterior_facet_indices
@@ -87,17 +88,19 @@ def _cell_scales(mesh: Any) -> np.ndarray | None:
     topology.create_connectivity(topology.dim - 1, topology.dim)
     to_cell = topology.connectivity(topology.dim - 1, topology.dim)
     cells = to_cell.array[to_cell.offsets[exterior_facet_indices(topology)]]
-    nodes = cell_nodes(mesh.geometry)
-    corners = mesh.geometry.x[nodes[cells]]
-    sizes = np.linalg.norm(np.ptp(corners, axis=1), axis=1)
+    vertices = cell_nodes(mesh.geometry)[:, : len(basix.geometry(mesh.basix_cell()))]
+    corners = mesh.geometry.x[vertices[cells]]
+    starts, ends = np.transpose(basix.topology(mesh.basix_cell())[1])
+    sizes = np.linalg.norm(corners[:, starts] - corners[:, ends], axis=2).min(axis=1)
     # With its size as a fourth coordinate, a boundary cell is never nearer than that to any point.
-    marks = np.concatenate(allgather(mesh.comm, np.column_stack([corners.mean(axis=1), sizes])))
+    marks = np.column_stack([corners.reshape(-1, 3), sizes.repeat(vertices.shape[1])])
+    marks = np.concatenate(allgather(mesh.comm, marks))
     largest = marks[:, 3].max()
     if largest < STRONG_GRADING * marks[:, 3].min():
         return None
     from scipy.spatial import KDTree
 
-    middles = np.pad(mesh.geometry.x[nodes].mean(axis=1), ((0, 0), (0, 1)))
-    distances = KDTree(marks).query(middles, distance_upper_bound=largest)[0]
+    points = np.pad(mesh.geometry.x, ((0, 0), (0, 1)))
+    distances = KDTree(marks).query(points, distance_upper_bound=largest)[0]
     # Powers of two round nothing, and leave cells of about the largest size as they are.
-    return power_of_two(np.minimum(2 * distances / largest, 1))
+    return power_of_two(np.minimum(2 * distances[vertices].min(axis=1) / largest, 1))

@@ -67,6 +67,7 @@ def test_an_obstacle_and_absorption_beside_the_corner(shared_tmp_path):
     assert distance(again.eigenvectors[0][0], expected.eigenvectors[0][0]) < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parallel
 def test_elastic_waves_from_forms():
     def lowest(levels, scale=1):
@@ -82,6 +83,18 @@ def test_elastic_waves_from_forms():
     assert fine.eigenvalues == pytest.approx(plain.eigenvalues, rel=2e-3)
     assert fine.stats.solves < 3 * plain.stats.solves
     assert rim.estimate_errors(problem, fine) < 0.05 * abs(fine.eigenvalues)
+
+
+@pytest.mark.parametrize("axes", [[0], [0, 1]], ids=["one side", "two sides"])
+def test_thin_cells_along_the_boundary(axes):
+    def lowest(power):
+        mesh = known.square(14, side=1)
+        mesh.geometry.x[:, axes] **= power
+        return rim.nearest(rim.TransmissionEigenproblem(mesh, 16, degree=3), 4)
+
+    uniform, thin = lowest(1), lowest(5)
+    assert np.sqrt(thin.eigenvalues[0]) == pytest.approx(1.879591, rel=1e-3)
+    assert thin.stats.solves < 3 * uniform.stats.solves
 
 
 def test_a_family_that_moves_a_graded_mesh():
