@@ -36,13 +36,24 @@ def load(path: str | os.PathLike[str], problem: Eigenproblem | None = None) -> R
         problem: The one that was solved, posed again. Its mesh may be partitioned and numbered in
             any way. Without it, the result has eigenvectors only if they are NumPy arrays.
 
+    Returns:
+        The result as it was saved, with its eigenvectors in the problem's own spaces.
+
     Raises:
         ValueError: If the file is damaged or of a newer format, or belongs to another mesh,
             another space or other matrices.
 
+    Warns:
+        UserWarning: If the Functions are on the problem's mesh, but do not solve it.
+
     Example:
-        >>> result.save("modes.h5")
-        >>> again = rim.load("modes.h5", problem)
+        >>> from tempfile import TemporaryDirectory
+        >>> problem = rim.LinearEigenproblem(np.diag([1, 2, 9]))
+        >>> with TemporaryDirectory() as folder:
+        ...     rim.nearest(problem, 2).save(f"{folder}/modes.h5")
+        ...     again = rim.load(f"{folder}/modes.h5", problem)
+        >>> again.eigenvalues.real.round(6), len(again.eigenvectors)
+        (array([1., 2.]), 2)
     """
     if not (problem is None or isinstance(problem, Eigenproblem)):
         raise TypeError(f"problem must be an eigenproblem or None, not {type(problem).__name__}")

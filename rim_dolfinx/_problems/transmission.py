@@ -39,6 +39,18 @@ class TransmissionEigenproblem(Pencil):
             problem is then nonlinear in λ, and λ ≤ 0 is a branch cut.
         obstacle: This rank's cells of a sound-soft body inside D, by their local numbers. There
             w = 0, while v fills all of D. Eigenvalues may then crowd towards zero.
+
+    Example:
+        The lowest wave numbers of the unit square with n = 16:
+
+        >>> from mpi4py import MPI
+        >>> from dolfinx.mesh import create_unit_square
+        >>> square = create_unit_square(MPI.COMM_WORLD, 8, 8)
+        >>> problem = rim.TransmissionEigenproblem(square, n=16)
+        >>> result = rim.solve(problem, rim.Rectangle(re=(1, 7)))
+        >>> np.sqrt(result.eigenvalues.real).round(2)
+        array([1.88, 2.45, 2.45])
+        >>> w, v = result.eigenvectors[0]
     """
 
     # What the problem was made from, to pose it again in a richer space; None where not given.
@@ -92,6 +104,23 @@ class TransmissionEigenproblem(Pencil):
             medium: The bilinear forms (a₁, b₁) of w.
             background: The forms (a₂, b₂) of v.
             entity_maps: As in `dolfinx.fem.form`, for coefficients on another mesh.
+
+        Returns:
+            The coupled problem. Its eigenvectors are pairs (w, v), and λ = 0 is never reported.
+
+        Example:
+            The scalar problem with n = 16, written out:
+
+            >>> from mpi4py import MPI
+            >>> import dolfinx, ufl
+            >>> square = dolfinx.mesh.create_unit_square(MPI.COMM_WORLD, 8, 8)
+            >>> V = dolfinx.fem.functionspace(square, ("Lagrange", 2))
+            >>> u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+            >>> a = ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx
+            >>> b = ufl.inner(u, v) * ufl.dx
+            >>> problem = rim.TransmissionEigenproblem.from_forms((a, 16 * b), (a, b))
+            >>> rim.nearest(problem, 1).eigenvalues.real.round(2)
+            array([3.54])
         """
         from rim_dolfinx._problems.coupling import couple
 
@@ -112,6 +141,9 @@ class TransmissionEigenproblem(Pencil):
     @property
     def matrices(self) -> tuple[Any, Any]:
         """The PETSc matrices (A, B). Collective. Each access builds a new pair, for the caller.
+
+        On a mesh that is strongly graded towards its boundary, the unknowns near the smallest
+        cells are scaled values of w − v and v, in place of w and v.
 
         Raises:
             ValueError: With absorption, or if the matrices are complex and PETSc is real.

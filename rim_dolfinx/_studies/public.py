@@ -50,6 +50,17 @@ def estimate_errors(problem: Eigenproblem, result: Result, **options: Any) -> np
     Warns:
         IncompleteWarning: If an eigenvalue may be spurious, or the richer space has more in the
             region.
+
+    Example:
+        The lowest eigenvalue of this square is 3.5329, and the mesh gives 3.54:
+
+        >>> from mpi4py import MPI
+        >>> from dolfinx.mesh import create_unit_square
+        >>> square = create_unit_square(MPI.COMM_WORLD, 8, 8)
+        >>> problem = rim.TransmissionEigenproblem(square, n=16)
+        >>> result = rim.nearest(problem, 1)
+        >>> rim.estimate_errors(problem, result).round(2)
+        array([0.02])
     """
     pose, degree = family_of(problem)
     shared: list[Any] = []
@@ -88,6 +99,15 @@ def solve_to_accuracy(
 
     Warns:
         IncompleteWarning: With the reason, if the accuracy cannot be reached.
+
+    Example:
+        >>> from mpi4py import MPI
+        >>> from dolfinx.mesh import create_unit_square
+        >>> square = create_unit_square(MPI.COMM_WORLD, 4, 4)
+        >>> problem = rim.TransmissionEigenproblem(square, n=16)
+        >>> result, errors = rim.solve_to_accuracy(problem, 1, accuracy=1e-2)
+        >>> result.eigenvalues.real.round(1), errors < 1e-2 * abs(result.eigenvalues)
+        (array([3.5]), array([ True]))
     """
     comm = mesh.comm if isinstance(mesh, Mesh) else MPI.COMM_SELF
     if isinstance(problem, Eigenproblem):

@@ -63,10 +63,23 @@ def fit(
         lowest: Whether they are the lowest eigenvalues, with no gap.
         **options: As for `solve`. `max_seconds` limits each solve.
 
+    Returns:
+        The best parameter, with its standard errors, its matches and any rivals.
+
     Warns:
         UserWarning: If there are rivals or outliers, if the data do not determine the parameter,
             if it lies on a bound, or if the misfit is large.
         IncompleteWarning: If it did not converge, or part of the bounds could not be searched.
+
+    Example:
+        The stiffness of a chain of springs, from two of its three eigenvalues:
+
+        >>> chain = np.array([[2, -1, 0], [-1, 2, -1], [0, -1, 2]])
+        >>> def family(stiffness):
+        ...     return rim.LinearEigenproblem(stiffness * chain)
+        >>> found = rim.fit(family, [1.76, 6.0], start=1, bounds=(1, 10), noise=0.01)
+        >>> print(f"{found.parameter:.2f} ± {found.standard_errors:.2f}")
+        3.00 ± 0.02
     """
     outcome = fitted(family, lambda: measurements(measured, noise, lowest), start, bounds, options)
     announce(outcome)

@@ -27,6 +27,15 @@ class Fit:
         converged: Whether least squares converged, with a certain match for each measured value.
         rivals: Other parameters that are about as likely, best first.
         outliers: For each measured value, whether it is taken for a false peak and left out.
+
+    Example:
+        >>> def family(p):
+        ...     return rim.LinearEigenproblem(p * np.diag([1, 4, 9]))
+        >>> found = rim.fit(family, [2, 8, 18], start=1, bounds=(1, 3))
+        >>> round(found.parameter, 6), found.converged, found.rivals
+        (2.0, True, [])
+        >>> found.outliers
+        array([False, False, False])
     """
 
     parameter: Any
