@@ -3,7 +3,7 @@
 Each rank orders its unknowns (w₀, v₀, w_B): the interior values of w, those of v, and the
 boundary values of both. With W and R the maps from the unknowns to w and to v, a medium form S₁
 and a background form S₂ couple as WᵀS₁W − RᵀS₂R, which is symmetric if they are.
-In an obstacle, w is zero and has no unknowns.
+In an obstacle, w is zero and has no unknowns. On a strongly graded mesh, `grading` mixes w and v.
 """
 
 from collections.abc import Callable, Mapping
@@ -14,6 +14,7 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
+import ufl
 from dolfinx import fem
 from dolfinx.mesh import exterior_facet_indices
 from scipy.sparse import csr_array
@@ -25,6 +26,7 @@ from rim_dolfinx._problems.forms.assembly import assembled
 from rim_dolfinx._problems.forms.blocks import read_system
 from rim_dolfinx._problems.forms.fields import Fields
 from rim_dolfinx._problems.forms.submeshes import listed_maps
+from rim_dolfinx._problems.grading import rescaled
 from rim_dolfinx._problems.numbering import Numbering
 from rim_dolfinx._problems.products import marked
 from rim_dolfinx._problems.slabs import checked
@@ -69,6 +71,8 @@ def couple(
         return checked(assembled(system.operators[name], numbering, maps), comm, name)
 
     w, v = _embeddings(numbering, obstacle)
+    if _same_stiffness(medium, background):
+        w, v = rescaled(w, v, system.spaces)
     slabs, row_sums = [], []
     for name, other in zip_longest(medium, background):
         inner = matrix(name)
@@ -85,6 +89,12 @@ def couple(
     fields = Fields(numbering, {"w": w, "v": v}, system.blocked)
     usual = _usual_condition(numbering.rows, np.array(row_sums))
     return Coupled(comm, slabs, fields, usual_condition=usual)
+
+
+def _same_stiffness(medium: Mapping[str, Any], background: Mapping[str, Any]) -> bool:
+    """By the forms and not by their values, so that all the problems of a family agree."""
+    one, other = (next(iter(forms.values())) for forms in (medium, background))
+    return one is other or (isinstance(one, ufl.Form) and one.equals(other))
 
 
 def _usual_condition(dofs: Rows, row_sums: np.ndarray) -> float:
