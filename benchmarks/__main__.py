@@ -18,6 +18,8 @@ from benchmarks.plot import save_plot
 from benchmarks.report import Report
 from benchmarks.suites import SUITES
 
+WITH_ROWS = "everyday", "definite", "multigrid", "nonlinear"
+
 
 def parse():
     parser = argparse.ArgumentParser(
@@ -35,11 +37,11 @@ def parse():
         nargs="+",
         default=(),
         metavar="ROW",
-        help="only these rows of everyday, definite or nonlinear, such as beam-20 or 'square*'",
+        help="only these rows of one suite that has rows, such as beam-20 or 'square*'",
     )
     options = parser.parse_args()
-    if options.rows and options.suites not in (["everyday"], ["definite"], ["nonlinear"]):
-        parser.error("--rows must follow one suite, everyday, definite or nonlinear")
+    if options.rows and not (len(options.suites) == 1 and options.suites[0] in WITH_ROWS):
+        parser.error(f"--rows must follow one of the suites {', '.join(WITH_ROWS)}")
     return options
 
 

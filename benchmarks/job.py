@@ -105,8 +105,13 @@ class Job:
         return not self.solver.startswith(("solve", "nearest", "extreme", "locate"))
 
     @property
+    def posed(self):
+        """Whether its process assembles the forms, since multigrid needs their space."""
+        return self.problem.endswith("_forms")
+
+    @property
     def assembled(self):
-        return self.solver != "solve, callable"
+        return self.solver != "solve, callable" and not self.posed
 
 
 @dataclass(frozen=True)

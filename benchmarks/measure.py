@@ -24,6 +24,7 @@ MOST_REPEATS = 7
 SOLVERS = {
     "solve": "benchmarks.product:linear",
     "nearest": "benchmarks.product:nearby",
+    "nearest, forms": "benchmarks.product:lowest_modes",
     "extreme": "benchmarks.product:largest",
     "locate": "benchmarks.product:located",
     "solve, polynomial": "benchmarks.product:polynomial",
@@ -33,6 +34,7 @@ SOLVERS = {
     "Krylov–Schur, doubling": "benchmarks.peers:doubling",
     "Krylov–Schur, largest": "benchmarks.peers:largest",
     "spectrum slicing": "benchmarks.peers:slicing",
+    "LOBPCG": "benchmarks.peers:lobpcg",
     "CISS": "benchmarks.peers:ciss",
     "PEP": "benchmarks.peers:pep",
     "NLEIGS": "benchmarks.peers:nleigs",
@@ -71,6 +73,10 @@ def measure(job, folder, patience):
     if job.assembled:
         problem = [load(folder, j) for j in range(int((folder / "count").read_text()))]
         unknowns = problem[0].size[0]
+    elif job.posed:
+        posed = pkgutil.resolve_name(f"benchmarks.problems.solids:{job.problem}")(job.cells)
+        problem, unknowns = posed.matrices() if job.by_peer else posed.problem, posed.unknowns
+        del posed
     runs = []
     while not runs or (sum(run.seconds for run in runs) < patience and len(runs) < MOST_REPEATS):
         gc.collect()

@@ -1,4 +1,4 @@
-"""SLEPc's solvers with MUMPS, eigenvectors included. The suites choose their other settings."""
+"""SLEPc's solvers, eigenvectors included. The suites choose their other settings."""
 
 from mpi4py import MPI  # noqa: F401  (must precede PETSc)
 
@@ -47,11 +47,11 @@ def _eigenvalues(solver):
     return np.array([solver.getEigenpair(i) for i in range(solver.getConverged())], complex)
 
 
-def _measured(solver, matrices, window, run=None):
+def _measured(solver, matrices, window, run=None, tol=TOL):
     """Solve, fetch the eigenpairs in the window, and free the solver."""
     PETSc.Log.begin()
     before = _logged()
-    solver.setTolerances(TOL)
+    solver.setTolerances(tol)
     (run or solver.solve)()
     values = _eigenvalues(solver)
     parts = 1 if np.issubdtype(PETSc.ScalarType, np.complexfloating) else 2
@@ -117,6 +117,27 @@ def largest(matrices, window):
     solver.setDimensions(window.count)
     _use_mumps(solver.getST().getKSP(), "cholesky", "AMF")
     return _measured(solver, matrices, window)
+
+
+def lobpcg(matrices, window, block, threshold):
+    """One cycle of GAMG for each vector, with the block size and the rigid-body modes."""
+    matrices[0].setOption(PETSc.Mat.Option.SPD, True)
+    solver = _pencil_solver(matrices, definite=True)
+    solver.setType("lobpcg")
+    solver.setWhichEigenpairs(solver.Which.SMALLEST_REAL)
+    solver.setDimensions(window.count)
+    solver.setLOBPCGBlockSize(block)
+    ksp = solver.getST().getKSP()
+    solver.getST().setType("precond")
+    solver.getST().setPreconditionerMat(matrices[0])
+    ksp.setType("preonly")
+    ksp.getPC().setType("gamg")
+    PETSc.Options(ksp.getOptionsPrefix())["pc_gamg_threshold"] = threshold
+    ksp.getPC().setFromOptions()
+    # The same backward error as ours. Its vectors have unit mass, and so about this length.
+    length = (matrices[1].size[0] / matrices[1].getDiagonal().sum().real) ** 0.5
+    solver.setConvergenceTest(solver.Conv.NORM)
+    return _measured(solver, matrices, window, tol=TOL * length)
 
 
 def slicing(matrices, window, ordering="automatic"):

@@ -59,6 +59,10 @@ def nearby(matrices, wanted, skip_zero=False, **options):
     return _measured(nearest(problem, wanted.count, target=wanted.center, **options))
 
 
+def lowest_modes(problem, wanted, **options):
+    return _measured(nearest(problem, wanted.count, **options))
+
+
 def largest(matrices, wanted):
     return _measured(extreme(LinearEigenproblem(*matrices), wanted.count, "largest"))
 

@@ -5,6 +5,7 @@ from benchmarks.suites.definite import definite
 from benchmarks.suites.estimates import estimates
 from benchmarks.suites.everyday import everyday
 from benchmarks.suites.kernel import kernel
+from benchmarks.suites.multigrid import multigrid
 from benchmarks.suites.nonlinear import nonlinear
 from benchmarks.suites.paper import paper
 from benchmarks.suites.parallel import distributed, ranks
@@ -17,6 +18,7 @@ SUITES = {
     for suite in (
         everyday,
         definite,
+        multigrid,
         kernel,
         regions,
         doubling,

@@ -31,6 +31,12 @@ def with_entries(matrix: sp.csr_array, entries: np.ndarray) -> sp.csr_array:
     return sp.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
+def only_entries(matrix: sp.csr_array, kept: np.ndarray) -> sp.csr_array:
+    """A copy with those of the stored entries that a mask picks."""
+    starts = np.searchsorted(np.flatnonzero(kept), matrix.indptr).astype(matrix.indptr.dtype)
+    return sp.csr_array((matrix.data[kept], matrix.indices[kept], starts), shape=matrix.shape)
+
+
 class Sparse:
     """A matrix in double precision, ready to multiply blocks. Its arrays must not change.
 

@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
+from rim_dolfinx._kernel.products import only_entries
 from rim_dolfinx._parallel.rows import Rows
-from rim_dolfinx._problems.products import Multiplier, moved_rows, only_entries
+from rim_dolfinx._problems.products import Multiplier, moved_rows
 
 ELIMINATED = -1
 

@@ -94,9 +94,3 @@ def moved_rows(slab: csr_array, places: np.ndarray, count: int) -> csr_array:
     starts[places + 1] = np.diff(slab.indptr)
     np.cumsum(starts, out=starts)
     return csr_array((slab.data, slab.indices, starts), shape=(count, slab.shape[1]))
-
-
-def only_entries(slab: csr_array, kept: np.ndarray) -> csr_array:
-    """A copy with those of the stored entries that a mask picks."""
-    starts = np.searchsorted(np.flatnonzero(kept), slab.indptr).astype(slab.indptr.dtype)
-    return csr_array((slab.data[kept], slab.indices[kept], starts), shape=slab.shape)

@@ -26,12 +26,12 @@ from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.lanczos.inertia import NotDefiniteError
 from rim_dolfinx._methods.lanczos.method import search_definite
 from rim_dolfinx._methods.multigrid.choice import Patience
-from rim_dolfinx._methods.multigrid.method import applicable, search_low_end
+from rim_dolfinx._methods.multigrid.method import check_applies, search_low_end
 from rim_dolfinx._methods.recursion.discs import search_nearest
 from rim_dolfinx._methods.recursion.region import search_region
 from rim_dolfinx._methods.requests import Extreme, Findings, Nearest, Ranked, Request
 from rim_dolfinx._parallel import machine
-from rim_dolfinx._parallel.collective import deadline
+from rim_dolfinx._parallel.collective import deadline, out_of_time
 from rim_dolfinx._regions import Rectangle, Region
 from rim_dolfinx._search import arguments
 from rim_dolfinx._search.arguments import Problem
@@ -119,16 +119,45 @@ def _findings(job: Job, request: Request) -> Findings:
     """From the fastest method that applies, or the one that the user named."""
     if isinstance(request, Extreme) and request.within:
         return selected(job, request, _findings(job, request.within))
-    if job.function.has_terms and job.method in ("auto", "lanczos", "multigrid"):
-        try:
-            if findings := _definite(job, request):
+    try:
+        if job.method == "multigrid":
+            return search_low_end(job, request, Patience())
+        return _by_any_means(job, request) if _is_free(job) else _by_factoring(job, request)
+    except (NotDefiniteError, NoMultigridError) as error:
+        raise ValueError(
+            f"method {job.method!r} {PURPOSES[job.method]} of a definite pencil, but {error}; "
+            "use method 'auto'"
+        ) from None
+
+
+def _is_free(job: Job) -> bool:
+    """Whoever names a method, a back end or its options expects a factorization."""
+    unnamed = job.method == job.backends.wanted == "auto" and not job.backends.petsc.any_set
+    return job.function.has_terms and all(job.function.comm.allgather(unnamed))
+
+
+def _by_any_means(job: Job, request: Request) -> Findings:
+    """By multigrid if it promises to be faster, or if the factor will not fit."""
+    with suppress(NoMultigridError, MemoryError):
+        check_applies(request, operator := job.operator_for(request))
+        if patience := Patience.beside_factoring(job, request, operator):
+            return search_low_end(job, request, patience)
+    try:
+        return _by_factoring(job, request)
+    except MemoryError as error:
+        shortage = MemoryError(*error.args)  # its frames would keep the factor alive
+    with suppress(NoMultigridError, MemoryError):
+        findings = search_low_end(job, request, Patience())
+        if not findings.unresolved or out_of_time(job.function.comm):
+            return findings
+    raise shortage
+
+
+def _by_factoring(job: Job, request: Request) -> Findings:
+    if job.function.has_terms and job.method in ("auto", "lanczos"):
+        with suppress(NotDefiniteError) if job.method == "auto" else nullcontext():
+            if findings := search_definite(job, request, job.operator_for(request)):
                 return findings
-        except (NotDefiniteError, NoMultigridError) as error:
-            if job.method != "auto":
-                raise ValueError(
-                    f"method {job.method!r} {PURPOSES[job.method]} of a definite pencil, but "
-                    f"{error}; use method 'auto'"
-                ) from None
     if isinstance(request, Region):
         return search_region(job, request)
     if not isinstance(request, Nearest):
@@ -140,28 +169,6 @@ def _findings(job: Job, request: Request) -> Findings:
         with suppress(UnboundedError):
             return search_end(job, request, _findings)
     return search_nearest(job, request)
-
-
-def _definite(job: Job, request: Request) -> Findings | None:
-    """By multigrid if that promises to be faster, or if the factor will not fit; else by counts."""
-    if job.method == "multigrid":
-        return search_low_end(job, request, Patience())
-    operator, backends = job.operator_for(request), job.backends
-    # Whoever names a back end or its options expects a factorization.
-    free = job.method == backends.wanted == "auto" and not backends.petsc.any_set
-    free = all(job.function.comm.allgather(free))
-    with suppress(NoMultigridError, MemoryError):
-        if free and applicable(job, request, operator):
-            if patience := Patience.beside_factoring(job, request, operator):
-                return search_low_end(job, request, patience)
-    try:
-        return search_definite(job, request, operator)
-    except MemoryError as error:
-        shortage = MemoryError(*error.args)  # its frames would keep the factor alive
-    with suppress(NoMultigridError, MemoryError):
-        if free and not (findings := search_low_end(job, request, Patience())).unresolved:
-            return findings
-    raise shortage
 
 
 def stats(comm: MPI.Intracomm, tally: Tally, started: float) -> Stats:

@@ -66,7 +66,7 @@ def test_an_unknown_row_fails_and_the_rows_are_listed(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("suite", ["everyday", "definite", "nonlinear"])
+@pytest.mark.parametrize("suite", ["everyday", "definite", "multigrid", "nonlinear"])
 def test_every_row_agrees_with_its_peer(tmp_path, suite):
     skipped = (
         {"slicing"}

@@ -34,8 +34,12 @@ if __name__ == "__main__":
     many = rim.LinearEigenproblem(sparse.diags_array(np.arange(1.0, 60_001)))
     assert len(rim.solve(many, rim.Rectangle(re=(0.5, 4.5)), groups=1).eigenvalues) == 4
     cube = sparse.csr_array(sparse.kronsum(laplacian.matrix(48), laplacian.line(48)))
+    # Its factor will not fit. The low end needs none, and an inner interval does.
+    cube, low = rim.LinearEigenproblem(cube), 3 * (2 - 2 * np.cos(np.pi / 49))
+    result = rim.solve(cube, rim.Rectangle(re=(0, 1.5 * low)), groups=1)
+    assert result.complete and np.allclose(result.eigenvalues, [low], rtol=1e-9, atol=0)
     try:
-        rim.solve(rim.LinearEigenproblem(cube), region, groups=1)
+        rim.solve(cube, rim.Rectangle(re=(3, 3.001)), groups=1)
     except MemoryError as error:
         if messages := MPI.COMM_WORLD.gather(str(error)):
             print(json.dumps(messages))

@@ -16,6 +16,8 @@ if __name__ == "__main__":
     region = rim.Rectangle(re=(0, 2), im=(-0.1, 0.1))
     search = rim.locate if method == "locate" else rim.solve
     options = {"eps": 1e-9} if method == "locate" else {"method": method}
+    if method == "multigrid":
+        region = rim.Rectangle(re=(0, 0.5))
     if ranks := MPI.COMM_WORLD.gather(os.getpid()):
         print(*ranks, flush=True)
     search(problem, region, **options)

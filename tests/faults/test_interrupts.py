@@ -22,6 +22,7 @@ PROMPTLY = 15
         ("locate", None, "launcher"),
         ("contour", 2, "launcher"),
         ("krylov", 2, "last rank"),
+        ("multigrid", 2, "last rank"),
     ],
 )
 def test_an_interrupt_ends_every_rank(method, ranks, receiver):

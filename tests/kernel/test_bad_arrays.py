@@ -94,6 +94,11 @@ def test_blocks_that_do_not_fit():
         for x, y in pairs:
             with refused:
                 call(x, y)
+    result = good.copy()
+    for name in "ghosts", "side", "scale", "base":
+        for other in *others[:4], result:
+            with refused:
+                matrix.multiply(good, result, **{name: other})
     with refused:
         factor.solve(good, good.copy(), True)
     for blocks, small in ([good], np.ones((3, 4))), ([np.ones((201, 4))], np.ones((4, 4))):

@@ -36,6 +36,20 @@ def test_sparse_products(shape, dtype, registers):
 
 
 @both_types
+@pytest.mark.parametrize("components", [1, 2, 3, 7])
+def test_a_step_of_jacobis_iteration_on_rows_that_share_their_columns(components, dtype, registers):
+    rng = np.random.default_rng(components)
+    pattern = np.repeat(rng.random((101, 150)) < 0.08, components, axis=0)[1:]
+    dense, scale = gaussian(rng, pattern.shape, dtype) * pattern, rng.random((len(pattern), 1))
+    matrix = products.Sparse(sparse.csr_array(dense))
+    for width in WIDTHS[1:]:
+        x, side, base = (gaussian(rng, (n, width), dtype).copy() for n in (150, *2 * [len(dense)]))
+        for own in 0, 97, 150:
+            step = matrix.times(x[:own], x[own:], side=side, scale=scale, base=base)
+            np.testing.assert_allclose(step, base + scale * (dense @ x - side), atol=1e-12)
+
+
+@both_types
 @pytest.mark.parametrize("height", [0, 1, 385, 7000])
 def test_tall_products_with_blocks_of_any_width_and_height(height, dtype, registers):
     rng = np.random.default_rng(height)

@@ -7,7 +7,6 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 import scipy.linalg
-from petsc4py import PETSc
 
 from demos.paper import (
     example1_disc,
@@ -118,9 +117,7 @@ def test_example_7_separates_all_twenty():
     exact = [wilkinson_eigenvalue(index) for index in range(wilkinson_count_below(Decimal(10)))]
     assert len(exact) == 20
     assert [exact[0], exact[-1]] == [-1.12544152211998431, 9.99999999999962124]
-    # A real build solves each complex system as a real one of twice the size, with more rounding.
-    accuracy = 1e-14 if np.issubdtype(PETSc.ScalarType, np.complexfloating) else 2e-14
-    np.testing.assert_allclose(example7_wilkinson.main().eigenvalues, exact, rtol=0, atol=accuracy)
+    np.testing.assert_allclose(example7_wilkinson.main().eigenvalues, exact, rtol=0, atol=1e-14)
 
 
 def test_inexact_solves_miss_eigenvalues_only_when_very_loose():

@@ -43,7 +43,7 @@ class Patience:
         entries = rows.comm.allreduce(operator.matrices[0].nnz)
 
         def steps(work: float, width: float) -> float:
-            """Both in rough nanoseconds. A factor has about 5 work^(2/3) entries, read by each solve."""
+            """Both in rough nanoseconds. Each solve reads about 5 work^(2/3) entries."""
             factoring = 0.1 * work + 6 * work ** (2 / 3) * (9 + count / 2)
             step = width * (0.55 * entries + rows.size * (25 + 0.6 * width))
             # The kernel factors on one rank, and all of them share a step.
@@ -58,5 +58,5 @@ class Patience:
             work = job.backends.cache.native(operator, mirrored=True).work
         if (affordable := min(steps(work, width), cls.steps)) < WORTHWHILE_STEPS:
             return None
-        # The iteration takes about 2.5 steps for each of the trial's, which may cost a seventh of all.
+        # The iteration takes 2.5 steps for each of the trial's, which may cost a seventh of all.
         return cls(affordable, min(affordable / 2.5, steps(work, 8) / 7))

@@ -37,6 +37,7 @@ class Level:
         smoothing: The degree of the Chebyshev polynomial.
         repeats: How many cycles make up a solve on this level.
         substitute: Another preconditioner, to take the cycle's place.
+        columns: How many it has been applied to.
     """
 
     rows: Rows
@@ -48,9 +49,11 @@ class Level:
     smoothing: int
     repeats: int
     substitute: Product | None = None
+    columns: int = 0
 
     def solve(self, sides: np.ndarray) -> np.ndarray:
         """About K⁻¹ times a block."""
+        self.columns += sides.shape[1]
         if self.substitute:
             return self.substitute(sides)
         first, *others = self._steps

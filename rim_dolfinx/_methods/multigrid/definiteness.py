@@ -1,8 +1,8 @@
 """Whether a Hermitian S is positive definite, by conjugate gradients from Gaussian right sides.
 
 If it is not, and M is, then MS has a unit eigenvector u with an eigenvalue μ ≤ 0. While the steps'
-coefficients are positive, |uᴴr| cannot fall, so |uᴴb| ≤ ‖r‖. But uᴴb is Gaussian, and unlikely to be
-small for every column. docs/multigrid.md has the argument in full.
+coefficients are positive, |uᴴr| cannot fall, so |uᴴb| ≤ ‖r‖. But uᴴb is Gaussian, and unlikely to
+be small for every column. docs/multigrid.md has the argument in full.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from rim_dolfinx._methods.multigrid.cycle import Product, dots
 from rim_dolfinx._parallel.collective import stop_if_out_of_time
 from rim_dolfinx._parallel.rows import Rows
 
-# A Gaussian is below t in modulus with a chance under t if real, or t² if complex. There are 8 or 4.
+# Each of 8 real Gaussians is below t with a chance under t, and each of 4 complex ones under t².
 THRESHOLD = MISS_PROBABILITY ** (1 / 8)
 
 

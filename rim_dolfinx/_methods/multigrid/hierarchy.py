@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from rim_dolfinx._backends.petsc.options import SolverOptions
 from rim_dolfinx._backends.petsc.preconditioner import interpolations, preconditioner
-from rim_dolfinx._kernel.products import with_entries
+from rim_dolfinx._kernel.products import only_entries, with_entries
 from rim_dolfinx._methods.multigrid.cycle import Coarsest, Level, Product
 from rim_dolfinx._methods.multigrid.lobpcg import orthonormalising
 from rim_dolfinx._parallel.collective import stop_if_out_of_time
@@ -49,10 +49,12 @@ class Hierarchy:
     linear: tuple[Rows, sp.csr_array, sp.csr_array]
 
     @classmethod
-    def of(
-        cls, operator: Operator, mass: Halo, b: sp.csr_array, coarsening: Coarsening
-    ) -> Hierarchy:
-        """From the pencil, and its B as a slab and ready to multiply. Collective."""
+    def of(cls, operator: Operator, coarsening: Coarsening) -> Hierarchy:
+        """Collective."""
+        # A solid's mass stores zeros between its components: two thirds of its entries.
+        b = only_entries(operator.matrices[1], operator.matrices[1].data != 0)
+        b.data *= -1
+        mass = Halo(operator.rows, [b])
         coarsening = _balanced(coarsening, operator)
         pencils, transfers = [(operator.rows, operator.matrices[0], b)], []
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -49,14 +48,15 @@ def search_low_end(job: Job, request: Request, patience: Patience) -> Findings:
         NoMultigridError: If the method does not apply, or stalls and there is that alternative.
     """
     operator = job.operator_for(request)
-    coarsening, comm = applicable(job, request, operator)(), operator.rows.comm
+    check_applies(request, operator)
+    comm = operator.rows.comm
     neighbours = machine.ranks_on_this_machine(comm)
     with ExitStack() as stack:
         stack.enter_context(deferred_interrupts(comm))
         stack.enter_context(machine.fair_threads(neighbours, operator.rows.size, bool(native)))
         bar = stack.enter_context(progress_bar(comm, job.progress, total=1, unit=" modes"))
         try:
-            found = _lowest(job, request, coarsening, patience, stack, bar)
+            found = _lowest(job, request, patience, stack, bar)
         except TooManyError:
             return _unresolved(request, job.too_many())
         except OutOfTimeError as error:
@@ -71,12 +71,8 @@ def search_low_end(job: Job, request: Request, patience: Patience) -> Findings:
     return _findings(job, request, found)
 
 
-def applicable(job: Job, request: Request, operator: Operator) -> Callable[[], Coarsening]:
-    """What gives the problem's coarsening, after the checks that cost nothing.
-
-    Raises:
-        NoMultigridError: If one fails.
-    """
+def check_applies(request: Request, operator: Operator) -> None:
+    """Raise a NoMultigridError for any reason that costs nothing to see."""
     if operator.coefficients.degree != 1 or not operator.hermitian:
         raise NoMultigridError("the problem is not a pencil of Hermitian matrices")
     if isinstance(request, Extreme) and request.which != "leftmost":
@@ -84,27 +80,24 @@ def applicable(job: Job, request: Request, operator: Operator) -> Callable[[], C
     for name, diagonal in zip("AB", operator.diagonals * [[1], [-1]], strict=True):
         if not operator.rows.all(diagonal > 0):
             raise NoMultigridError(f"it needs a positive diagonal in {name}, and there is none")
-    assert isinstance(job.function, MatrixFunction)
-    return job.function.coarsening or partial(Coarsening.of_blocks, operator.rows.local)
 
 
 def _lowest(
-    job: Job,
-    request: Request,
-    coarsening: Coarsening,
-    patience: Patience,
-    stack: ExitStack,
-    bar: Any,
+    job: Job, request: Request, patience: Patience, stack: ExitStack, bar: Any
 ) -> list[Eigenvalue]:
     operator = job.operator_for(request)
     rows, real = operator.rows, operator.real
-    # A solid's mass stores zeros between its components: two thirds of its entries.
-    b = -operator.matrices[1]
-    b.eliminate_zeros()
-    b = b.copy()
-    mass = Halo(rows, [b])
-    hierarchy = Hierarchy.of(operator, mass, b, coarsening)
-    finest, key = hierarchy.finest, [job.seed, 0]
+    megabytes = machine.megabytes_for_factors(rows.comm, machine.ranks_on_this_machine(rows.comm))
+    wanted = Wanted(request, operator, job.max_eigenvalues, megabytes)
+    wanted.width(0)  # a block that will not fit is refused before anything is built
+    assert isinstance(job.function, MatrixFunction)
+    known = job.function.coarsening
+    hierarchy = Hierarchy.of(operator, known() if known else Coarsening.of_blocks(rows.local))
+    finest, mass, key = hierarchy.finest, hierarchy.finest.mass, [job.seed, 0]
+
+    @stack.callback
+    def count_cycles() -> None:
+        job.backends.tally.solves += finest.columns * (rows.comm.rank == 0)
 
     if job.backends.petsc.any_set:
         _substitute(hierarchy, stack.enter_context(hierarchy.chosen(job.backends.petsc)), key, real)
@@ -121,9 +114,7 @@ def _lowest(
     ).least:
         raise NoMultigridError("B is not positive definite")
 
-    neighbours = machine.ranks_on_this_machine(rows.comm)
-    megabytes = machine.megabytes_for_factors(rows.comm, neighbours)
-    wanted = Wanted(request, operator, hierarchy.shift, job.max_eigenvalues, megabytes)
+    wanted = replace(wanted, unit=hierarchy.shift)
     standard = replace(job.standard, region=request if isinstance(request, Region) else None)
     return Search(
         operator, hierarchy, wanted, standard, job.seed, patience.steps, bar

@@ -16,9 +16,9 @@ from rim_dolfinx._shifted.operator import Operator
 
 # A request is not at the low end if more modes than this, and than it wants, must be found first.
 MOST_UNWANTED = 32
-# τ is this far above the last mode, relatively, unless the next is near. Lower, the test is shorter.
+# τ is this far above the last mode, relatively, unless the next is near: the test is then short.
 HEADROOM = 0.01
-# The blocks as wide as X that are in memory at once.
+# The blocks as wide as X that are in memory at once. The levels take about A's entries twice.
 COPIES = 8
 
 
@@ -31,16 +31,16 @@ class Wanted:
     """What is asked, in terms of Ritz values.
 
     Attributes:
-        unit: A length that stands in for the modulus of a value near zero.
         most: `max_eigenvalues`.
         megabytes: What a rank may spend.
+        unit: A length that stands in for the modulus of a value near zero.
     """
 
     request: Request
     operator: Operator
-    unit: float
     most: int
     megabytes: int
+    unit: float = 0.0
 
     def cut(self, values: np.ndarray) -> tuple[int, float]:
         """How many of these rising values must converge, ties included, and a τ just above them."""
@@ -73,7 +73,8 @@ class Wanted:
             count = max(count, self.request.count)
         rows, size = self.operator.rows, 8 if self.operator.real else 16
         width = min(self.rounded(count + max(2, count // 5)), rows.size)
-        need = math.ceil(COPIES * size * width * np.diff(rows.offsets).max() / 1e6)
+        own = size * (COPIES * width * rows.local + 2 * self.operator.matrices[0].nnz)
+        need = math.ceil(rows.max(np.array(own)) / 1e6)
         if need > self.megabytes:
             raise MemoryError(
                 f"a block for {count} modes will not fit: it needs {need} MB on a rank, which may "

@@ -14,12 +14,12 @@ from mpi4py import MPI
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
+from rim_dolfinx._kernel.products import only_entries
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._problems.products import (
     Fetch,
     Multiplier,
     moved_rows,
-    only_entries,
     row_numbers,
     sent_to_owners,
     stacked,

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from rim_dolfinx._kernel.products import only_entries
 from rim_dolfinx._problems.constraints.elimination import Relations
 from rim_dolfinx._problems.numbering import Numbering
-from rim_dolfinx._problems.products import only_entries
 
 # A weight below this is the rounding of a zero, such as a component of a flat wall's normal.
 NEGLIGIBLE_WEIGHT = 1e-14

@@ -132,7 +132,7 @@ def _share_of_function(function: Any) -> Share:
 
 
 def _gram_matrix(space: Any) -> tuple[Halo, int]:
-    """That of the L² product, and how many components it serves alike: a vector's has nine blocks."""
+    """That of the L² product, and the components that share it, at a ninth of a vector's cost."""
     element, components = space.ufl_element(), 1
     if space.dofmap.bs > 1 and not element.is_symmetric:
         scalar = fem.functionspace(space.mesh, element.sub_elements[0])

@@ -38,7 +38,7 @@ class NearestSpace:
 
     def __init__(self, search: Search, solver: ShiftedSolver, wanted: Nearest) -> None:
         self._search, self._solver, self._operator = search, solver, solver.operator
-        target = wanted.target
+        target = complex(wanted.target)
         if self._operator.real:
             target = complex(target.real, abs(target.imag)) if target.imag else target.real
         self._count, self._target, self._guess = wanted.count, target, wanted.reach
