@@ -7,12 +7,15 @@ import copy
 import numpy as np
 
 from rim_dolfinx._backends.factor import Factor, InexactSolveError, SingularShiftError
+from rim_dolfinx._backends.native import NativeFactor
 from rim_dolfinx._parallel.collective import stop_if_interrupted, stop_if_out_of_time
 from rim_dolfinx._shifted.matrix_function import EPSILON
 from rim_dolfinx._shifted.operator import Operator
 
 # A backward error that threshold pivoting reaches; above it, refine.
 STABLE = 1000 * EPSILON
+# The kernel's backward error is that of its factor, so one well below that spares so many checks.
+UNCHECKED_SOLVES = 3
 # If refinement stalls above this, the solver cannot support a claim of completeness.
 USABLE = 1e-12
 # Each step of refinement must gain this factor, or it has stalled.
@@ -38,7 +41,7 @@ class ShiftedSolver:
         self.operator, self._factors, self.may_rescale = operator, factors, may_rescale
         self.depth, self.error = 0, 0.0
         self._weights = np.zeros(0), np.zeros(0)
-        self._transposed = False
+        self._transposed, self._spared = False, 0
 
     def close(self) -> None:
         self.factor.close()
@@ -69,7 +72,7 @@ class ShiftedSolver:
             self.factor.close()
             raise SingularShiftError
         rest = 0 * weights if z is None else self.operator.coefficients.remainders(z, weights)
-        self._weights = weights, rest
+        self._weights, self._spared = (weights, rest), 0
         try:
             self.factor.update(weights)
         except InexactSolveError:
@@ -84,7 +87,7 @@ class ShiftedSolver:
     def transposed(self) -> ShiftedSolver:
         """Solves with T(z)ᵀ, on the same factor for as long as that is in hand."""
         twin = copy.copy(self)
-        twin.operator, twin._transposed = self.operator.transposed, True
+        twin.operator, twin._transposed, twin._spared = self.operator.transposed, True, 0
         return twin
 
     def unchecked(self, block: np.ndarray) -> np.ndarray:
@@ -100,6 +103,9 @@ class ShiftedSolver:
         """
         stop_if_interrupted(self.operator.rows.comm)
         solution, previous = self.unchecked(block), np.inf
+        if self._spared and not self.depth:
+            self._spared -= 1
+            return solution
         while not (error := self._backward_error(block, solution)) <= STABLE:
             stalled = not error <= previous / LEAST_GAIN
             if stalled and error <= USABLE:
@@ -114,6 +120,8 @@ class ShiftedSolver:
                     f"the linear solver is inaccurate: its backward error stalls at {error:.0e}"
                 )
             solution, previous = solution + self._correction(block, solution, 0), error
+        if previous == np.inf and error < STABLE / 4 and isinstance(self.factor, NativeFactor):
+            self._spared = UNCHECKED_SOLVES
         return self.refined(block, solution) if self.depth else solution
 
     def refined(self, block: np.ndarray, solution: np.ndarray) -> np.ndarray:
@@ -198,6 +206,7 @@ class ShiftedSolver:
         if len(self._factors) == 1:
             return False
         self._factors.pop(0).close()
+        self._spared = 0
         self.factor.update(self.weights)
         return True
 

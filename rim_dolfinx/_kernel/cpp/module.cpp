@@ -247,6 +247,7 @@ void borrow_routines() {
 NB_MODULE(_native, module) {
   using namespace rim;
   borrow_routines();
+  nb::set_leak_warnings(false); // a traceback or a thread that outlives Python is no leak
   nb::enum_<Symmetry>(module, "Symmetry")
       .value("general", Symmetry::general)
       .value("symmetric", Symmetry::symmetric)

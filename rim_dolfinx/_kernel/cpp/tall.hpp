@@ -110,11 +110,14 @@ void tall_product(const Tall<T>& tall, const T* small, int width, bool add, T* r
     return;
   }
   const double work = static_cast<double>(tall.height) * tall.width * width;
-  parallel_ranges(tall.height, rows_at_a_time / 2, work, [&](Size first, int count) {
-    std::vector<T> rows = joined(tall, first, count);
-    gemm<T>(1, 'N', {const_cast<T*>(small), width, tall.width}, 'N',
-            {rows.data(), tall.width, count}, add ? 1 : 0, {result + first * width, width, count});
-  });
+  // BLAS copies the small matrix for each piece, so a piece is no shorter than that is wide.
+  parallel_ranges(tall.height, std::max(rows_at_a_time / 2, 2 * width), work,
+                  [&](Size first, int count) {
+                    std::vector<T> rows = joined(tall, first, count);
+                    gemm<T>(1, 'N', {const_cast<T*>(small), width, tall.width}, 'N',
+                            {rows.data(), tall.width, count}, add ? 1 : 0,
+                            {result + first * width, width, count});
+                  });
 }
 
 // tallᴴ x for the rows from `first` up to `end`: for each strip, `parts` rows of sums to a column.

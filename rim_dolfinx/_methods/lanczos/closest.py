@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rim_dolfinx._eigenpairs.definite import CLEARANCE
-from rim_dolfinx._methods.lanczos.inertia import Point
+from rim_dolfinx._methods.lanczos.inertia import MOVES, Point
 from rim_dolfinx._methods.lanczos.slicing import OFF_CENTRE, TOO_NEAR, Slice, Slicer
 from rim_dolfinx._methods.lanczos.space import LanczosSpace, Ritz
 from rim_dolfinx._shifted.matrix_function import FINITE_RANGE
@@ -89,8 +89,18 @@ class Closest:
             end = inertia.factor(0.0, side * step)
             if end.count == inertia.count(shift, step).count:
                 shift = end.place
-        for attempt in range(8):
-            inertia.factor(shift, step)
+        outside = (
+            self._beyond_the_end(shift, step)
+            if abs(self.anchor) > abs(shift) > inertia.top / 2
+            else None
+        )
+        shift = outside.place if outside else shift
+        for attempt in range(12):
+            point = inertia.factor(shift, step)
+            if outside and abs(point.count - outside.count) > self.count:
+                shift = (shift + outside.place) / 2  # it has overshot the end
+                continue
+            outside = outside and replace(outside, place=shift)
             space = slicer.space(self.count, attempt)
             outcome = self._converge(space)
             if not isinstance(outcome, tuple):
@@ -110,6 +120,18 @@ class Closest:
                 return [replace(slices[0], found=found)]
             return slices if sum(one.count for one in slices) >= self.count else None
         return None
+
+    def _beyond_the_end(self, shift: float, step: float) -> Point:
+        """A point past the last eigenvalue before the anchor, since `top` is only a guess."""
+        inertia = self.slicer.inertia
+        farthest = min(max(self.anchor, -self.limit), self.limit)
+        point, end = inertia.factor(shift, step), inertia.count(farthest, step)
+        for trial in range(MOVES):
+            if point.count == end.count:
+                return point
+            shift = math.copysign(min(1.5 ** (2**trial) * abs(shift), abs(farthest)), shift)
+            point = inertia.factor(shift, step)
+        return end
 
     def _converge(self, space: LanczosSpace) -> tuple[Ritz, float, float] | float | None:
         """The Ritz pairs, how far the wanted ones reach and a margin; or a better shift."""
@@ -146,7 +168,7 @@ class Closest:
         # The spread of a block's worth of values, since those of a multiple one have none.
         spread = np.ptp(ritz.values[order[: max(len(wanted), space.width + 1)]])
         far = np.abs(offsets).min() > TOO_FAR * spread > 0
-        if far and space.size <= 4 * space.width and not ritz.converged[wanted].all():
+        if far and space.size <= 12 * space.width and not ritz.converged[wanted].all():
             return float(values[0] - math.copysign(spread / 2, offsets[0]))
         return None
 

@@ -109,6 +109,13 @@ class Inertia:
                 return Point(place, known.count)
         return self.factor(place, step)
 
+    def narrowed(self, low: Point, high: Point) -> tuple[Point, Point]:
+        """The innermost known points that have the same eigenvalues between them."""
+        known = [low, *(point for point in self.points if low < point < high), high]
+        return max(p for p in known if p.count == low.count), min(
+            p for p in known if p.count == high.count
+        )
+
     def remember(self, point: Point) -> Point:
         insort(self.points, point)
         if (np.diff([known.count for known in self.points]) < 0).any():

@@ -190,7 +190,8 @@ class Slicer:
         return [some if cut is None else cut for some, cut in zip(found, cuts, strict=True)]
 
     def _attempt(self, one: Slice) -> list[Eigenvalue] | float:
-        (low, high), solver = one.ends, self.inertia.solver
+        tight = Slice(*self.inertia.narrowed(one.low, one.high), one.idle)
+        (low, high), solver = tight.ends, self.inertia.solver
         # From an end the space grows twice as large, which costs less than a solid's factor.
         dear = solver.factor.operations > 2000 * self.operator.rows.size * (one.count + 30)
         held = dear and solver.factor.ready and solver.weights[0] and solver.weights[1] == high
@@ -199,10 +200,10 @@ class Slicer:
                 place = low + (0.5 + (1 + attempt) * OFF_CENTRE) * (high - low)
                 self.inertia.factor(place, OFF_CENTRE**2 * (high - low))
             space = self.space(one.count, attempt)
-            if (ritz := self._converge(space, one)) is not None:
+            if (ritz := self._converge(space, tight)) is not None:
                 break
         else:
-            return self._cuts(one, 2)[0]
+            return self._cuts(tight, 2)[0]
         inside = one.holds(ritz.values)
         if np.sum(inside & ritz.converged) == one.count:
             if found := self.checked(space, ritz, one):
@@ -218,7 +219,7 @@ class Slicer:
             return float(
                 values[middle - 1] + (0.5 + OFF_CENTRE) * (values[middle] - values[middle - 1])
             )
-        return self._cuts(one, 2)[0]
+        return self._cuts(tight, 2)[0]
 
     def _converge(self, space: LanczosSpace, one: Slice) -> Ritz | None:
         """Grow until the count is reached or the space is full; None if the shift is misplaced."""

@@ -74,6 +74,12 @@ class ShiftInvert:
         self.noise = 0.0
         return True
 
+    def sharpen_ahead(self, floor: float) -> None:
+        """The same from one probe's noise, before a space that is too dear to build twice."""
+        self.step([self.rows.random(1, [j], self.real) for j in self.terms], measure=True)
+        if not self.solver.depth:
+            self.sharpen(floor)
+
     def transposed(self) -> ShiftInvert:
         """For T(z)ᵀ, on the same factor."""
         twin = copy.copy(self)

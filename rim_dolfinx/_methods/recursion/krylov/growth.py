@@ -76,6 +76,8 @@ def grow(
     while True:
         if space is None or schedule.capacity(width) > space.capacity:
             certificate = ritz = space = None  # release the last basis first
+            if width > WIDE_BLOCK and not operator.solver.depth:
+                operator.sharpen_ahead(tol)
             space = KrylovSpace(operator, schedule.capacity(width), key)
         if width > space.width:
             space.widen(width)
