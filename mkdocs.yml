@@ -75,6 +75,7 @@ nav:
       - pictures.md
       - saving.md
       - parallel.md
+      - multigrid.md
   - Gallery: gallery.md
   - Explanations:
       - methods.md

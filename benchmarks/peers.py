@@ -1,5 +1,7 @@
 """SLEPc's solvers, eigenvectors included. The suites choose their other settings."""
 
+from dataclasses import replace
+
 from mpi4py import MPI  # noqa: F401  (must precede PETSc)
 
 import numpy as np
@@ -17,6 +19,8 @@ FIRST_GUESS = 8
 ORDERINGS = {"AMF": 2, "automatic": 7}
 # NLEIGS would otherwise restart 5,000 times in search of a value that it cannot reach.
 MOST_RESTARTS = 100
+# Several times what LOBPCG needs, so that a stall ends within the hour.
+MOST_ITERATIONS = 150
 
 
 def _logged():
@@ -121,6 +125,10 @@ def largest(matrices, window):
 
 def lobpcg(matrices, window, block, threshold):
     """One cycle of GAMG for each vector, with the block size and the rigid-body modes."""
+    # In SI units it stalls or breaks down.
+    norms = [matrix.norm(PETSc.NormType.INFINITY) for matrix in matrices]
+    for matrix, norm in zip(matrices, norms, strict=True):
+        matrix.scale(1 / norm)
     matrices[0].setOption(PETSc.Mat.Option.SPD, True)
     solver = _pencil_solver(matrices, definite=True)
     solver.setType("lobpcg")
@@ -137,7 +145,11 @@ def lobpcg(matrices, window, block, threshold):
     # The same backward error as ours. Its vectors have unit mass, and so about this length.
     length = (matrices[1].size[0] / matrices[1].getDiagonal().sum().real) ** 0.5
     solver.setConvergenceTest(solver.Conv.NORM)
-    return _measured(solver, matrices, window, tol=TOL * length)
+    solver.setTolerances(max_it=MOST_ITERATIONS)
+    measurement = _measured(solver, matrices, window, tol=TOL * length)
+    for matrix, norm in zip(matrices, norms, strict=True):
+        matrix.scale(norm)
+    return replace(measurement, values=measurement.values * norms[0] / norms[1])
 
 
 def slicing(matrices, window, ordering="automatic"):

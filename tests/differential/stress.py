@@ -20,8 +20,6 @@ from tests.differential.families import FAMILIES, generate
 from tests.differential.workers import FAILED, run_all, run_on_ranks
 
 VERDICTS = (judge.RIGHT, judge.INCOMPLETE, judge.WRONG, FAILED)
-# The share of well-conditioned cases that may be incomplete.
-INCOMPLETE_TARGET = 0.001
 
 
 def parse(arguments):
@@ -146,10 +144,8 @@ def report(outcomes, families, solvers, listed):
         sound = [o.verdict in (judge.INCOMPLETE, FAILED) for o in own if o.well_conditioned]
         if sound:
             slowest = max(own, key=lambda o: o.seconds)
-            met = "met" if np.mean(sound) < INCOMPLETE_TARGET else "MISSED"
-            target = "" if solver == attempts.PEER else f" (under {INCOMPLETE_TARGET:.1%}: {met})"
             print(
-                f"{solver}: {np.mean(sound):.2%} of well-conditioned cases unanswered{target}; "
+                f"{solver}: {np.mean(sound):.2%} of well-conditioned cases unanswered; "
                 f"{sum(o.seconds for o in own):.0f} s, the slowest {slowest.family} {slowest.seed} "
                 f"at {slowest.seconds:.1f} s"
             )

@@ -36,6 +36,13 @@ def derivatives(family: Callable[[Any], Any], parameter: Any, result: Result) ->
 
     Warns:
         UserWarning: If there is no derivative or no gradient, or it may be off by more than 10⁻⁶.
+
+    Example:
+        >>> def family(p):
+        ...     return rim.LinearEigenproblem(np.diag([p**2, 3 * p, 20]))
+        >>> result = rim.nearest(family(2.0), 2, left=True)
+        >>> rim.derivatives(family, 2.0, result).real.round(6)
+        array([4., 3.])
     """
     checked = Family(family)
     with checked.checking(parameter) as shared:

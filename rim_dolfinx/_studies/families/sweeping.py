@@ -39,6 +39,13 @@ class Sweep:
         branches: A row for each parameter and a column for each curve, in the order in which they
             appear; NaN where the curve is not among those wanted.
         results: One for each parameter. That of a step which failed is empty and incomplete.
+
+    Example:
+        >>> curves = rim.sweep(lambda p: rim.LinearEigenproblem(np.diag([p, 9])), [1, 2, 3], 1)
+        >>> curves
+        <Sweep: 1 curve at 3 parameters, complete>
+        >>> curves.branches[:, 0].real.round(8)
+        array([1., 2., 3.])
     """
 
     parameters: np.ndarray
@@ -89,6 +96,16 @@ def sweep(
 
     Warns:
         IncompleteWarning: With the place, if a step is incomplete or a match stays in doubt.
+
+    Example:
+        Two eigenvalues cross, and each column stays with its own:
+
+        >>> def family(p):
+        ...     return rim.LinearEigenproblem(np.diag([1 + p, 3 - p, 9]))
+        >>> rim.sweep(family, [0, 0.75, 1.5], 2).branches.real.round(8)
+        array([[1.  , 3.  ],
+               [1.75, 2.25],
+               [2.5 , 1.5 ]])
     """
     if comm is not None and not isinstance(comm, MPI.Intracomm):
         raise TypeError(f"comm must be an MPI communicator, not {type(comm).__name__}")
