@@ -229,8 +229,8 @@ def _add_search(parser: argparse.ArgumentParser) -> None:
         "--method",
         choices=("auto", "lanczos", "multigrid", "krylov", "contour", "paper"),
         default="auto",
-        help="auto is the fastest; lanczos is for definite pencils, and multigrid for their low end; "
-        "paper is the recursive integral method as first published",
+        help="auto is the fastest; lanczos is for definite pencils, and multigrid for their low "
+        "end; paper is the recursive integral method as first published",
     )
     add(
         "--eps",

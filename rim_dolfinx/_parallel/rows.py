@@ -98,7 +98,8 @@ class Rows:
         pieces = [None] * self.comm.size
         for rank in {self.comm.rank, *np.unique(owners).tolist()}:
             pieces[rank] = matrix[:, self.offsets[rank] : self.offsets[rank + 1]].T.tocsr()
-        widths, parts, gap = self.comm.allgather(matrix.shape[0]), [], 0
+        parts: list[sp.csr_array] = []
+        widths, gap = self.comm.allgather(matrix.shape[0]), 0
         for width, piece in zip(widths, alltoall(self.comm, pieces), strict=True):
             if piece is None:
                 gap += width

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Literal
 
 from mpi4py import MPI
@@ -53,8 +54,9 @@ class MatrixFunction:
 
     def low_scale(self) -> float:
         """About where a plane mesh has its lowest eigenvalue. It serves only to balance terms."""
-        return self.norm_ratio() / self.size
+        return self.norm_ratio / self.size
 
+    @cached_property
     def norm_ratio(self) -> float:
         """A |z| at which a polynomial's terms are of like size; 1 where that means nothing."""
         sizes = self.comm.allreduce(np.array([np.abs(m.data).sum() for m in self.matrices]))

@@ -84,8 +84,9 @@ def examine(
     """
     r = rows.random(8 if real else 4, key, real)
     p, energies, norms = m.apply(rows, r)
-    lost, alphas, betas = np.zeros(r.shape[1]), [], []
-    going = np.ones(r.shape[1], bool)
+    lost, going = np.zeros(r.shape[1]), np.ones(r.shape[1], bool)
+    alphas: list[np.ndarray] = []
+    betas: list[np.ndarray] = []
     while len(alphas) < steps and lost.max() < THRESHOLD:
         stop_if_out_of_time(rows.comm)
         if bar is not None:

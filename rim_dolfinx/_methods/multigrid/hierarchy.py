@@ -56,7 +56,8 @@ class Hierarchy:
         b.data *= -1
         mass = Halo(operator.rows, [b])
         coarsening = _balanced(coarsening, operator)
-        pencils, transfers = [(operator.rows, operator.matrices[0], b)], []
+        pencils = [(operator.rows, operator.matrices[0], b)]
+        transfers: list[tuple[Halo, Halo]] = []
 
         def descend(up: sp.csr_array, rows: Rows) -> None:
             stop_if_out_of_time(rows.comm)

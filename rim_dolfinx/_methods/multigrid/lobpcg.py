@@ -29,6 +29,8 @@ class Lobpcg:
         gains: For each column, rᴴTr / rᴴr at its last step, where T is the cycle.
     """
 
+    residuals: np.ndarray
+
     def __init__(self, level: Level, x: np.ndarray) -> None:
         self.level, self.x = level, x[:, :0]
         self.include(x, x.shape[1])

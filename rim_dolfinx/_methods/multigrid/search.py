@@ -74,7 +74,8 @@ class Search:
 
     def _converge(self, demand: float, fixed: int = 0) -> tuple[int, float]:
         """How many modes are wanted, and a τ above them that is below the next Ritz value."""
-        block, history = self._block, []
+        block = self._block
+        history: list[float] = []
         while True:
             stop_if_out_of_time(self.operator.rows.comm)
             count, top = self.wanted.cut(block.values)

@@ -46,12 +46,13 @@ class Wanted:
         """How many of these rising values must converge, ties included, and a τ just above them."""
         start, end = self._interval(values)
         # Ritz values are upper bounds, so at least as many eigenvalues are below any point.
-        unwanted = np.sum(values < start) + self.operator.skip_zero * np.sum(self._is_zero(values))
+        zeros = self.operator.skip_zero * np.sum(self._is_zero(values))
+        unwanted = np.sum((values < start) | (self._is_zero(values) & self.operator.skip_zero))
         count = int(np.sum(values <= end))
         if unwanted > max(MOST_UNWANTED, count - unwanted):
             raise NoMultigridError(
                 f"at least {unwanted} eigenvalues come before those that are wanted, so these are "
-                "not the low end of the spectrum"
+                "not the low end of the spectrum" + ", as beside the kernel of a curl" * bool(zeros)
             )
         if not isinstance(self.request, Ranked) and count - unwanted > self.most:
             raise TooManyError
