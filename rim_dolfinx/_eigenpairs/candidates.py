@@ -25,6 +25,8 @@ from rim_dolfinx._shifted.solver import ShiftedSolver
 BATCH_BYTES = 5_000_000
 # Distinct eigenvalues whose errors overlap are refined together, up to this many.
 MOST_IN_A_BLUR = 64
+# A block that counts up to this many copies of a skipped zero costs little.
+SMALL_KERNEL = 40
 
 
 class Flaw(Enum):
@@ -152,8 +154,8 @@ class Candidates:
         self.all = self._joined(sound, links | np.outer(kernel, kernel))
         self.all += [one for one in placed if one.flaw]
         for one in self.all:
-            if self._is_saturated(one) and not (one.kernel or one.flaw):
-                one.flaw = Flaw.SATURATED
+            if self._is_saturated(one) and not (one.flaw or self._is_skipped_unseen(one)):
+                one.flaw, one.kernel = Flaw.SATURATED, False
         copies = (one.copies for one in self.all if not (one.flaw or one.kernel))
         # A callable's samples are rounded for good, so it needs all the room that the odds allow.
         most = WEIGHT_THRESHOLD if operator.deepest else SMALL
@@ -399,6 +401,19 @@ class Candidates:
 
     def _is_saturated(self, one: Candidate) -> bool:
         return one.copies > self.model.probes - spare_probes(self.model.circular)
+
+    def _is_skipped_unseen(self, one: Candidate) -> bool:
+        """Whether it is a kernel whose copies need not all be found.
+
+        Without a symmetry, a few of them have only first-order digits, and a soft mode could pass
+        for one. So such a kernel is counted, unless it is large.
+        """
+        if not one.kernel or self.operator.symmetric or self.operator.hermitian:
+            return one.kernel
+        if self.model.probes > SMALL_KERNEL:
+            return True
+        samples = self.model.multiplicity(one.members)
+        return bool(samples.mean() - 2 * samples.std() / np.sqrt(len(samples)) > SMALL_KERNEL)
 
     def _is_upper(self, one: Candidate) -> bool:
         return not self.operator.real or one.value.imag >= -one.reach * (not self.model.small.real)

@@ -17,7 +17,7 @@ if __name__ == "__main__":
     search = rim.locate if method == "locate" else rim.solve
     options = {"eps": 1e-9} if method == "locate" else {"method": method}
     if method == "multigrid":
-        region = rim.Rectangle(re=(0, 0.5))
+        problem, region = laplacian.problem(600), rim.Rectangle(re=(0, 0.002))
     if ranks := MPI.COMM_WORLD.gather(os.getpid()):
         print(*ranks, flush=True)
     search(problem, region, **options)

@@ -11,7 +11,6 @@ from rim_dolfinx._eigenpairs.definite import CLEARANCE
 from rim_dolfinx._methods.lanczos.inertia import MOVES, Point
 from rim_dolfinx._methods.lanczos.slicing import OFF_CENTRE, TOO_NEAR, Slice, Slicer
 from rim_dolfinx._methods.lanczos.space import LanczosSpace, Ritz
-from rim_dolfinx._shifted.matrix_function import FINITE_RANGE
 
 # From this many times as far as they are spread, eigenvalues are slow to part.
 TOO_FAR = 4.0
@@ -49,7 +48,7 @@ class Closest:
 
     @property
     def limit(self) -> float:
-        return FINITE_RANGE * self.slicer.inertia.top
+        return self.slicer.inertia.limit
 
     def _distances(self, values: np.ndarray) -> np.ndarray:
         """From the anchor, less its modulus, so that a huge one does not swallow them."""

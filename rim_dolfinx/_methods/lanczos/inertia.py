@@ -17,7 +17,7 @@ import scipy.linalg
 from rim_dolfinx._backends.cache import AnalysisCache
 from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
 from rim_dolfinx._eigenpairs.definite import definite_shifts
-from rim_dolfinx._shifted.matrix_function import EPSILON
+from rim_dolfinx._shifted.matrix_function import EPSILON, FINITE_RANGE
 from rim_dolfinx._shifted.solver import ShiftedSolver
 from rim_dolfinx._shifted.solvers import Solvers
 from rim_dolfinx._shifted.tall import inner
@@ -87,6 +87,11 @@ class Inertia:
         return operator.rows.max(operator.row_sums[0] / np.abs(operator.diagonals[1])) or 1.0
 
     @property
+    def limit(self) -> float:
+        """The modulus from which an eigenvalue counts as infinite."""
+        return FINITE_RANGE * self.top
+
+    @property
     def metric(self) -> np.ndarray:
         """G's weights for the terms A and −B."""
         return self.sign * np.array([1.0, self.origin] if math.isfinite(self.origin) else [0, -1.0])
@@ -95,6 +100,9 @@ class Inertia:
         """Factor at this place, or as few steps from it as gives an exact count."""
         for move in range(MOVES):
             tried = place + step * (GROWTH**move - 1) / (GROWTH - 1)
+            if abs(place) == self.limit:
+                # Beyond it are the infinite eigenvalues, which rounding brings that much nearer.
+                tried = place / GROWTH ** min(move, 1)
             negatives, self.noise = _negative_pivots(self.solver, np.array([1.0, tried]), self.sign)
             if self.noise < COUNTABLE_NOISE:
                 return self.remember(Point(tried, negatives if tried > self.origin else -negatives))

@@ -11,6 +11,7 @@ import scipy.linalg
 
 from rim_dolfinx._kernel.products import empty, tall_inner, tall_product
 from rim_dolfinx._methods.multigrid.cycle import Coarsest, Level, dots
+from rim_dolfinx._parallel.collective import stop_if_out_of_time
 from rim_dolfinx._parallel.rows import Rows
 
 # A direction is dropped if only this share of its squared norm is new.
@@ -49,6 +50,7 @@ class Lobpcg:
     def step(self, active: np.ndarray) -> None:
         """Improve the columns with these numbers. The others are locked, but stay in the basis."""
         rows, width = self.level.rows, len(self.values)
+        stop_if_out_of_time(rows.comm)
         residuals, self.residuals = self.residuals, self.residuals[:0]
         if len(active) < width:
             residuals = _combined([residuals], np.eye(width)[:, active])

@@ -17,7 +17,6 @@ from rim_dolfinx._methods.multigrid.definiteness import Hermitian, Outcome, exam
 from rim_dolfinx._methods.multigrid.hierarchy import Hierarchy
 from rim_dolfinx._methods.multigrid.lobpcg import Lobpcg, first_guesses
 from rim_dolfinx._methods.multigrid.wanted import Wanted
-from rim_dolfinx._parallel.collective import stop_if_out_of_time
 from rim_dolfinx._shifted.matrix_function import EPSILON
 from rim_dolfinx._shifted.operator import Operator
 
@@ -77,7 +76,6 @@ class Search:
         block = self._block
         history: list[float] = []
         while True:
-            stop_if_out_of_time(self.operator.rows.comm)
             count, top = self.wanted.cut(block.values)
             count, width = fixed or count, len(block.values)
             if not fixed and self.wanted.lacks_room(count, width):
