@@ -7,12 +7,19 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 from mpi4py import MPI
 
+from rim_dolfinx._parallel.messages import private
+
 OUT_OF_TIME = "the search stopped at max_seconds"
 
+# The tag of the empty message by which a rank passes Ctrl-C on to groups that work apart.
+INTERRUPT = 1
+
 _interrupted = threading.Event()
+_channel: ContextVar[Any] = ContextVar("channel", default=None)
 _deadline: ContextVar[float | None] = ContextVar("deadline", default=None)
 
 
@@ -50,18 +57,29 @@ def _portable(error: BaseException | None) -> BaseException | None:
 @contextmanager
 def deferred_interrupts(comm: MPI.Intracomm) -> Iterator[None]:
     """Hold Ctrl-C back until `stop_if_interrupted`, where all ranks can leave together."""
+    channel = private(comm) if comm.size > 1 else None
     if (
-        comm.size == 1
+        channel is None
         or threading.current_thread() is not threading.main_thread()
         or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
     ):
         yield
     else:
-        signal.signal(signal.SIGINT, lambda *_: _interrupted.set())
+        while channel.Iprobe(tag=INTERRUPT):  # left from a search that it ended
+            channel.Recv(bytearray(), tag=INTERRUPT)
+
+        def note(*_: object) -> None:
+            _interrupted.set()
+            for rank in set(range(comm.size)) - {comm.rank}:
+                channel.Isend(b"", rank, INTERRUPT).Free()
+
+        signal.signal(signal.SIGINT, note)
+        token = _channel.set(channel)
         try:
             yield
         finally:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+            _channel.reset(token)
             late = _interrupted.is_set()
             _interrupted.clear()
         if late:
@@ -74,7 +92,8 @@ def deferred_interrupts(comm: MPI.Intracomm) -> Iterator[None]:
 
 def stop_if_interrupted(comm: MPI.Intracomm) -> None:
     """Raise KeyboardInterrupt on every rank if any has seen Ctrl-C."""
-    seen = _interrupted.is_set()
+    channel = _channel.get()
+    seen = _interrupted.is_set() or (channel is not None and channel.Iprobe(tag=INTERRUPT))
     if seen if comm.size == 1 else comm.allreduce(seen, op=MPI.LOR):
         raise KeyboardInterrupt
 

@@ -1,9 +1,7 @@
 """Products with sparse matrices whose rows are shared among ranks."""
 
 from collections.abc import Sequence
-from functools import cache
 from itertools import pairwise
-from typing import Any
 
 from mpi4py import MPI
 
@@ -11,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from rim_dolfinx._kernel.products import Sparse, row_major
-from rim_dolfinx._parallel.messages import alltoall
+from rim_dolfinx._parallel.messages import alltoall, private
 from rim_dolfinx._parallel.rows import Rows
 
 
@@ -28,7 +26,7 @@ class Halo:
         if rows.comm.size == 1:
             self.matrices = list(map(Sparse, matrices))
             return
-        self._comm, ghosts = _private(rows.comm), rows.ghosts(matrices)
+        self._comm, ghosts = private(rows.comm), rows.ghosts(matrices)
         ends = np.searchsorted(ghosts, rows.offsets).tolist()
         self._sources = {r: slice(a, b) for r, (a, b) in enumerate(pairwise(ends)) if a < b}
         requests = alltoall(rows.comm, [ghosts[a:b] if a < b else None for a, b in pairwise(ends)])
@@ -49,7 +47,7 @@ class Halo:
             return None
         ghosts = np.empty((self._count, block.shape[1]), block.dtype)
         parcels = {rank: row_major(block[wanted]) for rank, wanted in self._targets.items()}
-        receives = [self._comm.Irecv(ghosts[own], rank) for rank, own in self._sources.items()]
+        receives = [self._comm.Irecv(ghosts[own], rank, 0) for rank, own in self._sources.items()]
         MPI.Request.Waitall(receives + [self._comm.Isend(parcels[r], r) for r in parcels])
         return ghosts
 
@@ -73,15 +71,3 @@ class Halo:
             pieces = alltoall(self._comm, [None if own is None else slab[own] for own in wanted])
             slab = sp.vstack([slab, *(piece for piece in pieces if piece is not None)], "csr")
         return self.matrices[index].matrix @ slab
-
-
-def _private(comm: MPI.Intracomm) -> Any:
-    """A duplicate that lives as long as it does, where the user's messages cannot meet ours."""
-    if comm.Get_attr(_keyval()) is None:
-        comm.Set_attr(_keyval(), comm.Dup())
-    return comm.Get_attr(_keyval())
-
-
-@cache
-def _keyval() -> int:
-    return MPI.Comm.Create_keyval(delete_fn=lambda _comm, _key, duplicate: duplicate.Free())

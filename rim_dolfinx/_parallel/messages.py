@@ -6,6 +6,7 @@ names fail once a rank's messages add up to 2 GiB. These send them in rounds.
 
 import pickle
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 from mpi4py import MPI
@@ -45,6 +46,18 @@ def bcast(comm: MPI.Intracomm, item: Any) -> Any:
     for start in range(0, size, ROUND_BYTES):
         comm.Bcast(buffer[start : start + ROUND_BYTES])
     return item if comm.rank == 0 else _unpacked([buffer])
+
+
+def private(comm: MPI.Intracomm) -> Any:
+    """A duplicate that lives as long as it does, where the user's messages cannot meet ours."""
+    if comm.Get_attr(_keyval()) is None:
+        comm.Set_attr(_keyval(), comm.Dup())
+    return comm.Get_attr(_keyval())
+
+
+@cache
+def _keyval() -> int:
+    return MPI.Comm.Create_keyval(delete_fn=lambda _comm, _key, duplicate: duplicate.Free())
 
 
 def _exchange(comm: MPI.Intracomm, payloads: list[bytes], own: Any) -> list[Any]:

@@ -75,6 +75,8 @@ def answer(name, solver, probes=None):
         ("cluster_in_vast_region", "contour"),
         ("blur_beside_empty_boxes", "contour"),
         ("chain_across_edge", "contour"),
+        ("soft_mode_among_kernel", "nearest"),
+        ("far_target_with_singular_mass", "nearest"),
         ("single_unknown", "krylov"),
         ("cluster_across_axis", "krylov"),
         pytest.param("symmetric_jordan_block", "krylov", marks=pytest.mark.parallel),
