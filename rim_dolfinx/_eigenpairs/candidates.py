@@ -193,7 +193,8 @@ class Candidates:
         listed = [one for one in wanted if flawed_too or not one.flaw]
         # A region without zero has to learn whether the kernel reaches into it.
         skip = self.operator.skip_zero and not self._standard.distance(0j)
-        return [one for c in listed for one in self._vouched_for(c) if not (skip and one.zero)]
+        found = [one for candidate in listed for one in self._vouched_for(candidate)]
+        return [one for one in found if not (skip and (one.zero or abs(one.value) <= one.bound))]
 
     def are_sharp(self, patch: Patch) -> bool:
         """Whether all that were harvested in the patch have their digits."""
@@ -301,8 +302,12 @@ class Candidates:
         found = candidate.found or []
         if candidate.kernel and self._is_saturated(candidate):
             # The probes cannot see an eigenvalue within the kernel's reach.
+            # Copies that rounding sets off are faint. One with weight must be at zero itself.
+            weights = np.linalg.norm(self.model.weights[candidate.members], axis=1)
+            strong = candidate.members[weights > GOOD * weights.max()]
+            reach = max(candidate.error, np.abs(self.model.values[strong]).max(initial=0))
             clear = [
-                one.zero and candidate.error <= SLACK * one.rounding + GOOD / SLACK * one.scale
+                one.zero and reach <= SLACK * one.rounding + GOOD / SLACK * one.scale
                 for one in found
             ]
             return None if clear and all(clear) else Flaw.CROWDED_KERNEL

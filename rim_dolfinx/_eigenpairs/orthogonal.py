@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import eigh, solve_triangular
 
 from rim_dolfinx._eigenpairs.definite import ORTHOGONAL, Modes, definite_shifts
 from rim_dolfinx._eigenpairs.standard import GOOD, SLACK, Eigenvalue, Standard
@@ -37,6 +37,8 @@ def orthogonalise(operator: Operator, found: list[Eigenvalue], standard: Standar
         x = x @ solve_triangular(lower, np.eye(len(lower)), lower=True).conj().T
     values = np.repeat([found[i].value.real for i in skewed], [found[i].copies for i in skewed])
     modes = Modes.of(operator, x, standard)
+    if modes.eigenvalue_parts(values, standard)["errors"].max() > standard.tol:
+        modes = Modes.of(operator, _ritz_vectors(modes, values), standard)
     parts, end = modes.eigenvalue_parts(values, standard), 0
     if parts["errors"].max() > max(standard.tol, *(found[i].errors.max() for i in skewed)):
         return
@@ -69,6 +71,18 @@ def scale_to_unit_mass(
         columns[i] = x / np.sqrt(mass.real)
         if left:
             left[i] = left[i] * np.sqrt(mass.real)
+
+
+def _ritz_vectors(modes: Modes, values: np.ndarray) -> np.ndarray:
+    """Gram–Schmidt adds one mode's error to another's. Rayleigh–Ritz takes out both."""
+    a, minus_b = modes.projected()
+    turn = np.zeros_like(a)
+    # The modes of each sign are apart in the spectrum, and so already orthogonal to the others.
+    for sign in np.unique(np.sign(modes.masses)):
+        own = np.flatnonzero(sign * modes.masses > 0)
+        own = np.ix_(*2 * [own[np.argsort(values[own], kind="stable")]])
+        turn[own] = eigh(sign * a[own], -sign * minus_b[own])[1]
+    return np.asarray(modes.vectors @ (turn / np.sqrt(np.abs(modes.masses[:, None]))))
 
 
 def _skewed(operator: Operator, found: list[Eigenvalue]) -> list[int]:

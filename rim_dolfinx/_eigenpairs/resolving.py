@@ -69,7 +69,18 @@ class Resolver(Setting):
         )
 
     def _upper(self, found: list[Eigenvalue]) -> list[Eigenvalue]:
-        return [one for one in found if one.value.imag >= 0 or not self.operator.real]
+        """A doubtful value below the axis may be a real one, unless its conjugate is there too."""
+        if not self.operator.real:
+            return found
+        values = np.append([one.value for one in found], self.others)
+        upper = []
+        for number, one in enumerate(found):
+            if one.value.imag >= 0:
+                upper.append(one)
+            elif not (one.good or one.bound < -one.value.imag):
+                paired = side_of_pairs(values[[number]], np.delete(values, number), self.operator)
+                upper += [] if paired else [one.conjugate()]
+        return upper
 
     def _sided(self, found: list[Eigenvalue]) -> list[Eigenvalue]:
         """Refinement can carry half of a pair across the axis, onto its partner."""

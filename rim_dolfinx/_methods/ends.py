@@ -106,13 +106,16 @@ def _largest(job: Job, turned: Job, count: int, search: Method) -> Findings:
     function = turned.function
     assert isinstance(function, MatrixFunction)
     findings = search(turned, Nearest(int(min(count, function.most_eigenvalues)), 0))
-    if any(one.zero or abs(one.value) <= one.bound for one in findings.found):
+    finite = [one for one in findings.found if not (one.zero or abs(one.value) <= one.bound)]
+    # Where the search was in trouble, it is rounding that hides how large they are.
+    if len(finite) < len(findings.found) and not findings.unresolved:
         raise UnboundedError(INFINITE)
-    found = [_reciprocal(one, len(function.matrices) - 1) for one in findings.found]
+    found = [_reciprocal(one, len(function.matrices) - 1) for one in finite]
     found = job.with_deflated(None, found)
     disc = Disc(0, (1 + ROOM) * max((abs(one.value) for one in found), default=1.0))
     # Fewer than were asked for leaves the rest at zero, and is no trouble for the bound.
-    troubles = [box.reason for box in findings.unresolved if math.isfinite(box.re[1]) or not found]
+    whole = bool(found) and len(finite) == len(findings.found)
+    troubles = [box.reason for box in findings.unresolved if math.isfinite(box.re[1]) or not whole]
     if troubles:
         reason = f"for the reciprocals of the eigenvalues, {troubles[0]}"
         return Findings(

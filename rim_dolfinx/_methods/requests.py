@@ -19,12 +19,14 @@ class Ranked(ABC):
         reach: How far those of a similar problem lay, if that is known.
         both_ends: Whether they may be at either end of the real axis.
         only_positive: Whether only those to the right of zero count.
+        ties: The share of their `length` by which ranks may differ and tie, besides their doubts.
     """
 
     count: int
     reach: float = 0.0
     both_ends: bool = False
     only_positive: bool = False
+    ties: float = 0.0
 
     @property
     @abstractmethod
@@ -46,7 +48,7 @@ class Ranked(ABC):
             """Rounding in the entries must not break a tie."""
             most = math.inf if one.zero else GOOD * self.length(one.value)
             moved = min(one.radius + one.rounding, max(one.radius, most))
-            return moved + min(tol, 1e-10) / 2 * self.length(one.value)
+            return moved + min(tol, self.ties) / 2 * self.length(one.value)
 
         if self.only_positive:
             found = [one for one in found if one.value.real > one.radius + one.rounding]
@@ -72,6 +74,7 @@ class Nearest(Ranked):
     count: int
     target: complex
     reach: float = 0.0
+    ties = 1e-10
 
     @property
     def anchor(self) -> float:

@@ -252,6 +252,6 @@ def judge_nearest(case, answer, which=None):
 
 
 def outline_of(box):
-    (left, right), (bottom, top) = box.re, box.im
+    (left, right), (bottom, top) = np.clip([box.re, box.im], -1e150, 1e150)
     corners = [(left, bottom), (right, bottom), (right, top), (left, top)]
     return Outline.through("rectangle", [complex(*corner) for corner in corners])

@@ -22,6 +22,13 @@ def _functions(equation, *parameters):
     if equation == "sine":
         (omega,) = parameters
         return [equations.one, lambda z: cmath.sin(omega * z)]
+    if equation == "pole":
+        (pole,) = parameters
+        return [
+            equations.one,
+            equations.identity,
+            lambda z: 1 / (z - pole) if z != pole else cmath.inf,
+        ]
     origin, tau = parameters
     return [equations.one, equations.identity, lambda z: cmath.exp(tau * (origin - z))]
 

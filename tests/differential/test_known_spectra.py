@@ -77,6 +77,9 @@ def answer(name, solver, probes=None):
         ("chain_across_edge", "contour"),
         ("soft_mode_among_kernel", "nearest"),
         ("far_target_with_singular_mass", "nearest"),
+        ("soft_mode_beside_target", "nearest"),
+        ("close_values_at_an_end", "extreme"),
+        ("modes_from_many_contours", "contour"),
         ("single_unknown", "krylov"),
         ("cluster_across_axis", "krylov"),
         pytest.param("symmetric_jordan_block", "krylov", marks=pytest.mark.parallel),
@@ -97,6 +100,7 @@ def test_a_hard_case_has_its_whole_answer(name, solver):
         ("mismatched_left_vector", "krylov", 8, 4),
         ("noise_around_block", "contour", 3, 3),
         ("poor_vector", "contour", 8, 0),
+        ("real_values_across_pole", "contour", 10, 10),
         ("underrated_correction_a", "contour", 10, 6),
         ("underrated_correction_b", "contour", 12, 3),
     ],
@@ -120,6 +124,11 @@ def test_a_chain_of_close_neighbours_is_not_one_multiple_value(solver):
     assert verdict == judge.RIGHT, reason
     # `extreme` is asked for ten positive values, and there are eight.
     assert len(result.eigenvalues) == 8 if solver == "extreme" else result.complete
+
+
+def test_an_end_that_rounding_blurs_is_incomplete_and_not_blamed_on_b():
+    _, _, (verdict, reason) = answer("largest_values_blurred", "extreme")
+    assert verdict == judge.INCOMPLETE and "ill-conditioned" in reason
 
 
 def test_a_jordan_block_does_not_swallow_an_eigenvalue_of_the_next_box():

@@ -4,6 +4,7 @@ import numpy as np
 
 from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
 from rim_dolfinx._methods.recursion.domain import Domain
+from rim_dolfinx._shifted.matrix_function import FINITE_RANGE
 from rim_dolfinx._shifted.normality import GradedError, normalising_factors
 from rim_dolfinx._shifted.solver import ShiftedSolver
 
@@ -43,6 +44,9 @@ def refuse_singular_problem(domain: Domain, solver: ShiftedSolver) -> None:
         ValueError: If so; every number is then an eigenvalue.
     """
     operator, start = solver.operator, domain.start
+    # Balanced for a region so far out, a regular problem can look singular everywhere else.
+    if start.distance(0j) > FINITE_RANGE * operator.natural_scale:
+        return
     # Directions in which no real problem has a reason to put its eigenvalues.
     points = np.array([0.83 + 0.61j, -2.9 + 3.7j, 0.013 - 0.029j, 710 + 290j])
     if np.isfinite(operator.natural_scale):
