@@ -45,7 +45,7 @@ def refuse_singular_problem(domain: Domain, solver: ShiftedSolver) -> None:
     """
     operator, start = solver.operator, domain.start
     # Balanced for a region so far out, a regular problem can look singular everywhere else.
-    if start.distance(0j) > FINITE_RANGE * operator.natural_scale:
+    if np.abs(start.corners).max() > FINITE_RANGE * operator.natural_scale:
         return
     # Directions in which no real problem has a reason to put its eigenvalues.
     points = np.array([0.83 + 0.61j, -2.9 + 3.7j, 0.013 - 0.029j, 710 + 290j])
