@@ -94,7 +94,8 @@ def _part_of_disc(request: Ranked, radius: float, cut: float) -> Region:
         return Rectangle(re=(0, cut), im=(-radius, radius))
     # The rank is at least the depth below the disc's centre, along this direction.
     direction = request.target if isinstance(request, Nearest) else math.copysign(1, request.anchor)
-    corners = Box(-cut, radius, -radius, radius).corners * (direction / abs(direction))
+    chord = radius * math.sqrt(1 - min(max(-cut, 0) / radius, 1 - ROOM) ** 2)
+    corners = Box(-cut, radius, -chord, chord).corners * (direction / abs(direction))
     if direction.real and direction.imag:
         return Polygon(corners)
     re, im = ((float(part.min()), float(part.max())) for part in (corners.real, corners.imag))
