@@ -1,9 +1,9 @@
 # Each target first sets up a local environment: see docs/install.md.
 # SCALAR=real picks the real PETSc build, and ARGS is passed on to the command.
-# BACKEND=petsc names a solver in PETSc's global options, which makes the KSP the default.
+# BACKEND=petsc sets a control of MUMPS in PETSc's global options, which makes the KSP the default.
 RUN = SCALAR=$(SCALAR) scripts/in-environment
 ifeq ($(BACKEND),petsc)
-export PETSC_OPTIONS += -rim_dolfinx_pc_factor_mat_solver_type mumps -options_left 0
+export PETSC_OPTIONS += -rim_dolfinx_mat_mumps_icntl_6 0 -options_left 0
 endif
 
 .PHONY: demo test test-slow lint lint-cpp sanitize docs docs-serve bench stress lock clean

@@ -70,6 +70,8 @@ def plot_spectrum(
     axes.set(xlabel=f"Re {'k' if in_k else 'λ'}", ylabel=f"Im {'k' if in_k else 'λ'}")
     values, multiplicities = np.unique(eigenvalues, return_counts=True)
     if in_k:
+        # Rounding must not decide on which side of the cut a negative value falls.
+        values = np.where(np.abs(values.imag) < -1e-10 * values.real, values.real, values)
         values, outline = np.sqrt(values + 0j), _root_of_line(outline)
 
     corners = _draw_boxes(axes, boxes, in_k)

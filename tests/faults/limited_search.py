@@ -11,6 +11,7 @@ import psutil
 from scipy import sparse
 
 import rim_dolfinx as rim
+from rim_dolfinx._backends.petsc.options import SolverOptions
 from tests.faults import laplacian
 from tests.faults.factors import factored
 
@@ -36,7 +37,8 @@ if __name__ == "__main__":
     cube = sparse.csr_array(sparse.kronsum(laplacian.matrix(48), laplacian.line(48)))
     # Its factor will not fit. The low end needs none, and an inner interval does.
     cube, low = rim.LinearEigenproblem(cube), 3 * (2 - 2 * np.cos(np.pi / 49))
-    result = rim.solve(cube, rim.Rectangle(re=(0, 1.5 * low)), groups=1)
+    method = "multigrid" if SolverOptions(None, None).any_set else "auto"
+    result = rim.solve(cube, rim.Rectangle(re=(0, 1.5 * low)), groups=1, method=method)
     assert result.complete and np.allclose(result.eigenvalues, [low], rtol=1e-9, atol=0)
     try:
         rim.solve(cube, rim.Rectangle(re=(3, 3.001)), groups=1)

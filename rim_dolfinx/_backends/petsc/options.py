@@ -34,6 +34,12 @@ class SolverOptions:
         """Whether the user has said anything about the KSP, here or under the prefix."""
         return bool(self.given or PETSc.Options(self.prefix).getAll())
 
+    @property
+    def choose_preconditioner(self) -> bool:
+        """Whether any of that is about a PC, other than its factorization."""
+        names = [*self.given, *PETSc.Options(self.prefix).getAll()]
+        return any(name.startswith(("pc_", "mg_")) and "pc_factor" not in name for name in names)
+
     def get(self, name: str, default: Any) -> str:
         """The user's choice for an option, or the default."""
         if name in self.given:

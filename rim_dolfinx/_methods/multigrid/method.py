@@ -99,7 +99,7 @@ def _lowest(
     def count_cycles() -> None:
         job.backends.tally.solves += finest.columns * (rows.comm.rank == 0)
 
-    if job.backends.petsc.any_set:
+    if job.backends.petsc.choose_preconditioner:
         _substitute(hierarchy, stack.enter_context(hierarchy.chosen(job.backends.petsc)), key, real)
     if patience.trial:
         # A few steps show a poor cycle long before the modes do.
