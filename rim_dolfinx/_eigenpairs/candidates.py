@@ -21,7 +21,7 @@ from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.sampled import SampledOperator
 from rim_dolfinx._shifted.solver import ShiftedSolver
 
-# Eigenvectors are formed and checked this many bytes at a time, but in whole strips of eight.
+# Eigenvectors are formed and checked this many bytes at a time, in strips of eight or half of one.
 BATCH_BYTES = 5_000_000
 # Distinct eigenvalues whose errors overlap are refined together, up to this many.
 MOST_IN_A_BLUR = 64
@@ -233,8 +233,11 @@ class Candidates:
     def _measure(self, candidates: list[Candidate], mirrored: bool) -> None:
         operator, model = self.operator, self.model
         candidates = sorted(candidates, key=lambda one: model.small.is_real(one.members))
-        ends = np.cumsum([one.members.size for one in candidates])
-        numbers = (ends - 1) // (8 * max(1, BATCH_BYTES // (64 * operator.rows.size)))
+        # A complex column counts as two real ones.
+        ends = np.cumsum(
+            [c.members.size * (2 - model.small.is_real(c.members)) for c in candidates]
+        )
+        numbers = (ends - 1) // (8 * (BATCH_BYTES // (64 * operator.rows.size)) or 4)
         for number in np.unique(numbers):
             batch = [candidates[i] for i in np.flatnonzero(numbers == number)]
             groups = [one.members for one in batch]
