@@ -76,7 +76,7 @@ def measure(job, folder, patience):
     elif job.posed:
         posed = pkgutil.resolve_name(f"benchmarks.problems.solids:{job.problem}")(job.cells)
         problem, unknowns = posed.matrices() if job.by_peer else posed.problem, posed.unknowns
-        del posed
+        posed = posed.space  # the matrices live on its mesh's communicator
     runs = []
     while not runs or (sum(run.seconds for run in runs) < patience and len(runs) < MOST_REPEATS):
         gc.collect()

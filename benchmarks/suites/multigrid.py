@@ -24,7 +24,9 @@ def _job(bench, problem, cells):
 
 def beside(peer, problem, cells, bench, name):
     job = _job(bench, problem, cells)
-    compare(bench, name, job, [bench.run(replace(job, solver=peer, options=PEERS[peer]))])
+    # Ours includes any value that ties with the last.
+    theirs = replace(job, window=Nearest(len(bench.measure(job).values)), solver=peer)
+    compare(bench, name, job, [bench.run(replace(theirs, options=PEERS[peer]))])
 
 
 def beside_factoring(bench, name):

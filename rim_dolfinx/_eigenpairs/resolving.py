@@ -79,7 +79,8 @@ class Resolver(Setting):
                 upper.append(one)
             elif not (one.good or one.bound < -one.value.imag):
                 paired = side_of_pairs(values[[number]], np.delete(values, number), self.operator)
-                upper += [] if paired else [one.conjugate()]
+                real = replace(one, value=complex(one.value.real))
+                upper += [] if paired else [real.widened(one.bound - one.value.imag)]
         return upper
 
     def _sided(self, found: list[Eigenvalue]) -> list[Eigenvalue]:
