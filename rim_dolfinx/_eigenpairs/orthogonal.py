@@ -79,8 +79,8 @@ def _ritz_vectors(modes: Modes, values: np.ndarray) -> np.ndarray:
     turn = np.zeros_like(a)
     # The modes of each sign are apart in the spectrum, and so already orthogonal to the others.
     for sign in np.unique(np.sign(modes.masses)):
-        own = np.flatnonzero(sign * modes.masses > 0)
-        own = np.ix_(*2 * [own[np.argsort(values[own], kind="stable")]])
+        members = np.flatnonzero(sign * modes.masses > 0)
+        own = np.ix_(*2 * [members[np.argsort(values[members], kind="stable")]])
         turn[own] = eigh(sign * a[own], -sign * minus_b[own])[1]
     return np.asarray(modes.vectors @ (turn / np.sqrt(np.abs(modes.masses[:, None]))))
 
