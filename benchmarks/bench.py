@@ -73,7 +73,7 @@ class Bench:
     def has_cholmod(self):
         """conda's PETSc has it, and the wheels' does not."""
         code = "from mpi4py import MPI; from petsc4py.PETSc import Sys as S; "
-        return "True" in python("-c", code + "print(S.hasExternalPackage('suitesparse'))")
+        return "True" in python("-c", code + "print(S.hasExternalPackage('cholmod'))")
 
     def is_complex(self):
         """Whether SLEPc can leave the real axis. If it cannot, the report says so."""
