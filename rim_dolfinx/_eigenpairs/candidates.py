@@ -1,15 +1,14 @@
-"""From the clusters of an examiner's small matrix to eigenvalues that can be vouched for."""
+"""Refine the candidates of one small eigenproblem, and judge which can be vouched for."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from enum import Enum
-from typing import Protocol
+from dataclasses import replace
 
 import numpy as np
 
-from rim_dolfinx._eigenpairs.clusters import Cluster, SmallEigenproblem, Subspace
+from rim_dolfinx._eigenpairs.grouping import MOST_IN_A_BLUR, Candidate, Flaw, grouped, joined
+from rim_dolfinx._eigenpairs.model import Model
 from rim_dolfinx._eigenpairs.multiplicity import ABOUT, WIDEST_RING, side_of_pairs
 from rim_dolfinx._eigenpairs.probes import WEIGHT_THRESHOLD, spare_probes, weight_threshold
 from rim_dolfinx._eigenpairs.rayleigh import SMALL, InvariantPair, quotients
@@ -23,112 +22,8 @@ from rim_dolfinx._shifted.solver import ShiftedSolver
 
 # Eigenvectors are formed and checked this many bytes at a time, in strips of eight or half of one.
 BATCH_BYTES = 5_000_000
-# Distinct eigenvalues whose errors overlap are refined together, up to this many.
-MOST_IN_A_BLUR = 64
 # A block that counts up to this many copies of a skipped zero costs little.
 SMALL_KERNEL = 40
-
-
-class Flaw(Enum):
-    """Why a cluster keeps its box from being settled."""
-
-    SATURATED = "a cluster of at least {copies} eigenvalues at {value:.6g} fills the block"
-    DISTANT = "the eigenvalue near {value:.6g} needs a nearer shift"
-    NOISY = "the eigenvalues near {value:.6g} are ill-conditioned: rounding could hide one"
-    DOUBTFUL = "the eigenvalue near {value:.6g} is ill-conditioned: its error may be {error:.0e}"
-    INACCURATE = "the backward error of the eigenvalue near {value:.6g} stays above tol"
-    CROWDED_KERNEL = "an eigenvalue near zero cannot be told from the kernel"
-
-
-class Model(Protocol):
-    """How an examiner's small eigenproblem stands for the large one.
-
-    Attributes:
-        values: The λ that each small eigenvalue stands for.
-        credible: Which of them are likely to be near an eigenvalue, and not mere rounding.
-        weights: The probes' coordinates in the small eigenvectors.
-        center: The shift, or the centre of the circle.
-        probes: The width of the block.
-        circular: Whether the probes may be counted on to be complex.
-        kernel_radius: Values this near zero may be a kernel that the solves have scattered.
-        final: False if a few more steps would sharpen the pairs, for less than left vectors cost.
-    """
-
-    small: SmallEigenproblem
-    values: np.ndarray
-    credible: np.ndarray
-    weights: np.ndarray
-    center: complex
-    probes: int
-    circular: bool
-    kernel_radius: float
-    final: bool
-
-    def error_factors(self) -> tuple[np.ndarray, np.ndarray]:
-        """L and R such that the small eigenvalues c have a mean with the error ‖L[:, c] R[c]‖."""
-
-    def scales(self, members: np.ndarray) -> tuple[float, float]:
-        """How much their errors are magnified in λ, and the length that those compare to."""
-
-    def pairs(self, subspaces: list[Subspace], errors: list[float]) -> list[InvariantPair]:
-        """The invariant pair of each subspace of the small matrix, whose λ have these errors."""
-
-    def left_pairs(self, groups: list[np.ndarray]) -> list[InvariantPair | None]:
-        """Those of the transposed problem, where they can be had."""
-
-    def multiplicity(self, members: np.ndarray) -> np.ndarray:
-        """Each probe's unbiased estimate of a cluster's full number of copies (Hutchinson)."""
-
-
-@dataclass(eq=False)
-class Candidate:
-    """Clusters so close together that one could hide copies of another from the probes.
-
-    Attributes:
-        members: The numbers of their small eigenvalues.
-        value: Their mean, in the λ-plane.
-        error: The examiner's estimate of each one's error.
-        spread: How far they are from their mean.
-        copies: How many eigenvectors they may have.
-        kernel: Whether they may be the zero that the user asked to skip.
-        found: Their eigenvalues, once refined.
-    """
-
-    members: np.ndarray
-    value: complex
-    error: float
-    spread: float
-    copies: int
-    kernel: bool = False
-    flaw: Flaw | None = None
-    found: list[Eigenvalue] | None = None
-
-    @property
-    def reach(self) -> float:
-        """How far from its mean it can hide an eigenvalue, or have one."""
-        return self.spread + self.error / (1 if self.flaw is Flaw.NOISY else WEIGHT_THRESHOLD)
-
-    @property
-    def is_blur(self) -> bool:
-        """Whether these are many points of the pseudospectrum, and not worth refining."""
-        return self.flaw is Flaw.NOISY and self.members.size > MOST_IN_A_BLUR
-
-    @property
-    def is_zero(self) -> bool:
-        return all(one.zero for one in self.found) if self.found else abs(self.value) <= self.reach
-
-    @property
-    def complaint(self) -> str:
-        value = (
-            0
-            if self.is_zero and not self.is_blur
-            else self.value
-            if self.value.imag
-            else self.value.real
-        )
-        error = max((one.bound for one in self.found or []), default=self.error)
-        assert self.flaw is not None
-        return self.flaw.value.format(copies=self.copies, value=value, error=error)
 
 
 class Candidates:
@@ -142,17 +37,7 @@ class Candidates:
         chosen: np.ndarray,
     ) -> None:
         self.operator, self._standard, self.model = operator, standard, model
-        left, right = model.error_factors()
-        # A faint eigenvalue can hide well beyond another's error, so clusters are linked that far.
-        clusters = model.small.clusters(chosen, left / WEIGHT_THRESHOLD, right, 0.0)
-        placed = [self._placed(cluster) for cluster in clusters]
-        sound = [one for one in placed if one.flaw is None]
-        values = np.array([one.value for one in sound])
-        reaches = ABOUT * standard.digits * np.abs(values)
-        kernel = np.array([one.kernel for one in sound], dtype=bool)
-        links = np.abs(values[:, None] - values) <= reaches[:, None] + reaches
-        self.all = self._joined(sound, links | np.outer(kernel, kernel))
-        self.all += [one for one in placed if one.flaw]
+        self.all = grouped(operator, standard, model, chosen)
         for one in self.all:
             if self._is_saturated(one) and not (one.flaw or self._is_skipped_unseen(one)):
                 one.flaw, one.kernel = Flaw.SATURATED, False
@@ -215,7 +100,7 @@ class Candidates:
             (quotient,) = quotients(operator, pairs, [left], operator.deepest)
             if (found := self._resolver(operator, one, left).polish(quotient, solver)) is None:
                 return False
-            one.found = found
+            one.found, one.doubt = found, 0.0
             one.flaw = self._flaw(one)
         return bool(flawed) and not self.flawed(patch)
 
@@ -229,6 +114,11 @@ class Candidates:
         self._measure([one for one in waiting if self._needs_left(one)], mirrored=False)
         for one in waiting:
             one.flaw = one.flaw or self._flaw(one)
+            # The examiner's estimate holds only for a pair that has truly converged.
+            if one.flaw is Flaw.DOUBTFUL:
+                unsound = (v for v in one.found or [] if not v.errors.max() <= self._standard.tol)
+                bound = max((value.bound for value in unsound), default=0.0)
+                one.doubt = min(bound, WIDEST_RING * abs(one.value))
 
     def _measure(self, candidates: list[Candidate], mirrored: bool) -> None:
         operator, model = self.operator, self.model
@@ -337,45 +227,6 @@ class Candidates:
             elif not (one.good and candidate.flaw is Flaw.NOISY):
                 yield one.widened(2 * candidate.error)
 
-    def _placed(self, cluster: Cluster) -> Candidate:
-        model, members = self.model, cluster.members
-        magnification, length = model.scales(members)
-        value = complex(model.values[members].mean())
-        value = complex(value.real) if model.small.is_real(members) else value
-        error = magnification * cluster.error * WEIGHT_THRESHOLD
-        spread = float(np.abs(model.values[members] - value).max())
-        one = Candidate(members, value, error, spread, min(members.size, self.operator.rows.size))
-        one.kernel = (
-            self.operator.skip_zero and abs(value) + spread <= ABOUT * error + model.kernel_radius
-        )
-        wide = spread > SMALL * length and members.size > MOST_IN_A_BLUR
-        if wide or not error <= SMALL * (1 if one.kernel else WEIGHT_THRESHOLD) * length:
-            one.flaw, one.kernel = Flaw.NOISY, False
-        return one
-
-    def _joined(self, candidates: list[Candidate], links: np.ndarray) -> list[Candidate]:
-        joined = []
-        for numbers in self.model.small.linked([one.members for one in candidates], links):
-            parts = [candidates[number] for number in numbers]
-            if len(parts) == 1:
-                joined += parts
-                continue
-            members = np.concatenate([one.members for one in parts])
-            value = complex(
-                np.average([p.value for p in parts], weights=[p.members.size for p in parts])
-            )
-            joined.append(
-                Candidate(
-                    members,
-                    complex(value.real) if self.model.small.is_real(members) else value,
-                    error=max(one.error for one in parts),
-                    spread=max(abs(one.value - value) + one.spread for one in parts),
-                    copies=min(members.size, self.operator.rows.size),
-                    kernel=any(one.kernel for one in parts),
-                )
-            )
-        return joined
-
     def _join_by_rounding(self, refined: list[Candidate]) -> bool:
         """Join those that only the rounding of the matrices' entries may have parted."""
         sound = [one for one in self.all if self.deflated[one.members[0]]]
@@ -387,12 +238,12 @@ class Candidates:
                 limit = WIDEST_RING * one.scale
                 links[number] |= np.abs(values - one.value) <= min(ABOUT * one.rounding, limit)
         before = {one: one.copies for one in sound}
-        joined = self._joined(sound, links | links.T)
-        for whole in set(joined) - before.keys():
+        groups = joined(self.model, sound, links | links.T, self.operator.rows.size)
+        for whole in set(groups) - before.keys():
             # Only rounding links the parts, so the probes have told them apart.
             whole.copies = max(n for part, n in before.items() if part.members[0] in whole.members)
-        self.all = joined + [one for one in self.all if one not in before]
-        return len(joined) < len(sound)
+        self.all = groups + [one for one in self.all if one not in before]
+        return len(groups) < len(sound)
 
     def _zeros(self, patch: Patch, known: list[Candidate]) -> list[Candidate]:
         """Those that rounding has moved from zero, in the patch, to outside it."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rim_dolfinx._eigenpairs.candidates import Candidate
+from rim_dolfinx._eigenpairs.grouping import Candidate
 from rim_dolfinx._eigenpairs.probes import SPARE_PROBES
 from rim_dolfinx._parallel.machine import FACTOR_SHARE
 from rim_dolfinx._parallel.rows import Rows

@@ -20,7 +20,8 @@ from typing import Protocol
 import numpy as np
 
 from rim_dolfinx._backends.factor import InexactSolveError
-from rim_dolfinx._eigenpairs.candidates import Candidate, Candidates, Flaw
+from rim_dolfinx._eigenpairs.candidates import Candidates
+from rim_dolfinx._eigenpairs.grouping import Candidate, Flaw
 from rim_dolfinx._eigenpairs.standard import Eigenvalue
 from rim_dolfinx._methods.recursion.domain import SMALLEST_BOX, margin
 from rim_dolfinx._methods.recursion.verdict import Examiner, Search, Task, Verdict

@@ -9,7 +9,7 @@ from itertools import count
 import numpy as np
 
 from rim_dolfinx._backends.factor import SingularShiftError
-from rim_dolfinx._eigenpairs.candidates import Flaw
+from rim_dolfinx._eigenpairs.grouping import Flaw
 from rim_dolfinx._eigenpairs.probes import SPARE_PROBES
 from rim_dolfinx._eigenpairs.rayleigh import SMALL
 from rim_dolfinx._methods.recursion import recovery

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rim_dolfinx._eigenpairs.candidates import Candidate, Flaw
+from rim_dolfinx._eigenpairs.grouping import Candidate, Flaw
 from rim_dolfinx._eigenpairs.standard import Eigenvalue
 from rim_dolfinx._methods.recursion.krylov.arnoldi import KrylovSpace, ShiftInvert
 from rim_dolfinx._methods.recursion.krylov.certificate import Certificate

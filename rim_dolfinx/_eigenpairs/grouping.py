@@ -1,0 +1,144 @@
+"""Group the eigenvalues of a small eigenproblem into candidates that the probes can tell apart."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+from rim_dolfinx._eigenpairs.clusters import Cluster
+from rim_dolfinx._eigenpairs.model import Model
+from rim_dolfinx._eigenpairs.multiplicity import ABOUT
+from rim_dolfinx._eigenpairs.probes import WEIGHT_THRESHOLD
+from rim_dolfinx._eigenpairs.rayleigh import SMALL
+from rim_dolfinx._eigenpairs.standard import Eigenvalue, Standard
+from rim_dolfinx._shifted.operator import Operator
+from rim_dolfinx._shifted.sampled import SampledOperator
+
+# Distinct eigenvalues whose errors overlap are refined together, up to this many.
+MOST_IN_A_BLUR = 64
+
+
+class Flaw(Enum):
+    """Why a cluster keeps its box from being settled."""
+
+    SATURATED = "a cluster of at least {copies} eigenvalues at {value:.6g} fills the block"
+    DISTANT = "the eigenvalue near {value:.6g} needs a nearer shift"
+    NOISY = "the eigenvalues near {value:.6g} are ill-conditioned: rounding could hide one"
+    DOUBTFUL = "the eigenvalue near {value:.6g} is ill-conditioned: its error may be {error:.0e}"
+    INACCURATE = "the backward error of the eigenvalue near {value:.6g} stays above tol"
+    CROWDED_KERNEL = "an eigenvalue near zero cannot be told from the kernel"
+
+
+@dataclass(eq=False)
+class Candidate:
+    """Clusters so close together that one could hide copies of another from the probes.
+
+    Attributes:
+        members: The numbers of their small eigenvalues.
+        value: Their mean, in the λ-plane.
+        error: The examiner's estimate of each one's error.
+        spread: How far they are from their mean.
+        copies: How many eigenvectors they may have.
+        kernel: Whether they may be the zero that the user asked to skip.
+        found: Their eigenvalues, once refined.
+        doubt: If their vectors turn out to be no eigenvectors, how far noise may have moved them.
+    """
+
+    members: np.ndarray
+    value: complex
+    error: float
+    spread: float
+    copies: int
+    kernel: bool = False
+    flaw: Flaw | None = None
+    found: list[Eigenvalue] | None = None
+    doubt: float = 0.0
+
+    @property
+    def reach(self) -> float:
+        """How far from its mean it can hide an eigenvalue, or have one."""
+        hiding = self.error / (1 if self.flaw is Flaw.NOISY else WEIGHT_THRESHOLD)
+        return self.spread + max(hiding, self.doubt)
+
+    @property
+    def is_blur(self) -> bool:
+        """Whether these are many points of the pseudospectrum, and not worth refining."""
+        return self.flaw is Flaw.NOISY and self.members.size > MOST_IN_A_BLUR
+
+    @property
+    def is_zero(self) -> bool:
+        return all(one.zero for one in self.found) if self.found else abs(self.value) <= self.reach
+
+    @property
+    def complaint(self) -> str:
+        value = (
+            0
+            if self.is_zero and not self.is_blur
+            else self.value
+            if self.value.imag
+            else self.value.real
+        )
+        error = max((one.bound for one in self.found or []), default=self.error)
+        assert self.flaw is not None
+        return self.flaw.value.format(copies=self.copies, value=value, error=error)
+
+
+def grouped(
+    operator: Operator | SampledOperator, standard: Standard, model: Model, chosen: np.ndarray
+) -> list[Candidate]:
+    """The candidates among the chosen small eigenvalues, with the noisy ones last."""
+    left, right = model.error_factors()
+    # A faint eigenvalue can hide well beyond another's error, so clusters are linked that far.
+    clusters = model.small.clusters(chosen, left / WEIGHT_THRESHOLD, right, 0.0)
+    placed = [_placed(operator, model, cluster) for cluster in clusters]
+    sound = [one for one in placed if one.flaw is None]
+    values = np.array([one.value for one in sound])
+    reaches = ABOUT * standard.digits * np.abs(values)
+    kernel = np.array([one.kernel for one in sound], dtype=bool)
+    links = np.abs(values[:, None] - values) <= reaches[:, None] + reaches
+    groups = joined(model, sound, links | np.outer(kernel, kernel), operator.rows.size)
+    return groups + [one for one in placed if one.flaw]
+
+
+def joined(
+    model: Model, candidates: list[Candidate], links: np.ndarray, unknowns: int
+) -> list[Candidate]:
+    """One candidate for each set of them that a matrix of links connects."""
+    groups = []
+    for numbers in model.small.linked([one.members for one in candidates], links):
+        parts = [candidates[number] for number in numbers]
+        if len(parts) == 1:
+            groups += parts
+            continue
+        members = np.concatenate([one.members for one in parts])
+        value = complex(
+            np.average([p.value for p in parts], weights=[p.members.size for p in parts])
+        )
+        groups.append(
+            Candidate(
+                members,
+                complex(value.real) if model.small.is_real(members) else value,
+                error=max(one.error for one in parts),
+                spread=max(abs(one.value - value) + one.spread for one in parts),
+                copies=min(members.size, unknowns),
+                kernel=any(one.kernel for one in parts),
+            )
+        )
+    return groups
+
+
+def _placed(operator: Operator | SampledOperator, model: Model, cluster: Cluster) -> Candidate:
+    members = cluster.members
+    magnification, length = model.scales(members)
+    value = complex(model.values[members].mean())
+    value = complex(value.real) if model.small.is_real(members) else value
+    error = magnification * cluster.error * WEIGHT_THRESHOLD
+    spread = float(np.abs(model.values[members] - value).max())
+    one = Candidate(members, value, error, spread, min(members.size, operator.rows.size))
+    one.kernel = operator.skip_zero and abs(value) + spread <= ABOUT * error + model.kernel_radius
+    wide = spread > SMALL * length and members.size > MOST_IN_A_BLUR
+    if wide or not error <= SMALL * (1 if one.kernel else WEIGHT_THRESHOLD) * length:
+        one.flaw, one.kernel = Flaw.NOISY, False
+    return one
