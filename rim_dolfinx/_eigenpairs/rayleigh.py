@@ -9,7 +9,7 @@ of two small errors, so what is left is mostly the rounding in R, which is bound
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 import numpy as np
@@ -32,6 +32,7 @@ class InvariantPair:
         angle: The relative error of X, as its examiner estimates it.
         error: Likewise, the error of S.
         length: The size of the box or circle that it came from.
+        mixture: The share of its neighbours in X, where their corrections show more than `angle`.
     """
 
     vectors: np.ndarray
@@ -40,6 +41,7 @@ class InvariantPair:
     angle: float
     error: float
     length: float
+    mixture: float = 0.0
 
     @classmethod
     def of(
@@ -60,6 +62,7 @@ class Quotient:
         products: The Aⱼ X.
         arithmetic: The error that rounding in the products leaves in `offsets`.
         drift: The error that the errors of X and Y leave.
+        unforeseen: How much of the correction the examiner's estimate does not account for.
         first_order: What `drift` would be if X were a mere mixture of nearby eigenvectors.
         rounding: How far the rounding of the matrices' entries may have moved `offsets`.
         normwise: The same for errors of the size of the matrices' largest entries.
@@ -72,6 +75,7 @@ class Quotient:
     offsets: np.ndarray
     arithmetic: float
     drift: float
+    unforeseen: float
     first_order: float
     rounding: float
     normwise: float
@@ -96,13 +100,28 @@ def quotients(
     products = [column_major(operator.term(j, block, depth)) for j in terms]
     block = np.abs(block)
     magnitudes = [column_major(operator.magnitudes(j, block)) for j in terms]
-    ends = accumulate(len(pair.offsets) for pair in pairs)
-    for pair, left, end in zip(pairs, lefts, ends, strict=True):
-        columns = slice(end - len(pair.offsets), end)
+    ends = list(accumulate(len(pair.offsets) for pair in pairs))
+
+    def quotient(number: int, pair: InvariantPair) -> Quotient:
+        columns = slice(ends[number] - len(pair.offsets), ends[number])
         own = [part[:, columns] for part in products]
         if operator.real and np.isrealobj(pair.vectors):
             own = [part.real for part in own]
-        yield _quotient(operator, pair, left, own, [m[:, columns] for m in magnitudes], depth)
+        sizes = [part[:, columns] for part in magnitudes]
+        return _quotient(operator, pair, lefts[number], own, sizes, depth)
+
+    found = [quotient(number, pair) for number, pair in enumerate(pairs)]
+    for number, (one, mixture) in enumerate(zip(found, _mixtures(found), strict=True)):
+        matters = mixture > one.pair.angle and 2 * mixture * one.first_order > SMALL * one.error
+        yield quotient(number, replace(one.pair, mixture=mixture)) if matters else one
+
+
+def _mixtures(found: list[Quotient]) -> list[float]:
+    """An error that moves a neighbour also turns X towards it, by that error over their gap."""
+    centers = np.array([one.center for one in found])
+    gaps, errors = np.abs(centers[:, None] - centers), [one.unforeseen for one in found]
+    shares = np.divide(errors, gaps, out=np.zeros(gaps.shape), where=gaps > 0)
+    return list(np.linalg.norm(shares, axis=1))
 
 
 def residual(operator: Operator, pair: InvariantPair) -> np.ndarray:
@@ -175,7 +194,7 @@ def _quotient(
     bend = gain * _norm(derivatives[2]) / series.radius**2 if len(derivatives) > 2 else 0.0
     # The correction shows the examiner's error, where its own estimate fell short.
     shortfall = max(1, (step - arithmetic) / pair.error if pair.error else 1)
-    angle = pair.angle * shortfall
+    angle = max(pair.angle * shortfall, pair.mixture)
     drift = 2 * (pair.error + step)
     # X stands in poorly for an ill-conditioned Y, unless that is what Y is.
     doubt = (
@@ -204,6 +223,7 @@ def _quotient(
         offsets=pair.offsets - correction,
         arithmetic=float(arithmetic + noise),
         drift=float(drift),
+        unforeseen=float(max(0, step - arithmetic - pair.error)),
         first_order=float(first_order),
         rounding=float(ROUNDING * sensitivity + noise),
         normwise=float(ROUNDING * (np.abs(taylor[0]) @ operator.norms) * x_norm * y_norm / count),

@@ -44,14 +44,17 @@ class Ranked(ABC):
     def chosen(self, found: list[Eigenvalue], tol: float) -> tuple[list[Eigenvalue], float]:
         """Those wanted, in order, and the rank of the cut; infinite if they are too few."""
 
+        def moved(one: Eigenvalue) -> float:
+            """The worst case of rounding in the entries can exceed a Jordan block's whole value."""
+            most = math.inf if one.zero else GOOD * self.length(one.value)
+            return min(one.radius + one.rounding, max(one.radius, most))
+
         def doubt(one: Eigenvalue) -> float:
             """Rounding in the entries must not break a tie."""
-            most = math.inf if one.zero else GOOD * self.length(one.value)
-            moved = min(one.radius + one.rounding, max(one.radius, most))
-            return moved + min(tol, self.ties) / 2 * self.length(one.value)
+            return moved(one) + min(tol, self.ties) / 2 * self.length(one.value)
 
         if self.only_positive:
-            found = [one for one in found if one.value.real > one.radius + one.rounding]
+            found = [one for one in found if one.value.real > moved(one)]
         found, total = sorted(found, key=lambda one: self.rank(one.value)), 0
         for last in found:
             total += last.copies

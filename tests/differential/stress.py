@@ -20,6 +20,8 @@ from tests.differential.families import FAMILIES, generate
 from tests.differential.workers import FAILED, run_all, run_on_ranks
 
 VERDICTS = (judge.RIGHT, judge.INCOMPLETE, judge.WRONG, FAILED)
+# A case of these takes about thirty times as long as one of the other small families.
+SLOW = ("non_normal", "poles_inside", "many_modes")
 
 
 def parse(arguments):
@@ -29,6 +31,7 @@ def parse(arguments):
     add = parser.add_argument
     add("--cases", type=int, default=10_000, help="in all, shared among the families")
     add("--assembled", type=float, default=0.15, help="the share from finite element families")
+    add("--slow", type=float, default=0.1, help=f"the share from {', '.join(SLOW)}")
     add("--parallel", type=float, default=0.1, help="the share that runs on two ranks")
     add(
         "--family",
@@ -159,25 +162,30 @@ def complex_build():
     return np.issubdtype(PETSc.ScalarType, np.complexfloating)
 
 
+def planned(options):
+    """Each case as (family, seed), and a mask of those that run on two ranks."""
+    meshed, slow = (round(share * options.cases) for share in (options.assembled, options.slow))
+    shares = [
+        ([name for name in FAMILIES if name not in SLOW], options.cases - meshed - slow),
+        (SLOW, slow),
+        (assembled.FAMILIES, meshed),
+    ]
+    names = [
+        (kind[i % len(kind)], options.seed + i // len(kind))
+        for kind, count in ([(options.family, options.cases)] if options.family else shares)
+        for i in range(count)
+    ]
+    places = np.random.default_rng(options.seed).permutation(len(names))
+    return names, places < options.parallel * len(names)
+
+
 def main(arguments=None):
     options = parse(arguments)
     solvers = tuple(options.solver or attempts.PRODUCT)
     if options.replay:
         return replay(options.replay[0], int(options.replay[1]), solvers)
     families = options.family or [*FAMILIES, *assembled.FAMILIES]
-    meshed = 0 if options.family else round(options.assembled * options.cases)
-    shares = (
-        (options.family or list(FAMILIES), options.cases - meshed),
-        (list(assembled.FAMILIES), meshed),
-    )
-    names = [
-        (kind[i % len(kind)], options.seed + i // len(kind))
-        for kind, count in shares
-        for i in range(count)
-    ]
-    on_two = np.random.default_rng(options.seed).permutation(len(names)) < options.parallel * len(
-        names
-    )
+    names, on_two = planned(options)
 
     def run(solvers):
         alone = [

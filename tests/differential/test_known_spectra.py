@@ -82,6 +82,9 @@ def answer(name, solver, probes=None):
         ("modes_from_many_contours", "contour"),
         ("single_unknown", "krylov"),
         ("cluster_across_axis", "krylov"),
+        ("mixture_of_close_values", "krylov"),
+        ("positive_jordan_block", "extreme"),
+        ("negative_values_fill_the_count", "extreme"),
         pytest.param("symmetric_jordan_block", "krylov", marks=pytest.mark.parallel),
     ],
 )
@@ -100,6 +103,7 @@ def test_a_hard_case_has_its_whole_answer(name, solver):
         ("mismatched_left_vector", "krylov", 8, 4),
         ("noise_around_block", "contour", 3, 3),
         ("poor_vector", "contour", 8, 0),
+        ("false_ring_around_block", "krylov", 1, 1),
         ("real_values_across_pole", "contour", 10, 10),
         ("underrated_correction_a", "contour", 10, 6),
         ("underrated_correction_b", "contour", 12, 3),
@@ -124,6 +128,13 @@ def test_a_chain_of_close_neighbours_is_not_one_multiple_value(solver):
     assert verdict == judge.RIGHT, reason
     # `extreme` is asked for ten positive values, and there are eight.
     assert len(result.eigenvalues) == 8 if solver == "extreme" else result.complete
+
+
+def test_doubtful_values_do_not_tie_with_the_last_of_a_complete_result():
+    """Whether it is complete depends on the rounding in a Jordan block just beyond."""
+    _, result, (verdict, reason) = answer("doubtful_values_beyond_the_last", "nearest")
+    assert verdict != judge.WRONG, reason
+    assert len(result.eigenvalues) == 2 or not result.complete
 
 
 def test_an_end_that_rounding_blurs_is_incomplete_and_not_blamed_on_b():

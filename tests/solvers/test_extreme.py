@@ -154,3 +154,13 @@ def test_an_end_that_is_neither_the_smallest_nor_the_largest():
     matrix = sparse.diags_array([values, np.full(400, 0.01)], offsets=[0, 1])
     result = rim.extreme(rim.LinearEigenproblem(matrix), 2, "rightmost", max_eigenvalues=50)
     assert result.eigenvalues == pytest.approx(values[:-3:-1])
+
+
+@pytest.mark.parametrize("negatives", range(1, 9))
+def test_negative_values_do_not_stand_in_for_copies_of_a_positive_one(negatives):
+    """A block finds only some copies at first, and a count alone would accept the others."""
+    for copies in range(9, 18):
+        positives = np.r_[1.0, 2, 3, np.full(copies, 40.0)]
+        values = np.r_[-4.3 * np.arange(1, negatives + 1), positives, 50 + 3 * np.arange(8), -70]
+        result = rim.extreme(rim.LinearEigenproblem(np.diag(values)), 5, "positive")
+        assert result.eigenvalues == pytest.approx(positives)

@@ -108,14 +108,18 @@ class Closest:
                 shift, step = outcome, OFF_CENTRE**2 * (space.shift - outcome)
                 continue
             ritz, distance, margin = outcome
-            ends = self._ends(distance)
-            provisional = Slice(Point(ends[0], 0), Point(ends[1], 0))
+            low, high = self._ends(distance)
+            # All that is skipped here is the axis to the left of the positive eigenvalues.
+            low = max(low, self.skipped.high.place) if self.skipped else low
+            provisional = Slice(Point(low, 0), Point(high, 0))
             inside = ritz.values[provisional.holds(ritz.values)]
             one_sign = not inside.min() < inertia.origin < inside.max()
             found = slicer.checked(space, ritz, provisional) if one_sign else None
             del space
             slices = self._counted(distance, margin)
-            if found and len(slices) == 1 and slices[0].count == len(inside):
+            # A count vouches only for values that lie in its own interval.
+            counted = len(slices) == 1 and slices[0].holds(inside).all()
+            if found and counted and slices[0].count == len(inside):
                 return [replace(slices[0], found=found)]
             return slices if sum(one.count for one in slices) >= self.count else None
         return None

@@ -42,15 +42,17 @@ def search_nearest(job: Job, wanted: Nearest) -> Findings:
         (found, cut), boxes = wanted.chosen(last.found, job.standard.tol), last.boxes
         unresolved, cut = last.unresolved, cut + abs(target)
         clear = min([radius, *(float(Box(*b.re, *b.im).distance(target)) for b in unresolved)])
-        if cut < clear:
-            return Findings(disc, found, [box for box in boxes if box not in unresolved])
+        # A doubtful value is in an unresolved box, however far its bound reaches towards a tie.
+        good = [one for one in last.found if one.good]
+        sure, end = wanted.chosen(good, job.standard.tol)
+        if end + abs(target) < clear:
+            return Findings(disc, sure, [box for box in boxes if box not in unresolved])
         if unresolved:
             # Trouble at the target itself is unlikely to leave a smaller disc.
             if out_of_time(job.function.comm):
                 return Findings(disc, max(found, earlier, key=len), boxes)
             # Beside a blur, a smaller disc can at best confirm the values that were seen.
-            good = sum(one.copies for one in last.found if one.good)
-            final |= setbacks.blurred and good < count
+            final |= setbacks.blurred and end == math.inf
             final |= _is_beyond_singularity(disc, last.singular, cut)
             if final or (retries := retries + (1 if clear else 2)) > RETRIES:
                 return Findings(disc, found, boxes)
