@@ -8,7 +8,7 @@ import pymetis
 import scipy.sparse as sp
 
 from rim_dolfinx._kernel import native
-from rim_dolfinx._kernel.products import with_entries
+from rim_dolfinx._kernel.products import same_pattern, with_entries
 
 # METIS refines each separator so many times. Its default of ten is slower, and saves no fill.
 REFINEMENTS = 2
@@ -24,9 +24,9 @@ def symmetric_union(matrices: Sequence[sp.csr_array]) -> sp.csr_array:
     """Where the diagonal, any of the matrices or any of their transposes stores an entry."""
     union = sp.eye_array(matrices[0].shape[0], dtype=bool, format="csr")
     for matrix in matrices:
-        if not _same_pattern(matrix, union):
+        if not same_pattern(matrix, union):
             union = union + with_entries(matrix, np.ones(len(matrix.data), bool))
-    if not _same_pattern(union, transpose := union.T.tocsr()):
+    if not same_pattern(union, transpose := union.T.tocsr()):
         union = union + transpose
     union.indptr, union.indices = (
         part.astype(np.int32, copy=False) for part in (union.indptr, union.indices)
@@ -61,7 +61,3 @@ def _dissection_ranks(graph: sp.csr_array) -> np.ndarray:
         pymetis.nested_dissection(adjacency, options=pymetis.Options(niter=REFINEMENTS))[1],
         dtype=int,
     )
-
-
-def _same_pattern(one: sp.csr_array, other: sp.csr_array) -> bool:
-    return np.array_equal(one.indptr, other.indptr) and np.array_equal(one.indices, other.indices)

@@ -37,6 +37,11 @@ def only_entries(matrix: sp.csr_array, kept: np.ndarray) -> sp.csr_array:
     return sp.csr_array((matrix.data[kept], matrix.indices[kept], starts), shape=matrix.shape)
 
 
+def same_pattern(one: sp.csr_array, other: sp.csr_array) -> bool:
+    """Whether they store the same entries in the same order."""
+    return np.array_equal(one.indptr, other.indptr) and np.array_equal(one.indices, other.indices)
+
+
 class Sparse:
     """A matrix in double precision, ready to multiply blocks. Its arrays must not change.
 

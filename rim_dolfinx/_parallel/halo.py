@@ -8,7 +8,7 @@ from mpi4py import MPI
 import numpy as np
 import scipy.sparse as sp
 
-from rim_dolfinx._kernel.products import Sparse, row_major
+from rim_dolfinx._kernel.products import Sparse, row_major, same_pattern, with_entries
 from rim_dolfinx._parallel.messages import alltoall, private
 from rim_dolfinx._parallel.rows import Rows
 
@@ -35,6 +35,9 @@ class Halo:
         }
         self._count, self.matrices = len(ghosts), []
         for matrix in matrices:
+            if self.matrices and same_pattern(matrix, matrices[0]):
+                self.matrices.append(Sparse(with_entries(self.matrices[0].matrix, matrix.data)))
+                continue
             places = matrix.indices - rows.start
             elsewhere = np.flatnonzero((places < 0) | (places >= rows.local))
             places[elsewhere] = rows.local + np.searchsorted(ghosts, matrix.indices[elsewhere])

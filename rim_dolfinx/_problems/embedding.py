@@ -48,20 +48,25 @@ class Embedding:
         """Lᴴ S K, from this rank's rows of S. Collective."""
         if self.trial is not None:
             return self._adjoint @ (Multiplier(slab, self.dofs) @ self.trial)
-        return moved_rows(
-            self.renumbered(slab[self._free]), self.places[self._free], self.unknowns.local
-        )
+        kept = self.renumbered(slab, self.places != ELIMINATED)
+        starts = np.append(kept.indptr[self._free], kept.indptr[-1:])
+        free = csr_array((kept.data, kept.indices, starts), (len(self._free), kept.shape[1]))
+        return moved_rows(free, self.places[self._free], self.unknowns.local)
 
-    def renumbered(self, slab: csr_array) -> csr_array:
-        """The slab's free columns, numbered as unknowns. Collective."""
+    def renumbered(self, slab: csr_array, rows: np.ndarray | None = None) -> csr_array:
+        """The slab's free columns, numbered as unknowns, in the rows of a mask. Collective."""
         own = np.where(self.places == ELIMINATED, ELIMINATED, self.places + self.unknowns.start)
         multiplier = Multiplier(slab, self.dofs)
         numbers = multiplier.extended(own)
         if self.unknowns.size <= np.iinfo(slab.indices.dtype).max:
             numbers = numbers.astype(slab.indices.dtype)
-        kept = only_entries(multiplier.local, (numbers != ELIMINATED)[multiplier.local.indices])
+        columns = numbers[multiplier.local.indices]
+        del multiplier
+        kept = columns != ELIMINATED
+        if rows is not None:
+            kept &= np.repeat(rows, np.diff(slab.indptr))
         shape = slab.shape[0], self.unknowns.size
-        return csr_array((kept.data, numbers[kept.indices], kept.indptr), shape=shape)
+        return only_entries(csr_array((slab.data, columns, slab.indptr), shape=shape), kept)
 
     def expand(self, column: np.ndarray, left: bool = False) -> np.ndarray:
         """This rank's rows of K x, or of L y for a left eigenvector. Collective."""

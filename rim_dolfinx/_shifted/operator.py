@@ -9,7 +9,7 @@ from operator import iadd
 import numpy as np
 import scipy.sparse as sp
 
-from rim_dolfinx._kernel.products import Sparse, row_major, with_entries
+from rim_dolfinx._kernel.products import Sparse, row_major, same_pattern, with_entries
 from rim_dolfinx._parallel.groups import Groups
 from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._parallel.rows import Rows
@@ -257,6 +257,6 @@ def _asymmetry(rows: Rows, matrix: sp.csr_array) -> np.ndarray:
 
 def _difference(one: sp.csr_array, other: sp.csr_array) -> np.ndarray:
     """The row sums of |one − other|."""
-    if np.array_equal(one.indptr, other.indptr) and np.array_equal(one.indices, other.indices):
+    if same_pattern(one, other):
         return row_sums(with_entries(one, one.data - other.data))
     return row_sums(one - other)

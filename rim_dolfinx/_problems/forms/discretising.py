@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rim_dolfinx._kernel.products import same_pattern, with_entries
 from rim_dolfinx._problems.base import Discretisation
 from rim_dolfinx._problems.constraints.dirichlet import held_dofs
 from rim_dolfinx._problems.constraints.enriching import held_in_richer
@@ -71,6 +72,8 @@ def _matrices(
         )
         for name, blocks in system.operators.items()
     ]
+    # The indices are a third of a matrix.
+    slabs = [with_entries(slabs[0], s.data) if same_pattern(s, slabs[0]) else s for s in slabs]
     fields = Fields(numbering, {"u": embedding}, system.blocked)
     return Discretisation(
         comm, slabs, fields, coarsening=partial(coarsening, system.spaces, embedding)
