@@ -61,6 +61,11 @@ def check_region(region: Any, name: str = "region") -> None:
         )
 
 
+def check_target(target: Any, wanted: Any) -> None:
+    if target is not None and isinstance(wanted, Region):
+        raise TypeError("target goes with a count of eigenvalues, not with a region; drop it")
+
+
 def check_integer(value: Any, name: str, least: int = 1) -> None:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}")

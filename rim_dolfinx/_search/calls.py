@@ -70,7 +70,7 @@ def solve(
         >>> np.allclose(result.eigenvalues, [1, 2, 2, 3 + 1j])
         True
     """
-    options = _options(locals())
+    options = options_among(locals())
     with arguments.checking(problem, region):
         arguments.check_region(region)
     return search(problem, region, options)
@@ -136,7 +136,7 @@ def nearest(
         >>> rim.nearest(problem, 2).eigenvalues.real
         array([1., 2., 2.])
     """
-    options = _options(locals())
+    options = options_among(locals())
     with arguments.checking(problem, count, target):
         arguments.check_integer(count, "count")
         target = finite_number(target, "target")
@@ -205,7 +205,7 @@ def extreme(
         >>> rim.extreme(problem, 1, "positive").eigenvalues.real
         array([2.])
     """
-    options = _options(locals())
+    options = options_among(locals())
     with arguments.checking(problem, count, which, within):
         arguments.check_integer(count, "count")
         if not isinstance(which, str) or which not in ENDS:
@@ -215,13 +215,9 @@ def extreme(
     return search(problem, Extreme(count, which, within), options)
 
 
-def with_defaults(options: Mapping[str, Any], caller: str) -> dict[str, Any]:
-    """All the keywords of `solve`, from those that were given to another call."""
-    defaults = solve.__kwdefaults__ or {}
-    if unknown := sorted(options.keys() - defaults.keys()):
-        raise TypeError(f"{caller} has no option {unknown[0]!r}; it takes those of solve")
-    return {**defaults, **options}
+DEFAULTS: dict[str, Any] = dict(solve.__kwdefaults__ or {})
 
 
-def _options(given: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: given[name] for name in solve.__kwdefaults__ or {}}
+def options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of `solve`, from the `locals()` of a call that has them all."""
+    return {name: arguments[name] for name in DEFAULTS}

@@ -2,7 +2,7 @@
 
 import numbers
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,7 +18,8 @@ from rim_dolfinx._problems.meeting import Meeting
 from rim_dolfinx._problems.notices import each_warning_once, warn
 from rim_dolfinx._regions import Region
 from rim_dolfinx._search import IncompleteWarning, Result
-from rim_dolfinx._search.arguments import agreeing, checking
+from rim_dolfinx._search.arguments import agreeing, check_target, checking
+from rim_dolfinx._search.calls import options_among
 from rim_dolfinx._studies.adapt import adapt
 from rim_dolfinx._studies.estimate import estimate
 from rim_dolfinx._studies.geometry import survey_boundary
@@ -30,7 +31,25 @@ from rim_dolfinx._studies.subdivision import why_indivisible
 ADAPTIVE_DEGREE = 3
 
 
-def estimate_errors(problem: Eigenproblem, result: Result, **options: Any) -> np.ndarray:
+def estimate_errors(
+    problem: Eigenproblem,
+    result: Result,
+    *,
+    target: complex | None = None,
+    method: str = "auto",
+    backend: str = "auto",
+    tol: float = 1e-10,
+    vectors: bool = True,
+    left: bool = False,
+    normalization: str | None = None,
+    seed: int = 0,
+    groups: int | None = None,
+    max_eigenvalues: int = 5000,
+    max_seconds: float | None = None,
+    petsc_options: Mapping[str, Any] | None = None,
+    petsc_options_prefix: str | None = None,
+    progress: bool | None = None,
+) -> np.ndarray:
     """How far each eigenvalue is from that of the differential equation. Collective.
 
     The estimate comes from elements of one degree more on the same mesh, whose modes are paired
@@ -41,7 +60,20 @@ def estimate_errors(problem: Eigenproblem, result: Result, **options: Any) -> np
         problem: A transmission problem, or any made from UFL forms.
         result: What `solve` or `nearest` returned for it. Without eigenvectors, the problem is
             solved again for them.
-        **options: Passed to `solve` in the richer space.
+        target: Has no effect, since the result knows where it was searched.
+        method: As for `solve`. This option and those below apply to the search in the richer space.
+        backend: As for `solve`.
+        tol: As for `solve`.
+        vectors: Has no effect.
+        left: Has no effect.
+        normalization: As for `solve`.
+        seed: As for `solve`.
+        groups: As for `solve`.
+        max_eigenvalues: As for `solve`.
+        max_seconds: As for `solve`.
+        petsc_options: As for `solve`.
+        petsc_options_prefix: As for `solve`.
+        progress: As for `solve`.
 
     Returns:
         The absolute error of each of `result.eigenvalues`, or infinity for one that the richer
@@ -62,6 +94,7 @@ def estimate_errors(problem: Eigenproblem, result: Result, **options: Any) -> np
         >>> rim.estimate_errors(problem, result).round(2)
         array([0.02])
     """
+    options = options_among(locals())
     pose, degree = family_of(problem)
     shared: list[Any] = []
     with checking(problem, shared):
@@ -81,7 +114,20 @@ def solve_to_accuracy(
     accuracy: float,
     *,
     mesh: Mesh | None = None,
-    **options: Any,
+    target: complex | None = None,
+    method: str = "auto",
+    backend: str = "auto",
+    tol: float = 1e-10,
+    vectors: bool = True,
+    left: bool = False,
+    normalization: str | None = None,
+    seed: int = 0,
+    groups: int | None = None,
+    max_eigenvalues: int = 5000,
+    max_seconds: float | None = None,
+    petsc_options: Mapping[str, Any] | None = None,
+    petsc_options_prefix: str | None = None,
+    progress: bool | None = None,
 ) -> tuple[Result, np.ndarray]:
     """Enrich the space until the eigenvalues are accurate enough. Collective.
 
@@ -89,10 +135,23 @@ def solve_to_accuracy(
         problem: With `mesh`, a function from a mesh to a problem made from UFL forms; the mesh is
             refined where the wanted modes need it. Without, a problem, whose degree is raised. If
             that does not suffice, a transmission problem's mesh is refined too.
-        wanted: A region, or how many of the eigenvalues nearest zero.
+        wanted: A region, or how many of the eigenvalues nearest `target`.
         accuracy: The largest relative error allowed.
         mesh: The first mesh, of intervals, triangles or tetrahedra. It is left as it is.
-        **options: Passed to `solve` or `nearest`.
+        target: With a count, the point that they are nearest. None means zero.
+        method: As for `solve`.
+        backend: As for `solve`.
+        tol: As for `solve`.
+        vectors: As for `solve`.
+        left: As for `solve`.
+        normalization: As for `solve`.
+        seed: As for `solve`.
+        groups: As for `solve`.
+        max_eigenvalues: As for `solve`.
+        max_seconds: The limit for each search.
+        petsc_options: As for `solve`.
+        petsc_options_prefix: As for `solve`.
+        progress: As for `solve`.
 
     Returns:
         The last result, whose eigenvectors are on the last mesh, and its absolute errors.
@@ -109,12 +168,14 @@ def solve_to_accuracy(
         >>> result.eigenvalues.real.round(1), errors < 1e-2 * abs(result.eigenvalues)
         (array([3.5]), array([ True]))
     """
+    options = options_among(locals()) | ({} if target is None else {"target": target})
     comm = mesh.comm if isinstance(mesh, Mesh) else MPI.COMM_SELF
     if isinstance(problem, Eigenproblem):
         comm = problem._function.comm
-    with agreeing(comm, wanted, accuracy, callable(problem), bool(options.get("vectors", True))):
+    with agreeing(comm, wanted, accuracy, callable(problem), bool(vectors)):
         if not isinstance(wanted, Region | numbers.Integral):
             raise TypeError(f"wanted must be a region or a number of eigenvalues, not {wanted!r}")
+        check_target(target, wanted)
         if not isinstance(accuracy, numbers.Real):
             raise TypeError(f"accuracy must be a number such as 1e-6, not {accuracy!r}")
         check_accuracy(accuracy)
@@ -127,7 +188,7 @@ def solve_to_accuracy(
         warnings.warn(refinement.shortfall, IncompleteWarning, stacklevel=2)
     _warn_of_surfaces(mesh_of(problem) if mesh is None else mesh)
     result = refinement.result
-    if not options.get("vectors", True):
+    if not vectors:
         result = replace(result, eigenvectors=[], left_eigenvectors=[])
     return result, refinement.estimate.errors
 

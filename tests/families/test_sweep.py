@@ -337,7 +337,7 @@ def test_bad_input():
             rim.sweep(family, parameters, AROUND)
     with pytest.raises(TypeError, match="a region or a number"):
         rim.sweep(family, [0], (1, 2))
-    with pytest.raises(TypeError, match="no option 'tolerance'"):
+    with pytest.raises(TypeError, match="tolerance"):
         rim.sweep(family, [0], AROUND, tolerance=1)
     with pytest.raises(ValueError, match="more than the 6 eigenvalues"):
         rim.sweep(family, [0, 1], 7)

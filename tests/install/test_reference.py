@@ -42,10 +42,13 @@ def test_the_site_has_a_page_for_each_name():
     assert sorted(pages) == rim.__all__
 
 
-@pytest.mark.parametrize("name", ["nearest", "extreme"])
+@pytest.mark.parametrize(
+    "name", ["nearest", "extreme", "estimate_errors", "solve_to_accuracy", "sweep", "fit"]
+)
 def test_the_signature_shows_each_option_of_solve_with_its_default(name):
     call = getattr(rim, name)
-    assert keywords(rim.solve).items() <= keywords(call).items()
+    expected = keywords(rim.solve) | {"vectors": name != "sweep"}
+    assert expected.items() <= keywords(call).items()
     assert inspect.getfullargspec(call).varkw is None
 
 

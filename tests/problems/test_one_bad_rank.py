@@ -100,7 +100,7 @@ BAD = {
     "sweep": (lambda: rim.sweep(matrices, [0, odd(0.3, np.nan)], 2), "NaN"),
     "sweep's first": (lambda: rim.sweep(matrices, [odd(0, np.nan), 1], 2), "NaN"),
     "sweep of none": (lambda: rim.sweep(media(), odd([16], []), 2), "empty"),
-    "sweep option": (lambda: rim.sweep(matrices, [0], 2, **odd({}, {"eps": 1})), "no option"),
+    "sweep option": (lambda: rim.sweep(matrices, [0], 2, tol=odd(1e-10, -1)), "tol|different"),
     "no family": (lambda: rim.sweep(odd(matrices, None), [0], 2), "must be a function"),
     "no problem": (lambda: rim.sweep(lambda p: odd(matrices(p), 1), [0], 2), "must return"),
     "family": (lambda: rim.sweep(failing(matrices), [0, 1], 2), "gave up"),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -12,6 +12,7 @@ from mpi4py import MPI
 import numpy as np
 from scipy.optimize import least_squares
 
+from rim_dolfinx._search.calls import options_among
 from rim_dolfinx._studies.families.family import (
     Family,
     NoProblemError,
@@ -47,7 +48,19 @@ def fit(
     bounds: Any = None,
     noise: Any = None,
     lowest: bool = False,
-    **options: Any,
+    method: str = "auto",
+    backend: str = "auto",
+    tol: float = 1e-10,
+    vectors: bool = True,
+    left: bool = False,
+    normalization: str | None = None,
+    seed: int = 0,
+    groups: int | None = None,
+    max_eigenvalues: int = 5000,
+    max_seconds: float | None = None,
+    petsc_options: Mapping[str, Any] | None = None,
+    petsc_options_prefix: str | None = None,
+    progress: bool | None = None,
 ) -> Fit:
     """Find the parameter under which measured eigenvalues are most likely. Collective.
 
@@ -61,7 +74,19 @@ def fit(
         noise: The relative standard deviation of the measured λ, one or one each. Without it,
             they are taken to have the same, of unknown size.
         lowest: Whether they are the lowest eigenvalues, with no gap.
-        **options: As for `solve`. `max_seconds` limits each solve.
+        method: As for `solve`.
+        backend: As for `solve`.
+        tol: As for `solve`.
+        vectors: Has no effect.
+        left: Has no effect.
+        normalization: As for `solve`.
+        seed: As for `solve`.
+        groups: As for `solve`.
+        max_eigenvalues: As for `solve`.
+        max_seconds: The limit for each solve.
+        petsc_options: As for `solve`.
+        petsc_options_prefix: As for `solve`.
+        progress: As for `solve`.
 
     Returns:
         The best parameter, with its standard errors, its matches and any rivals.
@@ -81,6 +106,7 @@ def fit(
         >>> print(f"{found.parameter:.2f} ± {found.standard_errors:.2f}")
         3.00 ± 0.02
     """
+    options = options_among(locals())
     outcome = fitted(family, lambda: measurements(measured, noise, lowest), start, bounds, options)
     announce(outcome)
     return outcome
@@ -127,7 +153,7 @@ def fitted(
                 "so they cannot be determined; measure more eigenvalues, or fit fewer parameters"
             )
         checked.limits = low, high = _limits(bounds, start)
-        solver = Solver(checked, options, "fit")
+        solver = Solver(checked, options)
         shared += (array.tobytes() for array in (data.values, start, low, high))
         shared += data.noise is None or data.noise.tobytes(), data.lowest, solver.shared
     low, high, flat = low.ravel(), high.ravel(), start.ravel()

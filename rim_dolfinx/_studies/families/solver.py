@@ -16,7 +16,7 @@ from rim_dolfinx._parallel.collective import OUT_OF_TIME
 from rim_dolfinx._problems.base import Eigenproblem
 from rim_dolfinx._regions import Region
 from rim_dolfinx._search import IncompleteWarning, Result
-from rim_dolfinx._search.calls import with_defaults
+from rim_dolfinx._search.calls import DEFAULTS
 from rim_dolfinx._search.driver import answer, checked_job
 from rim_dolfinx._shifted.coefficients import Coefficients
 from rim_dolfinx._shifted.matrix_function import MatrixFunction
@@ -34,13 +34,11 @@ class Solver:
         shared: The options that must be the same on every rank.
     """
 
-    def __init__(
-        self, family: Family, options: dict[str, Any], caller: str, one_deadline: bool = False
-    ) -> None:
+    def __init__(self, family: Family, options: dict[str, Any], one_deadline: bool = False) -> None:
         """With `one_deadline`, `max_seconds` is for all the solves together."""
         self.family = family
         fixed = {"vectors": True, "left": True, "progress": False}
-        self._options = with_defaults(options, caller) | fixed
+        self._options = DEFAULTS | options | fixed
         self.shared = [value for name, value in self._options.items() if "petsc" not in name]
         self._reach, self._cache = 0.0, AnalysisCache(keeps_ksp=True)
         self._began = time.perf_counter() if one_deadline else None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,7 @@ from rim_dolfinx._problems.notices import each_warning_once
 from rim_dolfinx._regions import Rectangle, Region
 from rim_dolfinx._regions.shapes import finite_number
 from rim_dolfinx._search import IncompleteWarning, Result, arguments
+from rim_dolfinx._search.calls import options_among
 from rim_dolfinx._search.driver import PACKAGE
 from rim_dolfinx._search.result import BOXES_NAMED, _counted
 from rim_dolfinx._studies.families.branches import number_curves
@@ -80,7 +81,20 @@ def sweep(
     wanted: Region | int,
     *,
     comm: MPI.Intracomm | None = None,
-    **options: Any,
+    target: complex | None = None,
+    method: str = "auto",
+    backend: str = "auto",
+    tol: float = 1e-10,
+    vectors: bool = False,
+    left: bool = False,
+    normalization: str | None = None,
+    seed: int = 0,
+    groups: int | None = None,
+    max_eigenvalues: int = 5000,
+    max_seconds: float | None = None,
+    petsc_options: Mapping[str, Any] | None = None,
+    petsc_options_prefix: str | None = None,
+    progress: bool | None = None,
 ) -> Sweep:
     """Follow every wanted eigenvalue of a family along a path. Collective.
 
@@ -88,11 +102,23 @@ def sweep(
         family: A function from a parameter to a problem. Where a match is in doubt, it is also
             called on the straight line between two parameters.
         parameters: Numbers, or 1D arrays, in the order of the path.
-        wanted: A region, or how many eigenvalues nearest the option `target`.
+        wanted: A region, or how many eigenvalues nearest `target`.
         comm: Ranks that share out the parameters. The family then builds each problem on
             `MPI.COMM_SELF`, and every rank gets the whole answer.
-        **options: As for `solve` or `nearest`, but `vectors` is false by default, and
-            `max_seconds` limits the whole sweep.
+        target: With a count, the point that they are nearest. None means zero.
+        method: As for `solve`.
+        backend: As for `solve`.
+        tol: As for `solve`.
+        vectors: Whether to keep the eigenvectors of every step.
+        left: As for `solve`.
+        normalization: As for `solve`.
+        seed: As for `solve`.
+        groups: As for `solve`.
+        max_eigenvalues: As for `solve`.
+        max_seconds: The limit for the whole sweep.
+        petsc_options: As for `solve`.
+        petsc_options_prefix: As for `solve`.
+        progress: As for `solve`.
 
     Warns:
         IncompleteWarning: With the place, if a step is incomplete or a match stays in doubt.
@@ -107,23 +133,24 @@ def sweep(
                [1.75, 2.25],
                [2.5 , 1.5 ]])
     """
+    options = options_among(locals())
     if comm is not None and not isinstance(comm, MPI.Intracomm):
         raise TypeError(f"comm must be an MPI communicator, not {type(comm).__name__}")
     ranks, checked = comm or MPI.COMM_SELF, Family(family)
     with checked.checking(_first(parameters), comm) as shared:
         path = finite_array(parameters, "parameters", (1, 2), "a list of numbers or of 1D arrays")
-        goal = _goal(wanted, options)
+        goal = _goal(wanted, target)
         checked.request = goal if isinstance(goal, Region) else _point(goal.target)
-        solver = Solver(checked, options, "sweep", one_deadline=True)
-        keep, left = bool(options.get("vectors")), bool(options.get("left"))
+        solver = Solver(checked, options, one_deadline=True)
+        keep, left = bool(vectors), bool(left)
         shared += path.tobytes(), goal, keep, left, solver.shared
 
     with solver, each_warning_once():
         walk = Walk(solver, goal, path, keep)
-        rows = walk.run(ranks, options.get("progress"))
+        rows = walk.run(ranks, progress)
         branches = _branches(rows, path, Follower(solver, goal))
     checked.request = None
-    by_mass = options.get("normalization") == "mass"
+    by_mass = normalization == "mass"
     results = tuple(
         _finished(row.result, checked, parameter, keep, left, by_mass)
         for row, parameter in zip(rows, path, strict=True)
@@ -146,15 +173,14 @@ def _first(parameters: Any) -> Any:
         return np.nan
 
 
-def _goal(wanted: Any, options: dict[str, Any]) -> Region | Nearest:
+def _goal(wanted: Any, target: Any) -> Region | Nearest:
+    arguments.check_target(target, wanted)
     if isinstance(wanted, Region):
-        if "target" in options:
-            raise TypeError("target goes with a count of eigenvalues, not with a region; drop it")
         return wanted
     if not isinstance(wanted, numbers.Integral):
         raise TypeError(f"wanted must be a region or a number of eigenvalues, not {wanted!r}")
     arguments.check_integer(wanted, "wanted")
-    return Nearest(int(wanted), finite_number(options.pop("target", 0), "target"))
+    return Nearest(int(wanted), finite_number(0 if target is None else target, "target"))
 
 
 def _point(z: complex) -> Rectangle:
