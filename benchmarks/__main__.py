@@ -14,7 +14,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from benchmarks.bench import Bench, MeasurementError
-from benchmarks.plot import save_plot
+from benchmarks.plot import save_plots
 from benchmarks.report import Report
 from benchmarks.suites import SUITES
 
@@ -68,7 +68,7 @@ def main():
         stem = folder / f"{name}{'-rows' if options.rows else ''}-{bench.build}"
         stem.with_suffix(".json").write_text(json.dumps(record, indent=1))
         stem.with_suffix(".md").write_text(bench.report.markdown() + "\n", encoding="utf-8")
-    save_plot(folder)
+    save_plots(folder)
     print(f"Saved in {folder}")
     return int(failed)
 

@@ -1,9 +1,9 @@
-"""Time against the number of eigenvalues, from the saved results of each PETSc build."""
+"""Time against the number of eigenvalues and of unknowns, from the saved results."""
 
 import json
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator, StrMethodFormatter
+from matplotlib.ticker import NullFormatter, NullLocator, StrMethodFormatter
 
 # The label and style of each solver's line.
 LINES = {
@@ -13,21 +13,34 @@ LINES = {
     "LDLᵀ": ("the same with LDLᵀ", "C7", "d--"),
     "solve": ("rim-dolfinx", "C0", "o-"),
 }
+PROBLEMS = {
+    "square": "Transmission square, a region with 23 eigenvalues",
+    "block_forms": "Steel block, the lowest 20 modes",
+}
+
+
+def save_plots(folder):
+    """Write regions.png and growth.png, if there is anything to draw."""
+    _save_regions(folder)
+    _save_growth(folder)
+
+
+def _runs(folder, suite, build):
+    path = folder / f"{suite}-{build}.json"
+    return json.loads(path.read_text())["runs"] if path.exists() else []
 
 
 def _seconds(folder, build):
     """{solver: {eigenvalues: seconds}} on the five regions."""
     seconds = {}
     for suite in ("ciss", "doubling", "regions"):
-        path = folder / f"{suite}-{build}.json"
-        for run in json.loads(path.read_text())["runs"] if path.exists() else ():
+        for run in _runs(folder, suite, build):
             solver = "LDLᵀ" if "cholesky" in run["Settings"] else run["Solver"]
             seconds.setdefault(solver, {})[run["Values"]] = run["Seconds"]
     return seconds
 
 
-def save_plot(folder):
-    """Write regions.png, if there is anything to draw."""
+def _save_regions(folder):
     builds = {build: found for build in ("complex", "real") if (found := _seconds(folder, build))}
     if not builds:
         return
@@ -40,10 +53,38 @@ def save_plot(folder):
                 axes.loglog(*zip(*points, strict=True), style, c=color, lw=width, label=label)
         axes.set(title=f"{build} PETSc", xlabel="eigenvalues in the region")
         axes.set_xticks(sorted(seconds["solve"]))
-        axes.xaxis.set_minor_locator(NullLocator())
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_formatter(StrMethodFormatter("{x:g}"))
-        axes.grid(alpha=0.3)
+        _plain_ticks(axes)
     panels[0].set_ylabel("seconds")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     figure.savefig(folder / "regions.png", dpi=130)
+
+
+def _save_growth(folder):
+    builds = {b: runs for b in ("complex", "real") if (runs := _runs(folder, "growth", b))}
+    if not builds:
+        return
+    figure = Figure(figsize=(9.6, 3.9), layout="constrained")
+    for axes, (problem, title) in zip(figure.subplots(1, 2), PROBLEMS.items(), strict=True):
+        for build, runs in builds.items():
+            for by_peer, name, style in (True, "SLEPc", "C1s"), (False, "rim-dolfinx", "C0o"):
+                # The fastest of the peer's settings comes last, and counts.
+                seconds = {
+                    run["Unknowns"]: run["Seconds"]
+                    for run in sorted(runs, key=lambda run: -run["Seconds"])
+                    if run["Problem"] == problem and (run["Solver"] == "Krylov–Schur") == by_peer
+                }
+                style += "-" if build == "real" else "--"
+                points = zip(*sorted(seconds.items()), strict=True)
+                axes.loglog(*points, style, label=f"{name}, {build} PETSc")
+        axes.set(title=title, xlabel="unknowns", ylabel="seconds", xticks=sorted(seconds))
+        _plain_ticks(axes)
+    axes.legend()
+    figure.savefig(folder / "growth.png", dpi=110)
+
+
+def _plain_ticks(axes):
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.grid(alpha=0.3)

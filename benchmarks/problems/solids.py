@@ -46,16 +46,27 @@ def _posed(space, energy, density, held):
     return Posed(problem, space, ~np.isin(np.arange(space.dofmap.index_map.size_local), nodes))
 
 
-def block_forms(cells):
-    """A clamped steel block in quadratic tetrahedra."""
+def block_forms(cells, height=0.3, bulk=0.0):
+    """A clamped steel block in quadratic tetrahedra, with any more resistance to compression."""
     divisions = [cells, cells // 2, round(0.3 * cells)]
-    solid = mesh.create_box(MPI.COMM_WORLD, [[0, 0, 0], [1, 0.5, 0.3]], divisions)
+    solid = mesh.create_box(MPI.COMM_WORLD, [[0, 0, 0], [1, 0.5, height]], divisions)
 
     def energy(u, v):
-        return 208e9 * elastic(ufl.sym(ufl.grad(u)), ufl.sym(ufl.grad(v)))
+        steel = elastic(ufl.sym(ufl.grad(u)), ufl.sym(ufl.grad(v)))
+        return 208e9 * (steel + bulk * ufl.inner(ufl.div(u), ufl.div(v)))
 
     space = fem.functionspace(solid, ("Lagrange", 2, (3,)))
     return _posed(space, energy, 7850, lambda x: x[0] < 1e-9)
+
+
+def plate_forms(cells):
+    """The same mesh, flattened thirty times, so that factoring it costs as much."""
+    return block_forms(cells, height=0.01)
+
+
+def rubber_forms(cells):
+    """With a Poisson's ratio of 0.4999."""
+    return block_forms(cells, bulk=1922)
 
 
 def laplacian_forms(cells):

@@ -4,6 +4,7 @@ from benchmarks.families import families
 from benchmarks.suites.definite import definite
 from benchmarks.suites.estimates import estimates
 from benchmarks.suites.everyday import everyday
+from benchmarks.suites.growth import growth
 from benchmarks.suites.kernel import kernel
 from benchmarks.suites.multigrid import multigrid
 from benchmarks.suites.nonlinear import nonlinear
@@ -19,6 +20,7 @@ SUITES = {
         everyday,
         definite,
         multigrid,
+        growth,
         kernel,
         regions,
         doubling,

@@ -36,6 +36,16 @@ def beside_factoring(bench, name):
     bench.report.add_speedup(f"{name}: times faster than our Lanczos", counted, ours)
 
 
+def stalling(problem, bench, name):
+    """What it costs to try multigrid first, where it stalls."""
+    job = Job(problem, bench.sized(*BLOCK), Nearest(20), "nearest, forms")
+    counted = bench.run(replace(job, options={"method": "lanczos"}))
+    ours = bench.run(job, counted.values)
+    bench.report.add_figure(
+        f"{name}: time against factoring at once", ours.seconds / counted.seconds
+    )
+
+
 def million(bench, name):
     small = bench.run(_job(bench, "block_forms", BLOCK))
     large = bench.run(_job(bench, "block_forms", LARGE_BLOCK), small.values, DISCRETISATION)
@@ -57,6 +67,8 @@ ROWS = {
     "block-lanczos": beside_factoring,
     "block-million": million,
     "block-ranks": ranks,
+    "plate": partial(stalling, "plate_forms"),
+    "rubber": partial(stalling, "rubber_forms"),
     "laplacian-lobpcg": partial(beside, "LOBPCG", "laplacian_forms", CUBE),
 }
 

@@ -52,6 +52,12 @@ def test_the_kernel_is_timed_beside_mumps(tmp_path):
     assert all(figure["Measured"] > 0 for figure in quick_rows(tmp_path, "kernel")["figures"])
 
 
+def test_time_is_drawn_against_size(tmp_path):
+    runs = quick_rows(tmp_path, "growth")["runs"]
+    assert len({(run["Unknowns"], run["Solver"] == "Krylov–Schur") for run in runs}) == 6
+    assert (tmp_path / "growth.png").stat().st_size > 0
+
+
 def test_only_the_rows_asked_for_are_run(tmp_path):
     record = quick_rows(tmp_path, "definite", "laplacian-?")
     assert rows_with_figures(record) == {"laplacian-6"}
