@@ -15,6 +15,9 @@ from threadpoolctl import threadpool_limits
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MPLBACKEND="agg")
 threadpool_limits(1)
 
+# The tests start more ranks than there are cores, so a rank of MPICH that waits must give way.
+os.environ["MPIR_CVAR_POLLS_BEFORE_YIELD"] = "1"
+
 # DOLFINx waits only 10 s for a form that another test process is compiling; this file says longer.
 os.environ["XDG_CONFIG_HOME"] = str(Path(__file__).parent / "support/config")
 

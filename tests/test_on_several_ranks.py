@@ -8,17 +8,15 @@ from tests.support.launch import run_mpi
 SECONDS = 1500
 
 
-@pytest.mark.timeout(2 * SECONDS + 30)
+@pytest.mark.timeout(SECONDS + 30)
 @pytest.mark.parametrize(
-    ("counts", "folder", "marks"),
+    ("ranks", "folder", "marks"),
     [
-        ([2], "tests/solvers", "parallel and not slow"),
-        # One after the other, since ranks spin while they wait for one that has no core.
-        pytest.param([2, 3], "tests", "parallel", marks=pytest.mark.slow),
+        (2, "tests/solvers", "parallel and not slow"),
+        # Three make uneven groups and shares, and give a rank two neighbours.
+        pytest.param(3, "tests", "parallel", marks=pytest.mark.slow),
     ],
 )
-def test_collective_tests_pass(counts, folder, marks):
+def test_collective_tests_pass(ranks, folder, marks):
     arguments = folder, "-q", "-m", marks, "-p", "no:cacheprovider"
-    for ranks in counts:
-        report = run_mpi(ranks, "-m", "pytest", *arguments, timeout=SECONDS)
-        assert report.count(" passed") == ranks
+    assert run_mpi(ranks, "-m", "pytest", *arguments, timeout=SECONDS).count(" passed") == ranks

@@ -12,7 +12,7 @@ from rim_dolfinx._methods.multigrid.definiteness import Hermitian, examine
 from rim_dolfinx._methods.multigrid.hierarchy import Hierarchy
 from rim_dolfinx._methods.multigrid.method import search_low_end
 from rim_dolfinx._methods.requests import Nearest
-from rim_dolfinx._search.calls import with_defaults
+from rim_dolfinx._search.calls import DEFAULTS
 from rim_dolfinx._search.driver import checked_job
 from rim_dolfinx._shifted.coarsening import NoMultigridError
 from tests.multigrid import bodies
@@ -20,7 +20,7 @@ from tests.solvers.pencils import grid_laplacian
 
 
 def job_of(problem):
-    return checked_job(problem, with_defaults({}, "nearest"), AnalysisCache())
+    return checked_job(problem, DEFAULTS, AnalysisCache())
 
 
 @pytest.mark.parametrize(
