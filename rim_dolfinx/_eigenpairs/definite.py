@@ -180,6 +180,7 @@ def eigenvalues_of(
         sign = np.sign(modes.masses[0])
         turn = scipy.linalg.eigh(sign * a, -sign * minus_b)[1]
         x = x @ (turn / np.sqrt(np.abs(modes.masses[:, None])))
+        del modes
     drift = inside + outside(modes, modes.residuals(values)) / np.abs(modes.masses)
     return _grouped(modes, modes.arithmetic + drift, drift, standard, beyond)
 

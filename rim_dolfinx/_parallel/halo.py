@@ -37,12 +37,8 @@ class Halo:
         for matrix in matrices:
             if self.matrices and same_pattern(matrix, matrices[0]):
                 self.matrices.append(Sparse(with_entries(self.matrices[0].matrix, matrix.data)))
-                continue
-            places = matrix.indices - rows.start
-            elsewhere = np.flatnonzero((places < 0) | (places >= rows.local))
-            places[elsewhere] = rows.local + np.searchsorted(ghosts, matrix.indices[elsewhere])
-            shape = matrix.shape[0], rows.local + len(ghosts)
-            self.matrices.append(Sparse(sp.csr_array((matrix.data, places, matrix.indptr), shape)))
+            else:
+                self.matrices.append(Sparse(rows.renumbered(matrix, ghosts)))
 
     def ghosts(self, block: np.ndarray) -> np.ndarray | None:
         """The neighbours' rows of a block, whose type must be the same on all ranks."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from mpi4py import MPI
@@ -94,18 +95,37 @@ class Rows:
         """This rank's rows of the transpose of a matrix whose columns are split in this way."""
         if self.comm.size == 1:
             return matrix.T.tocsr()
-        owners = np.searchsorted(self.offsets, self.ghosts([matrix]), side="right") - 1
-        pieces = [None] * self.comm.size
-        for rank in {self.comm.rank, *np.unique(owners).tolist()}:
-            pieces[rank] = matrix[:, self.offsets[rank] : self.offsets[rank + 1]].T.tocsr()
-        parts: list[sp.csr_array] = []
-        widths, gap = self.comm.allgather(matrix.shape[0]), 0
-        for width, piece in zip(widths, alltoall(self.comm, pieces), strict=True):
-            if piece is None:
-                gap += width
-            else:
-                parts, gap = [*parts, sp.csr_array((self.local, gap)), piece], 0
-        return sp.hstack([*parts, sp.csr_array((self.local, gap))], "csr", matrix.dtype)
+        senders, ghosts = Rows.owning(self.comm, matrix.shape[0]), self.ghosts([matrix])
+        # This rank's rows of the transpose, and below them its share of its neighbours'.
+        whole = self.renumbered(matrix, ghosts).T.tocsr()
+        whole.indices += senders.start
+        end = whole.indptr[self.local]
+        targets = np.repeat(ghosts, np.diff(whole.indptr[self.local :]))
+        entries = targets, whole.indices[end:], whole.data[end:]
+        shares = pairwise(np.searchsorted(targets, self.offsets))
+        parcels = [[part[a:b] for part in entries] if a < b else None for a, b in shares]
+        parcels[self.comm.rank] = [part[:0] for part in entries]
+        arrived = filter(None, alltoall(self.comm, parcels))
+        targets, columns, values = map(np.concatenate, zip(*arrived, strict=True))
+        # Each goes before or after the row's own entries, so that the columns rise.
+        order = np.argsort(targets, kind="stable")
+        rows, columns, values = targets[order] - self.start, columns[order], values[order]
+        places = whole.indptr[rows + (columns >= senders.start)]
+        starts = whole.indptr[: self.local + 1] + np.searchsorted(rows, np.arange(self.local + 1))
+        arrays = (
+            np.insert(whole.data[:end], places, values),
+            np.insert(whole.indices[:end], places, columns),
+            starts.astype(whole.indptr.dtype),
+        )
+        return sp.csr_array(arrays, shape=(self.local, senders.size))
+
+    def renumbered(self, matrix: sp.csr_array, ghosts: np.ndarray) -> sp.csr_array:
+        """With its columns numbered as this rank's rows, and then as these of its neighbours'."""
+        places = matrix.indices - self.start
+        elsewhere = np.flatnonzero((places < 0) | (places >= self.local))
+        places[elsewhere] = self.local + np.searchsorted(ghosts, matrix.indices[elsewhere])
+        shape = matrix.shape[0], self.local + len(ghosts)
+        return sp.csr_array((matrix.data, places, matrix.indptr), shape)
 
     def ghosts(self, matrices: Sequence[sp.csr_array]) -> np.ndarray:
         """The columns of these matrices that have entries and are other ranks' rows, rising."""

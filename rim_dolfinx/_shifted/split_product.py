@@ -5,6 +5,7 @@ rounding error, and each level of slices gives A X about b more bits.
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,46 +15,57 @@ from rim_dolfinx._kernel.products import Sparse, with_entries
 MANTISSA = np.finfo(float).nmant + 1
 # Two levels give 40 more bits, which outlasts any matrix that double precision can factor.
 DEEPEST = 2
+# Rows are cut in bands of about this many entries, whose slices stay in the cache.
+BAND_ENTRIES = 2**17
 
 type Sum = tuple[np.ndarray, np.ndarray]
 """An unevaluated sum of a leading part and a much smaller one."""
 
 
 class SplitMatrix:
-    """A sparse matrix cut into `depth` slices and a remainder.
+    """A sparse matrix as `depth` slices and a remainder, which are cut anew for each product.
 
     Attributes:
         errors: For each row, the product's rounding error over ε and the column's largest entry.
     """
 
     def __init__(self, matrix: sp.csr_array, depth: int) -> None:
-        lengths = np.diff(matrix.indptr)
+        self._matrix, self._depth, lengths = matrix, depth, np.diff(matrix.indptr)
         parts = 2 if np.iscomplexobj(matrix.data) else 1
         # The sum of a row's products must fit the mantissa too.
         self._bits = (MANTISSA - int(parts * lengths.max(initial=1)).bit_length()) // 2
         largest = np.zeros(len(lengths))
-        largest[lengths > 0] = np.maximum.reduceat(
-            np.abs(matrix.data), matrix.indptr[:-1][lengths > 0]
-        )
-        slices = _sliced(matrix.data, np.repeat(_unit(largest), lengths), self._bits, depth)
-        *self._slices, self._remainder = (Sparse(with_entries(matrix, part)) for part in slices)
+        for rows, band in _bands(matrix):
+            filled = lengths[rows] > 0
+            largest[rows][filled] = np.maximum.reduceat(np.abs(band.data), band.indptr[:-1][filled])
+        self._units = _unit(largest)
         self.errors = lengths * largest * 2.0 ** (-self._bits * depth)
 
     def times(self, block: np.ndarray) -> Sum:
         """The product with a C-ordered block."""
-        depth = len(self._slices)
+        depth, shape = self._depth, (self._matrix.shape[0], block.shape[1])
+        block = np.asarray(block, np.result_type(block, self._matrix.dtype))
         *slices, rest = _sliced(
             block, _unit(np.abs(block).max(axis=0, initial=0)), self._bits, depth
         )
-        exact, small = [], self._remainder.times(block)
-        for level, matrix in enumerate(self._slices):
-            exact += [matrix.times(part) for part in slices[: depth - level]]
-            small += matrix.times(sum(slices[depth - level :], rest))
-        total = exact[0]
-        for term in exact[1:]:
-            total, error = _two_sum(total, term)
-            small += error
-        return _two_sum(total, small)
+        rests = [sum(slices[depth - level :], rest) for level in range(depth)]
+        leading, trailing = np.empty(shape, block.dtype), np.empty(shape, block.dtype)
+        for rows, band in _bands(self._matrix):
+            units = np.repeat(self._units[rows], np.diff(band.indptr))
+            *matrices, remainder = (
+                Sparse(with_entries(band, part))
+                for part in _sliced(band.data, units, self._bits, depth)
+            )
+            exact, small = [], remainder.times(block)
+            for level, matrix in enumerate(matrices):
+                exact += [matrix.times(part) for part in slices[: depth - level]]
+                small += matrix.times(rests[level])
+            total = exact[0]
+            for term in exact[1:]:
+                total, error = _two_sum(total, term)
+                small += error
+            leading[rows], trailing[rows] = _two_sum(total, small)
+        return leading, trailing
 
 
 def weighted_sum(terms: Iterable[tuple[complex, complex, Sum]]) -> np.ndarray:
@@ -68,6 +80,16 @@ def weighted_sum(terms: Iterable[tuple[complex, complex, Sum]]) -> np.ndarray:
                 total, sum_error = _two_sum(total, product)
                 small = small + product_error + sum_error
     return total + small
+
+
+def _bands(matrix: sp.csr_array) -> Iterator[tuple[slice, sp.csr_array]]:
+    """Ranges of rows that cover the matrix, each with its part of it."""
+    starts, (height, width) = matrix.indptr, matrix.shape
+    cuts = np.searchsorted(starts, np.arange(BAND_ENTRIES, matrix.nnz, BAND_ENTRIES))
+    for top, bottom in pairwise([0, *cuts.tolist(), height]):
+        own = slice(starts[top], starts[bottom])
+        arrays = matrix.data[own], matrix.indices[own], starts[top : bottom + 1] - starts[top]
+        yield slice(top, bottom), sp.csr_array(arrays, shape=(bottom - top, width))
 
 
 def _unit(largest: np.ndarray) -> np.ndarray:

@@ -156,8 +156,9 @@ template <Entries E> void multiply(const Sparse& a, const Product& product) {
   parallel_ranges(a.rows, rows_in_cache, work, [&](int first, int count) {
     vectorised([&](auto width_of_register) {
       constexpr int W = width_of_register;
-      // Only the widest registers can hold three strips at once.
-      for_each_strip<W == strip ? 3 * strip : strip>(product.width, [&](int left, auto K) {
+      // Three strips share the reading of an entry, where the registers can hold their sums.
+      constexpr bool roomy = W == strip || (W == strip / 2 && E != Entries::complex);
+      for_each_strip<roomy ? 3 * strip : strip>(product.width, [&](int left, auto K) {
         if (product.own == a.columns) {
           multiply_range<E, false, W, K>(a, product, first, first + count, left);
         } else if constexpr (E != Entries::magnitudes) {

@@ -12,6 +12,7 @@ import numpy as np
 from rim_dolfinx._eigenpairs.definite import Modes, eigenvalues_of
 from rim_dolfinx._eigenpairs.probes import SAFETY
 from rim_dolfinx._eigenpairs.standard import SLACK, Eigenvalue, Standard
+from rim_dolfinx._kernel.products import row_major
 from rim_dolfinx._methods.multigrid.cycle import dots
 from rim_dolfinx._methods.multigrid.definiteness import Hermitian, Outcome, examine
 from rim_dolfinx._methods.multigrid.hierarchy import Hierarchy
@@ -154,7 +155,9 @@ class Search:
 
         def outside(modes: Modes, residuals: np.ndarray) -> np.ndarray:
             """rᴴS⁻¹r, which is at most rᴴMr over the least eigenvalue of MS."""
-            energies = dots(residuals, self.hierarchy.finest.solve(residuals))
+            # A few columns at a time, or this cycle would set the whole search's peak of memory.
+            parts = map(row_major, np.hsplit(residuals, range(8, count, 8)))
+            energies = np.hstack([dots(r, self.hierarchy.finest.solve(r)) for r in parts])
             return np.asarray(SAFETY * np.abs(self.operator.rows.sum(energies)) / least)
 
         block, standard = self._block, self.standard
