@@ -201,6 +201,19 @@ def test_more_modes_than_a_boundary_has_gives_all_that_it_has():
 
 
 @on_the_kernel
+@pytest.mark.parametrize("rank", [9, 13, 20, 27, 40])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_space_that_exhausts_the_range_of_the_mass_has_no_ghosts(rank, seed):
+    a = sparse.csr_array(grid_laplacian(20)[0])
+    exact = 1 / linalg.eigvalsh(np.linalg.inv(a.toarray())[:rank, :rank])
+    problem = rim.LinearEigenproblem(a, sparse.diags_array(1.0 * (np.arange(400) < rank)))
+    result = rim.solve(problem, rim.Rectangle(re=(0, 9)), seed=seed, **COUNTED)
+    assert_within_bounds(result, exact)
+    # A ghost copy spoils the count, and the slice is then cut again and again.
+    assert result.stats.factorizations <= 5
+
+
+@on_the_kernel
 @pytest.mark.parallel
 def test_a_curls_kernel_is_counted_and_skipped():
     result = rim.nearest(structures.maxwell_cavity(skip_zero=True), 5, **COUNTED)

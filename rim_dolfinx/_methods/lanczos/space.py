@@ -45,7 +45,8 @@ class LanczosSpace:
         self._solver.depth = int(inertia.noise > GOOD / 10)
         # A factor whose solves have all but a few digits needs no further checks.
         self._solve = self._solver.unchecked if inertia.noise < CLEAN else self._solver.solve
-        self._clean = False
+        # Whether the last block was orthogonal without help, and about ‖C‖.
+        self._clean, self._norm = False, 0.0
         dtype = float if self._operator.real else complex
         self._basis = TallMatrix(self._rows.local * self.capacity, dtype)
         self._relation: np.ndarray = np.zeros((self.capacity, self.capacity), dtype)
@@ -76,6 +77,7 @@ class LanczosSpace:
             end = self._basis.size
             coefficients = self._absorb(self._image(self._basis.tail(self.size)))
             self._relation[: len(coefficients), self.size : end], self.size = -coefficients, end
+            self._norm = max(self._norm, np.abs(coefficients).max())
         return self.size > before
 
     def ritz(self, tol: float) -> Ritz:
@@ -129,6 +131,8 @@ class LanczosSpace:
             lengths = np.sqrt(np.maximum(squares, EPSILON * before))
             across = lengths[:, None] * (directions.conj().T @ across)
             parts, sound = np.linalg.norm(across, axis=1), WELL_CONDITIONED * squares > before
+            # The recurrence leaves ε‖C‖, which is all that is left in a nearly invariant space.
+            sound &= (not spared) | (CLEAN * parts > EPSILON * self._norm)
             # What is lost in the rounding of the rest is no direction.
             kept = parts > EPSILON * np.hypot(np.linalg.norm(along), np.linalg.norm(parts))
             kept &= sound | (passes_left > 0)
