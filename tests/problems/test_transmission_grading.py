@@ -87,14 +87,16 @@ def test_elastic_waves_from_forms():
 
 @pytest.mark.parametrize("axes", [[0], [0, 1]], ids=["one side", "two sides"])
 def test_thin_cells_along_the_boundary(axes):
-    def lowest(power):
+    def lowest(power, seeds):
         mesh = known.square(14, side=1)
         mesh.geometry.x[:, axes] **= power
-        return rim.nearest(rim.TransmissionEigenproblem(mesh, 16, degree=3), 4)
+        problem = rim.TransmissionEigenproblem(mesh, 16, degree=3)
+        return [rim.nearest(problem, 4, seed=seed) for seed in range(seeds)]
 
-    uniform, thin = lowest(1), lowest(5)
-    assert np.sqrt(thin.eigenvalues[0]) == pytest.approx(1.879591, rel=1e-3)
-    assert thin.stats.solves < 3 * uniform.stats.solves
+    (uniform,), thin = lowest(1, 1), lowest(5, 5)
+    assert [np.sqrt(one.eigenvalues[0]) for one in thin] == pytest.approx([1.879591] * 5, rel=1e-3)
+    # Now and then rounding blurs the kernel, and the space is built again with refined solves.
+    assert np.median([one.stats.solves for one in thin]) < 3 * uniform.stats.solves
 
 
 def test_a_family_that_moves_a_graded_mesh():
