@@ -164,25 +164,30 @@ def eigenvalues_of(
     outside: Callable[[Modes, np.ndarray], np.ndarray],
 ) -> list[Eigenvalue]:
     """The same without a factor: `outside` bounds δxᴴr for the part of δx outside the span."""
-    for rotated in False, True:
-        modes = Modes.of(operator, x, standard)
-        values, (a, minus_b) = modes.values, modes.projected()
-        if not np.isfinite([a, minus_b]).all():
-            raise np.linalg.LinAlgError
-        couplings = np.abs(a + minus_b * values)
-        gaps = np.maximum(np.abs(values[:, None] - values), np.finfo(float).tiny)
-        np.fill_diagonal(gaps, couplings.diagonal() + np.finfo(float).tiny)
-        inside = 2 * np.sum(couplings * (np.minimum(gaps, couplings) / gaps), axis=0)
-        cosines = np.abs(np.abs(minus_b) - np.eye(len(a)))
-        if rotated or (cosines.max() <= ORTHOGONAL and np.all(inside <= SAFETY * modes.arithmetic)):
-            break
+    modes = Modes.of(operator, x, standard)
+    (a, minus_b), inside = _mixing(modes)
+    cosines = np.abs(np.abs(minus_b) - np.eye(len(a)))
+    if not (cosines.max() <= ORTHOGONAL and np.all(inside <= SAFETY * modes.arithmetic)):
         # Rayleigh–Ritz takes out what noisy solves have mixed.
         sign = np.sign(modes.masses[0])
         turn = scipy.linalg.eigh(sign * a, -sign * minus_b)[1]
         x = x @ (turn / np.sqrt(np.abs(modes.masses[:, None])))
-        del modes
-    drift = inside + outside(modes, modes.residuals(values)) / np.abs(modes.masses)
+        del modes  # its products are as large as the next ones
+        modes = Modes.of(operator, x, standard)
+        _, inside = _mixing(modes)
+    drift = inside + outside(modes, modes.residuals(modes.values)) / np.abs(modes.masses)
     return _grouped(modes, modes.arithmetic + drift, drift, standard, beyond)
+
+
+def _mixing(modes: Modes) -> tuple[list[np.ndarray], np.ndarray]:
+    """The projected pencil, and how far each value is moved by the other vectors in its own."""
+    values, (a, minus_b) = modes.values, modes.projected()
+    if not np.isfinite([a, minus_b]).all():
+        raise np.linalg.LinAlgError
+    couplings = np.abs(a + minus_b * values)
+    gaps = np.maximum(np.abs(values[:, None] - values), np.finfo(float).tiny)
+    np.fill_diagonal(gaps, couplings.diagonal() + np.finfo(float).tiny)
+    return [a, minus_b], 2 * np.sum(couplings * (np.minimum(gaps, couplings) / gaps), axis=0)
 
 
 def _grouped(
