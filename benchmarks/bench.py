@@ -1,11 +1,14 @@
 """Launch measurements, and let a time into the report only if its answer is right."""
 
 import pickle
+import runpy
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import cached_property
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -54,6 +57,11 @@ def python(*arguments, ranks=1, threads=1):
     return run.stdout
 
 
+def _run_as_main(module, *arguments):
+    sys.argv[1:] = map(str, arguments)
+    runpy.run_module(module, run_name="__main__")
+
+
 class Bench:
     """One run of the benchmark. Suites that need the same measurement share it."""
 
@@ -74,6 +82,17 @@ class Bench:
         """conda's PETSc has it, and the wheels' does not."""
         code = "from mpi4py import MPI; from petsc4py.PETSc import Sys as S; "
         return "True" in python("-c", code + "print(S.hasExternalPackage('cholmod'))")
+
+    @cached_property
+    def _worker(self):
+        return ProcessPoolExecutor(1, get_context("spawn"))
+
+    def _launch(self, module, *arguments, ranks=1, threads=1):
+        """In a new process. Quick runs share one, since imports would be most of their time."""
+        if not self.quick or ranks * threads > 1:
+            python("-m", module, *arguments, ranks=ranks, threads=threads)
+        elif error := self._worker.submit(_run_as_main, module, *arguments).exception():
+            raise MeasurementError(repr(error)) from error
 
     def is_complex(self):
         """Whether SLEPc can leave the real axis. If it cannot, the report says so."""
@@ -102,7 +121,7 @@ class Bench:
         """The folder that has them, assembled on first use."""
         saved = self.folder / "matrices" / f"{problem}-{cells}"
         if not (saved / "count").exists():
-            python("-m", "benchmarks.assemble", problem, cells, saved)
+            self._launch("benchmarks.assemble", problem, cells, saved)
         return saved
 
     def measure(self, job, repeat=True):
@@ -112,8 +131,8 @@ class Bench:
             with tempfile.TemporaryDirectory() as exchange:
                 Path(exchange, "job").write_bytes(pickle.dumps(job))
                 patience = self._patience if repeat and not self.quick else 0
-                arguments = ("-m", "benchmarks.measure", exchange, saved, patience)
-                python(*arguments, ranks=job.ranks, threads=job.threads)
+                arguments = ("benchmarks.measure", exchange, saved, patience)
+                self._launch(*arguments, ranks=job.ranks, threads=job.threads)
                 measurement = pickle.loads(Path(exchange, "measurement").read_bytes())
             self._measurements[repr(job)] = measurement
         return self._measurements[repr(job)]
