@@ -6,7 +6,7 @@ ifeq ($(BACKEND),petsc)
 export PETSC_OPTIONS += -rim_dolfinx_mat_mumps_icntl_6 0 -options_left 0
 endif
 
-.PHONY: demo test test-slow lint lint-cpp sanitize docs docs-serve bench stress lock clean
+.PHONY: demo test test-slow test-parallel lint lint-cpp sanitize docs docs-serve bench stress lock clean
 
 demo:
 	@$(RUN) python demos/disc.py
@@ -16,6 +16,15 @@ test:
 
 test-slow:
 	@$(RUN) python -m pytest -n 2 --dist worksteal -m slow $(ARGS)
+
+# Three ranks make uneven shares and groups, and give a rank two neighbours. The rest need only two.
+ON_THREE = tests/differential tests/faults tests/multigrid tests/problems tests/saving \
+	$(patsubst %,tests/solvers/test_%.py,arguments backends completeness definite locate)
+PARALLEL = python -m pytest -q -p no:cacheprovider -m parallel $(ARGS)
+
+test-parallel:
+	@$(RUN) mpiexec -n 3 $(PARALLEL) $(ON_THREE)
+	@$(RUN) mpiexec -n 2 $(PARALLEL) $(addprefix --ignore=,$(ON_THREE))
 
 lint:
 	@$(RUN) ruff check

@@ -41,6 +41,7 @@ def test_a_singular_b_needs_a_region(matrix, tmp_path):
 
 
 @pytest.mark.parametrize("digits", ["--estimate", "--accuracy 1e-4"])
+@pytest.mark.slow
 def test_the_rest_of_a_region_is_not_missing_from_its_end(digits):
     done = run(f"{DISC} --index 16 --rightmost 2 --re 1 8 {digits} --json")
     assert (done.status, done.err) == (0, "")

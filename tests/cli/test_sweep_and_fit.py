@@ -80,6 +80,7 @@ def test_a_fit_warns_where_the_mesh_accounts_for_the_misfit(shared_tmp_path):
 
 
 @pytest.mark.parallel
+@pytest.mark.slow
 def test_a_fit_gives_ranks_and_marks_a_false_peak(shared_tmp_path):
     path = measured(shared_tmp_path, [*K[:4] * [1.001, 0.999, 1, 1.001], 2.9])
     command = f"{DISC} --mesh-size 0.17 --index n --fit n 14 18 --noise 0.001 --measured {path}"
@@ -97,6 +98,7 @@ def test_a_fit_gives_ranks_and_marks_a_false_peak(shared_tmp_path):
     assert [(row["rank"], row["outlier"]) for row in rows[3:]] == [("6", "False"), ("nan", "True")]
 
 
+@pytest.mark.slow
 def test_the_lowest_value_and_its_uncertainty_from_the_file(tmp_path):
     path = measured(tmp_path, [f"{K[0]} ± {K[0] / 100}"])
     command = f"{DISC} --mesh-size 0.25 --index n --fit n 12 40 --measured-lowest --json --measured"

@@ -17,6 +17,9 @@ from tests.differential.outlines import Outline
 
 pytestmark = pytest.mark.slow
 
+# A case of these costs ten times as much as any other.
+LARGE = "many_modes", "poles_inside"
+
 
 def check(family, seed):
     case = generate(family, seed)
@@ -32,12 +35,15 @@ def check(family, seed):
 
 @pytest.mark.timeout(600)
 @pytest.mark.parametrize("family", FAMILIES)
-# A smaller seed is no simpler a case, so there is nothing to shrink.
-@settings(max_examples=6, phases=[Phase.generate])
-# Among the stress run's seeds. `st.integers` would also draw constants from whatever is imported.
-@given(bits=st.tuples(*9 * [st.booleans()]))
-def test_solvers_find_the_known_spectrum(family, bits):
-    check(family, sum(bit << place for place, bit in enumerate(bits)))
+def test_solvers_find_the_known_spectrum(family):
+    # A smaller seed is no simpler a case, so there is nothing to shrink.
+    @settings(max_examples=2 if family in LARGE else 6, phases=[Phase.generate])
+    # Among the stress run's seeds. `st.integers` would also draw constants from what is imported.
+    @given(bits=st.tuples(*9 * [st.booleans()]))
+    def sample(bits):
+        check(family, sum(bit << place for place, bit in enumerate(bits)))
+
+    sample()
 
 
 @pytest.mark.parallel

@@ -42,6 +42,7 @@ def test_a_dense_spectrum_that_comes_nearer_does_not_win(noise):
 @pytest.mark.parallel
 @pytest.mark.parametrize("noise", [None, 0.002])
 @pytest.mark.parametrize("false", [[0.2], [1.45], [9], [0.2, 1.45]], ids=str)
+@pytest.mark.slow
 def test_false_peaks_below_among_and_above_the_true_ones(false, noise):
     true = noisy(UNEVEN[:6] / 2, 0.002)
     with pytest.warns(UserWarning, match="false peaks the measured values at place 1"):
@@ -121,6 +122,7 @@ def test_bad_input():
             rim.fit(string, [0.5, 2, 4.5], 2, **keywords)
 
 
+@pytest.mark.slow
 def test_the_search_keeps_clear_of_the_cut():
     domain = meshes.disc(3, radius=1, degree=4)
     measured = np.unique(media.disc_eigenvalues((0.5, 3), (-1, 1), absorption=2))
@@ -134,6 +136,7 @@ def test_the_search_keeps_clear_of_the_cut():
         rim.fit(family, [-1, 2], 1)
 
 
+@pytest.mark.slow
 def test_a_fit_beside_the_crowd_and_one_that_ends_ill_posed():
     domain, cells = cored_disc()
 

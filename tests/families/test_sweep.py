@@ -93,6 +93,7 @@ def test_curves_that_tie_at_a_count_s_cut(path):
 
 @pytest.mark.parametrize("gap", [0.1, 1e-3, 1e-6])
 @pytest.mark.parametrize("wanted", [AROUND, 1, rim.Rectangle((0, 3.2))], ids=str)
+@pytest.mark.slow
 def test_a_near_miss_is_no_crossing(gap, wanted):
     path = np.array([-1, -0.37, 0.4, 1])
     family = disguised(lambda p: [[[3 + p, gap], [gap, 3 - p]], 7, 8, 9], normal=True)
@@ -103,6 +104,7 @@ def test_a_near_miss_is_no_crossing(gap, wanted):
 
 
 @pytest.mark.parametrize("turn", [np.pi / 2, 2.0])
+@pytest.mark.slow
 def test_eigenvectors_that_turn_while_their_values_stay(turn):
     def blocks(p):
         rotation = expm(turn * p * np.array([[0, 1], [-1, 0]]))
@@ -116,6 +118,7 @@ def test_eigenvectors_that_turn_while_their_values_stay(turn):
 
 @pytest.mark.parametrize("wanted", [2, AROUND, 1, rim.Rectangle((1, 5))], ids=str)
 @pytest.mark.parametrize("cells", [1, 3])
+@pytest.mark.slow
 def test_bands_with_a_gap_are_not_swapped(wanted, cells):
     def chain(k):
         hop = 1 + 2 * np.exp(1j * cells * k)
@@ -192,6 +195,7 @@ def test_a_curve_that_comes_back_keeps_its_column():
 
 @pytest.mark.parallel
 @pytest.mark.parametrize("kind", ["terms", "callable"])
+@pytest.mark.slow
 def test_eigenvalues_that_all_share_one_eigenvector(kind):
     def family(tau):
         if kind == "callable":

@@ -44,6 +44,7 @@ def test_copies_far_beyond_the_block_width(method, groups):
 
 
 @BOTH_METHODS
+@pytest.mark.slow
 def test_a_double_eigenvalue_on_every_splitting_line(method):
     values = np.repeat(np.arange(-100.0, 300), 2)
     result = rim.solve(diagonal(values), rim.Rectangle(re=(0, 128), im=(-1, 1)), method=method)
@@ -71,6 +72,7 @@ def test_a_jordan_block_is_one_real_value(method, order):
 
 
 @BOTH_METHODS
+@pytest.mark.slow
 def test_a_meaningless_spectrum_is_not_called_complete(method):
     rotation = np.linalg.qr(np.random.default_rng(0).standard_normal((60, 60)))[0]
     problem = rim.LinearEigenproblem(rotation @ np.eye(60, k=1) @ rotation.T)

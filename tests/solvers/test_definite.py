@@ -150,6 +150,7 @@ def test_a_pencil_that_misses_being_hermitian_is_not_counted():
 
 @pytest.mark.parallel
 @pytest.mark.parametrize("options", METHODS[:2])
+@pytest.mark.slow
 def test_the_rigid_modes_of_a_free_bar_hold_all_of_its_mass(options):
     bar = mesh.create_box(
         MPI.COMM_WORLD, [(0, 0, 0), (1, 0.1, 0.1)], (6, 1, 1), mesh.CellType.hexahedron
@@ -249,6 +250,7 @@ def test_too_many_is_known_before_any_is_computed():
 
 
 @on_the_kernel
+@pytest.mark.slow
 def test_where_rounding_could_change_a_count_the_probes_take_over():
     a, b = structures.wire()
     result = rim.solve(rim.LinearEigenproblem(a, b), rim.Rectangle(re=(0, 500)), **COUNTED)

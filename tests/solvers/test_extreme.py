@@ -157,6 +157,7 @@ def test_an_end_that_is_neither_the_smallest_nor_the_largest():
 
 
 @pytest.mark.parametrize("negatives", range(1, 9))
+@pytest.mark.slow
 def test_negative_values_do_not_stand_in_for_copies_of_a_positive_one(negatives):
     """A block finds only some copies at first, and a count alone would accept the others."""
     for copies in range(9, 18):

@@ -34,6 +34,7 @@ def test_roots_whose_low_moments_cancel_are_not_missed():
         (np.conj, []),
     ],
 )
+@pytest.mark.slow
 def test_a_singularity_in_the_region_is_reported(solver, f, roots):
     with pytest.warns(rim.IncompleteWarning, match="pole or a branch cut"):
         result = solver(scalar(f, lambda z: -2), REGION)
@@ -83,6 +84,7 @@ def test_the_nearest_lie_beyond_where_the_problem_is_real():
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_a_long_delay_whose_term_spans_twenty_orders():
     rates = np.arange(1, 7) / 3
     terms = [

@@ -31,6 +31,7 @@ def lowest(matrices, count, shift):
 
 
 @pytest.mark.parallel
+@pytest.mark.slow
 def test_a_wire_has_four_simple_modes_and_a_line_on_rounding():
     matrices = structures.wire()
     result = rim.solve(rim.LinearEigenproblem(*matrices), rim.Rectangle(re=(0, 500)))

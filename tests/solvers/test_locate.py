@@ -34,6 +34,7 @@ def test_a_projection_that_vanishes_is_empty():
     assert [box.verdict for box in rim.locate(problem, SQUARE).boxes] == ["empty"]
 
 
+@pytest.mark.slow
 def test_an_eps_below_rounding_stops_and_says_so():
     with pytest.warns(RuntimeWarning, match="rounding limits"):
         result = rim.locate(diagonal([0.7, 9]), SQUARE, eps=1e-30)

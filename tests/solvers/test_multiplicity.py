@@ -28,6 +28,7 @@ def pairs_beside_the_axis(seed, place):
 
 @pytest.mark.parametrize("method", ["krylov", "contour"])
 @pytest.mark.parametrize("place", [0, 2])
+@pytest.mark.slow
 def test_no_pair_is_taken_for_one_real_value(method, place):
     for seed in range(40):
         matrix, count = pairs_beside_the_axis(seed, place)

@@ -93,6 +93,7 @@ def test_the_lowest_modes_of_a_maxwell_cavity():
 
 
 @pytest.mark.parametrize("method", ["krylov", "contour"])
+@pytest.mark.slow
 def test_a_skipped_kernel_on_the_edge_of_the_region(method):
     problem = structures.waveguide(skip_zero=True)
     result = rim.solve(problem, rim.Rectangle(re=(-22, 0)), method=method)

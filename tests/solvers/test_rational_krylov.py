@@ -36,6 +36,7 @@ def inside(values, region):
 @pytest.mark.parallel
 @pytest.mark.parametrize("loss", [0.02j, 0.02])
 @pytest.mark.parametrize("gap", [1, 1e-2, 1e-4])
+@pytest.mark.slow
 def test_a_branch_point_beside_the_region_costs_next_to_nothing(gap, loss):
     region = rim.Rectangle(re=(0.01, 0.2), im=(-0.05, 0.05))
     problem, roots = lossy(loss, 0.01 - gap)

@@ -30,6 +30,7 @@ def test_solve_reports_the_boundary_once(region, inside, method):
 
 
 @pytest.mark.parametrize(("region", "inside"), CASES)
+@pytest.mark.slow
 def test_locate_reports_the_boundary_once(region, inside):
     result = rim.locate(diagonal(LATTICE), region, eps=1e-2)
     assert_same_multiset(result.eigenvalues, inside, atol=1e-2)

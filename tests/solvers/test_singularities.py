@@ -38,6 +38,7 @@ def assert_given_up_only_at(result, points, reach):
 
 @pytest.mark.parallel
 @either_form
+@pytest.mark.slow
 def test_the_modes_that_crowd_the_pole_of_a_lorentz_material(form):
     stiffness = 120 * (2 * np.eye(40) - np.eye(40, k=1) - np.eye(40, k=-1))
     z = np.polynomial.Polynomial([0, 1])
@@ -65,6 +66,7 @@ def test_a_poles_neighbourhood_does_not_grow_with_the_region(form, size):
 
 
 @either_form
+@pytest.mark.slow
 def test_a_double_pole_and_a_row_of_poles(form):
     terms = [(lambda z: z - 1 + 1e-3 / (z - 2) ** 2, np.eye(1))]
     result = incomplete(form(terms))
@@ -93,6 +95,7 @@ def test_a_faint_root_beside_a_pole_that_is_just_outside():
 
 @pytest.mark.parallel
 @either_form
+@pytest.mark.slow
 def test_a_root_beside_a_branch_point(form):
     result = incomplete(form([(lambda z: np.sqrt(z - 1) - 3e-3, np.eye(1))]))
     assert_same_multiset(result.eigenvalues, [1 + 9e-6], atol=1e-12)
@@ -102,6 +105,7 @@ def test_a_root_beside_a_branch_point(form):
 
 
 @either_form
+@pytest.mark.slow
 def test_a_slanted_cut_is_left_in_coarser_boxes(form):
     result = incomplete(form([(lambda z: np.sqrt(z * (1 + 0.3j)) - 1, np.eye(1))]))
     assert_same_multiset(result.eigenvalues, [1 / (1 + 0.3j)])
