@@ -113,7 +113,7 @@ class Closest:
             low = max(low, self.skipped.high.place) if self.skipped else low
             provisional = Slice(Point(low, 0), Point(high, 0))
             inside = ritz.values[provisional.holds(ritz.values)]
-            one_sign = not inside.min() < inertia.origin < inside.max()
+            one_sign = len(np.unique(inside > inertia.origin)) == 1
             found = slicer.checked(space, ritz, provisional) if one_sign else None
             del space
             slices = self._counted(distance, margin)
@@ -142,6 +142,8 @@ class Closest:
         while space.grow(size):
             ritz = space.ritz(self.slicer.standard.digits)
             distances = self._distances(ritz.values)
+            # Rounding brings the infinite eigenvalues of a singular B no nearer than the limit.
+            distances[np.abs(ritz.values) >= self.limit] = math.inf
             if self.skipped:
                 distances[self.skipped.holds(ritz.values)] = math.inf
             order = np.argsort(distances)[: np.isfinite(distances).sum()]
