@@ -194,7 +194,9 @@ class Spectrum:
         quotient, setting = self.quotient, self._setting
         order = pseudospectral_radius(self._nilpotent, self._blur)[1] if self.defective else 1
         top = abs(self._mean) + self._spread
-        offset = abs(self._mean) if self.defective else top
+        # Values that the blur does not join are no ring, however parallel their vectors are.
+        ring = self.defective and len(self.clusters(self._blur, 0.0)) == 1
+        offset = abs(self._mean) if ring else top
         blur = self._blur
         if setting.saturated:
             # The error of a few copies says little, since a soft mode among them would swell it.

@@ -10,9 +10,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from rim_dolfinx._kernel.products import column_major, row_major
 from rim_dolfinx._shifted.coefficients import Expansion
@@ -32,7 +33,7 @@ class InvariantPair:
         angle: The relative error of X, as its examiner estimates it.
         error: Likewise, the error of S.
         length: The size of the box or circle that it came from.
-        mixture: The share of its neighbours in X, where their corrections show more than `angle`.
+        coupling: The error that its neighbours' vectors, mixed into X and Y, leave in a quotient.
     """
 
     vectors: np.ndarray
@@ -41,7 +42,7 @@ class InvariantPair:
     angle: float
     error: float
     length: float
-    mixture: float = 0.0
+    coupling: float = 0.0
 
     @classmethod
     def of(
@@ -60,9 +61,9 @@ class Quotient:
         pair: The right pair.
         left: Y, scaled so that G = 1.
         products: The Aⱼ X.
+        weights: The fⱼ(S).
         arithmetic: The error that rounding in the products leaves in `offsets`.
         drift: The error that the errors of X and Y leave.
-        unforeseen: How much of the correction the examiner's estimate does not account for.
         first_order: What `drift` would be if X were a mere mixture of nearby eigenvectors.
         rounding: How far the rounding of the matrices' entries may have moved `offsets`.
         normwise: The same for errors of the size of the matrices' largest entries.
@@ -71,11 +72,11 @@ class Quotient:
     pair: InvariantPair
     left: np.ndarray
     products: list[np.ndarray]
+    weights: np.ndarray
     center: complex
     offsets: np.ndarray
     arithmetic: float
     drift: float
-    unforeseen: float
     first_order: float
     rounding: float
     normwise: float
@@ -111,17 +112,24 @@ def quotients(
         return _quotient(operator, pair, lefts[number], own, sizes, depth)
 
     found = [quotient(number, pair) for number, pair in enumerate(pairs)]
-    for number, (one, mixture) in enumerate(zip(found, _mixtures(found), strict=True)):
-        matters = mixture > one.pair.angle and 2 * mixture * one.first_order > SMALL * one.error
-        yield quotient(number, replace(one.pair, mixture=mixture)) if matters else one
+    couplings = _couplings(operator, found, products) if len(found) > 1 else [0.0]
+    for number, (one, coupling) in enumerate(zip(found, couplings, strict=True)):
+        matters = coupling > SMALL * one.drift
+        yield quotient(number, replace(one.pair, coupling=coupling)) if matters else one
 
 
-def _mixtures(found: list[Quotient]) -> list[float]:
-    """An error that moves a neighbour also turns X towards it, by that error over their gap."""
-    centers = np.array([one.center for one in found])
-    gaps, errors = np.abs(centers[:, None] - centers), [one.unforeseen for one in found]
-    shares = np.divide(errors, gaps, out=np.zeros(gaps.shape), where=gaps > 0)
-    return list(np.linalg.norm(shares, axis=1))
+def _couplings(
+    operator: Operator, found: list[Quotient], products: list[np.ndarray]
+) -> list[float]:
+    """The part of each Lᵀ δX that lies along the other pairs: Σ (LᵀX′)(Y′ᵀR) over their gaps."""
+    y, counts = np.vstack([one.left.T for one in found]), [len(one.offsets) for one in found]
+    projected = operator.rows.sum(np.array([y @ block for block in products]))
+    weights = np.array([block_diag(*f) for f in zip(*(one.weights for one in found), strict=True)])
+    left, right = np.sum(weights @ projected, axis=0), np.sum(projected @ weights, axis=0)
+    centers = np.repeat([one.center for one in found], counts)
+    gaps = centers[:, None] - centers
+    shares = left / np.where(gaps == 0, np.inf, gaps)
+    return [_norm(shares[a:b] @ right[:, a:b]) for a, b in pairwise([0, *accumulate(counts)])]
 
 
 def residual(operator: Operator, pair: InvariantPair) -> np.ndarray:
@@ -194,7 +202,7 @@ def _quotient(
     bend = gain * _norm(derivatives[2]) / series.radius**2 if len(derivatives) > 2 else 0.0
     # The correction shows the examiner's error, where its own estimate fell short.
     shortfall = max(1, (step - arithmetic) / pair.error if pair.error else 1)
-    angle = max(pair.angle * shortfall, pair.mixture)
+    angle = pair.angle * shortfall
     drift = 2 * (pair.error + step)
     # X stands in poorly for an ill-conditioned Y, unless that is what Y is.
     doubt = (
@@ -208,7 +216,7 @@ def _quotient(
         # Lᵀ δX is also the examiner's error on one side times its angle on the other, but for the
         # rounding of X itself, which the examiner does not see and stiff directions magnify.
         seen = max(angle, doubt) * pair.error * shortfall if left else np.inf
-        second = min(angle * first_order, seen + ROUNDING * first_order)
+        second = max(min(angle * first_order, seen + ROUNDING * first_order), pair.coupling)
         drift = min(drift, 2 * (second + bend * step**2))
     else:
         correction = 0 * correction
@@ -219,11 +227,11 @@ def _quotient(
         pair=pair,
         left=y,
         products=products,
+        weights=values,
         center=pair.center,
         offsets=pair.offsets - correction,
         arithmetic=float(arithmetic + noise),
         drift=float(drift),
-        unforeseen=float(max(0, step - arithmetic - pair.error)),
         first_order=float(first_order),
         rounding=float(ROUNDING * sensitivity + noise),
         normwise=float(ROUNDING * (np.abs(taylor[0]) @ operator.norms) * x_norm * y_norm / count),

@@ -157,11 +157,12 @@ def _restrictions(
             yield None
             continue
         gaps = np.abs(np.delete(small.values, members)[:, None] - small.values[members])
-        error = quotient.error * np.linalg.norm(dual, 2)
+        condition = float(np.linalg.norm(dual, 2))
+        error, coupling = condition * quotient.error, condition * quotient.pair.coupling
         angle = quotient.pair.angle + error / gaps.min(initial=np.inf)
         vectors = product(quotient.pair.vectors, basis)
         right = InvariantPair.of(vectors, block, angle, error, quotient.pair.length)
-        right = replace(right, center=right.center + quotient.center)
+        right = replace(right, center=right.center + quotient.center, coupling=coupling)
         dual = dual.real if np.isrealobj(basis) else dual
         yield right, replace(right, vectors=product(quotient.left, dual.T), offsets=right.offsets.T)
 

@@ -92,15 +92,24 @@ def judge_result(solver, case, result):
     ):
         verdict, reason = judge.WRONG, fault
     looseness = judge.looseness(answer, truth, doubts)
-    if verdict == judge.INCOMPLETE:
-        return verdict, result.unresolved[0].reason, looseness
-    if verdict == judge.RIGHT and not np.all(result.errors <= TOL):
+    inaccurate = verdict == judge.RIGHT and not np.all(result.errors <= TOL)
+    # Where there are too few eigenvalues, a right answer is incomplete too, by one box.
+    if verdict == judge.INCOMPLETE or (inaccurate and _owns_up(result)):
+        return judge.INCOMPLETE, result.unresolved[0].reason, looseness
+    if inaccurate:
         return (
             judge.WRONG,
             f"complete, with a backward error of {np.max(result.errors):.1e}",
             looseness,
         )
     return verdict, reason if result.complete else f"(incomplete) {reason}", looseness
+
+
+def _owns_up(result):
+    """Whether each value that misses the tolerance lies in a finite box that is unresolved."""
+    boxes = [judge.outline_of(box) for box in result.unresolved if np.isfinite(box.re).all()]
+    doubtful = result.eigenvalues[~(result.errors <= TOL)]
+    return all(any(box.depth(value) >= 0 for box in boxes) for value in doubtful)
 
 
 def run_ciss(case):

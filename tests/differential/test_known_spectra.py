@@ -91,6 +91,9 @@ def answer(name, solver, probes=None):
         ("mixture_of_close_values", "krylov"),
         ("positive_jordan_block", "extreme"),
         ("negative_values_fill_the_count", "extreme"),
+        ("soft_modes_that_mix", "nearest"),
+        ("soft_mode_parted_from_kernel", "nearest"),
+        ("soft_pair_like_a_ring", "nearest"),
         pytest.param("symmetric_jordan_block", "krylov", marks=pytest.mark.parallel),
     ],
 )
@@ -141,6 +144,12 @@ def test_doubtful_values_do_not_tie_with_the_last_of_a_complete_result():
     _, result, (verdict, reason) = answer("doubtful_values_beyond_the_last", "nearest")
     assert verdict != judge.WRONG, reason
     assert len(result.eigenvalues) == 2 or not result.complete
+
+
+def test_an_infinite_eigenvalue_does_not_draw_the_shift_away_from_the_only_finite_one():
+    _, result, (verdict, reason) = answer("one_finite_value", "nearest")
+    assert verdict == judge.RIGHT, reason
+    assert len(result.eigenvalues) == 1 and "1 are finite" in result.unresolved[0].reason
 
 
 def test_an_end_that_rounding_blurs_is_incomplete_and_not_blamed_on_b():
