@@ -9,6 +9,7 @@ import scipy.io
 from scipy import sparse
 
 import rim_dolfinx as rim
+from rim_dolfinx._methods.recursion import recovery
 from tests.solvers.pencils import assert_same_multiset, grid_laplacian
 from tests.support import precise
 
@@ -91,12 +92,23 @@ def test_a_term_of_low_rank_gives_no_eigenvalue_at_its_pole():
     assert_same_multiset(result.eigenvalues, [*np.roots([1, -5.501, 4.401])[1:], 2, 3, 4])
 
 
-@pytest.mark.slow
-def test_the_contour_path_takes_over_where_no_fit_can_be_had():
-    # So many waves need more poles than a fit may have, even on a sixteenth of the region.
-    problem = rim.NonlinearEigenproblem([(lambda z: 3 + cmath.cos(800 * z) / 1e9 - z, np.eye(1))])
-    result = rim.solve(problem, rim.Rectangle(re=(0, 8)))
+def search_among_waves():
+    """Near zero, there are more waves than a fit may have poles for."""
+    waves = [(lambda z: 3 + cmath.exp((1000j - 10) * z) / 1e11 - z, np.eye(1))]
+    result = rim.solve(rim.NonlinearEigenproblem(waves), rim.Rectangle(re=(0, 8)))
+    assert result.complete
     assert_same_multiset(result.eigenvalues, [3], atol=2e-9)
+    assert any("no rational function" in box.reason for box in result.boxes)
+    return result
+
+
+@pytest.mark.slow
+def test_a_box_without_a_fit_is_halved_and_in_the_end_left_to_the_contour_path(monkeypatch):
+    halved = search_among_waves()
+    # Functions that pass for holomorphic seldom outlast the usual number of halvings.
+    monkeypatch.setattr(recovery, "MOST_FAILURES", 1)
+    handed_over = search_among_waves()
+    assert handed_over.stats.factorizations >= halved.stats.factorizations + 16
 
 
 def sandwich_beam(size):
