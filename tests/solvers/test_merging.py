@@ -50,10 +50,17 @@ def ring(value, order):
     return Eigenvalue(value, np.zeros(order), bound=0.5, radius=1e-9, rounding=0.5)
 
 
-@pytest.mark.parametrize("neighbour", [report(1.1 + 0.5j), ring(1.1 + 0.5j, 8)])
+@pytest.mark.parametrize(
+    "neighbour",
+    [report(1.1 + 0.5j), *(ring(1.1 + 0.5j, order) for order in (2, 7, 8, 10))],
+)
 def test_a_jordan_blocks_wide_bound_swallows_no_neighbour(neighbour):
     found, doubted = merged([ring(0.9 + 0.5j, 8)], [neighbour])
     assert (found, doubted) == ([(0.9 + 0.5j, 8), (neighbour.value, neighbour.copies)], [])
+
+
+def test_the_blocks_that_one_box_sees_of_an_eigenvalue_are_not_added_to_the_whole():
+    assert merged([ring(ON_THE_LINE, 6)], [ring(ON_THE_LINE, 14)]) == ([(ON_THE_LINE, 14)], [])
 
 
 def test_a_ring_that_one_box_lists_value_by_value_comes_once():

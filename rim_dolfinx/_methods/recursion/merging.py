@@ -109,11 +109,12 @@ def _overlap(one: Eigenvalue, other: Eigenvalue) -> float:
     """How far apart two reports of the same eigenvalues can be.
 
     A Jordan block's bound covers its ring, which another box may list value by value. But those
-    are as sensitive to rounding as the ring is wide, and a sharp neighbour is none of them.
+    are as sensitive to rounding as the ring is wide, and a sharp neighbour is none of them. Nor is
+    another ring, whose mean is sharp.
     """
     means = one.radius + other.radius
     for ring, member in (one, other), (other, one):
-        if ring.is_ring and member.copies < ring.copies:
+        if ring.is_ring and not member.is_ring and member.copies < ring.copies:
             return means + min(ring.bound, HIGHEST_ORDER * member.rounding)
     return means
 
