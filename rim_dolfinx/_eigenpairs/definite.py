@@ -187,7 +187,9 @@ def _mixing(modes: Modes) -> tuple[list[np.ndarray], np.ndarray]:
     couplings = np.abs(a + minus_b * values)
     gaps = np.maximum(np.abs(values[:, None] - values), np.finfo(float).tiny)
     np.fill_diagonal(gaps, couplings.diagonal() + np.finfo(float).tiny)
-    return [a, minus_b], 2 * np.sum(couplings * (np.minimum(gaps, couplings) / gaps), axis=0)
+    # Rounding leaves the matrices not quite Hermitian, so the way back may be the stronger.
+    shares = np.minimum(gaps, np.maximum(couplings, couplings.T)) / gaps
+    return [a, minus_b], 2 * np.sum(couplings * shares, axis=0)
 
 
 def _grouped(

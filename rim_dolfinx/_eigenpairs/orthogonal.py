@@ -38,7 +38,10 @@ def orthogonalise(operator: Operator, found: list[Eigenvalue], standard: Standar
     values = np.repeat([found[i].value.real for i in skewed], [found[i].copies for i in skewed])
     modes = Modes.of(operator, x, standard)
     if modes.eigenvalue_parts(values, standard)["errors"].max() > standard.tol:
-        modes = Modes.of(operator, _ritz_vectors(modes, values), standard)
+        try:
+            modes = Modes.of(operator, _ritz_vectors(modes, values), standard)
+        except np.linalg.LinAlgError:
+            return  # likewise: a Jordan block's vectors have no mass
     parts, end = modes.eigenvalue_parts(values, standard), 0
     if parts["errors"].max() > max(standard.tol, *(found[i].errors.max() for i in skewed)):
         return

@@ -152,6 +152,16 @@ def test_an_infinite_eigenvalue_does_not_draw_the_shift_away_from_the_only_finit
     assert len(result.eigenvalues) == 1 and "1 are finite" in result.unresolved[0].reason
 
 
+@pytest.mark.parametrize("seed", [300023, 500001, 500005])
+def test_twin_modes_of_a_pencil_that_is_symmetric_only_to_rounding_are_within_their_bounds(seed):
+    assert attempts.attempt("auto", generate("thin_solids", seed), seed) == (judge.RIGHT, "")
+
+
+def test_a_jordan_block_of_a_hermitian_pencil_is_not_taken_for_definite_modes():
+    verdict, reason = answer("jordan_block_without_mass", "nearest")[2]
+    assert verdict != judge.WRONG, reason
+
+
 def test_an_end_that_rounding_blurs_is_incomplete_and_not_blamed_on_b():
     _, _, (verdict, reason) = answer("largest_values_blurred", "extreme")
     assert verdict == judge.INCOMPLETE and "ill-conditioned" in reason
