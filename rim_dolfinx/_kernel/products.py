@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -42,15 +43,40 @@ def same_pattern(one: sp.csr_array, other: sp.csr_array) -> bool:
     return np.array_equal(one.indptr, other.indptr) and np.array_equal(one.indices, other.indices)
 
 
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Those in which a rank's rows of a matrix have entries.
+
+    Attributes:
+        own: The rows of a block that the rank holds.
+        ghosts: The others, rising.
+    """
+
+    own: range
+    ghosts: np.ndarray
+
+    def renumbered(self, matrix: sp.csr_array) -> sp.csr_array:
+        """With only these columns, the ghosts last."""
+        if len(self.own) == matrix.shape[1]:
+            return matrix
+        own, places = len(self.own), matrix.indices - self.own.start
+        elsewhere = np.flatnonzero((places < 0) | (places >= own))
+        places[elsewhere] = own + np.searchsorted(self.ghosts, matrix.indices[elsewhere])
+        shape = matrix.shape[0], own + len(self.ghosts)
+        return sp.csr_array((matrix.data, places, matrix.indptr), shape)
+
+
 class Sparse:
     """A matrix in double precision, ready to multiply blocks. Its arrays must not change.
 
     Attributes:
+        columns: By default, all are the rank's own.
         compiled: The kernel's view of it; None without a kernel, or beyond 32-bit indices.
     """
 
-    def __init__(self, matrix: sp.csr_array) -> None:
+    def __init__(self, matrix: sp.csr_array, columns: Columns | None = None) -> None:
         self.matrix, self.complex = matrix, matrix.dtype.kind == "c"
+        self.columns = columns = columns or Columns(range(matrix.shape[1]), np.zeros(0, np.int32))
         self.compiled: Any = None
         if native and max(matrix.nnz, *matrix.shape) < np.iinfo(np.int32).max:
             self.compiled = native.Sparse(
@@ -59,6 +85,9 @@ class Sparse:
                 np.ascontiguousarray(matrix.data[: matrix.nnz]).view(float),
                 matrix.shape[1],
                 self.complex,
+                columns.own.start,
+                len(columns.own),
+                np.ascontiguousarray(columns.ghosts, np.int32),
             )
 
     def times(
@@ -73,8 +102,8 @@ class Sparse:
         """base + scale · (the matrix times a block − side), in one pass over memory.
 
         Args:
-            block: Its first rows.
-            ghosts: Its other rows, if it is in two pieces.
+            block: The rank's own rows.
+            ghosts: The others that the matrix needs.
             side: Row-major, and of the result's type.
             scale: A real column.
             base: Like the side.
@@ -89,18 +118,18 @@ class Sparse:
             return result
         block = block if ghosts is None else np.concatenate([block, ghosts])
         # SciPy would copy a real matrix to complex.
-        result = np.asarray(self.matrix @ block.view(self.matrix.dtype)).view(dtype)
+        result = np.asarray(self._renumbered @ block.view(self.matrix.dtype)).view(dtype)
         for change, operand in (np.subtract, side), (np.multiply, scale), (np.add, base):
             if operand is not None:
                 change(result, operand, out=result)
         return result
 
-    def magnitudes_times(self, block: np.ndarray) -> np.ndarray:
+    def magnitudes_times(self, block: np.ndarray, ghosts: np.ndarray | None = None) -> np.ndarray:
         """The matrix of the entries' magnitudes times a real block."""
         if self.complex or not self.compiled:
-            return self._magnitudes.times(block)
+            return self._magnitudes.times(block, ghosts)
         result = empty((self.matrix.shape[0], block.shape[1]), float)
-        self.compiled.multiply(row_major(block), result, True)
+        self.compiled.multiply(row_major(block), result, True, ghosts)
         return result
 
     def transposed_times(self, block: np.ndarray) -> np.ndarray:
@@ -114,7 +143,11 @@ class Sparse:
 
     @cached_property
     def _magnitudes(self) -> "Sparse":
-        return Sparse(with_entries(self.matrix, np.abs(self.matrix.data)))
+        return Sparse(with_entries(self.matrix, np.abs(self.matrix.data)), self.columns)
+
+    @cached_property
+    def _renumbered(self) -> sp.csr_array:
+        return self.columns.renumbered(self.matrix)
 
 
 def tall_product(

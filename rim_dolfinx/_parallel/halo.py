@@ -8,17 +8,13 @@ from mpi4py import MPI
 import numpy as np
 import scipy.sparse as sp
 
-from rim_dolfinx._kernel.products import Sparse, row_major, same_pattern, with_entries
+from rim_dolfinx._kernel.products import Sparse, row_major
 from rim_dolfinx._parallel.messages import alltoall, private
 from rim_dolfinx._parallel.rows import Rows
 
 
 class Halo:
-    """Fetches the rows of a block that these matrices need, from the ranks that own them.
-
-    Attributes:
-        matrices: With their columns numbered as the rows of an extended block.
-    """
+    """Fetches the rows of a block that these matrices need, from the ranks that own them."""
 
     def __init__(self, rows: Rows, matrices: Sequence[sp.csr_array]) -> None:
         """The matrices may have any height. `rows` is how the ranks share the blocks."""
@@ -26,19 +22,15 @@ class Halo:
         if rows.comm.size == 1:
             self.matrices = list(map(Sparse, matrices))
             return
-        self._comm, ghosts = private(rows.comm), rows.ghosts(matrices)
+        self._comm, columns = private(rows.comm), rows.columns(matrices)
+        self.matrices, ghosts = [Sparse(matrix, columns) for matrix in matrices], columns.ghosts
         ends = np.searchsorted(ghosts, rows.offsets).tolist()
         self._sources = {r: slice(a, b) for r, (a, b) in enumerate(pairwise(ends)) if a < b}
         requests = alltoall(rows.comm, [ghosts[a:b] if a < b else None for a, b in pairwise(ends)])
         self._targets = {
             rank: wanted - rows.start for rank, wanted in enumerate(requests) if wanted is not None
         }
-        self._count, self.matrices = len(ghosts), []
-        for matrix in matrices:
-            if self.matrices and same_pattern(matrix, matrices[0]):
-                self.matrices.append(Sparse(with_entries(self.matrices[0].matrix, matrix.data)))
-            else:
-                self.matrices.append(Sparse(rows.renumbered(matrix, ghosts)))
+        self._count = len(ghosts)
 
     def ghosts(self, block: np.ndarray) -> np.ndarray | None:
         """The neighbours' rows of a block, whose type must be the same on all ranks."""
@@ -61,7 +53,7 @@ class Halo:
 
     def magnitudes(self, index: int, block: np.ndarray) -> np.ndarray:
         """The magnitudes of that matrix's entries, times a real block."""
-        return self.matrices[index].magnitudes_times(self.extended(block))
+        return self.matrices[index].magnitudes_times(block, self.ghosts(block))
 
     def multiply_sparse(self, index: int, slab: sp.csr_array) -> sp.csr_array:
         """That matrix times a sparse one, of which these are this rank's rows."""
@@ -69,4 +61,8 @@ class Halo:
             wanted = map(self._targets.get, range(self._comm.size))
             pieces = alltoall(self._comm, [None if own is None else slab[own] for own in wanted])
             slab = sp.vstack([slab, *(piece for piece in pieces if piece is not None)], "csr")
-        return self.matrices[index].matrix @ slab
+        return self.renumbered(index) @ slab
+
+    def renumbered(self, index: int) -> sp.csr_array:
+        """That matrix, with its columns numbered as the rows of an extended block."""
+        return self.matrices[index].columns.renumbered(self.matrices[index].matrix)

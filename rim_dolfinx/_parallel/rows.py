@@ -13,6 +13,7 @@ from mpi4py import MPI
 import numpy as np
 import scipy.sparse as sp
 
+from rim_dolfinx._kernel.products import Columns
 from rim_dolfinx._parallel.messages import alltoall
 
 # Random rows are drawn in chunks of this many, so that they do not depend on the row split.
@@ -95,12 +96,12 @@ class Rows:
         """This rank's rows of the transpose of a matrix whose columns are split in this way."""
         if self.comm.size == 1:
             return matrix.T.tocsr()
-        senders, ghosts = Rows.owning(self.comm, matrix.shape[0]), self.ghosts([matrix])
+        senders, used = Rows.owning(self.comm, matrix.shape[0]), self.columns([matrix])
         # This rank's rows of the transpose, and below them its share of its neighbours'.
-        whole = self.renumbered(matrix, ghosts).T.tocsr()
+        whole = used.renumbered(matrix).T.tocsr()
         whole.indices += senders.start
         end = whole.indptr[self.local]
-        targets = np.repeat(ghosts, np.diff(whole.indptr[self.local :]))
+        targets = np.repeat(used.ghosts, np.diff(whole.indptr[self.local :]))
         entries = targets, whole.indices[end:], whole.data[end:]
         shares = pairwise(np.searchsorted(targets, self.offsets))
         parcels = [[part[a:b] for part in entries] if a < b else None for a, b in shares]
@@ -119,18 +120,13 @@ class Rows:
         )
         return sp.csr_array(arrays, shape=(self.local, senders.size))
 
-    def renumbered(self, matrix: sp.csr_array, ghosts: np.ndarray) -> sp.csr_array:
-        """With its columns numbered as this rank's rows, and then as these of its neighbours'."""
-        places = matrix.indices - self.start
-        elsewhere = np.flatnonzero((places < 0) | (places >= self.local))
-        places[elsewhere] = self.local + np.searchsorted(ghosts, matrix.indices[elsewhere])
-        shape = matrix.shape[0], self.local + len(ghosts)
-        return sp.csr_array((matrix.data, places, matrix.indptr), shape)
-
-    def ghosts(self, matrices: Sequence[sp.csr_array]) -> np.ndarray:
-        """The columns of these matrices that have entries and are other ranks' rows, rising."""
-        columns = (matrix.indices for matrix in matrices)
-        return np.unique(np.concatenate([j[(j < self.start) | (j >= self.stop)] for j in columns]))
+    def columns(self, matrices: Sequence[sp.csr_array]) -> Columns:
+        """This rank's rows of a block, and those of other ranks that these matrices multiply."""
+        indices = (matrix.indices for matrix in matrices)
+        ghosts = np.unique(
+            np.concatenate([j[(j < self.start) | (j >= self.stop)] for j in indices])
+        )
+        return Columns(range(self.start, self.stop), ghosts)
 
 
 def send_rows(

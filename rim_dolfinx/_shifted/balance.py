@@ -62,7 +62,7 @@ def power_of_two(values: np.ndarray) -> np.ndarray:
 def scaled(rows: Rows, matrix: sp.csr_array, left: np.ndarray, right: np.ndarray) -> sp.csr_array:
     """diag(left) · matrix · diag(right), with the same pattern."""
     halo = Halo(rows, [matrix])
-    columns = halo.extended(right[:, None])[halo.matrices[0].matrix.indices, 0]
+    columns = halo.extended(right[:, None])[halo.renumbered(0).indices, 0]
     return with_entries(matrix, matrix.data * np.repeat(left, np.diff(matrix.indptr)) * columns)
 
 

@@ -134,7 +134,7 @@ class Operator:
 
     @property
     def sparse(self) -> list[Sparse]:
-        """The Aⱼ, with their columns numbered as this rank's rows and then its neighbours'."""
+        """The Aⱼ, as the kernel takes them."""
         return self.halo.matrices
 
     @cached_property
@@ -194,7 +194,7 @@ class Operator:
 
     def split(self, index: int, depth: int) -> SplitMatrix:
         if (index, depth) not in self._splits:
-            self._splits[index, depth] = SplitMatrix(self.sparse[index].matrix, depth)
+            self._splits[index, depth] = SplitMatrix(self.sparse[index], depth)
         return self._splits[index, depth]
 
     def apply(self, weights: np.ndarray, block: np.ndarray, depth: int = 0) -> np.ndarray:

@@ -29,7 +29,8 @@ class SplitMatrix:
         errors: For each row, the product's rounding error over ε and the column's largest entry.
     """
 
-    def __init__(self, matrix: sp.csr_array, depth: int) -> None:
+    def __init__(self, sparse: Sparse, depth: int) -> None:
+        matrix, self._columns = sparse.matrix, sparse.columns
         self._matrix, self._depth, lengths = matrix, depth, np.diff(matrix.indptr)
         parts = 2 if np.iscomplexobj(matrix.data) else 1
         # The sum of a row's products must fit the mantissa too.
@@ -42,7 +43,7 @@ class SplitMatrix:
         self.errors = lengths * largest * 2.0 ** (-self._bits * depth)
 
     def times(self, block: np.ndarray) -> Sum:
-        """The product with a C-ordered block."""
+        """The product with a C-ordered block, whose last rows are the ghosts."""
         depth, shape = self._depth, (self._matrix.shape[0], block.shape[1])
         block = np.asarray(block, np.result_type(block, self._matrix.dtype))
         *slices, rest = _sliced(
@@ -52,8 +53,9 @@ class SplitMatrix:
         leading, trailing = np.empty(shape, block.dtype), np.empty(shape, block.dtype)
         for rows, band in _bands(self._matrix):
             units = np.repeat(self._units[rows], np.diff(band.indptr))
+            pattern = self._columns.renumbered(band)
             *matrices, remainder = (
-                Sparse(with_entries(band, part))
+                Sparse(with_entries(pattern, part))
                 for part in _sliced(band.data, units, self._bits, depth)
             )
             exact, small = [], remainder.times(block)

@@ -38,7 +38,22 @@ def integers(*numbers):
 )
 def test_a_malformed_matrix(starts, indices, values, columns):
     with refused:
-        native.Sparse(starts, indices, values, columns, False)
+        native.Sparse(starts, indices, values, columns, False, 0, columns, integers())
+
+
+@pytest.mark.parametrize(
+    ("first", "own", "ghosts"),
+    [(-1, 3, [4]), (1, -1, [0, 2, 4]), (2, 4, [0]), (1, 2, [0]), (1, 2, [0, 3]), (1, 2, [4, 0])],
+)
+def test_columns_that_are_neither_own_nor_ghosts(first, own, ghosts):
+    matrix = integers(0, 3), integers(0, 2, 4), np.ones(3), 5, False
+    good, result = native.Sparse(*matrix, 1, 2, integers(0, 4)), np.zeros((1, 1))
+    good.multiply(np.array([[1.0], [2.0]]), result, ghosts=np.array([[10.0], [100.0]]))
+    assert result == 112
+    with pytest.raises(ValueError, match="needs ghosts"):
+        good.multiply(np.ones((2, 1)), result)
+    with pytest.raises(ValueError, match="ghost"):
+        native.Sparse(*matrix, first, own, integers(*ghosts))
 
 
 @pytest.mark.parametrize("order", [range(199), [0] * 200, range(1, 201), range(-1, 199)])

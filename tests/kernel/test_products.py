@@ -41,12 +41,16 @@ def test_a_step_of_jacobis_iteration_on_rows_that_share_their_columns(components
     rng = np.random.default_rng(components)
     pattern = np.repeat(rng.random((101, 150)) < 0.08, components, axis=0)[1:]
     dense, scale = gaussian(rng, pattern.shape, dtype) * pattern, rng.random((len(pattern), 1))
-    matrix = products.Sparse(sparse.csr_array(dense))
-    for width in WIDTHS[1:]:
-        x, side, base = (gaussian(rng, (n, width), dtype).copy() for n in (150, *2 * [len(dense)]))
-        for own in 0, 97, 150:
-            step = matrix.times(x[:own], x[own:], side=side, scale=scale, base=base)
+    for own in range(0), range(97), range(31, 120), range(150):
+        ghosts = np.setdiff1d(np.flatnonzero(pattern.any(axis=0)), own)
+        matrix = products.Sparse(sparse.csr_array(dense), products.Columns(own, ghosts))
+        for width in WIDTHS[1:]:
+            heights = 150, len(dense), len(dense)
+            x, side, base = (gaussian(rng, (n, width), dtype).copy() for n in heights)
+            step = matrix.times(x[own], x[ghosts], side=side, scale=scale, base=base)
             np.testing.assert_allclose(step, base + scale * (dense @ x - side), atol=1e-12)
+            sizes = matrix.magnitudes_times(abs(x[own]), abs(x[ghosts]))
+            np.testing.assert_allclose(sizes, abs(dense) @ abs(x))
 
 
 @both_types

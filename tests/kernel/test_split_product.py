@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from rim_dolfinx._kernel.products import Sparse
 from rim_dolfinx._shifted.split_product import BAND_ENTRIES, SplitMatrix
 from tests.support import precise
 
@@ -18,7 +19,7 @@ def test_every_band_is_within_its_stated_error(dtype, depth):
     matrix = sp.csr_array(sp.diags_array(sizes) @ matrix)
     assert matrix.nnz > 2 * BAND_ENTRIES
     block = rng.standard_normal((9000, 3))
-    split = SplitMatrix(matrix, depth)
+    split = SplitMatrix(Sparse(matrix), depth)
     (leading, rest), (high, low) = split.times(block), precise.product(matrix, block)
     allowed = precise.EPSILON * split.errors[:, None] * np.abs(block).max(axis=0)
     assert np.all(np.abs((leading - high) + (rest - low)) <= allowed)

@@ -52,6 +52,10 @@ def test_materials_so_unlike_that_the_rows_are_balanced():
     assert_agrees_with_the_direct_path(bodies.part(contrast=1e5, cells=6), 5)
 
 
+def test_a_contrast_at_which_the_first_bounds_lack_digits():
+    assert_agrees_with_the_direct_path(bodies.part(contrast=1e8, cells=6), 6)
+
+
 @pytest.mark.parametrize(
     ("cells", "degree", "cell"),
     [(6, 2, bodies.HEXAHEDRON), (4, 3, bodies.HEXAHEDRON), (4, 4, bodies.TETRAHEDRON)],

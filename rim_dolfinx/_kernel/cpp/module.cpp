@@ -61,8 +61,10 @@ struct HeldSparse : Sparse {
   Array<const double, 1> held_values;
 
   HeldSparse(const Integers& row_starts, const Integers& numbers,
-             const Array<const double, 1>& reals, int width, bool is_complex)
-      : Sparse{Pattern(span_of(row_starts), span_of(numbers), width), reals.data(), is_complex},
+             const Array<const double, 1>& reals, int width, bool is_complex, int first, int own,
+             const Integers& ghosts)
+      : Sparse(Pattern(span_of(row_starts), span_of(numbers), width), reals.data(), is_complex,
+               first, own, span_of(ghosts)),
         held_starts(row_starts), held_indices(numbers), held_values(reals) {
     require(reals.size() == numbers.size() * (complex ? 2 : 1), "each entry must have a value");
   }
@@ -84,17 +86,17 @@ void bind_sparse(nb::module_& module) {
   using Out = const Array<double, 2>&;
   using Maybe = const std::optional<Array<const double, 2>>&;
   nb::class_<HeldSparse>(module, "Sparse")
-      .def(nb::init<const Integers&, const Integers&, const Array<const double, 1>&, int, bool>(),
+      .def(nb::init<const Integers&, const Integers&, const Array<const double, 1>&, int, bool, int,
+                    int, const Integers&>(),
            "starts"_a.noconvert(), "indices"_a.noconvert(), "values"_a.noconvert(), "columns"_a,
-           "complex"_a)
+           "complex"_a, "first"_a, "own"_a, "ghosts"_a.noconvert())
       .def(
           "multiply",
           [](const HeldSparse& a, In x, Out y, bool magnitudes, Maybe ghosts, Maybe side,
              Maybe scale, Maybe base) {
-            const int own = a.columns - (ghosts ? as_int(ghosts->shape(0)) : 0);
-            const int width = checked_width(x, own, y, a.rows, a.complex);
-            require(!magnitudes || !(a.complex || ghosts),
-                    "magnitudes are for real matrices and whole blocks");
+            const int width = checked_width(x, a.ownership.own, y, a.rows, a.complex);
+            require(!magnitudes || !a.complex, "magnitudes are for real matrices");
+            require(ghosts || a.ownership.ghosts == 0, "the matrix needs ghosts");
             const auto checked = [&](Maybe block, int rows, int columns) {
               require(!block || (as_int(block->shape(0)) == rows &&
                                  as_int(block->shape(1)) == columns && are_apart(*block, y)),
@@ -104,8 +106,9 @@ void bind_sparse(nb::module_& module) {
             const auto run = a.complex    ? multiply<Entries::complex>
                              : magnitudes ? multiply<Entries::magnitudes>
                                           : multiply<Entries::real>;
-            run(a, {x.data(), checked(ghosts, a.columns - own, width), checked(side, a.rows, width),
-                    checked(scale, a.rows, 1), checked(base, a.rows, width), y.data(), own, width});
+            run(a,
+                {x.data(), checked(ghosts, a.ownership.ghosts, width), checked(side, a.rows, width),
+                 checked(scale, a.rows, 1), checked(base, a.rows, width), y.data(), width});
           },
           "x"_a.noconvert(), "y"_a.noconvert(), "magnitudes"_a = false,
           "ghosts"_a.noconvert() = nb::none(), "side"_a.noconvert() = nb::none(),

@@ -50,11 +50,48 @@ struct Pattern {
   }
 };
 
+// A rank owns the rows of a block from `first` on, and is sent the ghosts: the other rows that its
+// part of a matrix needs. Only their entries are renumbered, so the pattern needs no copy.
+struct Ownership {
+  int first, own, ghosts;
+  // Row by row, the ghost that each entry outside the rank's own columns multiplies.
+  std::vector<int> starts, places;
+
+  Ownership(const Pattern& a, int first_own, int own_count, std::span<const int> ghost_columns)
+      : first(first_own), own(own_count), ghosts(static_cast<int>(ghost_columns.size())) {
+    if (first < 0 || own < 0 || own > a.columns - first || !std::ranges::is_sorted(ghost_columns)) {
+      throw std::invalid_argument("the own columns must be in the matrix, and the ghosts rise");
+    }
+    for (int i = 0; own < a.columns && i < a.rows; ++i) {
+      starts.push_back(static_cast<int>(places.size()));
+      for (const int j : a.row(i)) {
+        if (!owns(j)) {
+          const auto place = std::ranges::lower_bound(ghost_columns, j);
+          if (place == ghost_columns.end() || *place != j) {
+            throw std::invalid_argument("a column is neither the rank's own nor a ghost");
+          }
+          places.push_back(static_cast<int>(place - ghost_columns.begin()));
+        }
+      }
+    }
+  }
+
+  [[nodiscard]] bool owns(int j) const {
+    return static_cast<unsigned>(j - first) < static_cast<unsigned>(own);
+  }
+};
+
 struct Sparse : Pattern {
   const double* values;
   bool complex;
+  Ownership ownership;
   // Whether each row has the columns of the one before, as the components of a node do.
   std::vector<bool> repeats = repeated_rows();
+
+  Sparse(const Pattern& pattern, const double* reals, bool is_complex, int first, int own,
+         std::span<const int> ghosts)
+      : Pattern(pattern), values(reals), complex(is_complex),
+        ownership(pattern, first, own, ghosts) {}
 
   template <class T> [[nodiscard]] T value(int q) const {
     if constexpr (is_complex<T>) {
@@ -68,29 +105,32 @@ struct Sparse : Pattern {
 enum class Entries { real, complex, magnitudes };
 
 // y = base + scale · (a x − side), with a scale for each row: one step of Jacobi's iteration. The
-// three may be absent. The rows of x from number `own` on are the ghosts, which other ranks sent.
+// three may be absent. The block is in two pieces: x has the rank's own rows.
 struct Product {
   const double *x, *ghosts, *side, *scale, *base;
   double* y;
-  int own, width;
+  int width;
 };
 
 // K doubles of H rows of it that have the same columns, so that each row of x serves them all.
 template <Entries E, bool with_ghosts, int W, int K, int H>
 [[gnu::always_inline]] inline void multiply_rows(const Sparse& a, const Product& product, int i,
                                                  Size left) {
-  const Size first = a.starts[i], length = a.length(i), width = product.width, own = product.own;
+  const Size first = a.starts[i], length = a.length(i), width = product.width;
   const int* indices = a.indices.data() + first;
   const double* values = a.values + (E == Entries::complex ? 2 : 1) * first;
   const auto entry = [values](Size q) {
     return E == Entries::magnitudes ? std::abs(values[q]) : values[q];
   };
+  const Ownership& ownership = a.ownership;
+  const int* ghost = with_ghosts ? ownership.places.data() + ownership.starts[i] : nullptr;
+  // To be called once for each entry, in their order.
   const auto row_of_x = [&](Size q) {
-    const Size j = indices[q];
+    const int j = indices[q];
     Row<W, K> row;
-    row.load(
-        (!with_ghosts || j < own ? product.x + j * width : product.ghosts + (j - own) * width) +
-        left);
+    row.load(left + (!with_ghosts        ? product.x + j * width
+                     : ownership.owns(j) ? product.x + (j - ownership.first) * width
+                                         : product.ghosts + *ghost++ * width));
     return row;
   };
   // A second sum, for the imaginary parts, or so that one addition need not wait for the last.
@@ -159,9 +199,9 @@ template <Entries E> void multiply(const Sparse& a, const Product& product) {
       // Three strips share the reading of an entry, where the registers can hold their sums.
       constexpr bool roomy = W == strip || (W == strip / 2 && E != Entries::complex);
       for_each_strip<roomy ? 3 * strip : strip>(product.width, [&](int left, auto K) {
-        if (product.own == a.columns) {
+        if (a.ownership.own == a.columns) {
           multiply_range<E, false, W, K>(a, product, first, first + count, left);
-        } else if constexpr (E != Entries::magnitudes) {
+        } else {
           multiply_range<E, true, W, K>(a, product, first, first + count, left);
         }
       });

@@ -125,7 +125,8 @@ class Coarsest:
 
 def inverse_diagonal(halo: Halo) -> np.ndarray:
     """A column of reciprocal moduli. Aggregation can leave an empty row, which gets a zero."""
-    diagonal = np.abs(halo.matrices[0].matrix.diagonal())[:, None]
+    sparse = halo.matrices[0]
+    diagonal = np.abs(sparse.matrix.diagonal(sparse.columns.own.start))[:, None]
     return np.divide(1, diagonal, out=np.zeros(diagonal.shape), where=diagonal > 0)
 
 

@@ -47,6 +47,13 @@ class Lobpcg:
         self.gains = np.full(basis[0].shape[1], np.inf)
         self._accept(values[:width], basis[0], basis[0][:, :0].copy(), np.zeros((0, 0)))
 
+    def release(self) -> None:
+        """Keep only the Ritz pairs, a third of the memory. The next step needs a `restart`."""
+        del self._p, self.residuals
+
+    def restart(self) -> None:
+        self.include(self.x[:, :0].copy(), len(self.values))
+
     def step(self, active: np.ndarray) -> None:
         """Improve the columns with these numbers. The others are locked, but stay in the basis."""
         rows, width = self.level.rows, len(self.values)

@@ -66,6 +66,7 @@ class Search:
             while (found := self._bounded(count, top, outcome.least)) is None:
                 if (demand := demand * 10) > SLACK:
                     raise StalledError("rounding leaves the modes too few digits")
+                self._block.restart()
                 self._converge(demand, count)
             return found
 
@@ -161,6 +162,7 @@ class Search:
             return np.asarray(SAFETY * np.abs(self.operator.rows.sum(energies)) / least)
 
         block, standard = self._block, self.standard
+        block.release()
         x = np.ascontiguousarray(block.x[:, :count])
         found = eigenvalues_of(self.operator, x, standard, block.values[count:], outside)
         sound = (
