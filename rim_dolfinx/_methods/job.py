@@ -132,7 +132,7 @@ class Job:
                 if not (plans := plans[1:]):
                     raise
             except GradedError as error:
-                place = operator.rows.comm.bcast((error.shift, error.length))
+                place = error.shift, error.length
                 operator = self._normalised(operator, plans[0][1], dissect, *place)
                 rescalings += 1
 

@@ -31,6 +31,7 @@ class OutOfTimeError(Exception):
 def on_every_rank(comm: MPI.Intracomm) -> Iterator[None]:
     """Raise on every rank an exception that the block raises on any.
 
+    It is the same one on all, since ranks that recovered from different ones would part ways.
     The block may hold collective calls only on ranks that are sure to fail together.
     """
     failure: BaseException | None = None
@@ -40,10 +41,18 @@ def on_every_rank(comm: MPI.Intracomm) -> Iterator[None]:
         failure = error
     if comm.size > 1 and comm.allreduce(failure is not None, op=MPI.LOR):
         failures = comm.allgather(_portable(failure))
-        if failure is None:
-            failure = next(other for other in failures if other is not None)
+        own = failures[comm.rank]
+        chosen = min((one for one in failures if one is not None), key=_mildness)
+        # This rank's own has the traceback.
+        if (type(own), str(own)) != (type(chosen), str(chosen)):
+            raise chosen from failure
     if failure is not None:
         raise failure
+
+
+def _mildness(error: BaseException) -> int:
+    """Ctrl-C goes first, and last a numerical failure, which another shift may cure."""
+    return isinstance(error, Exception) + isinstance(error, ArithmeticError)
 
 
 def _portable(error: BaseException | None) -> BaseException | None:
