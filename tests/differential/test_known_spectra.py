@@ -94,6 +94,7 @@ def answer(name, solver, probes=None):
         ("soft_modes_that_mix", "nearest"),
         ("soft_mode_parted_from_kernel", "nearest"),
         ("soft_pair_like_a_ring", "nearest"),
+        ("tiny_pivot_in_regular_mass", "extreme"),
         pytest.param("symmetric_jordan_block", "krylov", marks=pytest.mark.parallel),
     ],
 )

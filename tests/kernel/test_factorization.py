@@ -87,6 +87,33 @@ def test_a_regular_matrix_with_a_singular_front_is_a_breakdown(dtype, symmetry):
 
 
 @every_kind
+@pytest.mark.parametrize("tiny", [2.0**-56, 2.0**-600])
+@pytest.mark.parametrize("size", [41, 100, 333])
+def test_a_root_that_a_tiny_pivot_has_swamped_is_a_breakdown(dtype, symmetry, size, tiny):
+    # An update of 1 / tiny rounds away all that tells two of the last four unknowns apart.
+    matrix = np.eye(2 * size, dtype=dtype)
+    for pivot, pair in (0, [-4, -3]), (size, [-2, -1]):
+        matrix[pivot, pivot] = tiny
+        matrix[pivot, pair] = matrix[pair, pivot] = 1
+    assert np.linalg.cond(matrix) < 10
+    # Two full fronts, of which only one can be merged with the root.
+    graph = linalg.block_diag(*2 * [np.ones((size, size))])
+    graph[:, -4:] = graph[-4:] = 1
+    graph = sparse.csr_array(graph)
+    analysis = native.Analysis(graph.indptr, graph.indices, np.arange(2 * size, dtype=np.int32))
+    assert factored([matrix], [1.0], dtype, symmetry, analysis)[0] == native.Status.breakdown
+
+
+@every_kind
+def test_a_singular_root_after_a_stable_elimination_is_a_singular_matrix(dtype, symmetry):
+    # The pivots of a free chain of unit springs are exact, if it is eliminated from one end.
+    diagonals = [-np.ones(399), np.r_[1, np.full(398, 2), 1], -np.ones(399)]
+    chain = sparse.diags_array(diagonals, offsets=[-1, 0, 1], dtype=dtype, format="csr")
+    analysis = native.Analysis(chain.indptr, chain.indices, np.arange(400, dtype=np.int32))
+    assert factored([chain], [1.0], dtype, symmetry, analysis)[0] == native.Status.singular
+
+
+@every_kind
 def test_the_bits_do_not_depend_on_the_threads(dtype, symmetry):
     line = sparse.diags_array([1.0, 1.0, 1.0], offsets=[-1, 0, 1], shape=(21, 21))
     pattern = sparse.csr_array(sparse.kron(sparse.kron(line, line), line))

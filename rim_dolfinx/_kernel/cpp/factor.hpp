@@ -5,6 +5,7 @@
 #include <atomic>
 #include <cmath>
 #include <cstdint>
+#include <span>
 #include <stdexcept>
 #include <vector>
 
@@ -99,7 +100,7 @@ public:
       for (const int s : list) {
         if (status == Status::factored &&
             !Elimination(*this, matrix, s, updates.get(), space.get(), local).run()) {
-          status = analysis.fronts[s].border == 0 ? Status::singular : Status::breakdown;
+          status = proves_singularity(s) ? Status::singular : Status::breakdown;
         }
       }
     });
@@ -125,6 +126,23 @@ public:
 
 private:
   const std::vector<Size> offsets_;
+
+  // Whether singular pivots in front s show that the matrix is singular. It must be a root, and
+  // the elimination before it stable: a tiny pivot's update rounds away whatever it is added to.
+  [[nodiscard]] bool proves_singularity(int s) const {
+    constexpr double largest = 1e4; // leaves a backward error of about 10⁻¹²
+    const auto is_stable = [&](const Buffer<T>& triangle, const Front& front) {
+      return std::ranges::all_of(std::span(triangle.get() + front.entries_at, front.entries()),
+                                 [](T multiplier) { return std::abs(multiplier) <= largest; });
+    };
+    const auto& fronts = analysis.fronts;
+    bool proves = fronts[s].border == 0;
+    // In a postorder, a front's descendants come just before it.
+    for (int c = s - 1; proves && c >= 0 && c < fronts[c].parent && fronts[c].parent <= s; --c) {
+      proves = is_stable(lower, fronts[c]) && (!is_general() || is_stable(upper, fronts[c]));
+    }
+    return proves;
+  }
 
   // Two blocks of the pivots' columns. With a symmetry, the second is mostly not needed.
   [[nodiscard]] Size workspace(const std::vector<int>& list) const {
