@@ -6,11 +6,12 @@ from operator import add, mul
 
 import numpy as np
 
+from rim_dolfinx._eigenpairs.clusters import DEPENDENT
 from rim_dolfinx._eigenpairs.rayleigh import Quotient
 from rim_dolfinx._eigenpairs.standard import GOOD, Eigenvalue, Standard
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
 from rim_dolfinx._shifted.operator import Operator
-from rim_dolfinx._shifted.tall import inner, product
+from rim_dolfinx._shifted.tall import inner, product, triangular_factor
 
 # Where every term vanishes to this degree the backward error is 0/0: measure against T nearby.
 VANISHING = 1e-9
@@ -23,6 +24,7 @@ def with_vectors(
     one: Eigenvalue,
     right: np.ndarray,
     left: np.ndarray,
+    orthogonal: bool = False,
 ) -> Eigenvalue:
     """The eigenvalue with its vectors and their backward errors.
 
@@ -33,6 +35,7 @@ def with_vectors(
         one: The eigenvalue.
         right: Its eigenvectors in the right basis. A Jordan block has fewer than it has copies.
         left: Its eigenvectors in the left basis.
+        orthogonal: Whether to combine them into vectors that are orthogonal in the user's unknowns.
     """
     basis = quotient.pair.vectors
     real = operator.real and not one.value.imag
@@ -45,6 +48,9 @@ def with_vectors(
         return np.asfortranarray(block.real) if real else block
 
     x = combined(basis, right)
+    if orthogonal:
+        turn = np.linalg.svd(triangular_factor(operator.rows, operator.unscaled(x)))[2].conj().T
+        x, right, left = product(x, turn), right @ turn, left @ turn.conj()
     point = np.array([one.value])
     weights = operator.coefficients(point)[0]
     weights = weights.real if real else weights
@@ -78,6 +84,16 @@ def with_vectors(
     kept = operator.unscaled(y, left=True)[:, copies] if standard.vectors else None
     error = _left_defect(operator, weights, y) / (size or 1.0)
     return replace(one, left=kept, conditions=conditions, left_error=error)
+
+
+def lost_independence(operator: Operator, one: Eigenvalue) -> bool:
+    """Whether undoing the balancing has left the vectors of its copies nearly dependent."""
+    if operator.scaling is None or one.vectors is None or one.copies == 1:
+        return False
+    gram = operator.rows.sum(inner(one.vectors, one.vectors))
+    lengths = np.sqrt(gram.diagonal().real)
+    cosines = gram / lengths / lengths[:, None]
+    return bool(np.isfinite(cosines).all() and np.linalg.eigvalsh(cosines)[0] < DEPENDENT**2)
 
 
 def _left_defect(operator: Operator, weights: np.ndarray, y: np.ndarray) -> float:

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from rim_dolfinx._eigenpairs.clusters import SmallEigenproblem, pseudospectral_radius
-from rim_dolfinx._eigenpairs.eigenvectors import with_vectors
+from rim_dolfinx._eigenpairs.eigenvectors import lost_independence, with_vectors
 from rim_dolfinx._eigenpairs.rayleigh import Quotient
 from rim_dolfinx._eigenpairs.standard import GOOD, SLACK, Eigenvalue, Standard
 from rim_dolfinx._shifted.matrix_function import EPSILON
@@ -145,7 +145,13 @@ class Spectrum:
         standard = self._setting.standard
         given = partial(with_vectors, self._setting.operator, standard, self.quotient)
         if not self.defective:
-            return given(one, np.eye(self._count), np.eye(self._count))
+            identity = np.eye(self._count)
+            one = given(one, identity, identity)
+            if lost_independence(self._setting.operator, one):
+                turned = given(one, identity, identity, orthogonal=True)
+                if turned.errors.max() <= standard.tol:
+                    return turned
+            return one
         duals, singular, directions = np.linalg.svd(self._nilpotent)
         nullity = max(1, int(np.sum(singular <= self._count * self._blur)))
         one = given(one, directions[-nullity:].conj().T, duals[:, -nullity:].conj())

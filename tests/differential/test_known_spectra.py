@@ -95,6 +95,8 @@ def answer(name, solver, probes=None):
         ("soft_mode_parted_from_kernel", "nearest"),
         ("soft_pair_like_a_ring", "nearest"),
         ("tiny_pivot_in_regular_mass", "extreme"),
+        ("copies_parallel_when_unbalanced", "krylov"),
+        pytest.param("copies_parallel_when_unbalanced", "nearest", marks=pytest.mark.parallel),
         pytest.param("symmetric_jordan_block", "krylov", marks=pytest.mark.parallel),
     ],
 )

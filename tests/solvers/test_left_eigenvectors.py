@@ -145,3 +145,29 @@ def test_left_vectors_are_held_to_tol_beside_a_block_at_infinity(far, tol, metho
     for value, y in zip(result.eigenvalues, result.left_eigenvectors, strict=True):
         size = np.linalg.norm(a, np.inf) + abs(value) * np.linalg.norm(b, np.inf)
         assert np.linalg.norm(y.conj() @ (a - value * b)) <= tol * size * np.linalg.norm(y)
+
+
+@BOTH_METHODS
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize(("copies", "powers"), [(2, [30]), (3, [36, 18]), (6, [24, 24, 12])])
+def test_copies_stay_independent_when_a_few_unknowns_dwarf_the_rest(copies, powers, dtype, method):
+    rng = np.random.default_rng(copies)
+    real, imaginary = rng.standard_normal((2, SIZE, SIZE)) / SIZE
+    modes = np.eye(SIZE) + (real if dtype is float else real + 1j * imaginary)
+    values = np.r_[np.ones(copies), 2 + np.arange(SIZE - copies)]
+    # In these units, any mixture of the copies' vectors has nearly the same direction.
+    units = 2.0 ** -np.r_[powers, np.zeros(SIZE - len(powers))]
+    mass = np.linalg.inv(modes) * units
+    stiffness = values[:, None] * mass
+    result = rim.solve(
+        rim.LinearEigenproblem(stiffness, mass), rim.Disc(1, 0.4), method=method, left=True
+    )
+    assert result.complete
+    np.testing.assert_allclose(result.eigenvalues, np.ones(copies), rtol=1e-10)
+    x, y = (np.array(side).T for side in (result.eigenvectors, result.left_eigenvectors))
+    assert linalg.svdvals(x)[-1] > 1e-3
+    # The vectors have unit length, so B x varies in size by as much as the units do.
+    lengths = np.linalg.norm(mass @ x, axis=0)
+    products = lengths[:, None] * (y.conj().T @ mass @ x) / lengths
+    np.testing.assert_allclose(products, np.eye(copies), atol=1e-8)
+    assert np.all(np.linalg.norm((stiffness - mass) @ x, axis=0) <= 1e-8 * lengths)
