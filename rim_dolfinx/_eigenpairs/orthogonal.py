@@ -21,7 +21,7 @@ BATCH = 32
 
 def orthogonalise(operator: Operator, found: list[Eigenvalue], standard: Standard) -> None:
     """Replace those of the eigenvalues whose vectors are not orthogonal to all the others."""
-    real = [i for i, one in enumerate(found) if not one.value.imag and one.vectors is not None]
+    real = [i for i, one in enumerate(found) if _is_real(one) and one.vectors is not None]
     if sum(found[i].copies for i in real) < 2 or not definite_shifts(operator):
         return
     # Gram-Schmidt from the lowest mode up: a little of a lower one adds least to a residual.
@@ -29,7 +29,7 @@ def orthogonalise(operator: Operator, found: list[Eigenvalue], standard: Standar
     skewed = [real[i] for i in _skewed(operator, [found[i] for i in real])]
     if not skewed:
         return
-    x = _joined(operator, [found[i] for i in skewed])
+    x = _joined(operator, [_real_share(found[i]) if operator.real else found[i] for i in skewed])
     for _ in range(2):
         lower = _unit_lower_factor(operator.rows.sum(inner(x, operator.term(1, x))))
         if lower is None:
@@ -74,6 +74,19 @@ def scale_to_unit_mass(
         columns[i] = x / np.sqrt(mass.real)
         if left:
             left[i] = left[i] * np.sqrt(mass.real)
+
+
+def _is_real(one: Eigenvalue) -> bool:
+    """To within rounding, which can leave matrices not quite Hermitian and twin modes complex."""
+    return abs(one.value.imag) <= min(one.rounding, GOOD * abs(one.value))
+
+
+def _real_share(one: Eigenvalue) -> Eigenvalue:
+    """With its half of a real basis for its own vectors and their conjugates."""
+    if not one.value.imag:
+        return one
+    assert one.vectors is not None
+    return replace(one, vectors=one.vectors.real if one.value.imag > 0 else one.vectors.imag)
 
 
 def _ritz_vectors(modes: Modes, values: np.ndarray) -> np.ndarray:

@@ -155,7 +155,7 @@ def test_an_infinite_eigenvalue_does_not_draw_the_shift_away_from_the_only_finit
     assert len(result.eigenvalues) == 1 and "1 are finite" in result.unresolved[0].reason
 
 
-@pytest.mark.parametrize("seed", [300023, 500001, 500005])
+@pytest.mark.parametrize("seed", [300023, 500001, 500005, 710003])
 def test_twin_modes_of_a_pencil_that_is_symmetric_only_to_rounding_are_within_their_bounds(seed):
     assert attempts.attempt("auto", generate("thin_solids", seed), seed) == (judge.RIGHT, "")
 

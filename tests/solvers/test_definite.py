@@ -280,3 +280,28 @@ def test_a_multiple_values_condition_number_is_a_bound_in_any_basis(options):
     moved = np.abs(linalg.eigvalsh(a * (1 + 1e-9 * signs))[:39] - 1).max() / 1e-9
     result = rim.solve(rim.LinearEigenproblem(a), rim.Disc(1, 0.3), left=True, **options)
     assert moved <= result.condition_numbers.min() <= result.condition_numbers.max() < 1.01 * moved
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("copies", [2, 3, 4])
+def test_modes_are_orthogonal_although_rounding_has_made_them_complex(copies, dtype):
+    size, rng = 10_000, np.random.default_rng(copies)
+    chain = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(size, size))
+    coupling, identity = np.eye(copies) + 0.5, sparse.eye_array(size)
+    # The last bits of the entries above the diagonal differ from those below it.
+    upper = np.triu(np.ones((copies, copies)), 1)
+    rounding = np.finfo(float).eps * (2 * upper - upper.T)
+    stiffness = sparse.kron(chain, coupling) + sparse.kron(identity, rounding)
+    phases = sparse.diags_array(1j ** rng.integers(4, size=size * copies))
+    stiffness, mass = (
+        sparse.csr_array(matrix if dtype is float else phases @ matrix @ phases.conj())
+        for matrix in (stiffness, sparse.kron(identity, coupling))
+    )
+    region = rim.Rectangle(re=(0, 5e-7), im=(-1e-7, 1e-7))
+    result = rim.solve(rim.LinearEigenproblem(stiffness, mass), region, left=True)
+    exact = 4 * np.sin(np.pi * np.array([1, 2]) / (2 * size + 2)) ** 2
+    np.testing.assert_allclose(result.eigenvalues, np.repeat(exact, copies), rtol=1e-7)
+    x, y = map(np.column_stack, (result.eigenvectors, result.left_eigenvectors))
+    gram = x.conj().T @ (mass @ x)
+    np.testing.assert_allclose(gram, np.diag(gram.diagonal()), atol=1e-10)
+    np.testing.assert_allclose(y.conj().T @ (mass @ x), np.eye(2 * copies), atol=1e-10)
