@@ -59,8 +59,8 @@ def part(degree=2, holding="all", contrast=30.0, cells=8, **keywords):
     return rim.LinearEigenproblem(*forms, bcs=bcs, **keywords)
 
 
-def bar(size, cells, poisson=0.3):
-    box = mesh.create_box(WORLD, [[0, 0, 0], size], cells, HEXAHEDRON)
+def bar(size, cells, poisson=0.3, cell=HEXAHEDRON):
+    box = mesh.create_box(WORLD, [[0, 0, 0], size], cells, cell)
     space, u, v = arguments(box, ("Lagrange", 2, (3,)))
     return rim.LinearEigenproblem(strain_energy(u, v, poisson) * dx, bcs=held_at_root(space))
 

@@ -136,3 +136,10 @@ def test_auto_takes_it_for_the_low_end_of_a_large_solid_only():
     for problem, request in (solid, Nearest(4, 3)), (plane, Nearest(4, 0)):
         job = job_of(problem)
         assert Patience.beside_factoring(job, request, job.operator_for(request)) is None
+
+
+def test_a_hierarchy_on_trial_coarsens_fast_on_flat_cells():
+    problem = bodies.bar((1, 0.5, 0.01), (12, 6, 4), cell=bodies.TETRAHEDRON)
+    operator = job_of(problem).operator_for(Nearest(1, 0))
+    linear = Hierarchy.of(operator, problem._function.coarsening(), on_trial=True).algebraic
+    assert linear.coarser.rows.size < linear.rows.size / 5

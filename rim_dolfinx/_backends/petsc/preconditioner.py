@@ -17,7 +17,6 @@ from rim_dolfinx._parallel.rows import Rows
 # Only GAMG's interpolations are kept, so it need set up no solver on any level.
 AGGREGATION = {
     "pc_type": "gamg",
-    "pc_gamg_threshold": 0.01,
     "mg_levels_ksp_type": "richardson",
     "mg_levels_pc_type": "none",
     "mg_coarse_pc_type": "none",
@@ -25,7 +24,12 @@ AGGREGATION = {
 
 
 def interpolations(
-    rows: Rows, matrix: sp.csr_array, components: int, modes: np.ndarray, coarsest: int
+    rows: Rows,
+    matrix: sp.csr_array,
+    components: int,
+    modes: np.ndarray,
+    coarsest: int,
+    threshold: float,
 ) -> list[tuple[sp.csr_array, int]]:
     """Those of smoothed aggregation, finest first: this rank's rows, and its number of columns.
 
@@ -35,8 +39,9 @@ def interpolations(
         components: Its block size.
         modes: The columns that every level must hold.
         coarsest: The number of unknowns at which to stop.
+        threshold: Couplings that are relatively weaker than this join no nodes.
     """
-    ours = AGGREGATION | {"pc_gamg_coarse_eq_limit": coarsest}
+    ours = AGGREGATION | {"pc_gamg_coarse_eq_limit": coarsest, "pc_gamg_threshold": threshold}
     options = SolverOptions(None, "aggregation_of_rim_dolfinx_")
     with ExitStack() as cleanup:
         pc, found = _set_up(cleanup, rows, matrix, components, modes, options, ours), []

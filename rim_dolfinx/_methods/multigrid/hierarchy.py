@@ -28,6 +28,9 @@ COARSEST = 600
 CHEAP = 0.25
 # K = A + sB has this share of the first clear eigenvalue as s, so that a free body's is definite.
 LIFT = 0.01
+# Aggregates that leave out weaker couplings follow jumps and stretched cells, and save cycles. But
+# they can be so small that the levels fill in, and the set-up takes ten times as long.
+WEAK_COUPLING = 0.01
 
 
 @dataclass(frozen=True)
@@ -49,8 +52,8 @@ class Hierarchy:
     linear: tuple[Rows, sp.csr_array, sp.csr_array]
 
     @classmethod
-    def of(cls, operator: Operator, coarsening: Coarsening) -> Hierarchy:
-        """Collective."""
+    def of(cls, operator: Operator, coarsening: Coarsening, on_trial: bool = False) -> Hierarchy:
+        """Collective. One that is on trial may be thrown away, so its set-up must stay cheap."""
         # A solid's mass stores zeros between its components: two thirds of its entries.
         b = only_entries(operator.matrices[1], operator.matrices[1].data != 0)
         b.data *= -1
@@ -72,7 +75,7 @@ class Hierarchy:
         if coarsening.interpolation is not None:
             descend(coarsening.interpolation, Rows.owning(comm, len(coarsening.places)))
         linear = pencils[-1]
-        for up, rows in _aggregation(*linear[:2], coarsening):
+        for up, rows in _aggregation(*linear[:2], coarsening, 0 if on_trial else WEAK_COUPLING):
             descend(up, rows)
         values, vectors = _eigenpairs(*pencils[-1])
         clear = values[np.abs(values) > EPSILON**0.75 * operator.forecast.top]
@@ -120,7 +123,7 @@ def _balanced(coarsening: Coarsening, operator: Operator) -> Coarsening:
 
 
 def _aggregation(
-    rows: Rows, a: sp.csr_array, coarsening: Coarsening
+    rows: Rows, a: sp.csr_array, coarsening: Coarsening, threshold: float
 ) -> Iterator[tuple[sp.csr_array, Rows]]:
     """Interpolations down to a level that can be dense, each with how its columns are shared."""
     if rows.size <= COARSEST:
@@ -129,7 +132,7 @@ def _aggregation(
         return
     real = with_entries(a, np.ascontiguousarray(a.data.real))
     padded, matrix, modes = _whole_nodes(rows, real, coarsening)
-    found = interpolations(padded, matrix, coarsening.components, modes, COARSEST)
+    found = interpolations(padded, matrix, coarsening.components, modes, COARSEST, threshold)
     for depth, (up, local) in enumerate(found):
         rows = Rows.owning(rows.comm, local)
         yield up if depth else up[coarsening.places], rows

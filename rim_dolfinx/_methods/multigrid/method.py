@@ -92,7 +92,9 @@ def _lowest(
     wanted.width(0)  # a block that will not fit is refused before anything is built
     assert isinstance(job.function, MatrixFunction)
     known = job.function.coarsening
-    hierarchy = Hierarchy.of(operator, known() if known else Coarsening.of_blocks(rows.local))
+    hierarchy = Hierarchy.of(
+        operator, known() if known else Coarsening.of_blocks(rows.local), patience.trial > 0
+    )
     finest, mass, key = hierarchy.finest, hierarchy.finest.mass, [job.seed, 0]
 
     @stack.callback
