@@ -37,14 +37,16 @@ def orthogonalise(operator: Operator, found: list[Eigenvalue], standard: Standar
         x = x @ solve_triangular(lower, np.eye(len(lower)), lower=True).conj().T
     values = np.repeat([found[i].value.real for i in skewed], [found[i].copies for i in skewed])
     modes = Modes.of(operator, x, standard)
-    if modes.eigenvalue_parts(values, standard)["errors"].max() > standard.tol:
+    parts = modes.eigenvalue_parts(values, standard)
+    if parts["errors"].max() > standard.tol:
         try:
             modes = Modes.of(operator, _ritz_vectors(modes, values), standard)
         except np.linalg.LinAlgError:
             return  # likewise: a Jordan block's vectors have no mass
-    parts, end = modes.eigenvalue_parts(values, standard), 0
+        parts = modes.eigenvalue_parts(values, standard)
     if parts["errors"].max() > max(standard.tol, *(found[i].errors.max() for i in skewed)):
         return
+    end = 0
     for i in skewed:
         own = slice(end, end := end + found[i].copies)
         found[i] = replace(found[i], **{name: part[..., own] for name, part in parts.items()})  # type: ignore[arg-type]

@@ -56,7 +56,6 @@ class TransmissionEigenproblem(Pencil):
     # What the problem was made from, to pose it again in a richer space; None where not given.
     _mesh: Any = None
     _n: Any = None
-    _degree: int | None = None
     _anisotropy: Any = None
     _absorption: Any = None
     _obstacle: Any = None
@@ -88,7 +87,7 @@ class TransmissionEigenproblem(Pencil):
             functions = (lambda _: 1, lambda z: -z, lambda z: -1j * cmath.sqrt(z))
             Eigenproblem.__init__(self, coupled, functions, skip_zero=True)
         self._usual_condition = coupled.usual_condition
-        self._mesh, self._n, self._degree, self._anisotropy = mesh, n, int(degree), anisotropy
+        self._mesh, self._n, self._anisotropy = mesh, n, anisotropy
         self._absorption, self._obstacle = absorption, obstacle
 
     @classmethod

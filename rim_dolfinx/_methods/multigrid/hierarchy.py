@@ -52,7 +52,7 @@ class Hierarchy:
     linear: tuple[Rows, sp.csr_array, sp.csr_array]
 
     @classmethod
-    def of(cls, operator: Operator, coarsening: Coarsening, on_trial: bool = False) -> Hierarchy:
+    def of(cls, operator: Operator, coarsening: Coarsening, *, on_trial: bool = False) -> Hierarchy:
         """Collective. One that is on trial may be thrown away, so its set-up must stay cheap."""
         # A solid's mass stores zeros between its components: two thirds of its entries.
         b = only_entries(operator.matrices[1], operator.matrices[1].data != 0)

@@ -93,7 +93,9 @@ def _lowest(
     assert isinstance(job.function, MatrixFunction)
     known = job.function.coarsening
     hierarchy = Hierarchy.of(
-        operator, known() if known else Coarsening.of_blocks(rows.local), patience.trial > 0
+        operator,
+        known() if known else Coarsening.of_blocks(rows.local),
+        on_trial=patience.trial > 0,
     )
     finest, mass, key = hierarchy.finest, hierarchy.finest.mass, [job.seed, 0]
 
