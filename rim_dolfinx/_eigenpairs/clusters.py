@@ -16,6 +16,9 @@ from scipy.sparse.csgraph import connected_components
 FIRST_ORDER_REACH = 3.0
 # Unit eigenvectors with a singular value below this come from a Jordan block.
 DEPENDENT = 1e-3
+# Rounding scatters a Jordan block of order k over a ring of radius ε^(1/k). Beyond this order, the
+# values mean nothing, however accurate they are for the stored matrices.
+HIGHEST_ORDER = 10
 
 
 @dataclass(frozen=True)
@@ -228,6 +231,6 @@ def pseudospectral_radius(
         radius = norm * float(np.abs(np.roots([1, *-weights])).max())
         if radius < best:
             best, order = radius, m if radius < best / 2 else order
-        elif m > 2 * order:
+        elif m > max(2 * order, HIGHEST_ORDER):
             break
     return best, order

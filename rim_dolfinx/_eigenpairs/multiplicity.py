@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from rim_dolfinx._eigenpairs.clusters import SmallEigenproblem, pseudospectral_radius
+from rim_dolfinx._eigenpairs.clusters import HIGHEST_ORDER, SmallEigenproblem, pseudospectral_radius
 from rim_dolfinx._eigenpairs.eigenvectors import lost_independence, with_vectors
 from rim_dolfinx._eigenpairs.rayleigh import Quotient
 from rim_dolfinx._eigenpairs.standard import GOOD, SLACK, Eigenvalue, Standard
@@ -19,9 +19,6 @@ ABOUT = 10.0
 # Values near zero are a kernel only if the next is this many times larger. The lowest modes of a
 # slender structure can be within the worst case of rounding, and yet be accurate.
 KERNEL_GAP = 100.0
-# Rounding scatters a Jordan block of order k over a ring of radius ε^(1/k). Beyond this order, the
-# values mean nothing, however accurate they are for the stored matrices.
-HIGHEST_ORDER = 10
 WIDEST_RING = EPSILON ** (1 / HIGHEST_ORDER)
 
 

@@ -15,6 +15,7 @@ from rim_dolfinx._regions import Region
 from rim_dolfinx._search.arguments import agreeing
 from rim_dolfinx._shifted.coarsening import Coarsening
 from rim_dolfinx._shifted.matrix_function import MatrixFunction, SampledFunction
+from rim_dolfinx._shifted.mixed_form import Differences
 
 type Columns = Iterator[tuple[np.ndarray, np.ndarray | None]]
 """This rank's rows of each right eigenvector, and of its left one if that is wanted."""
@@ -42,6 +43,7 @@ class Discretisation:
         enriched: For forms, gives the same with so many more degrees in each space. Collective.
         periods: The shifts of its periodic conditions, whose sides a finer mesh must keep alike.
         coarsening: As in `MatrixFunction`. Collective.
+        differences: Likewise.
     """
 
     comm: MPI.Intracomm
@@ -51,6 +53,7 @@ class Discretisation:
     enriched: Callable[[int], "Discretisation"] | None = None
     periods: Sequence[np.ndarray] = ()
     coarsening: Callable[[], Coarsening] | None = None
+    differences: Differences | None = None
 
 
 class Eigenproblem:
@@ -69,6 +72,7 @@ class Eigenproblem:
                 functions,
                 skip_zero,
                 discretisation.coarsening,
+                discretisation.differences,
             )
         self._function: MatrixFunction | SampledFunction = function
         self._discretisation = discretisation

@@ -6,7 +6,7 @@ and a background form S₂ couple as WᵀS₁W − RᵀS₂R, which is symmetric
 In an obstacle, w is zero and has no unknowns. On a strongly graded mesh, `grading` mixes w and v.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
@@ -26,10 +26,11 @@ from rim_dolfinx._problems.forms.assembly import assembled
 from rim_dolfinx._problems.forms.blocks import read_system
 from rim_dolfinx._problems.forms.fields import Fields
 from rim_dolfinx._problems.forms.submeshes import listed_maps
-from rim_dolfinx._problems.grading import rescaled
+from rim_dolfinx._problems.grading import graded_scales, rescaled
 from rim_dolfinx._problems.numbering import Numbering
 from rim_dolfinx._problems.products import marked
 from rim_dolfinx._problems.slabs import checked
+from rim_dolfinx._shifted.mixed_form import Differences
 
 # Matrices this close, row by row, differ by no more than the rounding of their assembly.
 NO_CONTRAST = 1e-13
@@ -71,8 +72,12 @@ def couple(
         return checked(assembled(system.operators[name], numbering, maps), comm, name)
 
     w, v = _embeddings(numbering, obstacle)
-    if _same_stiffness(medium, background):
-        w, v = rescaled(w, v, system.spaces)
+    differences = None
+    if _same_stiffness(medium, background) and _sees_the_gradient(system.spaces):
+        scales = graded_scales(w, system.spaces)
+        if obstacle is None and len(medium) == 2:
+            differences = _differences(w, v, scales)
+        w, v = rescaled(w, v, scales)
     slabs, row_sums = [], []
     for name, other in zip_longest(medium, background):
         inner = matrix(name)
@@ -88,13 +93,37 @@ def couple(
         raise ValueError(no_contrast)
     fields = Fields(numbering, {"w": w, "v": v}, system.blocked)
     usual = _usual_condition(numbering.rows, np.array(row_sums))
-    return Coupled(comm, slabs, fields, usual_condition=usual)
+    return Coupled(comm, slabs, fields, differences=differences, usual_condition=usual)
 
 
 def _same_stiffness(medium: Mapping[str, Any], background: Mapping[str, Any]) -> bool:
     """By the forms and not by their values, so that all the problems of a family agree."""
     one, other = (next(iter(forms.values())) for forms in (medium, background))
     return one is other or (isinstance(one, ufl.Form) and one.equals(other))
+
+
+def _sees_the_gradient(spaces: Sequence[Any]) -> bool:
+    """A curl or a divergence does not, and has a kernel of its own within each field."""
+    elements = [space.ufl_element() for space in spaces]
+    while any(element.is_mixed for element in elements):
+        elements = [part for e in elements for part in (e.sub_elements if e.is_mixed else [e])]
+    return all(element.sobolev_space == ufl.H1 for element in elements)
+
+
+def _differences(w: Embedding, v: Embedding, scales: np.ndarray) -> Differences:
+    """The maps of the mixed form, in the unknowns that `rescaled` makes with these scales."""
+    inside, unknowns = w.places != v.places, w.unknowns
+    own_w, own_v, s = w.places[inside], v.places[inside], scales[inside]
+    plain = 1.0 * (s == 1)
+
+    def matrix(*entries: tuple[np.ndarray, np.ndarray, np.ndarray]) -> csr_array:
+        rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
+        shape = unknowns.local, unknowns.size
+        return csr_array((values, (rows, unknowns.start + columns)), shape)
+
+    in_w = matrix((own_w, own_w, s / s), (own_w, own_v, -plain))
+    in_v = matrix((own_w, own_v, s * s), (own_v, own_v, -plain), (own_w, own_w, plain - 1))
+    return Differences(in_w, in_v)
 
 
 def _usual_condition(dofs: Rows, row_sums: np.ndarray) -> float:

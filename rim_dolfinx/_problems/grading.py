@@ -14,7 +14,6 @@ from weakref import WeakKeyDictionary
 
 import basix
 import numpy as np
-import ufl
 from dolfinx.mesh import exterior_facet_indices
 from scipy.sparse import csr_array
 
@@ -51,20 +50,24 @@ class Rescaled(Embedding):
         return column
 
 
-def rescaled(w: Embedding, v: Embedding, spaces: Sequence[Any]) -> tuple[Embedding, Embedding]:
-    """The fields in those unknowns, if their space and its mesh call for them. Collective."""
+def graded_scales(w: Embedding, spaces: Sequence[Any]) -> np.ndarray:
+    """The s of each of this rank's degrees of freedom, for Lagrange elements. Collective."""
     space, *others = spaces
-    # The scales are those of a stiffness that sees the whole gradient, as a curl does not.
-    if others or space.ufl_element().is_mixed or space.ufl_element().sobolev_space != ufl.H1:
-        return w, v
+    if others or space.ufl_element().is_mixed:
+        return np.ones(w.dofs.local)
     if space.mesh not in _SCALES:
         _SCALES[space.mesh] = _cell_scales(space.mesh)
     if (by_cell := _SCALES[space.mesh]) is None:
-        return w, v
-    dofs = space.dofmap.list
+        return np.ones(w.dofs.local)
     scales = np.ones(space.dofmap.index_map.size_local + space.dofmap.index_map.num_ghosts)
-    np.minimum.at(scales, dofs, by_cell[:, None])
-    scales = np.where(w.places == ELIMINATED, 1, scales.repeat(space.dofmap.bs)[: w.dofs.local])
+    np.minimum.at(scales, space.dofmap.list, by_cell[:, None])
+    return np.where(w.places == ELIMINATED, 1, scales.repeat(space.dofmap.bs)[: w.dofs.local])
+
+
+def rescaled(w: Embedding, v: Embedding, scales: np.ndarray) -> tuple[Embedding, Embedding]:
+    """The fields in the unknowns that these scales give. Collective."""
+    if w.dofs.all(scales == 1):
+        return w, v
     inside = (w.places != v.places) & (w.places != ELIMINATED)
 
     def term(places: np.ndarray, weights: np.ndarray, present: np.ndarray) -> csr_array:

@@ -11,7 +11,10 @@ from mpi4py import MPI
 import numpy as np
 from scipy.sparse import csr_array, issparse
 
+from rim_dolfinx._parallel.rows import Rows
+from rim_dolfinx._shifted.balance import row_sums
 from rim_dolfinx._shifted.coarsening import Coarsening
+from rim_dolfinx._shifted.mixed_form import Differences
 
 EPSILON = float(np.finfo(float).eps)
 # The relative error of a matrix's entries: each is a sum of a few rounded terms.
@@ -33,6 +36,7 @@ class MatrixFunction:
         functions: The fⱼ, or None for a polynomial, fⱼ(z) = zʲ.
         skip_zero: Whether 0 is a known eigenvalue, never to be counted or reported.
         coarsening: Gives what multigrid needs to know of the unknowns, if anything is known.
+        differences: Those of a transmission pencil that has a mixed form.
     """
 
     comm: MPI.Intracomm
@@ -40,6 +44,7 @@ class MatrixFunction:
     functions: Sequence[Callable[[complex], complex]] | None = None
     skip_zero: bool = False
     coarsening: Callable[[], Coarsening] | None = None
+    differences: Differences | None = None
     has_terms: ClassVar[Literal[True]] = True
 
     @property
@@ -52,19 +57,38 @@ class MatrixFunction:
         """How many it can have."""
         return self.size * (len(self.matrices) - 1) if self.functions is None else math.inf
 
-    def low_scale(self) -> float:
-        """About where a plane mesh has its lowest eigenvalue. It serves only to balance terms."""
-        return self.norm_ratio / self.size
+    @cached_property
+    def rows(self) -> Rows:
+        return Rows.owning(self.comm, self.matrices[0].shape[0])
 
     @cached_property
-    def norm_ratio(self) -> float:
-        """A |z| at which a polynomial's terms are of like size; 1 where that means nothing."""
-        sizes = self.comm.allreduce(np.array([np.abs(m.data).sum() for m in self.matrices]))
-        present = np.flatnonzero(sizes)
+    def row_sums(self) -> np.ndarray:
+        """Of the magnitudes in each Aⱼ."""
+        return np.array([row_sums(matrix) for matrix in self.matrices])
+
+    @cached_property
+    def natural_scale(self) -> float:
+        """The |z| at which a polynomial's first and last terms weigh the same; else infinite."""
+        rows, sums = self.rows, self.row_sums
+        norms = np.array([rows.max(own) for own in sums])
+        present = np.flatnonzero(norms)
         if self.functions is not None or present.size < 2:
-            return 1.0
-        first, last = present[[0, -1]]
-        return float((sizes[first] / sizes[last]) ** (1 / (last - first)))
+            return math.inf
+        ends = present[[0, -1]]
+        # A row with only one of the terms, such as a constraint, may be in any units.
+        telling = sums[ends].all(axis=0)
+        # Nor does a penalty on the diagonal say anything of the others.
+        couplings = sums[ends[0]] - np.abs(self.matrices[ends[0]].diagonal(rows.start))
+        free = math.sqrt(EPSILON) * sums[ends[0]] <= rows.max(couplings[couplings > sums[ends[0]] / 4])
+        if rows.sum(np.array(free.sum())) > rows.size / 4:
+            telling &= free
+        first, last = rows.sum(sums[ends] @ telling)
+        first, last = (first, last) if first else norms[ends]
+        return float((first / last) ** (1 / (ends[1] - ends[0])))
+
+    def low_scale(self) -> float:
+        """About where a plane mesh has its lowest eigenvalue. It serves only to balance terms."""
+        return (self.natural_scale if self.natural_scale < math.inf else 1.0) / self.size
 
 
 @dataclass(frozen=True, eq=False)

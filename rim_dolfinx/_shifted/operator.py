@@ -17,6 +17,7 @@ from rim_dolfinx._shifted.balance import balancing_factors, row_sums, scaled
 from rim_dolfinx._shifted.coefficients import Coefficients
 from rim_dolfinx._shifted.forecast import Forecast
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING, MatrixFunction
+from rim_dolfinx._shifted.mixed_form import Differences, MixedForm
 from rim_dolfinx._shifted.split_product import DEEPEST, SplitMatrix, Sum, weighted_sum
 
 # A row whose terms cancel keeps their rounding. Up to this share of T's row, refinement removes it.
@@ -40,6 +41,7 @@ class Operator:
         skip_zero: Whether 0 is a known eigenvalue, never to be counted or reported.
         natural_scale: The |z| at which a polynomial's first and last terms weigh the same.
         deepest: The most levels of the split product that its entries are exact enough for.
+        differences: As in `MatrixFunction`.
     """
 
     rows: Rows
@@ -54,32 +56,38 @@ class Operator:
     skip_zero: bool = False
     natural_scale: float = np.inf
     deepest: int = DEEPEST
+    differences: Differences | None = None
     _splits: dict[tuple[int, int], SplitMatrix] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, function: MatrixFunction, coefficients: Coefficients) -> Operator:
         """Inspect and balance a problem's matrices."""
-        matrices = list(function.matrices)
-        rows = Rows.owning(function.comm, matrices[0].shape[0])
-        sums = np.array([row_sums(matrix) for matrix in matrices])
+        matrices, rows, sums = list(function.matrices), function.rows, function.row_sums
         norms = np.array([rows.max(own) for own in sums])
         weights = _weights(coefficients.typical, norms)
         allowed = np.minimum(
             (ROUNDING * norms)[:, None], ROW_ASYMMETRY * (weights @ sums) / weights[:, None]
         )
         real = coefficients.real and not any(np.iscomplexobj(m.data) for m in matrices)
-        defects, adjoint_defects = np.stack([_asymmetry(rows, m) for m in matrices], axis=1)
-        symmetric = not rows.max(defects > allowed)
+        transposes = [rows.transposed(matrix) for matrix in matrices]
+
+        def are_small(defects: list[sp.csr_array]) -> bool:
+            return rows.all(np.array(list(map(row_sums, defects))) <= allowed)
+
+        defects = list(map(_difference, matrices, transposes))
+        symmetric = are_small(defects)
         hermitian = real and symmetric
         if coefficients.real and not (real or symmetric):
-            defects = adjoint_defects
-            hermitian = not rows.max(defects > allowed)
+            defects = [_difference(m, t.conj()) for m, t in zip(matrices, transposes, strict=True)]
+            hermitian = are_small(defects)
+        del transposes
 
         mirrored = symmetric or hermitian
         factors = balancing_factors(rows, matrices, weights, weights @ sums, mirrored)
         if factors is not None:
             matrices = [scaled(rows, matrix, *factors) for matrix in matrices]
-            defects = defects * factors[0] ** 2
+        left, right = np.ones((2, rows.local, 1)) if factors is None else np.array(factors)[..., None]
+        halo = Halo(rows, defects)
         return cls(
             rows=rows,
             matrices=matrices,
@@ -89,9 +97,10 @@ class Operator:
             real=real,
             symmetric=symmetric,
             hermitian=hermitian,
-            asymmetry=np.array([rows.max(own) for own in defects]),
+            asymmetry=np.array([rows.max(left * halo.magnitudes(j, right)) for j in range(len(defects))]),
             skip_zero=function.skip_zero,
-            natural_scale=np.inf if function.functions else _natural_scale(rows, sums, norms),
+            natural_scale=function.natural_scale,
+            differences=function.differences,
         )
 
     def copy_for(self, groups: Groups) -> Operator:
@@ -104,6 +113,7 @@ class Operator:
             matrices=[groups.spread_matrix(matrix) for matrix in self.matrices],
             scaling=None if self.scaling is None else groups.spread(self.scaling),
             coefficients=self.coefficients.on(groups.own.comm),
+            differences=self.differences and Differences(*map(groups.spread_matrix, self.differences)),
         )
 
     def rescaled(self, columns: np.ndarray) -> Operator:
@@ -140,6 +150,10 @@ class Operator:
     @cached_property
     def halo(self) -> Halo:
         return Halo(self.rows, self.matrices)
+
+    @cached_property
+    def mixed_form(self) -> MixedForm | None:
+        return MixedForm(self.rows, self.differences, self.scaling) if self.differences else None
 
     @cached_property
     def diagonals(self) -> np.ndarray:
@@ -228,35 +242,11 @@ class Operator:
         return self.split(index, depth).times(self.halo.extended(block))
 
 
-def _natural_scale(rows: Rows, sums: np.ndarray, norms: np.ndarray) -> float:
-    present = np.flatnonzero(norms)
-    if present.size < 2:
-        return np.inf
-    ends = present[[0, -1]]
-    # A row with only one of the terms, such as a constraint, may be in any units.
-    first, last = rows.sum(sums[ends] @ sums[ends].all(axis=0))
-    if not first:
-        first, last = norms[ends]
-    return float((first / last) ** (1 / (ends[1] - ends[0])))
-
-
 def _weights(typical: np.ndarray, norms: np.ndarray) -> np.ndarray:
     """The size of each fⱼ. A term that vanishes in the region still tells which rows are large."""
     faint = EPSILON * ((typical @ norms) or 1.0) / np.where(norms > 0, norms, 1)
     return np.where(typical > 0, typical, faint)
 
 
-def _asymmetry(rows: Rows, matrix: sp.csr_array) -> np.ndarray:
-    """The row sums of |A − Aᵀ|, and of |A − Aᴴ|."""
-    transpose = rows.transposed(matrix)
-    plain = _difference(matrix, transpose)
-    return np.array(
-        [plain, _difference(matrix, transpose.conj()) if np.iscomplexobj(matrix) else plain]
-    )
-
-
-def _difference(one: sp.csr_array, other: sp.csr_array) -> np.ndarray:
-    """The row sums of |one − other|."""
-    if same_pattern(one, other):
-        return row_sums(with_entries(one, one.data - other.data))
-    return row_sums(one - other)
+def _difference(one: sp.csr_array, other: sp.csr_array) -> sp.csr_array:
+    return with_entries(one, one.data - other.data) if same_pattern(one, other) else one - other

@@ -93,6 +93,8 @@ class ShiftInvert:
             add,
             (operator.term(j, x, solver.depth) for j, x in zip(self.terms, mixtures, strict=True)),
         )
+        if mixed := operator.mixed_form:
+            side = mixed.side(operator.term(1, mixed.difference(*mixtures), solver.depth), side)
         solution = solver.solve(side)
         if solver.depth:
             self.noise = max(self.noise, solver.error)

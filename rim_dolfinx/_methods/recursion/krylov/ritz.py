@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
@@ -11,8 +13,9 @@ from rim_dolfinx._eigenpairs.rayleigh import SMALL, InvariantPair
 from rim_dolfinx._eigenpairs.standard import GOOD, SLACK
 from rim_dolfinx._methods.recursion.krylov.arnoldi import KrylovSpace
 from rim_dolfinx._shifted.matrix_function import EPSILON
+from rim_dolfinx._shifted.mixed_form import MixedForm
 from rim_dolfinx._shifted.solver import SINGULAR_NOISE
-from rim_dolfinx._shifted.tall import products
+from rim_dolfinx._shifted.tall import product, products
 
 
 class RitzPairs:
@@ -55,7 +58,7 @@ class RitzPairs:
         )
         self.excess = np.linalg.norm(self.residuals, axis=0) / allowed
         self.kernel_radius, self.kernel = 0.0, np.zeros(theta.size, dtype=bool)
-        if operator.solver.operator.skip_zero and self.center:
+        if operator.solver.operator.skip_zero and self.center and not operator.solver.operator.mixed_form:
             self._set_kernel_apart(tol)
         self.converged = self.excess <= 1
         self.spurious = ~self.converged & (self.strengths <= SPURIOUS_WEIGHT * sizes)
@@ -99,7 +102,10 @@ class RitzPairs:
             matrix = self.center * np.eye(len(block)) + inverse
             details.append((matrix, self._angle(*subspace), error, space.operator.reach))
         blocks = products(space.vectors, coefficients)
-        return [InvariantPair.of(x, *rest) for x, rest in zip(blocks, details, strict=True)]
+        pairs = [InvariantPair.of(x, *rest) for x, rest in zip(blocks, details, strict=True)]
+        if mixed := space.operator.solver.operator.mixed_form:
+            return [_unmixed(pair, mixed, self.center) for pair in pairs]
+        return pairs
 
     def left_pairs(self, groups: list[np.ndarray]) -> list[InvariantPair | None]:
         """From a space of the transposed problem, grown until it has converged there too."""
@@ -170,3 +176,10 @@ class RitzPairs:
         """The error in C, as a Ritz value of this size feels it."""
         operator, size = self.space.operator, np.abs(theta)
         return np.asarray(self.rounding + operator.noise * size + operator.misfit * size**2)
+
+
+def _unmixed(pair: InvariantPair, mixed: MixedForm, shift: complex) -> InvariantPair:
+    """From the vectors (v + σu, v) of the mixed form to the pencil's own, (v + λu, v)."""
+    stretch = (pair.offsets + (pair.center - shift) * np.eye(len(pair.offsets))) / shift
+    vectors = pair.vectors + product(mixed.difference(pair.vectors), stretch)
+    return replace(pair, vectors=vectors, angle=pair.angle * max(1, abs(pair.center / shift)))
