@@ -22,8 +22,6 @@ from rim_dolfinx._shifted.solver import ShiftedSolver
 
 # Eigenvectors are formed and checked this many bytes at a time, in strips of eight or half of one.
 BATCH_BYTES = 5_000_000
-# A block that counts up to this many copies of a skipped zero costs little.
-SMALL_KERNEL = 40
 
 
 class Candidates:
@@ -39,8 +37,8 @@ class Candidates:
         self.operator, self._standard, self.model = operator, standard, model
         self.all = grouped(operator, standard, model, chosen)
         for one in self.all:
-            if self._is_saturated(one) and not (one.flaw or self._is_skipped_unseen(one)):
-                one.flaw, one.kernel = Flaw.SATURATED, False
+            if self._is_saturated(one) and not (one.flaw or one.kernel):
+                one.flaw = Flaw.SATURATED
         copies = (one.copies for one in self.all if not (one.flaw or one.kernel))
         # A callable's samples are rounded for good, so it needs all the room that the odds allow.
         most = WEIGHT_THRESHOLD if operator.deepest else SMALL
@@ -62,6 +60,10 @@ class Candidates:
             for one in self.all
         )
 
+    def reach_zero(self, patch: Patch) -> bool:
+        """Whether the patch has one that cannot be told from zero."""
+        return not patch.distance(0j) and any(one.is_zero for one in self.all)
+
     def harvest(self, patch: Patch, flawed_too: bool = False) -> list[Eigenvalue]:
         """Refine the eigenvalues in and beside the patch, which may show more flaws."""
         while True:
@@ -70,21 +72,21 @@ class Candidates:
                 for one in self.all
                 if (self.deflated[one.members[0]] or (flawed_too and not one.is_blur))
                 and self._is_beside(one, patch)
+                and not one.kernel
             ]
             self.refine(wanted)
             wanted += self._zeros(patch, wanted)
             if not self._join_by_rounding(wanted):
                 break
         listed = [one for one in wanted if flawed_too or not one.flaw]
-        # A region without zero has to learn whether the kernel reaches into it.
-        skip = self.operator.skip_zero and not self._standard.distance(0j)
-        found = [one for candidate in listed for one in self._vouched_for(candidate)]
-        return [one for one in found if not (skip and (one.zero or abs(one.value) <= one.bound))]
+        return [one for candidate in listed for one in self._vouched_for(candidate)]
 
     def are_sharp(self, patch: Patch) -> bool:
         """Whether all that were harvested in the patch have their digits."""
         near = [one for one in self.all if patch.distance(one.value) <= one.reach]
-        found = [one for candidate in near if not candidate.kernel for one in candidate.found or []]
+        found = [one for candidate in near for one in candidate.found or []]
+        if kernel := self._standard.kernel:
+            found = [one for one in found if not kernel.holds(one.value, one.zero)]
         return not self.flawed(patch) and all(map(self._standard.is_sharp, found))
 
     def polish(self, patch: Patch, solver: ShiftedSolver) -> bool:
@@ -193,17 +195,6 @@ class Candidates:
 
     def _flaw(self, candidate: Candidate) -> Flaw | None:
         found = candidate.found or []
-        if candidate.kernel and self._is_saturated(candidate):
-            # The probes cannot see an eigenvalue within the kernel's reach.
-            # Copies that rounding sets off are faint. One with weight must be at zero itself.
-            weights = np.linalg.norm(self.model.weights[candidate.members], axis=1)
-            strong = candidate.members[weights > GOOD * weights.max()]
-            reach = max(candidate.error, np.abs(self.model.values[strong]).max(initial=0))
-            clear = [
-                one.zero and reach <= SLACK * one.rounding + GOOD / SLACK * one.scale
-                for one in found
-            ]
-            return None if clear and all(clear) else Flaw.CROWDED_KERNEL
         for one in found:
             distant = abs(one.value - self.model.center) > SLACK * one.scale
             inaccurate = not max(one.errors.max(), one.left_error) <= self._standard.tol
@@ -211,7 +202,7 @@ class Candidates:
                 return Flaw.DISTANT
             if not one.good:
                 return Flaw.DOUBTFUL
-            if inaccurate and not (one.zero and self.operator.skip_zero):
+            if inaccurate and not (one.zero and self._standard.kernel):
                 return Flaw.INACCURATE
         return None
 
@@ -229,7 +220,7 @@ class Candidates:
 
     def _join_by_rounding(self, refined: list[Candidate]) -> bool:
         """Join those that only the rounding of the matrices' entries may have parted."""
-        sound = [one for one in self.all if self.deflated[one.members[0]]]
+        sound = [one for one in self.all if self.deflated[one.members[0]] and not one.kernel]
         values = np.array([one.value for one in sound])
         links = np.eye(len(sound), dtype=bool)
         for number, candidate in enumerate(sound):
@@ -248,7 +239,7 @@ class Candidates:
     def _zeros(self, patch: Patch, known: list[Candidate]) -> list[Candidate]:
         """Those that rounding has moved from zero, in the patch, to outside it."""
         zeros: list[Candidate] = []
-        if self.operator.skip_zero or patch.distance(0j) > 0:
+        if self._standard.kernel or patch.distance(0j) > 0:
             return zeros
         sound = [one for one in self.all if self.deflated[one.members[0]] and self._is_upper(one)]
         for one in sorted(sound, key=lambda one: abs(one.value)):
@@ -260,19 +251,6 @@ class Candidates:
 
     def _is_saturated(self, one: Candidate) -> bool:
         return one.copies > self.model.probes - spare_probes(self.model.circular)
-
-    def _is_skipped_unseen(self, one: Candidate) -> bool:
-        """Whether it is a kernel whose copies need not all be found.
-
-        Without a symmetry, a few of them have only first-order digits, and a soft mode could pass
-        for one. So such a kernel is counted, unless it is large.
-        """
-        if not one.kernel or self.operator.symmetric or self.operator.hermitian:
-            return one.kernel
-        if self.model.probes > SMALL_KERNEL:
-            return True
-        samples = self.model.multiplicity(one.members)
-        return bool(samples.mean() - 2 * samples.std() / np.sqrt(len(samples)) > SMALL_KERNEL)
 
     def _is_upper(self, one: Candidate) -> bool:
         return not self.operator.real or one.value.imag >= -one.reach * (not self.model.small.real)

@@ -15,9 +15,10 @@ import numpy as np
 import scipy.linalg
 
 from rim_dolfinx._eigenpairs.eigenvectors import joint_condition
-from rim_dolfinx._eigenpairs.multiplicity import ABOUT, KERNEL_GAP
+from rim_dolfinx._eigenpairs.multiplicity import ABOUT
 from rim_dolfinx._eigenpairs.probes import SAFETY
 from rim_dolfinx._eigenpairs.standard import GOOD, SLACK, Eigenvalue, Standard
+from rim_dolfinx._eigenpairs.zero import gap_after_zero
 from rim_dolfinx._kernel.products import column_major
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
 from rim_dolfinx._shifted.operator import Operator
@@ -204,13 +205,10 @@ def _grouped(
     blurs = errors + roundings + np.minimum(normwise, standard.digits / SLACK * moduli)
 
     zero = moduli <= blurs
-    others = np.append(moduli[~zero], np.abs(beyond))
-    scale = min(
-        others.min(initial=math.inf),
-        max(operator.forecast.top, KERNEL_GAP * moduli[zero].max(initial=0)),
-    )
-    zero &= scale >= KERNEL_GAP * moduli[zero].max(initial=0)
-    exact = zero & (moduli[zero].max(initial=0) <= GOOD * scale)
+    extent = moduli[zero].max(initial=0)
+    scale = gap_after_zero(extent, np.append(moduli[~zero], beyond), operator.forecast.top) or 0.0
+    zero &= scale > 0
+    exact = zero & (extent <= GOOD * scale)
     linked = (np.abs(np.diff(values)) <= blurs[1:] + blurs[:-1]) | (exact[1:] & exact[:-1])
     groups, shown = [], np.where(exact, 0.0, values)
     for members in np.split(np.arange(len(values)), np.flatnonzero(~linked) + 1):

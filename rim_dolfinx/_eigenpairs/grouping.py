@@ -13,6 +13,7 @@ from rim_dolfinx._eigenpairs.multiplicity import ABOUT
 from rim_dolfinx._eigenpairs.probes import WEIGHT_THRESHOLD
 from rim_dolfinx._eigenpairs.rayleigh import SMALL
 from rim_dolfinx._eigenpairs.standard import Eigenvalue, Standard
+from rim_dolfinx._eigenpairs.zero import Kernel
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.sampled import SampledOperator
 
@@ -41,7 +42,7 @@ class Candidate:
         error: The examiner's estimate of each one's error.
         spread: How far they are from their mean.
         copies: How many eigenvectors they may have.
-        kernel: Whether they may be the zero that the user asked to skip.
+        kernel: Whether they stand for a large kernel that is skipped.
         found: Their eigenvalues, once refined.
         doubt: If their vectors turn out to be no eigenvectors, how far noise may have moved them.
     """
@@ -69,7 +70,9 @@ class Candidate:
 
     @property
     def is_zero(self) -> bool:
-        return all(one.zero for one in self.found) if self.found else abs(self.value) <= self.reach
+        if not self.found:
+            return abs(self.value) <= self.reach
+        return all(one.zero or abs(one.value) <= one.bound for one in self.found)
 
     @property
     def complaint(self) -> str:
@@ -92,13 +95,18 @@ def grouped(
     left, right = model.error_factors()
     # A faint eigenvalue can hide well beyond another's error, so clusters are linked that far.
     clusters = model.small.clusters(chosen, left / WEIGHT_THRESHOLD, right, 0.0)
-    placed = [_placed(operator, model, cluster) for cluster in clusters]
+    placed = [_placed(operator, model, cluster, standard.large_kernel) for cluster in clusters]
     sound = [one for one in placed if one.flaw is None]
     values = np.array([one.value for one in sound])
     reaches = ABOUT * standard.digits * np.abs(values)
     kernel = np.array([one.kernel for one in sound], dtype=bool)
     links = np.abs(values[:, None] - values) <= reaches[:, None] + reaches
     groups = joined(model, sound, links | np.outer(kernel, kernel), operator.rows.size)
+    for one in groups:
+        if one.kernel and standard.kernel and abs(one.value) + one.reach > standard.kernel.clear:
+            # It could hide an eigenvalue. If the kernel was not measured, it is like any cluster.
+            one.kernel = standard.kernel.radius > 0
+            one.flaw = Flaw.CROWDED_KERNEL if one.kernel else None
     return groups + [one for one in placed if one.flaw]
 
 
@@ -129,7 +137,9 @@ def joined(
     return groups
 
 
-def _placed(operator: Operator | SampledOperator, model: Model, cluster: Cluster) -> Candidate:
+def _placed(
+    operator: Operator | SampledOperator, model: Model, cluster: Cluster, kernel: Kernel | None
+) -> Candidate:
     members = cluster.members
     magnification, length = model.scales(members)
     value = complex(model.values[members].mean())
@@ -137,7 +147,8 @@ def _placed(operator: Operator | SampledOperator, model: Model, cluster: Cluster
     error = magnification * cluster.error * WEIGHT_THRESHOLD
     spread = float(np.abs(model.values[members] - value).max())
     one = Candidate(members, value, error, spread, min(members.size, operator.rows.size))
-    one.kernel = operator.skip_zero and abs(value) + spread <= ABOUT * error + model.kernel_radius
+    if kernel:
+        one.kernel = abs(value) + spread <= ABOUT * error + max(model.kernel_radius, kernel.radius)
     wide = spread > SMALL * length and members.size > MOST_IN_A_BLUR
     if wide or not error <= SMALL * (1 if one.kernel else WEIGHT_THRESHOLD) * length:
         one.flaw, one.kernel = Flaw.NOISY, False

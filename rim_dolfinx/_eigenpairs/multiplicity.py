@@ -11,14 +11,12 @@ from rim_dolfinx._eigenpairs.clusters import HIGHEST_ORDER, SmallEigenproblem, p
 from rim_dolfinx._eigenpairs.eigenvectors import lost_independence, with_vectors
 from rim_dolfinx._eigenpairs.rayleigh import Quotient
 from rim_dolfinx._eigenpairs.standard import GOOD, SLACK, Eigenvalue, Standard
+from rim_dolfinx._eigenpairs.zero import gap_after_zero
 from rim_dolfinx._shifted.matrix_function import EPSILON
 from rim_dolfinx._shifted.operator import Operator
 
 # Values that rounding may have split are one if they agree to this many times `tol`.
 ABOUT = 10.0
-# Values near zero are a kernel only if the next is this many times larger. The lowest modes of a
-# slender structure can be within the worst case of rounding, and yet be accurate.
-KERNEL_GAP = 100.0
 WIDEST_RING = EPSILON ** (1 / HIGHEST_ORDER)
 
 
@@ -87,13 +85,6 @@ class Spectrum:
         clusters = self.small.clusters(everyone, error * self.small.vectors, self._duals, tie)
         return [cluster.members for cluster in clusters]
 
-    @property
-    def is_kernel(self) -> bool:
-        """Whether these are all copies of the zero that the user asked to skip."""
-        setting = self._setting
-        in_question = setting.saturated or not setting.standard.distance(0j)
-        return setting.operator.skip_zero and in_question and self._next_after_zero() is not None
-
     def as_one(self) -> Eigenvalue | None:
         """The values as one multiple eigenvalue, if they are that."""
         quotient, setting, mean = self.quotient, self._setting, self._mean
@@ -115,7 +106,7 @@ class Spectrum:
         others = np.abs(setting.others)
         # The values that are zero to within rounding all keep their digits, or none does.
         extent = others[others < (gap or 0)].max(initial=abs(mean) + self._spread)
-        if gap and (self.is_kernel or extent <= GOOD ** (1 / order) * gap):
+        if gap and (setting.standard.kernel or extent <= GOOD ** (1 / order) * gap):
             # Half of a conjugate pair must stay off the axis, to stand for both.
             if not setting.side:
                 mean, bound, radius = 0j, bound + abs(mean), radius + abs(mean)
@@ -200,26 +191,10 @@ class Spectrum:
         # Values that the blur does not join are no ring, however parallel their vectors are.
         ring = self.defective and len(self.clusters(self._blur, 0.0)) == 1
         offset = abs(self._mean) if ring else top
-        blur = self._blur
-        if setting.saturated:
-            # The error of a few copies says little, since a soft mode among them would swell it.
-            mirrored = setting.operator.symmetric or setting.operator.hermitian
-            converged = SLACK * EPSILON if mirrored else setting.standard.digits
-            # Without left vectors, the quotient's rounding can be far overrated.
-            most = np.inf if mirrored else SLACK * EPSILON * setting.operator.natural_scale
-            blur = min(
-                blur, SLACK * min(quotient.rounding, most) + converged * quotient.pair.length
-            )
-        if offset > blur:
+        if offset > self._blur:
             return None
-        jump = KERNEL_GAP ** (1 / order)
-        for modulus in np.sort(np.abs(setting.others)):
-            if modulus > jump * top:
-                return float(min(modulus, max(setting.operator.natural_scale, jump * top)))
-            if modulus > ABOUT * max(quotient.rounding, self._spread):
-                return None
-            top = max(top, modulus)
-        # With no other eigenvalue in sight, the matrices' own scale stands in for the next.
         scale = setting.operator.natural_scale
-        scale = scale if np.isfinite(scale) else quotient.pair.length
-        return float(scale) if scale > jump * top else None
+        if not (np.isfinite(scale) or np.any(np.abs(setting.others) > top)):
+            scale = quotient.pair.length
+        rounding = ABOUT * max(quotient.rounding, self._spread)
+        return gap_after_zero(top, setting.others, scale, rounding, order)

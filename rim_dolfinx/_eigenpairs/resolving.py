@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -33,40 +34,33 @@ class Resolver(Setting):
     def _resolved(self, quotient: Quotient, left: InvariantPair | None) -> list[Eigenvalue]:
         spectrum = Spectrum(self._sharpened(quotient, left), self)
         quotient = spectrum.quotient
-        small, count = spectrum.small, len(quotient.offsets)
-        if (self.saturated or count == 1) and spectrum.is_kernel:
-            return list(filter(None, [spectrum.as_one()]))
-        coarse = spectrum.clusters(quotient.error + quotient.rounding, spectrum.tie)
-        one = spectrum.as_one() if len(coarse) == 1 else None
-        one = None if one and one.provisional and not one.good else one
-        if one and (self.saturated or count == 1 or (spectrum.agree and spectrum.tight)):
-            return self._sided([one])
+        beyond_rounding = spectrum.clusters(quotient.error + quotient.rounding, spectrum.tie)
+        whole = spectrum.as_one() if len(beyond_rounding) == 1 else None
+        if whole and whole.provisional and not whole.good:
+            whole = None
         if self.saturated:
-            return self._sided(spectrum.apart(quotient.error))
-        if len(coarse) > 1:
-            return [one for part in self._parted(quotient, small, coarse) for one in part]
+            return self._sided([whole] if whole else spectrum.apart(quotient.error))
+        if whole and (whole.copies == 1 or (spectrum.agree and spectrum.tight)):
+            return self._sided([whole])
+        if len(beyond_rounding) > 1:
+            return list(chain(*self._parted(spectrum, beyond_rounding)))
+        return self._within_rounding(spectrum, whole)
 
-        fine = spectrum.clusters(quotient.error, 0.0)
-        if len(fine) > 1:
+    def _within_rounding(self, spectrum: Spectrum, whole: Eigenvalue | None) -> list[Eigenvalue]:
+        """Values that the rounding of the entries could have parted, or else distinct ones."""
+        quotient, small = spectrum.quotient, spectrum.small
+        meaningless = spectrum.defective and len(small.values) > HIGHEST_ORDER
+        if len(distinct := spectrum.clusters(quotient.error, 0.0)) > 1:
             # The whole's rounding mixes the members' vectors, so only their own may link them.
-            parts = self._parted(quotient, small, fine)
-            linked = _linked_by_rounding(small, fine, parts)
-            if len(linked) > 1:
-                parts = parts if len(linked) == len(fine) else self._parted(quotient, small, linked)
-            one = None if one and one.provisional else one
-            # Zero's own rounding must not swallow a value that its bound tells from zero.
-            if (
-                one
-                and one.zero
-                and any(abs(o.value) > o.bound + o.rounding for p in parts for o in p)
-            ):
-                one = None
-            if len(linked) > 1 or not (one or (spectrum.defective and count > HIGHEST_ORDER)):
-                return [one for part in parts for one in part]
-        meaningless = spectrum.defective and count > HIGHEST_ORDER
-        return self._sided(
-            [one] if one else spectrum.apart(quotient.error + meaningless * quotient.rounding)
-        )
+            parts = self._parted(spectrum, distinct)
+            linked = _linked_by_rounding(small, distinct, parts)
+            if 1 < len(linked) < len(distinct):
+                return list(chain(*self._parted(spectrum, linked)))
+            whole = whole if whole and _stands_for(whole, list(chain(*parts))) else None
+            if len(linked) > 1 or not (whole or meaningless):
+                return list(chain(*parts))
+        error = quotient.error + meaningless * quotient.rounding
+        return self._sided([whole] if whole else spectrum.apart(error))
 
     def _upper(self, found: list[Eigenvalue]) -> list[Eigenvalue]:
         """A doubtful value below the axis may be a real one, unless its conjugate is there too."""
@@ -93,10 +87,9 @@ class Resolver(Setting):
         side = self.side or side_of_pairs(values[members], others, self.operator)
         return replace(self, others=others, side=side)
 
-    def _parted(
-        self, quotient: Quotient, small: SmallEigenproblem, clusters: list[np.ndarray]
-    ) -> list[list[Eigenvalue]]:
+    def _parted(self, spectrum: Spectrum, clusters: list[np.ndarray]) -> list[list[Eigenvalue]]:
         """Each cluster from a quotient of its own, whose bounds follow its own vectors."""
+        quotient, small = spectrum.quotient, spectrum.small
         parts: list[list[Eigenvalue]] = []
         for members, pairs in zip(clusters, _restrictions(quotient, small, clusters), strict=True):
             narrower = self._narrowed(quotient.center + small.values, members)
@@ -130,7 +123,7 @@ class Resolver(Setting):
     def _sharpened(self, quotient: Quotient, left: InvariantPair | None) -> Quotient:
         """In extra precision, if that of the products is what limits the digits."""
         values = quotient.center + SmallEigenproblem(quotient.offsets).values
-        if self.operator.skip_zero and np.abs(values).max() <= quotient.rounding:
+        if self.standard.kernel and np.abs(values).max() <= quotient.rounding:
             return quotient
         wanted = self.standard.wanted(min(values, key=abs))
         if len(values) == 1:
@@ -143,6 +136,12 @@ class Resolver(Setting):
                 break
             (quotient,) = quotients(self.operator, [quotient.pair], [left], depth)
         return quotient
+
+
+def _stands_for(whole: Eigenvalue, parts: list[Eigenvalue]) -> bool:
+    """Zero's own rounding must not swallow a value that its bound tells from zero."""
+    nonzero = any(abs(one.value) > one.bound + one.rounding for one in parts)
+    return not (whole.provisional or (whole.zero and nonzero))
 
 
 def _restrictions(

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from rim_dolfinx._eigenpairs.rayleigh import SMALL
+from rim_dolfinx._eigenpairs.zero import Kernel
 from rim_dolfinx._regions import Region
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
 
@@ -91,12 +92,14 @@ class Standard:
         vectors: Whether to keep the eigenvectors.
         left: Whether left eigenvectors are wanted.
         region: Whose boundary the values must be placed against, if it is known yet.
+        kernel: What is to be skipped, if anything.
     """
 
     tol: float
     vectors: bool = False
     left: bool = False
     region: Region | None = None
+    kernel: Kernel | None = None
 
     @property
     def digits(self) -> float:
@@ -107,6 +110,11 @@ class Standard:
     def size(self) -> float:
         """The region's."""
         return self.region._bounds.size if self.region else math.inf
+
+    @property
+    def large_kernel(self) -> Kernel | None:
+        """The kernel, if its copies are not to be computed."""
+        return self.kernel if self.kernel and self.kernel.large else None
 
     def wanted(self, value: complex) -> float:
         """The error that leaves a value its digits and its place in the region."""

@@ -1,7 +1,8 @@
-"""An end of a general spectrum: bound it by a disc, and search the part that matters."""
+"""An end of a general spectrum: enclose the part where the wanted values can be, and search it."""
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,21 +10,24 @@ import numpy as np
 from rim_dolfinx._backends.factor import SingularShiftError
 from rim_dolfinx._eigenpairs.standard import Eigenvalue
 from rim_dolfinx._methods.job import Job
+from rim_dolfinx._methods.numerical_range import NumericalRange
 from rim_dolfinx._methods.recursion.krylov.arnoldi import KrylovSpace, ShiftInvert
 from rim_dolfinx._methods.recursion.krylov.linearisation import Linearisation
-from rim_dolfinx._methods.requests import ExaminedBox, Findings, Nearest, Ranked, Request
+from rim_dolfinx._methods.requests import ExaminedBox, Extreme, Findings, Nearest, Ranked, Request
 from rim_dolfinx._parallel.collective import OutOfTimeError
 from rim_dolfinx._regions import Box, Disc, Polygon, Rectangle, Region
 from rim_dolfinx._regions.shapes import LARGEST_COORDINATE
 from rim_dolfinx._shifted.matrix_function import MatrixFunction
 from rim_dolfinx._shifted.solvers import Solvers
 
-type Method = Callable[[Job, Request], Findings]
+type Find = Callable[[Job, Request], Findings]
 
 # Regions reach this much farther than they must, relatively, so that no value is on an edge.
 ROOM = 1e-3
 # So many steps of Arnoldi's method place the largest modulus well within this factor.
 STEPS, CLEARANCE = 20, 1.25
+# A target this many times the ratio of the matrices' norms is likely to be beyond the spectrum.
+FAR_TARGET = 10.0
 INFINITE = "B or the leading coefficient is singular, which gives it infinite eigenvalues"
 
 
@@ -37,52 +41,75 @@ class UnboundedError(ValueError):
         )
 
 
+def objection(job: Job, request: Request) -> str | None:
+    if isinstance(request, Nearest) and job.function.has_terms and not request.within:
+        far = abs(request.target) > FAR_TARGET * job.operator_for(request).natural_scale
+        return None if far else "the target may be amid the spectrum"
+    return None if isinstance(request, Extreme) else "no end is asked for"
+
+
 @np.errstate(all="ignore")
-def search_end(job: Job, request: Ranked, search: Method) -> Findings:
-    """For an `Extreme`, or the `Nearest` to a target beyond the spectrum.
+def search_end(job: Job, search: Find, request: Request) -> Findings | None:
+    """For an `Extreme`, or for the `Nearest` to a target that may be beyond the spectrum.
 
     Raises:
-        UnboundedError: If the problem has, or may have, eigenvalues as large as one likes.
+        UnboundedError: If there is no end, because eigenvalues may be as large as one likes.
     """
-    turned, cut = _reversed(job), math.inf
+    assert isinstance(request, Ranked)
+    if isinstance(request, Nearest):
+        with suppress(UnboundedError):
+            return _in_a_disc(job, request, search, math.inf)
+        return None
+    cut = math.inf
+    if not request.both_ends and (field := NumericalRange.facing(job, request)):
+        # The smallest are likely to be the ones, and it remains to show that.
+        smallest = search(job, _smallest(request, LARGEST_COORDINATE))
+        cut = request.chosen(smallest.found, job.standard.tol)[1]
+        if field.has_nothing_before(smallest, cut):
+            return smallest
+        if cut < math.inf and not smallest.unresolved and (box := field.enclosure(smallest, cut)):
+            return search(job, box)
+    return _in_a_disc(job, request, search, cut)
+
+
+def _in_a_disc(job: Job, request: Ranked, search: Find, cut: float) -> Findings:
+    """Bound the whole spectrum, and search the part of that disc where the wanted values can be.
+
+    Any eigenvalues tell how far that is: the largest, the smallest, or some that gave this cut.
+    """
+    turned, cuts = _reversed(job), [cut]
+    bare = replace(job, standard=replace(job.standard, vectors=False, left=False))
+
+    def cut_of(findings: Findings) -> float:
+        return request.chosen(findings.found, job.standard.tol)[1]
+
     outline = _ritz_values(turned)
     if (radius := _loose_radius(job, turned, request, outline, search)) is None:
         largest = _largest(job, turned, request.count, search)
-        found, cut = request.chosen(largest.found, job.standard.tol)
         if largest.unresolved or not largest.found:
-            return replace(largest, found=found * request.both_ends)
-        if request.both_ends and cut < math.inf:
-            return selected(job, request, largest)
+            return replace(largest, found=largest.found * request.both_ends)
+        cuts.append(cut_of(largest))
+        if request.both_ends and cuts[-1] < math.inf:
+            return largest
         radius = (1 + ROOM) * max(abs(one.value) + one.bound for one in largest.found)
     if isinstance(request, Nearest) and abs(request.target) < 2 * radius:
         raise UnboundedError("the target is beside it")
-    # Any eigenvalues tell how far the wanted ones can be, and they are often the smallest.
-    bare, count = (
-        replace(job, standard=replace(job.standard, vectors=False, left=False)),
-        request.count,
-    )
-    most = min(job.function.most_eigenvalues, job.max_eigenvalues)
-    while not request.both_ends:
-        smallest = search(bare, Nearest(int(min(count, most)), 0))
-        own = request.chosen(smallest.found, job.standard.tol)[1]
-        cut = min(cut, own)
-        if own < math.inf or count >= most or smallest.unresolved:
-            break
-        count *= 4
+    if cut == math.inf and not request.both_ends:
+        cuts.append(cut_of(search(bare, _smallest(request, radius))))
     # If the outline reaches farther than those, its neighbours there tell more.
     if outline.size and not (request.both_ends or request.only_positive):
         foremost = min(outline.tolist(), key=request.rank)
-        if request.rank(foremost) < cut - radius / STEPS:
-            beside = search(bare, Nearest(request.count, foremost))
-            cut = min(cut, request.chosen(beside.found, job.standard.tol)[1])
-    return selected(job, request, search(job, _part_of_disc(request, radius, cut)))
+        if request.rank(foremost) < min(cuts) - radius / STEPS:
+            cuts.append(cut_of(search(bare, Nearest(request.count, foremost))))
+    return search(job, _part_of_disc(request, radius, min(cuts)))
 
 
-def selected(job: Job, request: Ranked, findings: Findings) -> Findings:
-    """Those that are wanted, of all the eigenvalues in a region."""
-    found, cut = request.chosen(findings.found, job.standard.tol)
-    short = [request.too_few(found)] if cut == math.inf and not findings.unresolved else []
-    return replace(findings, found=found, boxes=findings.boxes + short)
+def _smallest(request: Ranked, radius: float) -> Nearest:
+    """As many as are wanted, of those that count, in a spectrum of this radius."""
+    if not request.only_positive:
+        return Nearest(request.count, 0)
+    right = Rectangle(re=(0, radius), im=(-radius, radius))
+    return Nearest(request.count, 0, within=right, only_positive=True)
 
 
 def _part_of_disc(request: Ranked, radius: float, cut: float) -> Region:
@@ -102,7 +129,7 @@ def _part_of_disc(request: Ranked, radius: float, cut: float) -> Region:
     return Rectangle(re=re, im=im)
 
 
-def _largest(job: Job, turned: Job, count: int, search: Method) -> Findings:
+def _largest(job: Job, turned: Job, count: int, search: Find) -> Findings:
     """The reciprocals of the smallest eigenvalues of the reversed polynomial."""
     function = turned.function
     assert isinstance(function, MatrixFunction)
@@ -112,16 +139,14 @@ def _largest(job: Job, turned: Job, count: int, search: Method) -> Findings:
     if len(finite) < len(findings.found) and not findings.unresolved:
         raise UnboundedError(INFINITE)
     found = [_reciprocal(one, len(function.matrices) - 1) for one in finite]
-    found = job.with_deflated(None, found)
+    found += job.lone(None)
     disc = Disc(0, (1 + ROOM) * max((abs(one.value) for one in found), default=1.0))
     # Fewer than were asked for leaves the rest at zero, and is no trouble for the bound.
     whole = bool(found) and len(finite) == len(findings.found)
     troubles = [box.reason for box in findings.unresolved if math.isfinite(box.re[1]) or not whole]
     if troubles:
         reason = f"for the reciprocals of the eigenvalues, {troubles[0]}"
-        return Findings(
-            disc, found, [ExaminedBox.of(Box.about(0j, math.inf), "unresolved", reason)]
-        )
+        return Findings(disc, found, [ExaminedBox.everywhere(reason)])
     return Findings(disc, found, [ExaminedBox.of(disc._bounds, "resolved")])
 
 
@@ -130,7 +155,9 @@ def _reversed(job: Job) -> Job:
     function = job.function
     if not isinstance(function, MatrixFunction) or function.functions is not None:
         raise UnboundedError("a nonlinear problem can have eigenvalues without end")
-    reverse = replace(function, matrices=function.matrices[::-1], skip_zero=False)
+    # The infinite eigenvalues of a Hermitian pencil come from constraints, and are no end of it.
+    hermitian = job.operator_for(Nearest(1, 0)).hermitian and len(function.matrices) == 2
+    reverse = MatrixFunction(function.comm, function.matrices[::-1], skip_zero=hermitian)
     return replace(job, function=reverse, deflation=None)
 
 
@@ -157,13 +184,15 @@ def _ritz_values(turned: Job) -> np.ndarray:
     try:
         return turned.in_groups(turned.operator_for(Nearest(1, 0)), 1, work)
     except SingularShiftError:
+        if turned.operator_for(Nearest(1, 0)).skip_zero:
+            return np.zeros(0)
         raise UnboundedError(INFINITE) from None
     except (OutOfTimeError, np.linalg.LinAlgError):
         return np.zeros(0)
 
 
 def _loose_radius(
-    job: Job, turned: Job, request: Ranked, outline: np.ndarray, search: Method
+    job: Job, turned: Job, request: Ranked, outline: np.ndarray, search: Find
 ) -> float | None:
     """That of a disc around the spectrum; None if the largest values are wanted, or are beyond it.
 
@@ -177,7 +206,7 @@ def _loose_radius(
     beyond = search(turned, Disc(0, 1 / (CLEARANCE * top)))
     if beyond.found or beyond.unresolved:
         return None
-    return CLEARANCE * max([top, *(abs(one.value) for one in job.with_deflated(None, []))])
+    return CLEARANCE * max([top, *(abs(one.value) for one in job.lone(None))])
 
 
 def _reciprocal(one: Eigenvalue, degree: int) -> Eigenvalue:

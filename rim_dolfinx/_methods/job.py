@@ -11,14 +11,15 @@ import numpy as np
 from rim_dolfinx._backends.choice import Backends
 from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
 from rim_dolfinx._eigenpairs.standard import Eigenvalue, Standard
+from rim_dolfinx._eigenpairs.zero import Kernel
 from rim_dolfinx._methods.deflation import Deflation, lone_eigenvalues
-from rim_dolfinx._methods.requests import Nearest, Request
+from rim_dolfinx._methods.requests import ExaminedBox, Findings, Nearest, Request
 from rim_dolfinx._parallel import machine
 from rim_dolfinx._parallel.collective import OutOfTimeError, deferred_interrupts
 from rim_dolfinx._parallel.groups import Replicas
 from rim_dolfinx._regions import Disc, Region
 from rim_dolfinx._shifted.coefficients import Coefficients
-from rim_dolfinx._shifted.matrix_function import MatrixFunction, SampledFunction
+from rim_dolfinx._shifted.matrix_function import TINY, MatrixFunction, SampledFunction
 from rim_dolfinx._shifted.normality import GradedError, normalising_factors
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.sampled import SampledOperator
@@ -35,6 +36,7 @@ class Job:
     Attributes:
         function: The problem, without the rows that `deflation` has set apart.
         by_mass: Whether the vectors are to have xᴴBx = 1.
+        kernels: Those that have been measured, which all the searches of one call share.
     """
 
     function: MatrixFunction | SampledFunction
@@ -48,6 +50,7 @@ class Job:
     by_mass: bool = False
     progress: bool | None = None
     deflation: Deflation | None = None
+    kernels: dict[MatrixFunction, Kernel] = field(default_factory=dict)
     _operators: dict[Region, Operator] = field(default_factory=dict, init=False)
 
     def operator(self, region: Region) -> Operator:
@@ -67,8 +70,9 @@ class Job:
         """The same for any request. Without a region, a guess of the scale serves."""
         if isinstance(request, Region):
             return self.operator(request)
-        target = request.target if isinstance(request, Nearest) else 0
-        return self.operator(Disc(target, abs(target) or self.function.low_scale()))
+        if not isinstance(request, Nearest):
+            return self.operator(Disc(0, self.function.low_scale()))
+        return self.operator(request.disc(abs(request.origin) or self.function.low_scale()))
 
     def last_operator(self) -> Operator | None:
         """The problem as it was last balanced, if it has terms."""
@@ -89,12 +93,26 @@ class Job:
             operator.survey(complex(outline[0] + (np.sqrt(2) - 1) * (outline[1] - outline[0])))
             yield operator
 
-    def with_deflated(self, region: Region | None, found: list[Eigenvalue]) -> list[Eigenvalue]:
-        """These eigenvalues of a region and those of the rows set apart, from left to right."""
-        if self.deflation:
-            standard = replace(self.standard, region=region)
-            found = found + lone_eigenvalues(self.deflation, standard, self.max_eigenvalues + 1)
-        return sorted(found, key=lambda one: (one.value.real, one.value.imag))
+    def reported(self, findings: Findings, standard: Standard) -> Findings:
+        """A method's findings without a skipped kernel, and with the rows that were set apart."""
+        found, boxes, skipped = findings.found, findings.boxes, 0.0
+        if kernel := standard.kernel:
+            zeros = [one for one in found if kernel.holds(one.value, one.zero)]
+            found = [one for one in found if not kernel.holds(one.value, one.zero)]
+            radii = (max(abs(one.value) + one.bound, one.rounding, TINY) for one in zeros)
+            skipped = kernel.radius if kernel.large else max(radii, default=0.0)
+        found = sorted(
+            found + self.lone(standard.region), key=lambda v: (v.value.real, v.value.imag)
+        )
+        told = any("max_eigenvalues" in box.reason for box in findings.unresolved)
+        if findings.region and not told and (excess := self.excess(found)):
+            boxes = [*boxes, ExaminedBox.of(findings.region._bounds, "unresolved", excess)]
+        return replace(findings, found=found, boxes=boxes, skipped=skipped)
+
+    def lone(self, region: Region | None) -> list[Eigenvalue]:
+        """The eigenvalues that the rows set apart have in a region, or anywhere."""
+        standard, most = replace(self.standard, region=region), self.max_eigenvalues + 1
+        return lone_eigenvalues(self.deflation, standard, most) if self.deflation else []
 
     def excess(self, found: list[Eigenvalue]) -> str | None:
         """What to tell the user if these are more than `max_eigenvalues`."""

@@ -5,9 +5,15 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
+import numpy as np
+
+from rim_dolfinx._eigenpairs.definite import CLEARANCE
 from rim_dolfinx._eigenpairs.standard import GOOD, Eigenvalue
-from rim_dolfinx._regions import Box, Region
+from rim_dolfinx._regions import Box, Disc, DiscPart, Rectangle, Region
+from rim_dolfinx._regions.shapes import LARGEST_COORDINATE
 
 ENDS = ("largest", "rightmost", "leftmost", "positive")
 
@@ -16,6 +22,7 @@ class Ranked(ABC):
     """The first so many eigenvalues in some order, and any that tie with the last.
 
     Attributes:
+        within: The region that they are taken from, if not the whole plane.
         reach: How far those of a similar problem lay, if that is known.
         both_ends: Whether they may be at either end of the real axis.
         only_positive: Whether only those to the right of zero count.
@@ -23,6 +30,7 @@ class Ranked(ABC):
     """
 
     count: int
+    within: Region | None
     reach: float = 0.0
     both_ends: bool = False
     only_positive: bool = False
@@ -32,6 +40,11 @@ class Ranked(ABC):
     @abstractmethod
     def anchor(self) -> float:
         """The point of the real axis, perhaps infinite, from which the order starts along it."""
+
+    @property
+    def needs_all_within(self) -> bool:
+        """Whether the order gives no better plan than to search that whole region."""
+        return True
 
     @abstractmethod
     def rank(self, z: complex) -> float:
@@ -63,21 +76,58 @@ class Ranked(ABC):
                 return [one for one in found if self.rank(one.value) - doubt(one) <= cut], cut
         return found, math.inf
 
+    def covering(self, found: list[Eigenvalue]) -> Region:
+        """The region that a search along the real axis turns out to have covered."""
+        parts = [one.value.real for one in found] or [0.0]
+        return Rectangle(re=(min(parts), max(parts)))
+
     def too_few(self, found: list[Eigenvalue]) -> ExaminedBox:
         """What is said when there are no more than these."""
         have = sum(one.copies for one in found)
         reason = f"there are fewer than {self.count} such eigenvalues: {have} are finite"
-        return ExaminedBox.of(Box.about(0j, math.inf), "unresolved", reason)
+        return ExaminedBox.everywhere(reason)
 
 
 @dataclass(frozen=True)
 class Nearest(Ranked):
-    """By the distance from a target."""
+    """By the distance from a target. A *reach* is how far a disc about it goes into `within`."""
 
     count: int
     target: complex
     reach: float = 0.0
+    within: Region | None = None
+    only_positive: bool = False
     ties = 1e-10
+
+    @cached_property
+    def gap(self) -> float:
+        """The target's distance from `within`."""
+        return float(self.within._distance(np.array(self.target))) if self.within else 0.0
+
+    @property
+    def origin(self) -> complex:
+        """About where the first values can be."""
+        return self.within._bounds.nearest(self.target) if self.within else complex(self.target)
+
+    @property
+    def needs_all_within(self) -> bool:
+        return bool(self.within and self.gap >= self.within._bounds.size)
+
+    def disc(self, reach: float) -> Region:
+        disc = Disc(self.target, min(self.gap + reach, LARGEST_COORDINATE))
+        return DiscPart(disc, self.within) if self.within else disc
+
+    def beyond(self, z: Any) -> Any:
+        """The reach at which a disc comes to each z."""
+        return abs(z - self.target) - self.gap
+
+    def is_covered(self, reach: float) -> bool:
+        """Whether a disc leaves nothing of `within`."""
+        return bool(self.within and self.beyond(self.within._outline()).max() < reach)
+
+    def covering(self, found: list[Eigenvalue]) -> Region:
+        radius = (1 + CLEARANCE) * abs((found[-1].value if found else 0) - self.target)
+        return Disc(self.target, min(radius or self.reach or 1.0, LARGEST_COORDINATE))
 
     @property
     def anchor(self) -> float:
@@ -146,6 +196,11 @@ class ExaminedBox:
         heights = box.bottom + 0.0, box.top + 0.0  # no negative zero
         return cls((box.left, box.right), heights, verdict, reason, level, chi)
 
+    @classmethod
+    def everywhere(cls, reason: str) -> ExaminedBox:
+        """For trouble that has no place."""
+        return cls.of(Box.about(0j, math.inf), "unresolved", reason)
+
     def __str__(self) -> str:
         return f"{Box(*self.re, *self.im)}: {self.reason or self.verdict}"
 
@@ -155,18 +210,30 @@ class Findings:
     """A method's answer.
 
     Attributes:
-        region: What was searched.
-        found: The eigenvalues that were asked for, in their order.
+        region: What was searched; None for a stretch of the real axis, in a ranked request.
+        found: The eigenvalues.
         boxes: They cover the region.
         evidence: Why nothing is missed; see `Result.evidence`.
+        skipped: As in `Result`.
+        reach: For `Nearest`, that out to which all are listed, if more may be needed.
+        farthest: The largest reach that is worth trying; no larger, if this one is final.
         singular: The boxes that were given up for a pole or a branch cut.
+        pseudospectrum: Whether any was given up for that.
     """
 
-    region: Region
+    region: Region | None
     found: list[Eigenvalue]
     boxes: list[ExaminedBox]
     evidence: str = "probes"
+    skipped: float = 0.0
+    reach: float = math.inf
+    farthest: float = math.inf
     singular: tuple[Box, ...] = ()
+    pseudospectrum: bool = False
+
+    @property
+    def copies(self) -> int:
+        return sum(one.copies for one in self.found)
 
     @property
     def unresolved(self) -> list[ExaminedBox]:

@@ -2,6 +2,6 @@
 
 from rim_dolfinx._regions.box import Box
 from rim_dolfinx._regions.patch import Patch
-from rim_dolfinx._regions.shapes import Disc, Polygon, Rectangle, Region
+from rim_dolfinx._regions.shapes import Disc, DiscPart, Polygon, Rectangle, Region
 
-__all__ = ["Box", "Disc", "Patch", "Polygon", "Rectangle", "Region"]
+__all__ = ["Box", "Disc", "DiscPart", "Patch", "Polygon", "Rectangle", "Region"]

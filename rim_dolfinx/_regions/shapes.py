@@ -226,3 +226,29 @@ class Polygon(Region):
 
     def _outline(self) -> np.ndarray:
         return np.array([complex(*point) for point in self._shape.exterior.coords])
+
+
+@dataclass(frozen=True)
+class DiscPart(Region):
+    """What a region has within a disc that meets it."""
+
+    disc: Disc
+    within: Region
+
+    @property
+    def _bounds(self) -> Box:
+        return self.disc._bounds.clipped(self.within._bounds)
+
+    def _distance(self, z: np.ndarray) -> np.ndarray:
+        """Never more than the true distance."""
+        return np.asarray(np.maximum(self.disc._distance(z), self.within._distance(z)))
+
+    def _touches(self, box: Box) -> bool:
+        return self.disc._touches(box) and self.within._touches(box.clipped(self.disc._bounds))
+
+    def _quadrature(self, points_per_edge: int) -> Rule:
+        return self.disc._quadrature(points_per_edge)
+
+    def _outline(self) -> np.ndarray:
+        """The region's, drawn into the disc's bounds."""
+        return np.asarray(self._bounds.nearest(self.within._outline()))

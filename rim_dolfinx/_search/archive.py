@@ -141,6 +141,7 @@ def _search_as_json(result: Result) -> str:
     shares = _shares(result)
     record = {
         "evidence": result.evidence,
+        "skipped": result.skipped,
         "region": {"shape": type(region).__name__, **asdict(region)},
         "boxes": [asdict(box) for box in result.boxes],
         "stats": asdict(result.stats),
@@ -186,6 +187,7 @@ class Archive:
                 boxes=tuple(_from_record(ExaminedBox, box) for box in record["boxes"]),
                 stats=_from_record(Stats, record["stats"]),
                 evidence=record["evidence"],
+                skipped=record.get("skipped", 0.0),
                 _region=_region_of(record["region"]),
                 **columns,
             )

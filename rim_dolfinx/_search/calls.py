@@ -81,6 +81,7 @@ def nearest(
     count: int,
     *,
     target: complex = 0,
+    within: Region | None = None,
     method: str = "auto",
     backend: str = "auto",
     tol: float = 1e-10,
@@ -101,6 +102,7 @@ def nearest(
         problem: Any of the eigenproblems.
         count: How many to find, counted with multiplicity. Any that tie with the last come too.
         target: The point of the complex plane from which distances are measured.
+        within: A region to take them from. The search goes no farther into it than it must.
         method: "auto" takes the fastest method that applies. "lanczos" is for definite pencils.
             "multigrid" finds the low end of a definite pencil without a factorization. "krylov"
             is for all but callable problems, and "contour" for any.
@@ -137,10 +139,12 @@ def nearest(
         array([1., 2., 2.])
     """
     options = options_among(locals())
-    with arguments.checking(problem, count, target):
+    with arguments.checking(problem, count, target, within):
         arguments.check_integer(count, "count")
         target = finite_number(target, "target")
-    return search(problem, Nearest(count, target), options)
+        if within is not None:
+            arguments.check_region(within, "within")
+    return search(problem, Nearest(count, target, within=within), options)
 
 
 def extreme(

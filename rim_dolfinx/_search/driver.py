@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Mapping
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,29 +20,18 @@ from rim_dolfinx._backends.factor import Tally
 from rim_dolfinx._backends.petsc.options import SolverOptions
 from rim_dolfinx._eigenpairs.orthogonal import orthogonalise, scale_to_unit_mass
 from rim_dolfinx._eigenpairs.standard import Standard
+from rim_dolfinx._methods.choice import METHODS, find
 from rim_dolfinx._methods.deflation import restored
-from rim_dolfinx._methods.ends import UnboundedError, search_end, selected
 from rim_dolfinx._methods.job import Job
-from rim_dolfinx._methods.lanczos.inertia import NotDefiniteError
-from rim_dolfinx._methods.lanczos.method import search_definite
-from rim_dolfinx._methods.multigrid.choice import Patience
-from rim_dolfinx._methods.multigrid.method import check_applies, search_low_end
-from rim_dolfinx._methods.recursion.discs import search_nearest
-from rim_dolfinx._methods.recursion.region import search_region
 from rim_dolfinx._methods.requests import Extreme, Findings, Nearest, Ranked, Request
 from rim_dolfinx._parallel import machine
-from rim_dolfinx._parallel.collective import deadline, out_of_time
-from rim_dolfinx._regions import Rectangle, Region
+from rim_dolfinx._parallel.collective import deadline
+from rim_dolfinx._regions import Rectangle
 from rim_dolfinx._search import arguments
 from rim_dolfinx._search.arguments import Problem
 from rim_dolfinx._search.result import IncompleteWarning, Result, Stats
-from rim_dolfinx._shifted.coarsening import NoMultigridError
-from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
+from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING, MatrixFunction
 
-METHODS = ("auto", "lanczos", "multigrid", "krylov", "contour")
-PURPOSES = {"lanczos": "counts the eigenvalues", "multigrid": "finds the low end"}
-# A target this many times the ratio of the matrices' norms is likely to be beyond the spectrum.
-FAR_TARGET = 10.0
 # Warnings point at the first frame outside this folder: the user's call.
 PACKAGE = (str(Path(__file__).parents[1]),)
 
@@ -51,10 +40,10 @@ def search(problem: Problem, request: Request, options: Mapping[str, Any]) -> Re
     """Answer a request, given all the keywords of `solve`. Collective."""
     started = time.perf_counter()
     job = checked_job(problem, options, AnalysisCache())
-    if isinstance(request, Nearest):
+    if isinstance(request, Nearest) and not request.within:
         x, y = request.target.real, request.target.imag
         problem._check_request(Rectangle(re=(x, x), im=(y, y)))
-    elif region := request.within if isinstance(request, Extreme) else request:
+    elif region := request.within if isinstance(request, Ranked) else request:
         problem._check_request(region)
     result = answer(problem, request, job, started)
     problem._review(result)
@@ -107,68 +96,14 @@ def answer(problem: Problem, request: Request, job: Job, started: float) -> Resu
             )
         if request.count > job.max_eigenvalues:
             raise ValueError(f"count={request.count} is more than max_eigenvalues; raise that too")
+        if request.only_positive and isinstance(job.function, MatrixFunction):
+            job = replace(job, function=job.function.skipping_zero)
     neighbours = machine.ranks_on_this_machine(job.function.comm)
     with machine.fair_threads(neighbours, machine.THREADS_PAY) if neighbours > 1 else nullcontext():
         with deadline(job.max_seconds and started + job.max_seconds):
-            findings = _findings(job, request)
+            findings = find(job, request)
         result = _result(problem, job, findings, started)
     return announce(replace(result, _extreme=request) if isinstance(request, Extreme) else result)
-
-
-def _findings(job: Job, request: Request) -> Findings:
-    """From the fastest method that applies, or the one that the user named."""
-    if isinstance(request, Extreme) and request.within:
-        return selected(job, request, _findings(job, request.within))
-    try:
-        if job.method == "multigrid":
-            return search_low_end(job, request, Patience())
-        return _by_any_means(job, request) if _is_free(job) else _by_factoring(job, request)
-    except (NotDefiniteError, NoMultigridError) as error:
-        raise ValueError(
-            f"method {job.method!r} {PURPOSES[job.method]} of a definite pencil, but {error}; "
-            "use method 'auto'"
-        ) from None
-
-
-def _is_free(job: Job) -> bool:
-    """Whoever names a method, a back end or its options expects a factorization."""
-    unnamed = job.method == job.backends.wanted == "auto" and not job.backends.petsc.any_set
-    return job.function.has_terms and all(job.function.comm.allgather(unnamed))
-
-
-def _by_any_means(job: Job, request: Request) -> Findings:
-    """By multigrid if it promises to be faster, or if the factor will not fit."""
-    with suppress(NoMultigridError, MemoryError):
-        check_applies(request, operator := job.operator_for(request))
-        if patience := Patience.beside_factoring(job, request, operator):
-            return search_low_end(job, request, patience)
-    try:
-        return _by_factoring(job, request)
-    except MemoryError as error:
-        shortage = MemoryError(*error.args)  # its frames would keep the factor alive
-    with suppress(NoMultigridError, MemoryError):
-        findings = search_low_end(job, request, Patience())
-        if not findings.unresolved or out_of_time(job.function.comm):
-            return findings
-    raise shortage
-
-
-def _by_factoring(job: Job, request: Request) -> Findings:
-    if job.function.has_terms and job.method in ("auto", "lanczos"):
-        with suppress(NotDefiniteError) if job.method == "auto" else nullcontext():
-            if findings := search_definite(job, request, job.operator_for(request)):
-                return findings
-    if isinstance(request, Region):
-        return search_region(job, request)
-    if not isinstance(request, Nearest):
-        return search_end(job, request, _findings)
-    if (
-        job.function.has_terms
-        and abs(request.target) > FAR_TARGET * job.operator_for(request).natural_scale
-    ):
-        with suppress(UnboundedError):
-            return search_end(job, request, _findings)
-    return search_nearest(job, request)
 
 
 def stats(comm: MPI.Intracomm, tally: Tally, started: float) -> Stats:
@@ -194,6 +129,7 @@ def announce(result: Result) -> Result:
 def _result(problem: Problem, job: Job, findings: Findings, started: float) -> Result:
     """It empties the findings, so that no vector is held twice."""
     found, operator = findings.found, job.last_operator()
+    assert findings.region is not None
     # Those of one Lanczos space are orthogonal as they come.
     if operator and (findings.evidence != "inertia" or len(findings.boxes) > 1):
         orthogonalise(operator, found, job.standard)
@@ -218,6 +154,7 @@ def _result(problem: Problem, job: Job, findings: Findings, started: float) -> R
         left_eigenvectors=tuple(left_vectors),
         condition_numbers=np.array(conditions, dtype=float),
         evidence=findings.evidence,
+        skipped=float(findings.skipped),
         _region=findings.region,
         _roundings=EPSILON / ROUNDING * np.array([one.rounding for one in each], dtype=float),
     )

@@ -79,6 +79,7 @@ class Result:
             matrices' entries moves the eigenvalue by at most ε times this.
         evidence: Why nothing is missed: "inertia" if every box was counted, else "probes"; "none"
             from `locate`.
+        skipped: The radius within which values were taken for the skipped zero; 0 if none were.
 
     Example:
         >>> stiffness = np.array([[2.0, -1], [-1, 2]])
@@ -99,6 +100,7 @@ class Result:
     left_eigenvectors: Sequence[Any] = ()
     condition_numbers: np.ndarray = field(default_factory=lambda: np.zeros(0))
     evidence: str = "probes"
+    skipped: float = 0.0
     _region: Region
     _extreme: Any = None
     _roundings: np.ndarray = field(default_factory=lambda: np.zeros(0))

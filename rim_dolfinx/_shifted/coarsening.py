@@ -8,10 +8,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 
-class NoMultigridError(ValueError):
-    """Multigrid cannot serve this problem or this request. The message says why."""
-
-
 @dataclass(frozen=True, eq=False)
 class Coarsening:
     """The way from a problem's unknowns to those of degree one, and what these stand for.

@@ -29,7 +29,7 @@ class Forecast:
     @classmethod
     def of(cls, rows: Rows, matrices: list[sp.csr_array], natural_scale: float) -> Forecast:
         top = natural_scale if math.isfinite(natural_scale) else 1.0
-        if rows.size < SMALL_PROBLEM:
+        if rows.size < SMALL_PROBLEM / 6:
             return cls(rows.size, math.sqrt(rows.size), top)
         width = 1.0
         if rows.local:

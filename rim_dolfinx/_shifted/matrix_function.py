@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal
 
@@ -16,11 +16,15 @@ from rim_dolfinx._shifted.balance import row_sums
 from rim_dolfinx._shifted.coarsening import Coarsening
 from rim_dolfinx._shifted.mixed_form import Differences
 
-EPSILON = float(np.finfo(float).eps)
+EPSILON, TINY = float(np.finfo(float).eps), float(np.finfo(float).tiny)
 # The relative error of a matrix's entries: each is a sum of a few rounded terms.
 ROUNDING = 4 * EPSILON
 # Beyond this many times the ratio of the matrices' norms, an eigenvalue may as well be infinite.
 FINITE_RANGE = 1e13
+
+
+class NotApplicableError(ValueError):
+    """A method has found, in the course of its work, that it cannot serve. The message says why."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +61,10 @@ class MatrixFunction:
         """How many it can have."""
         return self.size * (len(self.matrices) - 1) if self.functions is None else math.inf
 
+    @property
+    def skipping_zero(self) -> "MatrixFunction":
+        return self if self.skip_zero else replace(self, skip_zero=True)
+
     @cached_property
     def rows(self) -> Rows:
         return Rows.owning(self.comm, self.matrices[0].shape[0])
@@ -79,7 +87,9 @@ class MatrixFunction:
         telling = sums[ends].all(axis=0)
         # Nor does a penalty on the diagonal say anything of the others.
         couplings = sums[ends[0]] - np.abs(self.matrices[ends[0]].diagonal(rows.start))
-        free = math.sqrt(EPSILON) * sums[ends[0]] <= rows.max(couplings[couplings > sums[ends[0]] / 4])
+        free = math.sqrt(EPSILON) * sums[ends[0]] <= rows.max(
+            couplings[couplings > sums[ends[0]] / 4]
+        )
         if rows.sum(np.array(free.sum())) > rows.size / 4:
             telling &= free
         first, last = rows.sum(sums[ends] @ telling)

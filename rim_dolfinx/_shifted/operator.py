@@ -86,7 +86,9 @@ class Operator:
         factors = balancing_factors(rows, matrices, weights, weights @ sums, mirrored)
         if factors is not None:
             matrices = [scaled(rows, matrix, *factors) for matrix in matrices]
-        left, right = np.ones((2, rows.local, 1)) if factors is None else np.array(factors)[..., None]
+        left, right = (
+            np.ones((2, rows.local, 1)) if factors is None else np.array(factors)[..., None]
+        )
         halo = Halo(rows, defects)
         return cls(
             rows=rows,
@@ -97,7 +99,9 @@ class Operator:
             real=real,
             symmetric=symmetric,
             hermitian=hermitian,
-            asymmetry=np.array([rows.max(left * halo.magnitudes(j, right)) for j in range(len(defects))]),
+            asymmetry=np.array(
+                [rows.max(left * halo.magnitudes(j, right)) for j in range(len(defects))]
+            ),
             skip_zero=function.skip_zero,
             natural_scale=function.natural_scale,
             differences=function.differences,
@@ -113,7 +117,8 @@ class Operator:
             matrices=[groups.spread_matrix(matrix) for matrix in self.matrices],
             scaling=None if self.scaling is None else groups.spread(self.scaling),
             coefficients=self.coefficients.on(groups.own.comm),
-            differences=self.differences and Differences(*map(groups.spread_matrix, self.differences)),
+            differences=self.differences
+            and Differences(*map(groups.spread_matrix, self.differences)),
         )
 
     def rescaled(self, columns: np.ndarray) -> Operator:
@@ -141,6 +146,11 @@ class Operator:
     @cached_property
     def forecast(self) -> Forecast:
         return Forecast.of(self.rows, self.matrices, self.natural_scale)
+
+    @property
+    def zero_scatter(self) -> float:
+        """A guess at a radius that is well beyond where rounding moves a pencil's zeros."""
+        return 50 * ROUNDING * self.forecast.top
 
     @property
     def sparse(self) -> list[Sparse]:

@@ -7,14 +7,14 @@ from scipy import sparse
 import rim_dolfinx as rim
 from rim_dolfinx._backends.cache import AnalysisCache
 from rim_dolfinx._methods.multigrid import search
-from rim_dolfinx._methods.multigrid.choice import Patience
+from rim_dolfinx._methods.multigrid.choice import Budget
 from rim_dolfinx._methods.multigrid.definiteness import Hermitian, examine
 from rim_dolfinx._methods.multigrid.hierarchy import Hierarchy
 from rim_dolfinx._methods.multigrid.method import search_low_end
 from rim_dolfinx._methods.requests import Nearest
 from rim_dolfinx._search.calls import DEFAULTS
 from rim_dolfinx._search.driver import checked_job
-from rim_dolfinx._shifted.coarsening import NoMultigridError
+from rim_dolfinx._shifted.matrix_function import NotApplicableError
 from tests.multigrid import bodies
 from tests.solvers.pencils import grid_laplacian
 
@@ -111,17 +111,15 @@ def test_an_exact_inverse_cannot_hide_an_eigenvalue_far_below_the_rest():
 
 
 def test_beside_factoring_a_poor_cycle_is_given_up_in_a_few_steps():
-    patience, request = Patience(steps=60, trial=12), Nearest(4, 0)
-    assert not search_low_end(
-        job_of(bodies.bar((1, 1, 1), (4, 4, 4))), request, patience
-    ).unresolved
+    budget, request = Budget(steps=60, trial=12), Nearest(4, 0)
+    assert not search_low_end(job_of(bodies.bar((1, 1, 1), (4, 4, 4))), request, budget).unresolved
     for problem in (
         bodies.bar((1, 0.03, 0.001), (20, 2, 1)),
         bodies.bar((1, 1, 1), (4, 4, 4), 0.4999),
     ):
         job = job_of(problem)
-        with pytest.raises(NoMultigridError, match="poor"):
-            search_low_end(job, request, patience)
+        with pytest.raises(NotApplicableError, match="poor"):
+            search_low_end(job, request, budget)
         assert job.backends.tally.solves <= 8 * 13
 
 
@@ -135,7 +133,7 @@ def test_auto_takes_it_for_the_low_end_of_a_large_solid_only():
     plane = rim.LinearEigenproblem(grid_laplacian(500)[0])
     for problem, request in (solid, Nearest(4, 3)), (plane, Nearest(4, 0)):
         job = job_of(problem)
-        assert Patience.beside_factoring(job, request, job.operator_for(request)) is None
+        assert Budget.beside_factoring(job, request) is None
 
 
 def test_a_hierarchy_on_trial_coarsens_fast_on_flat_cells():

@@ -22,14 +22,14 @@ class Closest:
 
     Attributes:
         reach: A guess of how far they spread.
-        skipped: An interval whose eigenvalues do not count.
+        span: The interval that they are taken from.
     """
 
     slicer: Slicer
     anchor: float
     count: int
     reach: float
-    skipped: Slice | None = None
+    span: tuple[float, float]
 
     def slices(self) -> list[Slice]:
         """Slices that hold them; some may have their eigenvalues already."""
@@ -39,8 +39,7 @@ class Closest:
         few = self.count < self.slicer.best_count() * (
             1.5 if self.slicer.groups.count == 1 else 0.75
         )
-        direct = few and not blind and not (self.skipped and self.skipped.count)
-        return (self._from_one_space() if direct else None) or self._by_counts()
+        return (self._from_one_space() if few and not blind else None) or self._by_counts()
 
     def everything(self) -> list[Slice]:
         """All the finite eigenvalues that count."""
@@ -58,22 +57,22 @@ class Closest:
     def _ends(self, distance: float) -> tuple[float, float]:
         side = math.copysign(1, self.anchor)
         ends = -side * distance, side * (distance + 2 * abs(self.anchor))
-        low, high = np.clip(sorted(ends), -self.limit, self.limit).tolist()
+        low, high = np.clip(sorted(ends), *self.span).tolist()
         return low, high
 
     def _counted(self, distance: float, step: float) -> list[Slice]:
-        """The interval out to this distance, without what is skipped."""
-        inertia, (low, high) = self.slicer.inertia, self._ends(distance)
-        if not (skipped := self.skipped):
-            return [Slice(inertia.count(low, -step), inertia.count(high, step))]
-        slices = []
-        if low < skipped.low.place:
-            top = skipped.low if high >= skipped.low.place else inertia.count(high, step)
-            slices.append(Slice(inertia.count(low, -step), top))
-        if high > skipped.high.place:
-            bottom = skipped.high if low <= skipped.high.place else inertia.count(low, -step)
-            slices.append(Slice(bottom, inertia.count(high, step)))
-        return slices
+        """The interval out to this distance."""
+        return self.slicer.counted(*self._ends(distance), step, step)
+
+    @property
+    def _clear(self) -> float:
+        """The radius about a large kernel within which there is nothing else."""
+        kernel = self.slicer.standard.large_kernel
+        return kernel.clear if kernel and kernel.radius else 0.0
+
+    def _counts(self, values: np.ndarray) -> np.ndarray:
+        """Which are in the span. It ends before a singular B's infinite eigenvalues, as rounded."""
+        return (self.span[0] < values) & (values < self.span[1]) & (np.abs(values) >= self._clear)
 
     def _from_one_space(self) -> list[Slice] | None:
         """Find them first, and then count: that takes the fewest factorizations."""
@@ -94,6 +93,9 @@ class Closest:
             else None
         )
         shift = outside.place if outside else shift
+        if self._clear and abs(shift) < self.reach / 2:
+            # On a large kernel, the space would find nothing else.
+            shift = math.copysign(self.reach, self.span[1] if self.span[1] > self._clear else -1)
         for attempt in range(12):
             point = inertia.factor(shift, step)
             if outside and abs(point.count - outside.count) > self.count:
@@ -109,8 +111,12 @@ class Closest:
                 continue
             ritz, distance, margin = outcome
             low, high = self._ends(distance)
-            # All that is skipped here is the axis to the left of the positive eigenvalues.
-            low = max(low, self.skipped.high.place) if self.skipped else low
+            values = ritz.values[
+                self._counts(ritz.values) & (low < ritz.values) & (ritz.values < high)
+            ]
+            # Beside a large kernel, one space serves the values on one side of it.
+            low = max(low, self._clear) if self._clear and values.min() > 0 else low
+            high = min(high, -self._clear) if self._clear and values.max() < 0 else high
             provisional = Slice(Point(low, 0), Point(high, 0))
             inside = ritz.values[provisional.holds(ritz.values)]
             one_sign = len(np.unique(inside > inertia.origin)) == 1
@@ -118,9 +124,10 @@ class Closest:
             del space
             slices = self._counted(distance, margin)
             # A count vouches only for values that lie in its own interval.
-            counted = len(slices) == 1 and slices[0].holds(inside).all()
-            if found and counted and slices[0].count == len(inside):
-                return [replace(slices[0], found=found)]
+            filled = [one for one in slices if one.count]
+            counted = len(filled) == 1 and filled[0].holds(inside).all()
+            if found and counted and filled[0].count == len(inside) == len(values):
+                return [replace(filled[0], found=found)]
             return slices if sum(one.count for one in slices) >= self.count else None
         return None
 
@@ -142,10 +149,7 @@ class Closest:
         while space.grow(size):
             ritz = space.ritz(self.slicer.standard.digits)
             distances = self._distances(ritz.values)
-            # Rounding brings the infinite eigenvalues of a singular B no nearer than the limit.
-            distances[np.abs(ritz.values) >= self.limit] = math.inf
-            if self.skipped:
-                distances[self.skipped.holds(ritz.values)] = math.inf
+            distances[~self._counts(ritz.values)] = math.inf
             order = np.argsort(distances)[: np.isfinite(distances).sum()]
             if (better := self._better_shift(space, ritz, order)) is not None:
                 return better
@@ -192,7 +196,7 @@ class Closest:
                 outer, enough = distance, (slices, total)
                 if total <= 1.1 * self.count + 8:
                     break
-            elif distance >= self.limit:
+            elif distance >= self.limit or self._ends(distance) == self.span:
                 return slices
             else:
                 inner, have = distance, total

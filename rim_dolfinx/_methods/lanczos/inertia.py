@@ -17,7 +17,7 @@ import scipy.linalg
 from rim_dolfinx._backends.cache import AnalysisCache
 from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
 from rim_dolfinx._eigenpairs.definite import definite_shifts
-from rim_dolfinx._shifted.matrix_function import EPSILON, FINITE_RANGE
+from rim_dolfinx._shifted.matrix_function import EPSILON, FINITE_RANGE, NotApplicableError
 from rim_dolfinx._shifted.solver import ShiftedSolver
 from rim_dolfinx._shifted.solvers import Solvers
 from rim_dolfinx._shifted.tall import inner
@@ -27,10 +27,6 @@ from rim_dolfinx._shifted.tall import inner
 COUNTABLE_NOISE = 0.02
 # A point that rounding cannot tell from an eigenvalue moves this many times as far, so often.
 GROWTH, MOVES = 8.0, 7
-
-
-class NotDefiniteError(ValueError):
-    """The method does not apply."""
 
 
 class UncountableError(ArithmeticError):
@@ -66,7 +62,7 @@ class Inertia:
         """For eigenvalues that are wanted over about this length.
 
         Raises:
-            NotDefiniteError: If no definite G is found.
+            NotApplicableError: If no definite G is found.
         """
         size, operator = solver.operator.rows.size, solver.operator
         for sign in (s for s in (1.0, -1.0) if operator.rows.all(s * operator.diagonals[1] < 0)):
@@ -76,7 +72,7 @@ class Inertia:
         for sign in sorted(ranges, key=lambda s: not ranges[s][0] < 0 < ranges[s][1]):
             if (place := _definite_shift(solver, sign, *ranges[sign], reach)) is not None:
                 return cls(solver, place, sign, [Point(place, 0)])
-        raise NotDefiniteError("neither B nor any A − σB that was tried is definite")
+        raise NotApplicableError("neither B nor any A − σB that was tried is definite")
 
     @cached_property
     def top(self) -> float:
@@ -103,7 +99,7 @@ class Inertia:
             if abs(place) == self.limit:
                 # Beyond it are the infinite eigenvalues, which rounding brings that much nearer.
                 tried = place / GROWTH ** min(move, 1)
-            negatives, self.noise = _negative_pivots(self.solver, np.array([1.0, tried]), self.sign)
+            negatives, self.noise = negative_pivots(self.solver, np.array([1.0, tried]), self.sign)
             if self.noise < COUNTABLE_NOISE:
                 return self.remember(Point(tried, negatives if tried > self.origin else -negatives))
         raise UncountableError
@@ -148,7 +144,7 @@ def _definite_shift(
             else (low + high) / 2
         )
         place = 0.0 if low < 0 < high and not trial else place
-        negatives, noise = _negative_pivots(solver, np.array([1.0, place]), sign)
+        negatives, noise = negative_pivots(solver, np.array([1.0, place]), sign)
         # G will be the inner product, so it needs more digits than a count does.
         if negatives == 0 and noise < COUNTABLE_NOISE**2:
             return place
@@ -185,18 +181,18 @@ def _mass_is_definite(solvers: Solvers, solver: ShiftedSolver, sign: float) -> b
         return True  # by Gershgorin's theorem
     entries = operator.rows.sum(np.array([np.count_nonzero(m.data) for m in operator.matrices]))
     if 2 * entries[1] > entries[0]:
-        negatives, noise = _negative_pivots(solver, weights, sign)
+        negatives, noise = negative_pivots(solver, weights, sign)
         return negatives == 0 and noise < COUNTABLE_NOISE**2
     # A solid's mass does not couple the components, and by itself takes a ninth of the work.
     mass = operator.matrices[1].copy()
     mass.eliminate_zeros()
     apart = replace(solvers, backends=replace(solvers.backends, cache=AnalysisCache()))
     with apart.spare(replace(operator, matrices=[mass, mass])) as spare:
-        negatives, noise = _negative_pivots(spare, weights, sign)
+        negatives, noise = negative_pivots(spare, weights, sign)
     return negatives == 0 and noise < COUNTABLE_NOISE**2
 
 
-def _negative_pivots(solver: ShiftedSolver, weights: np.ndarray, sign: float) -> tuple[int, float]:
+def negative_pivots(solver: ShiftedSolver, weights: np.ndarray, sign: float) -> tuple[int, float]:
     """Those of sign · Σ weights[j] Aⱼ, and the relative error that its factor leaves in a solve."""
     operator = solver.operator
     try:
@@ -205,7 +201,7 @@ def _negative_pivots(solver: ShiftedSolver, weights: np.ndarray, sign: float) ->
     except (SingularShiftError, InexactSolveError):
         return -1, math.inf
     if (negatives := solver.factor.negative_pivots()) is None:
-        raise NotDefiniteError(
+        raise NotApplicableError(
             "the back end gives no inertia: that takes the kernel, or MUMPS's LDLᵀ in a real PETSc"
         )
     return negatives if sign > 0 else operator.rows.size - negatives, noise

@@ -9,37 +9,41 @@ from typing import Any
 import numpy as np
 
 from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
-from rim_dolfinx._eigenpairs.definite import CLEARANCE, definite_shifts
-from rim_dolfinx._eigenpairs.standard import Eigenvalue
-from rim_dolfinx._methods.covering import covering
+from rim_dolfinx._eigenpairs.definite import definite_shifts
 from rim_dolfinx._methods.job import Job
+from rim_dolfinx._methods.kernel import kernel_in
 from rim_dolfinx._methods.lanczos.closest import Closest
 from rim_dolfinx._methods.lanczos.inertia import (
-    COUNTABLE_NOISE,
     Inertia,
-    NotDefiniteError,
-    Point,
     UncountableError,
 )
 from rim_dolfinx._methods.lanczos.slicing import ECONOMICAL_COUNT, Slice, Slicer
-from rim_dolfinx._methods.requests import ExaminedBox, Findings, Ranked, Request
+from rim_dolfinx._methods.requests import ExaminedBox, Findings, Nearest, Ranked, Request
 from rim_dolfinx._parallel.collective import OUT_OF_TIME, OutOfTimeError
 from rim_dolfinx._regions import Box, Disc, Rectangle, Region
-from rim_dolfinx._shifted.matrix_function import ROUNDING
-from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.solvers import Solvers
 
 
-def search_definite(job: Job, request: Request, operator: Operator) -> Findings | None:
+def objection(job: Job, request: Request) -> str | None:
+    """Why the problem is no definite pencil, as far as its entries show."""
+    if (
+        not job.function.has_terms
+        or not (operator := job.operator_for(request)).hermitian
+        or operator.coefficients.degree != 1
+    ):
+        return "the problem is not a pencil of Hermitian matrices"
+    return (
+        None if not operator.differences and definite_shifts(operator) else "no A − σB is definite"
+    )
+
+
+def search_definite(job: Job, request: Request) -> Findings | None:
     """The findings, or None where rounding or a large multiple eigenvalue calls for probes.
 
     Raises:
-        NotDefiniteError: If the method does not apply.
+        NotApplicableError: If the pencil turns out not to be definite.
     """
-    if operator.coefficients.degree != 1 or not operator.hermitian:
-        raise NotDefiniteError("the problem is not a pencil of Hermitian matrices")
-    if not definite_shifts(operator):
-        raise NotDefiniteError("no A − σB is definite")
+    operator = job.operator_for(request)
     if isinstance(request, Region):
         near, reach = request._bounds.left, request._bounds.width
         expected = operator.forecast.count(0, abs(near) + reach)
@@ -47,6 +51,9 @@ def search_definite(job: Job, request: Request, operator: Operator) -> Findings 
         near, expected = request.anchor if math.isfinite(request.anchor) else 0.0, request.count
         reach = request.reach or operator.forecast.radius(abs(near), request.count)
     reach = reach or operator.forecast.radius(0, 1)
+    region = request if isinstance(request, Region) else request.within
+    kernel = kernel_in(job, region or Disc(0, reach), operator)
+    standard = replace(job.standard, region=region, kernel=kernel)
 
     def work(solvers: Solvers) -> Findings | None:
         if job.method == "auto" and not solvers.native:
@@ -56,8 +63,7 @@ def search_definite(job: Job, request: Request, operator: Operator) -> Findings 
             first = None if groups.index else Inertia.of(solvers, solver, reach)
         known: Any = groups.collect(first and (first.origin, first.sign, first.points))[0]
         inertia = first or Inertia(solver, *known)
-        region = request if isinstance(request, Region) else None
-        slicer = Slicer(job, solvers, inertia, replace(job.standard, region=region))
+        slicer = Slicer(job, solvers, inertia, standard)
         if isinstance(request, Region):
             return _in_region(slicer, request)
         return _ranked(slicer, request, reach)
@@ -79,107 +85,67 @@ def _in_region(slicer: Slicer, region: Region) -> Findings | None:
         reason += f"{job.max_eigenvalues}; raise the limit, or name a smaller region"
         return Findings(region, [], [ExaminedBox.of(box, "unresolved", reason)], "inertia")
     slicer.check_memory(count)
-    slices = slicer.solved(slices)
-    found = [one for one in _listed(slicer, slices) if slicer.standard.admits(one, hermitian=True)]
-    if not all(map(slicer.standard.is_placed, found)):
-        return None
-    found = job.with_deflated(region, found)
-    boxes = _boxes(box, slices, [one.value.real for one in found])
-    if excess := job.excess(found):
-        boxes.append(ExaminedBox.of(box, "unresolved", excess))
-    return Findings(region, found, boxes, "inertia")
+    return _findings(slicer, region, slices)
 
 
 def _real_section(slicer: Slicer, region: Region) -> list[Slice]:
-    """An interval that holds the region's part of the axis, less a kernel that is skipped."""
-    box, inertia = region._bounds, slicer.inertia
-    left, right = box.left, box.right
-    if isinstance(region, Disc):
-        half = math.sqrt(max(region.radius**2 - region.center.imag**2, 0))
-        left, right = region.center.real - half, region.center.real + half
-    # Far enough out for values on the edge, and for those that rounding has moved from zero.
-    low, high = (
-        max(CLEARANCE * (abs(end) or right - left), _zero_scatter(slicer)) for end in (left, right)
-    )
-    if not box.bottom - max(low, high) <= 0 <= box.top + max(low, high):
+    if (section := slicer.section(region)) is None:
         return []
-    whole = Slice(inertia.count(left - low, -low), inertia.count(right + high, high))
-    if not (slicer.operator.skip_zero and whole.count > ECONOMICAL_COUNT and whole.holds(0)):
-        return [whole]
-    if (kernel := _kernel(slicer)).count <= ECONOMICAL_COUNT:
-        return [whole]
-    if slicer.standard.distance(0j):
-        raise UncountableError
-    parts = Slice(whole.low, kernel.low), Slice(kernel.high, whole.high)
-    return [part for part in parts if part.low < part.high]
+    (low, high), steps = section
+    return slicer.counted(low, high, *steps)
 
 
 def _ranked(slicer: Slicer, request: Ranked, reach: float) -> Findings | None:
-    job = slicer.job
     slicer.check_memory(request.count)
-    slices = slicer.from_first_group(lambda: _first_slices(slicer, request, reach))
-    if sum(one.count for one in slices) > 2 * job.max_eigenvalues + ECONOMICAL_COUNT:
+    kernel = slicer.standard.kernel
+    count = request.count + (int(kernel.copies) if kernel and not kernel.large else 0)
+    slices = slicer.from_first_group(lambda: _first_slices(slicer, request, count, reach))
+    total = sum(one.count for one in slices)
+    if total > 2 * slicer.job.max_eigenvalues + ECONOMICAL_COUNT:
         return None
-    slices = slicer.solved(slices)
-    found = job.with_deflated(None, _listed(slicer, slices))
-    found, cut = request.chosen(found, job.standard.tol)
-    region = covering(request, found, reach)
-    boxes = _boxes(region._bounds, slices, [one.value.real for one in found] or [0.0])
-    if cut == math.inf and all(one.found or not one.count for one in slices):
-        boxes.append(request.too_few(found))
-    return Findings(region, found, boxes, "inertia")
+    findings = _findings(slicer, None, slices)
+    if findings and isinstance(request, Nearest) and findings.copies < request.count <= total:
+        # Some were in the interval, and yet outside the region.
+        ends = np.array([end for one in slices for end in one.ends])
+        return replace(findings, reach=float(request.beyond(ends).max()))
+    return findings
 
 
-def _first_slices(slicer: Slicer, request: Ranked, reach: float) -> list[Slice]:
-    """Slices that hold the first eigenvalues in the request's order."""
-    inertia, skipped, count = slicer.inertia, None, request.count
-    if slicer.operator.skip_zero or request.only_positive:
-        kernel = _kernel(slicer)
-        if kernel.count > ECONOMICAL_COUNT:
-            skipped = kernel
-        else:
-            count += kernel.count
-        if request.only_positive:
-            skipped = Slice(
-                Point(-math.inf, kernel.low.count), kernel.high if skipped else kernel.low
-            )
-    closest = Closest(slicer, request.anchor, count, reach, skipped)
+def _first_slices(slicer: Slicer, request: Ranked, count: int, reach: float) -> list[Slice]:
+    """Slices that hold so many eigenvalues, the first in the request's order."""
+    inertia, kernel, limit = slicer.inertia, slicer.standard.kernel, slicer.inertia.limit
+    low, high = -limit, limit
+    if request.within:
+        if (section := slicer.section(request.within)) is None:
+            return []
+        low, high = np.clip(section[0], low, high).tolist()
+    if request.only_positive and kernel:
+        low = max(low, 0.0 if kernel.large else -kernel.radius)
+    anchor = (
+        request.anchor if (low, high) == (-limit, limit) else min(max(request.anchor, low), high)
+    )
+    closest = Closest(slicer, anchor, count, reach, (low, high))
     slices = closest.slices()
     if not request.both_ends:
         return slices
     edge = slices[0].low.place
-    if (
-        edge > 0
-        and inertia.count(-edge, edge / 2**20).count
-        == inertia.count(-closest.limit, -closest.limit).count
-    ):
+    if edge > 0 and inertia.count(-edge, edge / 2**20).count == inertia.count(-limit, -limit).count:
         return slices
     others = replace(closest, anchor=-math.inf).slices()
     return others + slices if others[-1].high.place <= edge else closest.everything()
 
 
-def _kernel(slicer: Slicer) -> Slice:
-    """The least interval about zero that rounding allows to be counted."""
-    inertia, step = slicer.inertia, _zero_scatter(slicer)
-    high = inertia.count(0.0, step)
-    noise = inertia.noise
-    kernel = Slice(inertia.count(-high.place, -step), high)
-    # Only a kernel that is too large to compute is skipped unseen, and only within its rounding.
-    unsure = noise < COUNTABLE_NOISE**2 or max(map(abs, kernel.ends)) > 10 * step
-    if kernel.count > ECONOMICAL_COUNT and unsure:
-        raise UncountableError
-    return kernel
-
-
-def _listed(slicer: Slicer, slices: list[Slice]) -> list[Eigenvalue]:
-    """The slices' eigenvalues, less those of a small kernel that is to be skipped."""
-    skipping = slicer.operator.skip_zero and not slicer.standard.distance(0j)
-    return [one for part in slices for one in part.found or [] if not (skipping and one.zero)]
-
-
-def _zero_scatter(slicer: Slicer) -> float:
-    """About how near a count can come to eigenvalues that rounding has moved from zero."""
-    return ROUNDING * slicer.operator.forecast.top / COUNTABLE_NOISE
+def _findings(slicer: Slicer, region: Region | None, slices: list[Slice]) -> Findings | None:
+    """Solve the slices of a region, or of a ranked request."""
+    standard, slices = slicer.standard, slicer.solved(slices)
+    found = [
+        one for part in slices for one in part.found or [] if standard.admits(one, hermitian=True)
+    ]
+    if not all(map(standard.is_placed, found)):
+        return None
+    bounds = region._bounds if region else Box.about(0j, math.inf)
+    boxes = _boxes(bounds, slices, [one.value.real for one in found])
+    return slicer.job.reported(Findings(region, found, boxes, "inertia"), standard)
 
 
 def _boxes(bounds: Box, slices: list[Slice], values: list[float]) -> list[ExaminedBox]:

@@ -11,14 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from rim_dolfinx._eigenpairs.definite import eigenvalues_in
+from rim_dolfinx._eigenpairs.definite import CLEARANCE, eigenvalues_in
 from rim_dolfinx._eigenpairs.standard import GOOD, Eigenvalue, Standard
 from rim_dolfinx._methods.exchange import exchanged
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.lanczos.inertia import Inertia, Point, UncountableError
 from rim_dolfinx._methods.lanczos.space import LanczosSpace, Ritz
 from rim_dolfinx._methods.progress import progress_bar
+from rim_dolfinx._methods.recursion.limits import WIDEST_BLOCK
 from rim_dolfinx._parallel.collective import OutOfTimeError
+from rim_dolfinx._regions import Disc, DiscPart, Region
 from rim_dolfinx._shifted.solvers import Solvers
 
 # With a cheap factor, a slice of this many eigenvalues has the least cost for each.
@@ -86,6 +88,45 @@ class Slicer:
                 f"the vectors of {count} eigenvalues will not fit: they need {need} MB on a rank, "
                 f"which may have {self._megabytes} MB. Use vectors=False, or ask for fewer"
             )
+
+    def section(self, region: Region) -> tuple[tuple[float, float], tuple[float, float]] | None:
+        """An interval that holds the region's part of the axis, and the room at each end."""
+        box, disc = region._bounds, region.disc if isinstance(region, DiscPart) else region
+        left, right = box.left, box.right
+        if isinstance(disc, Disc):
+            half = math.sqrt(max(disc.radius**2 - disc.center.imag**2, 0))
+            left, right = max(left, disc.center.real - half), min(right, disc.center.real + half)
+        # Far enough out for values on the edge, and for those that rounding has moved from zero.
+        width = min(right - left, self.inertia.top)
+        low, high = (
+            max(CLEARANCE * (abs(end) or width), self.operator.zero_scatter)
+            for end in (left, right)
+        )
+        if left > right or not box.bottom - max(low, high) <= 0 <= box.top + max(low, high):
+            return None
+        return (left - low, right + high), (low, high)
+
+    def counted(self, low: float, high: float, down: float, up: float) -> list[Slice]:
+        """An interval, less a large kernel. An end that cannot be counted moves out by its step."""
+        count, kernel = self.inertia.count, self.standard.large_kernel
+        edge = math.sqrt(kernel.radius * kernel.clear) if kernel else 0.0
+        if kernel and edge and low < edge and high > -edge:
+
+            def beside(side: int) -> Point:
+                if abs((point := count(side * edge, side * edge)).place) > 2 * kernel.clear:
+                    raise UncountableError
+                return point
+
+            sides = [(beside(-1), count(low, -down))[::-1]] if low < -edge else []
+            sides += [(beside(1), count(high, up))] if high > edge else []
+            return [Slice(*ends) for ends in sides if ends[0] < ends[1]]
+        whole = Slice(count(low, -down), count(high, up))
+        if whole.count > WIDEST_BLOCK and whole.holds(0):
+            # A kernel that is not skipped would be sliced in vain.
+            step = self.operator.zero_scatter
+            if count(step, step).count - count(-step, -step).count > WIDEST_BLOCK:
+                raise UncountableError
+        return [whole]
 
     def from_first_group(self, find: Callable[[], list[Slice]]) -> list[Slice]:
         """Slices that one group finds by itself, with any eigenvalues that they have already."""

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from rim_dolfinx._kernel import native
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.requests import Ranked, Request
-from rim_dolfinx._shifted.operator import Operator
 
 # A search with a good cycle costs about 42 steps, with its set-up and its test. It must promise a
 # clear gain, since it may stall, and a count is the better evidence.
@@ -18,7 +17,7 @@ DOUBT = 3.0
 
 
 @dataclass(frozen=True)
-class Patience:
+class Budget:
     """How many steps to allow.
 
     Attributes:
@@ -30,8 +29,9 @@ class Patience:
     trial: float = 0
 
     @classmethod
-    def beside_factoring(cls, job: Job, request: Request, operator: Operator) -> Patience | None:
+    def beside_factoring(cls, job: Job, request: Request) -> Budget | None:
         """As many as cost what factoring would; None if that is too few."""
+        operator = job.operator_for(request)
         forecast, rows = operator.forecast, operator.rows
         if isinstance(request, Ranked):
             start, count = max(request.anchor, 0), float(request.count)

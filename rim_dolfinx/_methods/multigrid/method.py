@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from rim_dolfinx._eigenpairs.standard import Eigenvalue
+from rim_dolfinx._eigenpairs.standard import Eigenvalue, Standard
+from rim_dolfinx._eigenpairs.zero import Kernel
 from rim_dolfinx._kernel import native
 from rim_dolfinx._kernel.products import tall_inner
-from rim_dolfinx._methods.covering import covering
 from rim_dolfinx._methods.job import Job
-from rim_dolfinx._methods.multigrid.choice import Patience
+from rim_dolfinx._methods.multigrid.choice import Budget
 from rim_dolfinx._methods.multigrid.cycle import Product, inverse_diagonal
 from rim_dolfinx._methods.multigrid.definiteness import (
     Hermitian,
@@ -26,29 +26,27 @@ from rim_dolfinx._methods.multigrid.hierarchy import Hierarchy
 from rim_dolfinx._methods.multigrid.search import Search, StalledError
 from rim_dolfinx._methods.multigrid.wanted import TooManyError, Wanted
 from rim_dolfinx._methods.progress import progress_bar
-from rim_dolfinx._methods.requests import ExaminedBox, Extreme, Findings, Ranked, Request
+from rim_dolfinx._methods.requests import ExaminedBox, Extreme, Findings, Request
 from rim_dolfinx._parallel import machine
 from rim_dolfinx._parallel.collective import OutOfTimeError, deferred_interrupts
 from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._regions import Box, Region
-from rim_dolfinx._shifted.coarsening import Coarsening, NoMultigridError
-from rim_dolfinx._shifted.matrix_function import EPSILON, MatrixFunction
-from rim_dolfinx._shifted.operator import Operator
+from rim_dolfinx._shifted.coarsening import Coarsening
+from rim_dolfinx._shifted.matrix_function import EPSILON, MatrixFunction, NotApplicableError
 
 
-def search_low_end(job: Job, request: Request, patience: Patience) -> Findings:
+def search_low_end(job: Job, request: Request, budget: Budget) -> Findings:
     """The findings, which are incomplete if the iteration stalls.
 
     Args:
         job: The problem and the options.
         request: It must start at the low end.
-        patience: It has a trial if factoring is an alternative.
+        budget: It has a trial if factoring is an alternative.
 
     Raises:
-        NoMultigridError: If the method does not apply, or stalls and there is that alternative.
+        NotApplicableError: If the method does not apply, or stalls and there is that alternative.
     """
     operator = job.operator_for(request)
-    check_applies(request, operator)
     comm = operator.rows.comm
     neighbours = machine.ranks_on_this_machine(comm)
     with ExitStack() as stack:
@@ -56,34 +54,39 @@ def search_low_end(job: Job, request: Request, patience: Patience) -> Findings:
         stack.enter_context(machine.fair_threads(neighbours, operator.rows.size, bool(native)))
         bar = stack.enter_context(progress_bar(comm, job.progress, total=1, unit=" modes"))
         try:
-            found = _lowest(job, request, patience, stack, bar)
+            found = _lowest(job, request, budget, stack, bar)
         except TooManyError:
-            return _unresolved(request, job.too_many())
+            return _whole(request, [], job.too_many())
         except OutOfTimeError as error:
-            return _unresolved(request, str(error))
+            return _whole(request, [], str(error))
         except StalledError as error:
-            if patience.trial:
-                raise NoMultigridError(str(error)) from None
+            if budget.trial:
+                raise NotApplicableError(str(error)) from None
             causes = "as on a thin or nearly incompressible solid, or beside the kernel of a curl"
-            return _unresolved(request, f"{error}, {causes}; use method 'auto', which factors")
+            return _whole(request, [], f"{error}, {causes}; use method 'auto', which factors")
         except IndefinitePreconditionerError:
-            raise NoMultigridError("the preconditioner is not positive definite") from None
+            raise NotApplicableError("the preconditioner is not positive definite") from None
     return _findings(job, request, found)
 
 
-def check_applies(request: Request, operator: Operator) -> None:
-    """Raise a NoMultigridError for any reason that costs nothing to see."""
-    if operator.coefficients.degree != 1 or not operator.hermitian:
-        raise NoMultigridError("the problem is not a pencil of Hermitian matrices")
+def objection(job: Job, request: Request) -> str | None:
+    """Any reason against the method that costs nothing to see."""
+    if (
+        not job.function.has_terms
+        or not (operator := job.operator_for(request)).hermitian
+        or operator.coefficients.degree != 1
+    ):
+        return "the problem is not a pencil of Hermitian matrices"
     if isinstance(request, Extreme) and request.which != "leftmost":
-        raise NoMultigridError(f"the {request.which} eigenvalues are not the low end")
+        return f"the {request.which} eigenvalues are not the low end"
     for name, diagonal in zip("AB", operator.diagonals * [[1], [-1]], strict=True):
         if not operator.rows.all(diagonal > 0):
-            raise NoMultigridError(f"it needs a positive diagonal in {name}, and there is none")
+            return f"it needs a positive diagonal in {name}, and there is none"
+    return None
 
 
 def _lowest(
-    job: Job, request: Request, patience: Patience, stack: ExitStack, bar: Any
+    job: Job, request: Request, budget: Budget, stack: ExitStack, bar: Any
 ) -> list[Eigenvalue]:
     operator = job.operator_for(request)
     rows, real = operator.rows, operator.real
@@ -95,7 +98,7 @@ def _lowest(
     hierarchy = Hierarchy.of(
         operator,
         known() if known else Coarsening.of_blocks(rows.local),
-        on_trial=patience.trial > 0,
+        on_trial=budget.trial > 0,
     )
     finest, mass, key = hierarchy.finest, hierarchy.finest.mass, [job.seed, 0]
 
@@ -105,24 +108,22 @@ def _lowest(
 
     if job.backends.petsc.choose_preconditioner:
         _substitute(hierarchy, stack.enter_context(hierarchy.chosen(job.backends.petsc)), key, real)
-    if patience.trial:
+    if budget.trial:
         # A few steps show a poor cycle long before the modes do.
         lifted = partial(operator.apply, np.array([1, -hierarchy.shift]))
         k, cycle = Hermitian(lifted), Hermitian(finest.solve)
-        if not examine(rows, k, cycle, key, real, 0, patience.trial).least:
+        if not examine(rows, k, cycle, key, real, 0, budget.trial).least:
             raise StalledError("the cycle is a poor preconditioner")
     jacobi = Hermitian(partial(np.multiply, inverse_diagonal(mass)))
     rounding = operator.product_error(np.array([0, 1]))
     if not examine(
-        rows, Hermitian(partial(mass.multiply, 0)), jacobi, key, real, rounding, Patience.steps
+        rows, Hermitian(partial(mass.multiply, 0)), jacobi, key, real, rounding, Budget.steps
     ).least:
-        raise NoMultigridError("B is not positive definite")
+        raise NotApplicableError("B is not positive definite")
 
     wanted = replace(wanted, unit=hierarchy.shift)
-    standard = replace(job.standard, region=request if isinstance(request, Region) else None)
-    return Search(
-        operator, hierarchy, wanted, standard, job.seed, patience.steps, bar
-    ).eigenvalues()
+    standard = _standard(job, request)
+    return Search(operator, hierarchy, wanted, standard, job.seed, budget.steps, bar).eigenvalues()
 
 
 def _substitute(
@@ -138,16 +139,16 @@ def _substitute(
         not np.abs(forms - forms.conj().T).max()
         <= np.sqrt(EPSILON) * np.abs(forms).max() / rows.size**0.5
     ):
-        raise NoMultigridError(
+        raise NotApplicableError(
             "the preconditioner of petsc_options is not symmetric, or not the same at each step, "
             "and could not show that no mode is missing"
         )
     # M is positive definite if K is, by our own cycle, and MK has positive eigenvalues.
     k = Hermitian(partial(Halo(rows, [shifted]).multiply, 0))
     for product, name in (level.solve, "A"), (solve, "the preconditioner of petsc_options"):
-        outcome = examine(rows, k, Hermitian(product), key, real, 0, Patience.steps)
+        outcome = examine(rows, k, Hermitian(product), key, real, 0, Budget.steps)
         if outcome.directions is not None:
-            raise NoMultigridError(
+            raise NotApplicableError(
                 "A is too far from positive definite for a chosen preconditioner"
             )
         if not outcome.least:
@@ -155,28 +156,26 @@ def _substitute(
     level.substitute = solve
 
 
-def _findings(job: Job, request: Request, found: list[Eigenvalue]) -> Findings:
-    standard = replace(job.standard, region=request if isinstance(request, Region) else None)
-    if job.operator_for(request).skip_zero and not standard.distance(0j):
-        found = [one for one in found if not one.zero]
-    if isinstance(request, Ranked):
-        found, cut = request.chosen(job.with_deflated(None, found), standard.tol)
-        region = covering(request, found, 1.0)
-        boxes = [request.too_few(found)] * (cut == math.inf)
-    else:
-        region, found = request, [one for one in found if standard.admits(one, hermitian=True)]
-        if not all(map(standard.is_placed, found)):
-            return _unresolved(request, "an eigenvalue is too inexact to place in the region")
-        found = job.with_deflated(region, found)
-        excess = job.excess(found)
-        boxes = [ExaminedBox.of(region._bounds, "unresolved", excess)] if excess else []
-    return Findings(
-        region, found, [ExaminedBox.of(region._bounds, "resolved" if found else "empty"), *boxes]
+def _standard(job: Job, request: Request) -> Standard:
+    """Without a factor, only a kernel that is small enough to compute can be skipped."""
+    standard = replace(
+        job.standard, region=request if isinstance(request, Region) else request.within
     )
+    skips = job.operator_for(request).skip_zero and not standard.distance(0j)
+    return replace(standard, kernel=Kernel() if skips else None)
 
 
-def _unresolved(request: Request, reason: str) -> Findings:
-    """Nothing is listed, since a value has no bound until the test has passed."""
-    region = request if isinstance(request, Region) else covering(request, [], 1.0)
-    box = request._bounds if isinstance(request, Region) else Box.about(0j, math.inf)
-    return Findings(region, [], [ExaminedBox.of(box, "unresolved", reason)])
+def _findings(job: Job, request: Request, found: list[Eigenvalue]) -> Findings:
+    standard = _standard(job, request)
+    found = [one for one in found if standard.admits(one, hermitian=True)]
+    if not all(map(standard.is_placed, found)):
+        return _whole(request, [], "an eigenvalue is too inexact to place in the region")
+    return job.reported(_whole(request, found), standard)
+
+
+def _whole(request: Request, found: list[Eigenvalue], trouble: str = "") -> Findings:
+    """With trouble nothing is listed, since a value has no bound until the test has passed."""
+    region = request if isinstance(request, Region) else None
+    box = region._bounds if region else Box.about(0j, math.inf)
+    verdict = "unresolved" if trouble else "resolved" if found else "empty"
+    return Findings(region, found, [ExaminedBox.of(box, verdict, trouble)])

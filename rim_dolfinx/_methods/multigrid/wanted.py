@@ -8,10 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rim_dolfinx._eigenpairs.definite import CLEARANCE
-from rim_dolfinx._eigenpairs.standard import SLACK
 from rim_dolfinx._methods.requests import Ranked, Request
-from rim_dolfinx._shifted.coarsening import NoMultigridError
-from rim_dolfinx._shifted.matrix_function import ROUNDING
+from rim_dolfinx._shifted.matrix_function import NotApplicableError
 from rim_dolfinx._shifted.operator import Operator
 
 # A request is not at the low end if more modes than this, and than it wants, must be found first.
@@ -46,13 +44,15 @@ class Wanted:
         """How many of these rising values must converge, ties included, and a τ just above them."""
         start, end = self._interval(values)
         # Ritz values are upper bounds, so at least as many eigenvalues are below any point.
-        zeros = self.operator.skip_zero * np.sum(self._is_zero(values))
-        unwanted = np.sum((values < start) | (self._is_zero(values) & self.operator.skip_zero))
+        zeros = self._is_skipped(values)
+        unwanted = np.sum((values < start) | zeros)
         count = int(np.sum(values <= end))
         if unwanted > max(MOST_UNWANTED, count - unwanted):
-            raise NoMultigridError(
+            raise NotApplicableError(
                 f"at least {unwanted} eigenvalues come before those that are wanted, so these are "
-                "not the low end of the spectrum" + ", as beside the kernel of a curl" * bool(zeros)
+                "not the low end of the spectrum"
+                + ", as beside the kernel of a curl"
+                * bool(zeros.any())
             )
         if not isinstance(self.request, Ranked) and count - unwanted > self.most:
             raise TooManyError
@@ -91,12 +91,15 @@ class Wanted:
         request = self.request
         if not isinstance(request, Ranked):
             return request._bounds.left, request._bounds.right
-        if self.operator.skip_zero:
-            values = values[~self._is_zero(values)]
+        values, within = values[~self._is_skipped(values)], request.within
+        if within:
+            values = values[within._distance(values) <= CLEARANCE * np.abs(values)]
         chosen = sorted(values.tolist(), key=request.rank)[: request.count]
+        last = within._bounds.right if within else math.inf
         if len(chosen) < request.count:
-            return -math.inf, math.inf
-        return min(chosen), max(*chosen, 2 * request.anchor - min(chosen))
+            return within._bounds.left if within else -math.inf, last
+        return min(chosen), min(max(*chosen, 2 * request.anchor - min(chosen)), last)
 
-    def _is_zero(self, values: np.ndarray) -> np.ndarray:
-        return np.asarray(np.abs(values) < SLACK * ROUNDING * self.operator.forecast.top)
+    def _is_skipped(self, values: np.ndarray) -> np.ndarray:
+        """Roughly. Their own rounding decides, once they have converged."""
+        return np.asarray(self.operator.skip_zero & (np.abs(values) < self.operator.zero_scatter))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rim_dolfinx._regions import Box, Disc, Patch, Region
+from rim_dolfinx._regions import Box, Disc, DiscPart, Patch, Region
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.sampled import SampledOperator
@@ -52,10 +52,10 @@ class Domain:
     def patch(self, box: Box) -> Patch:
         """What must be settled of a box: its part of a disc, and a margin."""
         patch = Patch(box)
-        if isinstance(self.region, Disc) and self.region.radius > margin(box):
-            center = self.region.center
-            center = complex(center.real, abs(center.imag)) if self.folded else center
-            patch = Patch(box, center, self.region.radius)
+        disc = self.region.disc if isinstance(self.region, DiscPart) else self.region
+        if isinstance(disc, Disc) and disc.radius > margin(box):
+            height = abs(disc.center.imag) if self.folded else disc.center.imag
+            patch = Patch(box, complex(disc.center.real, height), disc.radius)
         return patch.padded(margin(box))
 
     def unfolded(self, box: Box) -> list[Box]:

@@ -27,18 +27,11 @@ class Limits:
     basis_bytes: float
 
     @classmethod
-    def of(
-        cls,
-        rows: Rows,
-        blocks: int,
-        max_eigenvalues: int,
-        megabytes: float,
-        widest: int = WIDEST_BLOCK,
-    ) -> Limits:
+    def of(cls, rows: Rows, blocks: int, max_eigenvalues: int, megabytes: float) -> Limits:
         """For an examiner that holds so many blocks, beside factors of up to so many megabytes."""
         basis_bytes = min(BASIS_BYTES, 1e6 * megabytes * (1 - FACTOR_SHARE) / FACTOR_SHARE)
         fits = basis_bytes * rows.comm.size / (16 * blocks * rows.size)
-        widest = int(min(max(fits, 32), widest))
+        widest = int(min(max(fits, 32), WIDEST_BLOCK))
         if max_eigenvalues + SPARE_PROBES <= widest:
             reason = f"there are more than max_eigenvalues={max_eigenvalues}"
             return cls(max_eigenvalues + SPARE_PROBES, reason, basis_bytes)
@@ -55,7 +48,7 @@ class Limits:
         wanted = copies + SPARE_PROBES
         if copies >= width:
             mean, doubt = samples.mean(), 2 * samples.std() / math.sqrt(len(samples))
-            if mean - 2 * doubt > 2 * self.widest:
+            if mean - 2 * doubt > 1.2 * self.widest:
                 return width
             wanted = 2 * width + SPARE_PROBES
             if doubt < mean / 2:

@@ -22,11 +22,13 @@ import numpy as np
 from rim_dolfinx._backends.factor import InexactSolveError
 from rim_dolfinx._eigenpairs.candidates import Candidates
 from rim_dolfinx._eigenpairs.grouping import Candidate, Flaw
+from rim_dolfinx._eigenpairs.probes import SAFETY
 from rim_dolfinx._eigenpairs.standard import Eigenvalue
 from rim_dolfinx._methods.recursion.domain import SMALLEST_BOX, margin
 from rim_dolfinx._methods.recursion.verdict import Examiner, Search, Task, Verdict
 from rim_dolfinx._parallel.collective import OutOfTimeError
 from rim_dolfinx._regions import Box, Patch
+from rim_dolfinx._shifted.matrix_function import ROUNDING
 from rim_dolfinx._shifted.operator import Operator
 
 # Trouble that survives this many halvings belongs to the problem, not to the box.
@@ -226,5 +228,11 @@ def is_too_distant(candidates: Candidates, cluster: Candidate) -> bool:
     """Whether the cluster is a blur of distinct values, which a nearer shift would sharpen."""
     if cluster.flaw is Flaw.SATURATED:
         candidates.refine([cluster])
-        return len(cluster.found or []) > 1
+        found = cluster.found or []
+        # Even an exact kernel is scattered by the arithmetic of the space.
+        length = min(
+            abs(candidates.model.center - cluster.value), candidates.operator.natural_scale
+        )
+        noise = SAFETY * ROUNDING * length
+        return any(abs(one.value - found[0].value) > one.rounding + noise for one in found)
     return cluster.flaw in NEEDS_OWN_BOX

@@ -11,7 +11,7 @@ from rim_dolfinx._eigenpairs.standard import Eigenvalue, Standard
 from rim_dolfinx._methods.exchange import exchanged
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.recursion.domain import Domain
-from rim_dolfinx._methods.recursion.limits import WIDEST_BLOCK, Limits
+from rim_dolfinx._methods.recursion.limits import Limits
 from rim_dolfinx._parallel.groups import Groups
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._regions import Box
@@ -34,16 +34,16 @@ class Search:
     def of(
         cls,
         job: Job,
+        standard: Standard,
         domain: Domain,
         rows: Rows,
         blocks: int,
         solvers: Solvers | None = None,
-        widest: int = WIDEST_BLOCK,
     ) -> Search:
-        """For an examiner that holds so many blocks with these rows, of up to this width."""
+        """For an examiner that holds so many blocks with these rows."""
         megabytes = solvers.megabytes if solvers else math.inf
-        limits = Limits.of(rows, blocks, job.max_eigenvalues, megabytes, widest)
-        return cls(domain, replace(job.standard, region=domain.region), limits, job.seed, solvers)
+        limits = Limits.of(rows, blocks, job.max_eigenvalues, megabytes)
+        return cls(domain, standard, limits, job.seed, solvers)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,8 @@ from rim_dolfinx._problems.embedding import ELIMINATED, Embedding
 from rim_dolfinx._problems.forms.spaces import python_space
 from rim_dolfinx._problems.products import Multiplier, marked
 from rim_dolfinx._problems.slabs import global_numbers
-from rim_dolfinx._shifted.coarsening import Coarsening, NoMultigridError
+from rim_dolfinx._shifted.coarsening import Coarsening
+from rim_dolfinx._shifted.matrix_function import NotApplicableError
 
 
 def coarsening(spaces: Sequence[Any], embedding: Embedding) -> Coarsening:
@@ -23,9 +24,9 @@ def coarsening(spaces: Sequence[Any], embedding: Embedding) -> Coarsening:
     """
     space, element = spaces[0], spaces[0].ufl_element()
     if len(spaces) > 1 or element.is_mixed:
-        raise NoMultigridError("the space is mixed, and not one Lagrange space")
+        raise NotApplicableError("the space is mixed, and not one Lagrange space")
     if element.element_family != basix.ElementFamily.P or element.discontinuous:
-        raise NoMultigridError(
+        raise NotApplicableError(
             f"the element is {element.family_name}{', discontinuous' * element.discontinuous}, "
             "and not continuous Lagrange: a smoother cannot reach the kernel of a curl or a "
             "divergence, nor the jumps between cells"

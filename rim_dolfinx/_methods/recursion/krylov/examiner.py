@@ -14,7 +14,7 @@ from rim_dolfinx._methods.recursion.holomorphy import singularity_verdicts
 from rim_dolfinx._methods.recursion.krylov import shifts
 from rim_dolfinx._methods.recursion.krylov.arnoldi import ShiftInvert
 from rim_dolfinx._methods.recursion.krylov.certificate import Certificate
-from rim_dolfinx._methods.recursion.krylov.growth import Outcome, grow, saturated
+from rim_dolfinx._methods.recursion.krylov.growth import Growth, Outcome, saturated
 from rim_dolfinx._methods.recursion.krylov.linearisation import Linearisation
 from rim_dolfinx._methods.recursion.krylov.schedule import Schedule
 from rim_dolfinx._methods.recursion.krylov.subdivision import certified_core, pieces, trimmed
@@ -122,14 +122,14 @@ class KrylovExaminer:
             search.domain.patch(box),
             0 if attempt else shifts.NEAR_EIGENVALUE * box.size,
         )
-        return grow(
+        return Growth(
             search,
             ShiftInvert(self._solver, form, reach),
             key(search.seed, box, attempt),
             patch_of=lambda _: patch,
             is_misplaced=lambda ritz: bool(np.any(np.abs(ritz.values - shift) < too_near)),
             task=task,
-        )
+        ).run()
 
     def _is_troubled(self, outcome: Outcome) -> bool:
         """Whether rounding keeps the box unsettled, in a way that another shift may cure."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rim_dolfinx._eigenpairs.candidates import Candidates
 from rim_dolfinx._eigenpairs.grouping import Candidate, Flaw
 from rim_dolfinx._eigenpairs.standard import Eigenvalue
 from rim_dolfinx._methods.recursion.krylov.arnoldi import KrylovSpace, ShiftInvert
@@ -22,6 +23,7 @@ from rim_dolfinx._methods.recursion.recovery import (
 from rim_dolfinx._methods.recursion.verdict import Search, Task
 from rim_dolfinx._parallel.collective import out_of_time, stop_if_out_of_time
 from rim_dolfinx._regions import Patch
+from rim_dolfinx._shifted.matrix_function import ROUNDING, NotApplicableError
 from rim_dolfinx._shifted.solver import STABLE
 
 # Probes: enough to count a triple eigenvalue. Wider blocks solve faster per column but need more.
@@ -47,92 +49,120 @@ class Outcome:
     misplaced: bool = False
 
 
-def grow(
-    search: Search,
-    operator: ShiftInvert,
-    key: list[int],
-    patch_of: Callable[[RitzPairs], Patch],
-    is_misplaced: Callable[[RitzPairs], bool],
-    task: Task | None = None,
-    most: float = np.inf,
-) -> Outcome:
-    """Take steps, widen the block, or start again with refined solves, as each test asks.
+@dataclass
+class Growth:
+    """Tests a space, and takes the step that the test asks for, until none is left.
 
-    Args:
-        search: The standard and the limits.
+    Attributes:
         operator: Its shift is factored.
         key: The seed of the probes.
         patch_of: What must be settled, as far as the Ritz values tell.
         is_misplaced: Whether they show that another shift would do much better.
         task: The box, if there is one, of which other spaces can settle what this one leaves.
-        most: The size beyond which it is not worth growing.
     """
-    schedule = Schedule.of(operator, search.limits, divisible=task is not None)
-    tol, width = (
-        search.standard.digits,
-        max(task.width if task else 0, WIDTH if operator.real else COMPLEX_WIDTH),
-    )
-    space, size, best = None, 0, None
-    while True:
-        if space is None or schedule.capacity(width) > space.capacity:
-            certificate = ritz = space = None  # release the last basis first
-            if width > WIDE_BLOCK and not operator.solver.depth:
-                operator.sharpen_ahead(tol)
-            space = KrylovSpace(operator, schedule.capacity(width), key)
-        if width > space.width:
-            space.widen(width)
-            size = schedule.first_test(space)
-        late = _is_late(space)
-        while space.size < size and space.frontier and not (late and space.size):
+
+    search: Search
+    operator: ShiftInvert
+    key: list[int]
+    patch_of: Callable[[RitzPairs], Patch]
+    is_misplaced: Callable[[RitzPairs], bool]
+    task: Task | None = None
+
+    def run(self) -> Outcome:
+        self._schedule = Schedule.of(self.operator, self.search.limits, self.task is not None)
+        self._tol = self.search.standard.digits
+        self._space: KrylovSpace | None = None
+        self._width = WIDTH if self.operator.real else COMPLEX_WIDTH
+        self._width, self._size = max(self._width, self.task.width if self.task else 0), 0
+        self._best: tuple[Patch, list[Eigenvalue]] | None = None
+        while True:
+            certificate, patch = self._tested(self._grown())
+            if self.is_misplaced(certificate.ritz):
+                return Outcome(certificate, patch, None, misplaced=True)
+            if not self._next_step(certificate, patch):
+                return Outcome(certificate, *(self._best or (patch, None)))
+            del certificate  # so that a new basis does not stand beside the last
+
+    def _grown(self) -> KrylovSpace:
+        """The space with the width and the size that the last test asked for."""
+        operator, capacity = self.operator, self._schedule.capacity(self._width)
+        if self._space is None or capacity > self._space.capacity:
+            self._space = None
+            if self._width > WIDE_BLOCK and not operator.solver.depth:
+                operator.sharpen_ahead(self._tol)
+            self._space = KrylovSpace(operator, capacity, self.key)
+        space = self._space
+        if self._width > space.width:
+            space.widen(self._width)
+            self._size = self._schedule.first_test(space)
+        while space.size < self._size and space.frontier and not (_is_late(space) and space.size):
             space.grow(space.size + 1)
-            late = _is_late(space)
-        ritz = RitzPairs(space, tol, search.standard.left)
-        late = _is_late(space)
-        patch = patch_of(ritz)
-        reach = float(np.abs(patch.box.corners - operator.shift).max())
-        certificate = Certificate(ritz, search.standard, reach)
-        candidates = certificate.candidates
-        if is_misplaced(ritz):
-            return Outcome(certificate, patch, None, misplaced=True)
-        if (found := settled(certificate, patch)) is not None:
-            best = patch, found
-            if candidates.are_sharp(patch):
-                break
-        if late:
-            break
+        return space
+
+    def _tested(self, space: KrylovSpace) -> tuple[Certificate, Patch]:
+        ritz = RitzPairs(space, self._tol, self.search.standard)
+        _is_late(space)
+        patch = self.patch_of(ritz)
+        reach = float(np.abs(patch.box.corners - self.operator.shift).max())
+        return Certificate(ritz, self.search.standard, reach), patch
+
+    def _next_step(self, certificate: Certificate, patch: Patch) -> bool:
+        """Whether there is one."""
+        candidates, found = certificate.candidates, settled(certificate, patch)
+        if self.operator.solver.operator.mixed_form and candidates.reach_zero(patch):
+            raise NotApplicableError("the mixed form has a kernel too")
+        if found is not None:
+            self._best = patch, found
+        if (found is not None and candidates.are_sharp(patch)) or _is_late(certificate.ritz.space):
+            return False
         if cluster := saturated(certificate, patch):
-            width = next_width(search, candidates, cluster)
-            shared = space.width < width <= WIDEST_SHARED_BLOCK
-            if shared or (
-                width > space.width and task and not isolating_radius(task, candidates, cluster)
-            ):
-                continue
-            break
+            return self._widen(candidates, cluster)
         if candidates.is_blurred(patch):
-            # More steps only add to a blur. Refinement helps only if the solves have caused it.
-            if not operator.sharpen(STABLE):
-                break
-            space = None
-            continue
-        if found is not None or certificate.is_stalled(patch):
-            if tol and certificate.covers(patch):
-                # A little further, and then as far as rounding allows.
-                tol = tol / 10 if tol == search.standard.digits else 0.0
-            elif operator.sharpen():
-                space = None
-            else:
-                if found is None and (found := settled_by_polishing(search, certificate, patch)):
-                    best = patch, found
-                break
-            continue
-        waiting = certificate.waiting(patch)
+            # More steps only add to it. Refinement helps only if the solves have caused it.
+            return self._refine_solves(STABLE)
+        if found is None and not certificate.is_stalled(patch):
+            return self._lengthen(certificate, patch)
+        if any(self._needs_nearer_shift(candidates, one) for one in candidates.flawed(patch)):
+            return False
+        if self._tighten(certificate, patch) or self._refine_solves(ROUNDING):
+            return True
+        if found is None and (found := settled_by_polishing(self.search, certificate, patch)):
+            self._best = patch, found
+        return False
+
+    def _lengthen(self, certificate: Certificate, patch: Patch) -> bool:
+        ritz, waiting = certificate.ritz, certificate.waiting(patch)
         excess = ritz.excess[waiting].max(initial=certificate.bounds(patch)[0])
-        size = schedule.next_test(
-            space, np.sum(certificate.inside(patch) & ~ritz.kernel), waiting.sum(), excess
+        count = np.sum(certificate.inside(patch) & ~ritz.kernel)
+        gaps = patch.distance(ritz.values[ritz.credible & ~ritz.kernel])
+        beside = int(np.sum((gaps > 0) & (gaps < patch.size / 16)))
+        self._size = self._schedule.next_test(ritz.space, count, beside, waiting.sum(), excess)
+        return self._size > ritz.space.size and ritz.space.frontier > 0
+
+    def _widen(self, candidates: Candidates, cluster: Candidate) -> bool:
+        """Unless the cluster is hopeless, or is better served in a box of its own."""
+        before, self._width = self._width, next_width(self.search, candidates, cluster)
+        alone = self.task and not isolating_radius(self.task, candidates, cluster)
+        return self._width > before and bool(self._width <= WIDEST_SHARED_BLOCK or alone)
+
+    def _needs_nearer_shift(self, candidates: Candidates, cluster: Candidate) -> bool:
+        """A kernel is told from its neighbours sooner by that than by refined solves."""
+        return cluster.kernel and (
+            self.task is None or isolating_radius(self.task, candidates, cluster) is not None
         )
-        if size <= space.size or size > most or not space.frontier:
-            break
-    return Outcome(certificate, *(best or (patch, None)))
+
+    def _tighten(self, certificate: Certificate, patch: Patch) -> bool:
+        """Converge a little further, and then as far as rounding allows."""
+        if not (self._tol and certificate.covers(patch)):
+            return False
+        self._tol = self._tol / 10 if self._tol == self.search.standard.digits else 0.0
+        return True
+
+    def _refine_solves(self, floor: float) -> bool:
+        """Start again in extra precision, if the noise is above this floor."""
+        if sharper := self.operator.sharpen(floor):
+            self._space = None
+        return sharper
 
 
 def _is_late(space: KrylovSpace) -> bool:

@@ -10,7 +10,7 @@ from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
 from rim_dolfinx._eigenpairs.clusters import SmallEigenproblem, Subspace, nearest_members
 from rim_dolfinx._eigenpairs.probes import SAFETY, SPURIOUS_WEIGHT
 from rim_dolfinx._eigenpairs.rayleigh import SMALL, InvariantPair
-from rim_dolfinx._eigenpairs.standard import GOOD, SLACK
+from rim_dolfinx._eigenpairs.standard import GOOD, SLACK, Standard
 from rim_dolfinx._methods.recursion.krylov.arnoldi import KrylovSpace
 from rim_dolfinx._shifted.matrix_function import EPSILON
 from rim_dolfinx._shifted.mixed_form import MixedForm
@@ -33,8 +33,9 @@ class RitzPairs:
         spurious: Which are unconverged, and have too little weight to come from the probes.
     """
 
-    def __init__(self, space: KrylovSpace, tol: float, left_wanted: bool = False) -> None:
-        self._left_wanted, self.final = left_wanted, not tol
+    def __init__(self, space: KrylovSpace, tol: float, standard: Standard | None = None) -> None:
+        self._left_wanted, self.final = bool(standard and standard.left), not tol
+        self._standard = standard and replace(standard, left=False)
         self.space, self._tol, operator = space, tol, space.operator
         self.center, self.probes, self.circular = operator.shift, space.width, not operator.real
         self.small = small = SmallEigenproblem(space.relation[: space.size])
@@ -58,8 +59,8 @@ class RitzPairs:
         )
         self.excess = np.linalg.norm(self.residuals, axis=0) / allowed
         self.kernel_radius, self.kernel = 0.0, np.zeros(theta.size, dtype=bool)
-        if operator.solver.operator.skip_zero and self.center and not operator.solver.operator.mixed_form:
-            self._set_kernel_apart(tol)
+        if standard and standard.large_kernel and self.center:
+            self._set_kernel_apart(tol, standard.large_kernel.radius)
         self.converged = self.excess <= 1
         self.spurious = ~self.converged & (self.strengths <= SPURIOUS_WEIGHT * sizes)
         self.credible = ~self.spurious
@@ -69,13 +70,14 @@ class RitzPairs:
             self.credible &= self.converged | ~(arriving | (self.strengths < SMALL * sizes))
         self._left: RitzPairs | None = None
 
-    def _set_kernel_apart(self, tol: float) -> None:
+    def _set_kernel_apart(self, tol: float, radius: float) -> None:
         """Rounding brings ever more copies of it. Only the probes' own part needs to converge."""
         # The rounding of the matrices scatters it too, however exact the solves are.
         # More noise than this would take in the wanted values too. Stray copies have their bounds.
-        noise = min(self.space.operator.plain_noise, SINGULAR_NOISE)
+        operator = self.space.operator
+        noise = min(operator.noise if radius else operator.plain_noise, SINGULAR_NOISE)
         scatter = SAFETY * noise + self.rounding * abs(self.center)
-        self.kernel_radius = (SAFETY * scatter + GOOD / SLACK) * abs(self.center)
+        self.kernel_radius = max((SAFETY * scatter + GOOD / SLACK) * abs(self.center), radius)
         self.kernel = np.abs(self.values) <= self.kernel_radius
         parts = self.weights[self.kernel]
         size = np.linalg.norm(self.small.vectors[:, self.kernel] @ parts) / abs(self.center)
@@ -130,7 +132,7 @@ class RitzPairs:
             )
             space.widen(self.probes)
             space.grow(self.space.size - self.probes)
-            self._left = RitzPairs(space, self._tol)
+            self._left = RitzPairs(space, self._tol, self._standard)
         space = self._left.space
         most = min(2 * self.space.size, space.capacity - 3 * self.probes)
         while True:
@@ -142,7 +144,7 @@ class RitzPairs:
             if ready or space.size >= most or not space.frontier:
                 break
             space.grow(min(space.size + 1 + space.size // 8, most))
-            self._left = RitzPairs(space, self._tol)
+            self._left = RitzPairs(space, self._tol, self._standard)
         return [
             self._left.pairs([self._left.small.subspace(twin)], [0.0])[0]
             if len(twin) == len(group)

@@ -41,8 +41,8 @@ class Schedule:
         factoring = operator.solver.factor.operations / rows.size / 2
         economical = math.sqrt(ECONOMICAL_SIZE**2 + factoring)
         fits = limits.basis_bytes * rows.comm.size / (rows.size * (8 if operator.real else 16))
-        # Finishing a box is worth a somewhat larger space.
-        largest = min(1.6 * economical, LARGEST_SIZE, fits)
+        # Finishing a box is worth a somewhat larger space, and a disc about the shift much more.
+        largest = min((1.6 if divisible else 3.6) * economical, LARGEST_SIZE, fits)
         # A fit's poles crowd beside a corner, and its columns cost three times a pencil's.
         fitted = divisible and operator.form.samples is not None
         cornered = math.sqrt((ECONOMICAL_SIZE**2 + factoring) / 3) if fitted else math.inf
@@ -66,13 +66,16 @@ class Schedule:
         blocks = 2 if space.width > WIDE_BLOCK else STARTING_BLOCKS // 2
         return min(space.size + blocks * space.width, self.limit(space.width))
 
-    def next_test(self, space: KrylovSpace, count: int, waiting: int, excess: float) -> int:
+    def next_test(
+        self, space: KrylovSpace, count: int, beside: int, waiting: int, excess: float
+    ) -> int:
         """The size at the next test; no larger, to give up.
 
         Args:
             space: As it was just tested.
             count: The Ritz values in the patch.
-            waiting: Those of them that have not converged.
+            beside: Those just outside it, which must be resolved to tell that they are.
+            waiting: Those in it that have not converged.
             excess: By what factor the worst residual is too large.
         """
         size, width, limit = space.size, space.width, self.limit(space.width)
@@ -88,13 +91,23 @@ class Schedule:
         forecast = 0.7 * digits / rate if rate > 0 else math.inf
         slow = forecast > max(size, self.economical - size) and not waiting
         dear = size + forecast > self.cornered and 4 * waiting <= count
-        if (slow or dear) and size > needed and min(size, forecast) > 2 * STARTING_BLOCKS * width:
+        if (
+            (slow or dear)
+            and size > self.needs(count + beside, width)
+            and min(size, forecast) > 2 * STARTING_BLOCKS * width
+        ):
             return size  # what is left is a corner, which a nearer shift settles sooner
         # A residual that has grown belongs to a passing Ritz value, which will soon be gone.
         forecast = min(forecast, size / (3 if rate > 0 else 8))
         # A test costs size³ and a step grows as the unknowns: small spaces can afford to be early.
         forecast *= min(1, size**2 / space.operator.rows.size)
-        ahead = max(needed - size, 2 * waiting, forecast, size // 16, _spacing(space))
+        ahead = max(
+            needed - size,
+            min(2 * waiting, max(size, self.economical) / 3),
+            forecast,
+            size // 16,
+            _spacing(space),
+        )
         return int(min(size + ahead, 3 * size, limit))
 
 

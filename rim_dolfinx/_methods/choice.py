@@ -1,0 +1,110 @@
+"""Which method answers a request: the first in a table that serves it, from the fastest down."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+from rim_dolfinx._methods import ends
+from rim_dolfinx._methods.job import Job
+from rim_dolfinx._methods.lanczos import method as lanczos
+from rim_dolfinx._methods.multigrid import method as multigrid
+from rim_dolfinx._methods.multigrid.choice import Budget
+from rim_dolfinx._methods.ranked import search_ranked
+from rim_dolfinx._methods.recursion.method import Recursion
+from rim_dolfinx._methods.requests import Findings, Ranked, Request
+from rim_dolfinx._parallel.collective import out_of_time
+from rim_dolfinx._regions import Region
+from rim_dolfinx._shifted.matrix_function import NotApplicableError
+
+METHODS = ("auto", "lanczos", "multigrid", "krylov", "contour")
+PURPOSES = {"lanczos": "counts the eigenvalues", "multigrid": "finds the low end"}
+
+
+class Method(NamedTuple):
+    """A row of the table.
+
+    Attributes:
+        names: The values of the option `method` that allow it.
+        objection: Why it does not serve a request, or would not pay. That takes no factorization.
+        search: None where it hands over to the next, having met what it cannot settle.
+    """
+
+    names: tuple[str, ...]
+    objection: Callable[[Request], str | None]
+    search: Callable[[Request], Findings | None]
+
+
+def find(job: Job, request: Request) -> Findings:
+    """The answer to any request. Collective."""
+    if isinstance(request, Region):
+        return _Table(job).search(request)
+    return search_ranked(job, request, _Table(job).search)
+
+
+class _Table:
+    """The methods that are left for one request, which may take several regions."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        # Whoever names a method, a back end or its options expects a factorization.
+        unnamed = job.method == job.backends.wanted == "auto" and not job.backends.petsc.any_set
+        self._may_iterate = all(job.function.comm.allgather(unnamed))
+        self._rows = [
+            Method(("multigrid",), partial(multigrid.objection, job), self._multigrid),
+            Method(("auto",) * self._may_iterate, self._not_worth_iterating, self._on_trial),
+            Method(("auto", "lanczos"), partial(lanczos.objection, job), self._lanczos),
+            Method(METHODS, partial(ends.objection, job), partial(ends.search_end, job, find)),
+            *(Method(METHODS, lambda _: None, own.search) for own in Recursion.all_for(job)),
+        ]
+
+    def search(self, request: Request) -> Findings:
+        if isinstance(request, Ranked) and request.within and request.needs_all_within:
+            request = request.within
+        try:
+            return self._by_first_that_serves(request)
+        except MemoryError as error:
+            shortage = MemoryError(*error.args)  # its frames would keep the factor alive
+        if self._may_iterate and not multigrid.objection(self._job, request):
+            with suppress(NotApplicableError, MemoryError):
+                findings = self._multigrid(request)
+                if not findings.unresolved or out_of_time(self._job.function.comm):
+                    return findings
+        raise shortage
+
+    def _by_first_that_serves(self, request: Request) -> Findings:
+        named = self._job.method
+        for row in [row for row in self._rows if named in row.names]:
+            if not (objection := row.objection(request)):
+                try:
+                    if findings := row.search(request):
+                        return findings
+                except NotApplicableError as error:
+                    objection = str(error)
+                self._rows.remove(row)
+            if objection and named in PURPOSES and row.names != METHODS:
+                raise ValueError(
+                    f"method {named!r} {PURPOSES[named]} of a definite pencil, but {objection}; "
+                    "use method 'auto'"
+                )
+        raise AssertionError("the recursion serves any request that comes to it")
+
+    def _lanczos(self, request: Request) -> Findings | None:
+        return lanczos.search_definite(self._job, request)
+
+    def _multigrid(self, request: Request) -> Findings:
+        return multigrid.search_low_end(self._job, request, Budget())
+
+    def _not_worth_iterating(self, request: Request) -> str | None:
+        if objection := multigrid.objection(self._job, request):
+            return objection
+        self._budget = Budget.beside_factoring(self._job, request)
+        return None if self._budget else "factoring is forecast to be faster"
+
+    def _on_trial(self, request: Request) -> Findings | None:
+        assert self._budget is not None
+        with suppress(MemoryError):
+            return multigrid.search_low_end(self._job, request, self._budget)
+        return None

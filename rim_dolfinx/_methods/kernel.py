@@ -1,0 +1,176 @@
+"""Measure a kernel that is to be skipped, with one factorization just beside it.
+
+At a shift σ near zero, let G be the shift-and-invert step, scaled to leave the kernel as it is. It
+multiplies an eigenvector for λ by σ/(σ − λ), and I − G multiplies it by λ/(λ − σ). So G picks the
+kernel out of random probes, which shows its size and its rows, and I − G removes it. If little is
+left of the probes after some steps of each, then no eigenvalue lies where the product of those
+factors is large: it would have had to be all but orthogonal to the probes.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
+from rim_dolfinx._eigenpairs.probes import SPARE_PROBES, SPURIOUS_WEIGHT, weight_threshold
+from rim_dolfinx._eigenpairs.zero import KERNEL_GAP, SMALL_KERNEL, Kernel
+from rim_dolfinx._methods.job import Job
+from rim_dolfinx._parallel.collective import OutOfTimeError
+from rim_dolfinx._regions import Region
+from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING, MatrixFunction
+from rim_dolfinx._shifted.operator import Operator
+from rim_dolfinx._shifted.solver import ShiftedSolver
+from rim_dolfinx._shifted.solvers import Solvers
+from rim_dolfinx._shifted.tall import triangular_factor
+
+# The radius is this many times a random sample of the rounding, and the shift its square.
+MARGIN = 4.0
+PROBES = SPARE_PROBES + 1
+
+
+def kernel_in(job: Job, region: Region, operator: Operator | None = None) -> Kernel | None:
+    """What a search of this region is to skip. It is measured once, if the region comes near it."""
+    function, distance = job.function, float(region._distance(np.array(0j)))
+    if not (isinstance(function, MatrixFunction) and function.skip_zero):
+        return None
+    if function.differences:
+        return None if distance else Kernel()
+    if KERNEL_GAP * distance > region._bounds.size:
+        return Kernel(copies=math.inf, clear=distance)
+
+    def work(solvers: Solvers) -> Kernel:
+        groups, (solver,) = solvers.groups, solvers.take(1)
+        with groups.apart():
+            own = Kernel() if groups.index else _measured(solver, region._bounds.size or 1.0)
+        return groups.collect(own)[0]
+
+    if function not in job.kernels:
+        try:
+            job.kernels[function] = job.in_groups(
+                operator or job.last_operator() or job.operator(region), 1, work
+            )
+        except OutOfTimeError:
+            return Kernel()
+    kernel = job.kernels[function]
+    return kernel if kernel.large or not distance else None
+
+
+def _measured(solver: ShiftedSolver, length: float) -> Kernel:
+    """Move the shift until it is as near zero as rounding allows. T is smooth on this length."""
+    least, distance = _rounding_of_rows(solver.operator, length)
+    for _ in range(8):
+        try:
+            step = _Step(solver, -distance, length)
+            sample, copies = step.sample()
+            radius = max(step.rounding(sample), least / MARGIN**2)
+        except (SingularShiftError, InexactSolveError):
+            radius = math.inf
+        if not radius < distance / MARGIN:
+            # A solve with no digits cannot tell how much farther the rounding reaches.
+            distance *= MARGIN**2 * min(radius / distance, KERNEL_GAP)
+        elif copies < math.inf:
+            return Kernel(radius, copies)
+        elif KERNEL_GAP * MARGIN**2 * radius < distance:
+            distance = MARGIN**2 * radius
+        else:
+            return Kernel(radius, copies, step.clear_radius(radius))
+    return Kernel()
+
+
+def _rounding_of_rows(operator: Operator, length: float) -> tuple[float, float]:
+    """The least and the greatest |z| at which a row of T(z) − T(0) is well above its rounding."""
+    rows, series = operator.rows, operator.coefficients.expansion(-EPSILON * length, length)
+    sizes = np.abs(series.terms) @ operator.row_sums
+    # No null vector lives in a row whose diagonal outweighs the rest, as a penalty does.
+    couplings = np.maximum(sizes[0] - np.abs(series.terms[0]) @ np.abs(operator.diagonals), 0)
+    powers = np.arange(1, len(sizes))[:, None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        every, coupled = (
+            series.radius
+            * np.fmin.reduce((MARGIN**3 * ROUNDING * own / sizes[1:]) ** (1 / powers), axis=0)
+            for own in (sizes[0], np.minimum(sizes[0], 2 * couplings))
+        )
+    least = 1 / (rows.max(1 / every[every > 0]) or 1 / (EPSILON * length))
+    return least, max(least, rows.max(coupled[coupled < math.inf]))
+
+
+class _Step:
+    """G, on the companion form of T's Taylor polynomial: blocks of shape (degree, rows, probes)."""
+
+    def __init__(self, solver: ShiftedSolver, shift: float, length: float) -> None:
+        self._solver, self._operator, self._shift = solver, solver.operator, shift
+        self._rows, self._real = solver.operator.rows, solver.operator.real
+        series = solver.operator.coefficients.expansion(shift, length)
+        if not np.isfinite(series.noise).all() or series.reach < KERNEL_GAP * abs(shift):
+            raise SingularShiftError
+        self._valid = series.reach / KERNEL_GAP
+        powers = (shift / series.radius) ** np.arange(len(series.terms))
+        terms = (series.terms.real if self._real else series.terms) * powers[:, None]
+        sizes = np.abs(terms[1:]) @ solver.operator.norms
+        degree = solver.operator.coefficients.degree or int(np.argmax(sizes)) + 2
+        self._terms = terms[1 : degree + 1]
+        solver.move_to(shift)
+
+    def __call__(self, blocks: np.ndarray) -> np.ndarray:
+        side = sum(map(self._operator.apply, self._terms, blocks))
+        return np.concatenate([self._solver.solve(np.asarray(side))[None], -blocks[:-1]])
+
+    def sample(self) -> tuple[np.ndarray, float]:
+        """Some vectors of the kernel, and its number of copies: by their rank, or by G's trace."""
+        for width in PROBES, 3 * PROBES, SMALL_KERNEL + SPARE_PROBES:
+            blocks = probes = self._probes(width)
+            for _ in self._terms:
+                blocks = self(blocks)
+            stacked = blocks.reshape(-1, width)
+            singular = np.linalg.svd(triangular_factor(self._rows, stacked), compute_uv=False)
+            if (rank := int(np.sum(singular > SPURIOUS_WEIGHT))) <= width - SPARE_PROBES:
+                return blocks[0], rank
+            traces = self._rows.sum(np.einsum("bij,bij->j", probes.conj(), blocks).real)
+            if traces.min() - np.ptp(traces) > SMALL_KERNEL:
+                break
+        return blocks[0], math.inf
+
+    def rounding(self, sample: np.ndarray) -> float:
+        """How far from zero a random rounding of the entries moves the kernel's worst vector."""
+        operator, rows, solver = self._operator, self._rows, self._solver
+        x, signs = sample[:, :2], np.sign(rows.random(2, [1], real=True))
+        for _ in range(2):
+            sizes = np.abs(x) / (rows.norm(x) or 1.0)
+            errors = sum(
+                abs(w) * operator.magnitudes(j, sizes) for j, w in enumerate(solver.weights)
+            )
+            x = solver.solve(ROUNDING * signs * errors)
+        if not (response := rows.norm(x)):
+            return 0.0
+        # The response falls as the power of the shift that is the order of the Jordan blocks.
+        slope = rows.sum(np.vdot(x, solver.solve(operator.apply(self._terms[0], x)))) / response**2
+        return abs(self._shift) * (MARGIN * response) ** (1 / max(1.0, np.round(slope.real)))
+
+    def clear_radius(self, radius: float) -> float:
+        """How far beyond the kernel's radius there is no eigenvalue."""
+        blocks, clear = self._probes(PROBES), radius
+        moduli = radius * 2.0 ** np.arange(-math.log2(EPSILON))
+        moduli, shift = moduli[moduli < max(self._valid, 2 * radius)], abs(self._shift)
+        # In logarithms: the least weight that an eigenvalue of each modulus has kept.
+        weights = np.full(len(moduli), math.log(weight_threshold(PROBES, 0)))
+        excluded, outer_steps = np.zeros(len(moduli), bool), 0
+        for _ in range(8 * (1 + len(self._terms))):
+            image = self(blocks)
+            sizes = [self._rows.norm(part) for part in (image, blocks - image)]
+            inward = sizes[0] < sizes[1]
+            outer_steps += inward
+            if outer_steps > 2 * len(self._terms) and clear > radius:
+                break
+            size = max(min(sizes), EPSILON)
+            blocks = (image if inward else blocks - image) / size
+            weights += np.log((shift if inward else moduli) / (moduli + shift) / size)
+            excluded |= weights > 0
+            clear = float(moduli[np.logical_and.accumulate(excluded)].max(initial=radius))
+        return clear
+
+    def _probes(self, width: int) -> np.ndarray:
+        """The same whatever the seed, so that every request skips the same."""
+        blocks = range(len(self._terms))
+        return np.array([self._rows.random(width, [0, j], self._real) for j in blocks])
