@@ -97,6 +97,7 @@ def grouped(
     clusters = model.small.clusters(chosen, left / WEIGHT_THRESHOLD, right, 0.0)
     placed = [_placed(operator, model, cluster, standard.large_kernel) for cluster in clusters]
     sound = [one for one in placed if one.flaw is None]
+    noisy = [one for one in placed if one.flaw]
     values = np.array([one.value for one in sound])
     reaches = ABOUT * standard.digits * np.abs(values)
     kernel = np.array([one.kernel for one in sound], dtype=bool)
@@ -107,7 +108,7 @@ def grouped(
             # It could hide an eigenvalue. If the kernel was not measured, it is like any cluster.
             one.kernel = standard.kernel.radius > 0
             one.flaw = Flaw.CROWDED_KERNEL if one.kernel else None
-    return groups + [one for one in placed if one.flaw]
+    return groups + noisy
 
 
 def joined(
@@ -148,7 +149,7 @@ def _placed(
     spread = float(np.abs(model.values[members] - value).max())
     one = Candidate(members, value, error, spread, min(members.size, operator.rows.size))
     if kernel:
-        one.kernel = abs(value) + spread <= ABOUT * error + max(model.kernel_radius, kernel.radius)
+        one.kernel = abs(value) - spread <= ABOUT * error + max(model.kernel_radius, kernel.radius)
     wide = spread > SMALL * length and members.size > MOST_IN_A_BLUR
     if wide or not error <= SMALL * (1 if one.kernel else WEIGHT_THRESHOLD) * length:
         one.flaw, one.kernel = Flaw.NOISY, False
