@@ -7,15 +7,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from rim_dolfinx._eigenpairs.grouping import MOST_IN_A_BLUR, Candidate, Flaw, grouped, joined
+from rim_dolfinx._eigenpairs.bounds import SMALL
+from rim_dolfinx._eigenpairs.clusters import overlapping
+from rim_dolfinx._eigenpairs.grouping import (
+    MOST_REFINED_TOGETHER,
+    Candidate,
+    Trouble,
+    grouped,
+    joined,
+)
 from rim_dolfinx._eigenpairs.model import Model
-from rim_dolfinx._eigenpairs.multiplicity import ABOUT, WIDEST_RING, side_of_pairs
+from rim_dolfinx._eigenpairs.multiplicity import WIDEST_RING, side_of_pairs
 from rim_dolfinx._eigenpairs.probes import WEIGHT_THRESHOLD, spare_probes, weight_threshold
-from rim_dolfinx._eigenpairs.rayleigh import SMALL, InvariantPair, quotients
+from rim_dolfinx._eigenpairs.rayleigh import InvariantPair, quotients
 from rim_dolfinx._eigenpairs.resolving import Resolver
-from rim_dolfinx._eigenpairs.standard import GOOD, SLACK, Eigenvalue, Standard
+from rim_dolfinx._eigenpairs.standard import ABOUT, GOOD, SLACK, Eigenvalue, Standard
 from rim_dolfinx._regions import Patch
-from rim_dolfinx._shifted.forecast import SMALL_PROBLEM
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.sampled import SampledOperator
 from rim_dolfinx._shifted.solver import ShiftedSolver
@@ -37,9 +44,9 @@ class Candidates:
         self.operator, self._standard, self.model = operator, standard, model
         self.all = grouped(operator, standard, model, chosen)
         for one in self.all:
-            if self._is_saturated(one) and not (one.flaw or one.kernel):
-                one.flaw = Flaw.SATURATED
-        copies = (one.copies for one in self.all if not (one.flaw or one.kernel))
+            if self._is_saturated(one) and not (one.trouble or one.kernel):
+                one.trouble = Trouble.SATURATED
+        copies = (one.copies for one in self.all if not (one.trouble or one.kernel))
         # A callable's samples are rounded for good, so it needs all the room that the odds allow.
         most = WEIGHT_THRESHOLD if operator.deepest else SMALL
         self.weight_threshold = weight_threshold(
@@ -47,16 +54,16 @@ class Candidates:
         )
         self.deflated = np.zeros(model.values.size, dtype=bool)
         for one in self.all:
-            self.deflated[one.members] = one.flaw is None
+            self.deflated[one.members] = one.trouble is None
 
-    def flawed(self, patch: Patch) -> list[Candidate]:
-        """Those with a flaw, as far as is known yet, that may belong to the patch."""
-        return [one for one in self.all if one.flaw and patch.distance(one.value) <= one.reach]
+    def in_trouble(self, patch: Patch) -> list[Candidate]:
+        """Those with a trouble, as far as is known yet, that may belong to the patch."""
+        return [one for one in self.all if one.trouble and patch.distance(one.value) <= one.reach]
 
-    def is_blurred(self, patch: Patch) -> bool:
+    def meets_pseudospectrum(self, patch: Patch) -> bool:
         """Whether the pseudospectrum at the level of rounding spreads into the patch."""
         return any(
-            one.is_blur and np.any(patch.distance(self.model.values[one.members]) == 0)
+            one.is_pseudospectrum and np.any(patch.distance(self.model.values[one.members]) == 0)
             for one in self.all
         )
 
@@ -64,13 +71,13 @@ class Candidates:
         """Whether the patch has one that cannot be told from zero."""
         return not patch.distance(0j) and any(one.is_zero for one in self.all)
 
-    def harvest(self, patch: Patch, flawed_too: bool = False) -> list[Eigenvalue]:
-        """Refine the eigenvalues in and beside the patch, which may show more flaws."""
+    def eigenvalues(self, patch: Patch, troubled_too: bool = False) -> list[Eigenvalue]:
+        """Refine the eigenvalues in and beside the patch, which may show more troubles."""
         while True:
             wanted = [
                 one
                 for one in self.all
-                if (self.deflated[one.members[0]] or (flawed_too and not one.is_blur))
+                if (self.deflated[one.members[0]] or (troubled_too and not one.is_pseudospectrum))
                 and self._is_beside(one, patch)
                 and not one.kernel
             ]
@@ -78,46 +85,46 @@ class Candidates:
             wanted += self._zeros(patch, wanted)
             if not self._join_by_rounding(wanted):
                 break
-        listed = [one for one in wanted if flawed_too or not one.flaw]
+        listed = [one for one in wanted if troubled_too or not one.trouble]
         return [one for candidate in listed for one in self._vouched_for(candidate)]
 
     def are_sharp(self, patch: Patch) -> bool:
-        """Whether all that were harvested in the patch have their digits."""
+        """Whether all that were listed in the patch have their digits."""
         near = [one for one in self.all if patch.distance(one.value) <= one.reach]
         found = [one for candidate in near for one in candidate.found or []]
         if kernel := self._standard.kernel:
             found = [one for one in found if not kernel.holds(one.value, one.zero)]
-        return not self.flawed(patch) and all(map(self._standard.is_sharp, found))
+        return not self.in_trouble(patch) and all(map(self._standard.is_sharp, found))
 
     def polish(self, patch: Patch, solver: ShiftedSolver) -> bool:
-        """Try to mend the flaws in the patch, at a factorization each; False if one remains."""
-        flawed, operator = self.flawed(patch), solver.operator
-        if any(one.found is None or self._is_saturated(one) for one in flawed):
+        """Try to mend the troubles in the patch, at a factorization each; False if one remains."""
+        in_trouble, operator = self.in_trouble(patch), solver.operator
+        if any(one.found is None or self._is_saturated(one) for one in in_trouble):
             return False
-        if sum(one.members.size for one in flawed) > MOST_IN_A_BLUR:
+        if sum(one.members.size for one in in_trouble) > MOST_REFINED_TOGETHER:
             return False
-        for one in flawed:
+        for one in in_trouble:
             pairs = self._pairs([one])
             (left,) = [None] if self._mirrors(one) else self.model.left_pairs([one.members])
             (quotient,) = quotients(operator, pairs, [left], operator.deepest)
             if (found := self._resolver(operator, one, left).polish(quotient, solver)) is None:
                 return False
             one.found, one.doubt = found, 0.0
-            one.flaw = self._flaw(one)
-        return bool(flawed) and not self.flawed(patch)
+            one.trouble = self._trouble(one)
+        return bool(in_trouble) and not self.in_trouble(patch)
 
     def refine(self, candidates: list[Candidate]) -> None:
         """Find the candidates' eigenvalues, with bounds."""
         operator, waiting = self.operator, [one for one in candidates if one.found is None]
         # Left vectors cost as much again. A large problem does without them where it can.
-        optional = operator.rows.size >= SMALL_PROBLEM and not self._standard.left
-        optional &= operator.deepest > 0
+        optional = isinstance(operator, Operator) and operator.forecast.large
+        optional &= not self._standard.left
         self._measure([one for one in waiting if optional or self._mirrors(one)], mirrored=True)
         self._measure([one for one in waiting if self._needs_left(one)], mirrored=False)
         for one in waiting:
-            one.flaw = one.flaw or self._flaw(one)
+            one.trouble = one.trouble or self._trouble(one)
             # The examiner's estimate holds only for a pair that has truly converged.
-            if one.flaw is Flaw.DOUBTFUL:
+            if one.trouble is Trouble.DOUBTFUL:
                 unsound = (v for v in one.found or [] if not v.errors.max() <= self._standard.tol)
                 bound = max((value.bound for value in unsound), default=0.0)
                 one.doubt = min(bound, WIDEST_RING * abs(one.value))
@@ -193,17 +200,17 @@ class Candidates:
             for value in one.found
         )
 
-    def _flaw(self, candidate: Candidate) -> Flaw | None:
+    def _trouble(self, candidate: Candidate) -> Trouble | None:
         found = candidate.found or []
         for one in found:
             distant = abs(one.value - self.model.center) > SLACK * one.scale
             inaccurate = not max(one.errors.max(), one.left_error) <= self._standard.tol
             if distant and (inaccurate or not self._standard.is_sharp(one)):
-                return Flaw.DISTANT
+                return Trouble.DISTANT
             if not one.good:
-                return Flaw.DOUBTFUL
+                return Trouble.DOUBTFUL
             if inaccurate and not (one.zero and self._standard.kernel):
-                return Flaw.INACCURATE
+                return Trouble.INACCURATE
         return None
 
     def _vouched_for(self, candidate: Candidate) -> Iterator[Eigenvalue]:
@@ -215,21 +222,22 @@ class Candidates:
         for one in candidate.found or []:
             if one.errors.max() <= self._standard.tol:
                 yield one
-            elif not (one.good and candidate.flaw is Flaw.NOISY):
+            elif not (one.good and candidate.trouble is Trouble.NOISY):
                 yield one.widened(2 * candidate.error)
 
     def _join_by_rounding(self, refined: list[Candidate]) -> bool:
         """Join those that only the rounding of the matrices' entries may have parted."""
         sound = [one for one in self.all if self.deflated[one.members[0]] and not one.kernel]
         values = np.array([one.value for one in sound])
-        links = np.eye(len(sound), dtype=bool)
+        radii = np.zeros(len(sound))
         for number, candidate in enumerate(sound):
             for one in (candidate in refined and candidate.found) or []:
-                # Beyond this, neither a ring nor a multiple value would be called one.
-                limit = WIDEST_RING * one.scale
-                links[number] |= np.abs(values - one.value) <= min(ABOUT * one.rounding, limit)
+                # Beyond its share of the scale, no ring or multiple value would be called one.
+                radii[number] = max(
+                    radii[number], min(ABOUT * one.rounding, WIDEST_RING * one.scale)
+                )
         before = {one: one.copies for one in sound}
-        groups = joined(self.model, sound, links | links.T, self.operator.rows.size)
+        groups = joined(self.model, sound, overlapping(values, radii), self.operator.rows.size)
         for whole in set(groups) - before.keys():
             # Only rounding links the parts, so the probes have told them apart.
             whole.copies = max(n for part, n in before.items() if part.members[0] in whole.members)

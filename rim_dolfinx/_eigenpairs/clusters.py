@@ -1,4 +1,8 @@
-"""Eigenvalues of a small matrix that its errors cannot tell apart."""
+"""Clusters: values belong together where the discs of their errors overlap, in a chain.
+
+Each stage asks that with the errors that it knows: those of an examiner, of a Rayleigh quotient, or
+of the entries. A cluster is one multiple value only if it is within `Standard.resolution`.
+"""
 
 from __future__ import annotations
 
@@ -187,8 +191,7 @@ class SmallEigenproblem:
         errors = np.array([cluster.error for cluster in clusters])
         reach = np.minimum(errors, FIRST_ORDER_REACH * gaps.min(axis=1))
         reach += [cluster.spread + tie for cluster in clusters]
-        links = gaps <= reach[:, None] + reach
-        return self.linked([cluster.members for cluster in clusters], links)
+        return self.linked([cluster.members for cluster in clusters], overlapping(means, reach))
 
 
 def nearest_members(values: np.ndarray, cluster: np.ndarray) -> np.ndarray:
@@ -196,9 +199,16 @@ def nearest_members(values: np.ndarray, cluster: np.ndarray) -> np.ndarray:
     return np.argsort(np.abs(values[:, None] - cluster).min(axis=1))[: len(cluster)]
 
 
-def components(links: np.ndarray) -> list[np.ndarray]:
+def overlapping(values: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """For each pair of values, whether their discs meet."""
+    return np.asarray(np.abs(values[:, None] - values) <= radii[:, None] + radii)
+
+
+def components(links: np.ndarray | csr_array) -> list[np.ndarray]:
     """The connected components of a graph, given whether each pair is linked."""
-    if np.count_nonzero(links) == np.count_nonzero(np.diagonal(links)):
+    if isinstance(links, np.ndarray) and np.count_nonzero(links) == np.count_nonzero(
+        np.diagonal(links)
+    ):
         return list(np.arange(len(links))[:, None])
     _, labels = connected_components(csr_array(links), directed=False)
     order, ends = np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels)).tolist()

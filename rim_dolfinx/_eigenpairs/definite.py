@@ -12,12 +12,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
 
+from rim_dolfinx._eigenpairs.bounds import plain_rounding, split_sizes
+from rim_dolfinx._eigenpairs.clusters import components, overlapping
 from rim_dolfinx._eigenpairs.eigenvectors import joint_condition
-from rim_dolfinx._eigenpairs.multiplicity import ABOUT
 from rim_dolfinx._eigenpairs.probes import SAFETY
-from rim_dolfinx._eigenpairs.standard import GOOD, SLACK, Eigenvalue, Standard
+from rim_dolfinx._eigenpairs.projection import orthonormalising, ritz_pairs
+from rim_dolfinx._eigenpairs.standard import GOOD, Eigenvalue, Standard
 from rim_dolfinx._eigenpairs.zero import gap_after_zero
 from rim_dolfinx._kernel.products import column_major
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
@@ -77,7 +78,7 @@ class Modes:
         """With each product in as much precision as the values need."""
         products, sizes = [operator.term(j, x) for j in (0, 1)], np.abs(x)
         entries = np.array([_dots(operator, sizes, operator.magnitudes(j, sizes)) for j in (0, 1)])
-        errors = 2 * EPSILON * (1 + np.sqrt(operator.row_length) / 2) * entries
+        errors = 2 * EPSILON * plain_rounding(operator) * entries
         for depth in range(1, operator.deepest + 2):
             a, minus_b = (_dots(operator, x, product).real for product in products)
             values = -a / minus_b
@@ -88,9 +89,8 @@ class Modes:
                 break
             for j in np.flatnonzero(np.any(weights * errors > wanted / 4, axis=1)).tolist():
                 products[j] = operator.term(j, x, depth)
-                left_over = operator.rows.max(sizes) * operator.split(j, depth).errors[:, None]
-                split = 2 * EPSILON * _dots(operator, sizes, np.abs(products[j]) + left_over)
-                errors[j] = np.minimum(errors[j], split)
+                split = _dots(operator, sizes, split_sizes(operator, j, depth, x, products[j]))
+                errors[j] = np.minimum(errors[j], 2 * EPSILON * split)
         sensitivities = np.sum(weights * entries, axis=0)
         return cls(operator, x, products, values, -minus_b, sensitivities, arithmetic)
 
@@ -98,6 +98,24 @@ class Modes:
         """XᴴAX and −XᴴBX, as they would be for vectors of unit mass."""
         scales = np.outer(*2 * [np.abs(self.masses) ** -0.5])
         return [self.operator.rows.sum(inner(self.vectors, p)) * scales for p in self.products]
+
+    def ritz_vectors(self, values: np.ndarray) -> np.ndarray:
+        """Their best combinations, in the order of these values.
+
+        Raises:
+            np.linalg.LinAlgError: If the vectors are dependent.
+        """
+        a, minus_b = self.projected()
+        turn = np.zeros_like(a)
+        # The modes of each sign are apart in the spectrum, and so already orthogonal to the others.
+        for sign in np.unique(np.sign(self.masses)):
+            members = np.flatnonzero(sign * self.masses > 0)
+            own = np.ix_(*2 * [members[np.argsort(values[members], kind="stable")]])
+            basis = orthonormalising(-sign * minus_b[own], EPSILON)
+            if basis.shape[1] < len(members):
+                raise np.linalg.LinAlgError
+            turn[own] = ritz_pairs(sign * a[own], basis)[1]
+        return np.asarray(self.vectors @ (turn / np.sqrt(np.abs(self.masses[:, None]))))
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
         residuals = self.products[1] * values
@@ -166,13 +184,11 @@ def eigenvalues_of(
 ) -> list[Eigenvalue]:
     """The same without a factor: `outside` bounds δxᴴr for the part of δx outside the span."""
     modes = Modes.of(operator, x, standard)
-    (a, minus_b), inside = _mixing(modes)
-    cosines = np.abs(np.abs(minus_b) - np.eye(len(a)))
+    minus_b, inside = _mixing(modes)
+    cosines = np.abs(np.abs(minus_b) - np.eye(len(minus_b)))
     if not (cosines.max() <= ORTHOGONAL and np.all(inside <= SAFETY * modes.arithmetic)):
         # Rayleigh–Ritz takes out what noisy solves have mixed.
-        sign = np.sign(modes.masses[0])
-        turn = scipy.linalg.eigh(sign * a, -sign * minus_b)[1]
-        x = x @ (turn / np.sqrt(np.abs(modes.masses[:, None])))
+        x = modes.ritz_vectors(np.arange(len(minus_b)))
         del modes  # its products are as large as the next ones
         modes = Modes.of(operator, x, standard)
         _, inside = _mixing(modes)
@@ -180,8 +196,8 @@ def eigenvalues_of(
     return _grouped(modes, modes.arithmetic + drift, drift, standard, beyond)
 
 
-def _mixing(modes: Modes) -> tuple[list[np.ndarray], np.ndarray]:
-    """The projected pencil, and how far each value is moved by the other vectors in its own."""
+def _mixing(modes: Modes) -> tuple[np.ndarray, np.ndarray]:
+    """The projected −B, and how far each value is moved by the other vectors in its own."""
     values, (a, minus_b) = modes.values, modes.projected()
     if not np.isfinite([a, minus_b]).all():
         raise np.linalg.LinAlgError
@@ -190,7 +206,7 @@ def _mixing(modes: Modes) -> tuple[list[np.ndarray], np.ndarray]:
     np.fill_diagonal(gaps, couplings.diagonal() + np.finfo(float).tiny)
     # Rounding leaves the matrices not quite Hermitian, so the way back may be the stronger.
     shares = np.minimum(gaps, np.maximum(couplings, couplings.T)) / gaps
-    return [a, minus_b], 2 * np.sum(couplings * shares, axis=0)
+    return minus_b, 2 * np.sum(couplings * shares, axis=0)
 
 
 def _grouped(
@@ -199,21 +215,19 @@ def _grouped(
     """Values that only rounding may have parted are one, as are those that it moved off zero."""
     operator, values, roundings = modes.operator, modes.values, ROUNDING * modes.sensitivities
     moduli = np.abs(values)
-    # Rounding at the size of the largest entries also splits values, if only slightly.
     normwise = ROUNDING * (operator.norms[0] + moduli * operator.norms[1])
     normwise *= operator.rows.norms(modes.vectors) ** 2 / np.abs(modes.masses)
-    blurs = errors + roundings + np.minimum(normwise, standard.digits / SLACK * moduli)
+    uncertainties = errors + roundings + standard.tie(normwise, moduli)
 
-    zero = moduli <= blurs
+    zero = moduli <= uncertainties
     extent = moduli[zero].max(initial=0)
     scale = gap_after_zero(extent, np.append(moduli[~zero], beyond), operator.forecast.top) or 0.0
     zero &= scale > 0
     exact = zero & (extent <= GOOD * scale)
-    linked = (np.abs(np.diff(values)) <= blurs[1:] + blurs[:-1]) | (exact[1:] & exact[:-1])
     groups, shown = [], np.where(exact, 0.0, values)
-    for members in np.split(np.arange(len(values)), np.flatnonzero(~linked) + 1):
+    for members in components(overlapping(values, uncertainties) | np.outer(exact, exact)):
         mean = shown[members].mean()
-        limit = min(ABOUT * standard.digits * abs(mean), 2 * blurs[members].sum())
+        limit = min(standard.resolution(abs(mean)), 2 * uncertainties[members].sum())
         together = np.abs(shown[members] - mean).max() <= limit
         groups += [members] if together else list(members[:, None])
         shown[members] = mean if together else shown[members]
@@ -221,18 +235,17 @@ def _grouped(
     parts, bounds = modes.eigenvalue_parts(shown, standard), errors + np.abs(values - shown)
     found = []
     for members in groups:
-        own, first = slice(members[0], members[-1] + 1), members[0]
-        bound = float(bounds[own].max())
+        first, bound = members[0], float(bounds[members].max())
         found.append(
             Eigenvalue(
                 value=complex(shown[first]),
                 bound=bound,
                 radius=bound,
-                rounding=float(roundings[own].max()),
+                rounding=float(roundings[members].max()),
                 scale=float(scale if zero[first] else moduli[first]),
                 zero=bool(zero[first]),
-                drift=float(drifts[own].max()),
-                **{name: part[..., own] for name, part in parts.items()},  # type: ignore[arg-type]
+                drift=float(drifts[members].max()),
+                **{name: part[..., members] for name, part in parts.items()},  # type: ignore[arg-type]
             )
         )
     return found

@@ -7,21 +7,20 @@ from enum import Enum
 
 import numpy as np
 
-from rim_dolfinx._eigenpairs.clusters import Cluster
+from rim_dolfinx._eigenpairs.bounds import SMALL
+from rim_dolfinx._eigenpairs.clusters import Cluster, overlapping
 from rim_dolfinx._eigenpairs.model import Model
-from rim_dolfinx._eigenpairs.multiplicity import ABOUT
 from rim_dolfinx._eigenpairs.probes import WEIGHT_THRESHOLD
-from rim_dolfinx._eigenpairs.rayleigh import SMALL
-from rim_dolfinx._eigenpairs.standard import Eigenvalue, Standard
+from rim_dolfinx._eigenpairs.standard import ABOUT, Eigenvalue, Standard
 from rim_dolfinx._eigenpairs.zero import Kernel
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.sampled import SampledOperator
 
 # Distinct eigenvalues whose errors overlap are refined together, up to this many.
-MOST_IN_A_BLUR = 64
+MOST_REFINED_TOGETHER = 64
 
 
-class Flaw(Enum):
+class Trouble(Enum):
     """Why a cluster keeps its box from being settled."""
 
     SATURATED = "a cluster of at least {copies} eigenvalues at {value:.6g} fills the block"
@@ -53,20 +52,20 @@ class Candidate:
     spread: float
     copies: int
     kernel: bool = False
-    flaw: Flaw | None = None
+    trouble: Trouble | None = None
     found: list[Eigenvalue] | None = None
     doubt: float = 0.0
 
     @property
     def reach(self) -> float:
         """How far from its mean it can hide an eigenvalue, or have one."""
-        hiding = self.error / (1 if self.flaw is Flaw.NOISY else WEIGHT_THRESHOLD)
+        hiding = self.error / (1 if self.trouble is Trouble.NOISY else WEIGHT_THRESHOLD)
         return self.spread + max(hiding, self.doubt)
 
     @property
-    def is_blur(self) -> bool:
+    def is_pseudospectrum(self) -> bool:
         """Whether these are many points of the pseudospectrum, and not worth refining."""
-        return self.flaw is Flaw.NOISY and self.members.size > MOST_IN_A_BLUR
+        return self.trouble is Trouble.NOISY and self.members.size > MOST_REFINED_TOGETHER
 
     @property
     def is_zero(self) -> bool:
@@ -78,14 +77,14 @@ class Candidate:
     def complaint(self) -> str:
         value = (
             0
-            if self.is_zero and not self.is_blur
+            if self.is_zero and not self.is_pseudospectrum
             else self.value
             if self.value.imag
             else self.value.real
         )
         error = max((one.bound for one in self.found or []), default=self.error)
-        assert self.flaw is not None
-        return self.flaw.value.format(copies=self.copies, value=value, error=error)
+        assert self.trouble is not None
+        return self.trouble.value.format(copies=self.copies, value=value, error=error)
 
 
 def grouped(
@@ -96,18 +95,17 @@ def grouped(
     # A faint eigenvalue can hide well beyond another's error, so clusters are linked that far.
     clusters = model.small.clusters(chosen, left / WEIGHT_THRESHOLD, right, 0.0)
     placed = [_placed(operator, model, cluster, standard.large_kernel) for cluster in clusters]
-    sound = [one for one in placed if one.flaw is None]
-    noisy = [one for one in placed if one.flaw]
+    sound = [one for one in placed if one.trouble is None]
+    noisy = [one for one in placed if one.trouble]
     values = np.array([one.value for one in sound])
-    reaches = ABOUT * standard.digits * np.abs(values)
     kernel = np.array([one.kernel for one in sound], dtype=bool)
-    links = np.abs(values[:, None] - values) <= reaches[:, None] + reaches
+    links = overlapping(values, standard.resolution(np.abs(values)))
     groups = joined(model, sound, links | np.outer(kernel, kernel), operator.rows.size)
     for one in groups:
         if one.kernel and standard.kernel and abs(one.value) + one.reach > standard.kernel.clear:
             # It could hide an eigenvalue. If the kernel was not measured, it is like any cluster.
             one.kernel = standard.kernel.radius > 0
-            one.flaw = Flaw.CROWDED_KERNEL if one.kernel else None
+            one.trouble = Trouble.CROWDED_KERNEL if one.kernel else None
     return groups + noisy
 
 
@@ -150,7 +148,7 @@ def _placed(
     one = Candidate(members, value, error, spread, min(members.size, operator.rows.size))
     if kernel:
         one.kernel = abs(value) - spread <= ABOUT * error + max(model.kernel_radius, kernel.radius)
-    wide = spread > SMALL * length and members.size > MOST_IN_A_BLUR
+    wide = spread > SMALL * length and members.size > MOST_REFINED_TOGETHER
     if wide or not error <= SMALL * (1 if one.kernel else WEIGHT_THRESHOLD) * length:
-        one.flaw, one.kernel = Flaw.NOISY, False
+        one.trouble, one.kernel = Trouble.NOISY, False
     return one

@@ -10,13 +10,11 @@ import numpy as np
 from rim_dolfinx._eigenpairs.clusters import HIGHEST_ORDER, SmallEigenproblem, pseudospectral_radius
 from rim_dolfinx._eigenpairs.eigenvectors import lost_independence, with_vectors
 from rim_dolfinx._eigenpairs.rayleigh import Quotient
-from rim_dolfinx._eigenpairs.standard import GOOD, SLACK, Eigenvalue, Standard
+from rim_dolfinx._eigenpairs.standard import ABOUT, GOOD, Eigenvalue, Standard
 from rim_dolfinx._eigenpairs.zero import gap_after_zero
 from rim_dolfinx._shifted.matrix_function import EPSILON
 from rim_dolfinx._shifted.operator import Operator
 
-# Values that rounding may have split are one if they agree to this many times `tol`.
-ABOUT = 10.0
 WIDEST_RING = EPSILON ** (1 / HIGHEST_ORDER)
 
 
@@ -64,17 +62,16 @@ class Spectrum:
         self._nilpotent = quotient.offsets - offset * np.eye(self._count)
         self._deviations = self.small.values - offset
         self._spread = float(np.abs(self._deviations).max())
-        # Rounding at the size of the largest entries also splits values, if only slightly.
-        self.tie = min(quotient.normwise, setting.standard.digits / SLACK * abs(self._mean))
-        self.agree = self._spread <= ABOUT * setting.standard.digits * abs(self._mean)
-        self._blur = quotient.error + quotient.rounding + self.tie
+        self.tie = float(setting.standard.tie(quotient.normwise, abs(self._mean)))
+        self.agree = self._spread <= setting.standard.resolution(abs(self._mean))
+        self._uncertainty = quotient.error + quotient.rounding + self.tie
         self._duals = self.small.coordinates(np.eye(self._count))
         with np.errstate(over="ignore"):
             self._conditions = np.linalg.norm(self._duals, axis=1)
             # Copies of one value stay this near their mean. A chain of close neighbours need not.
-            self.tight = bool(self._spread <= 2 * self._blur * self._conditions.max())
+            self.tight = bool(self._spread <= 2 * self._uncertainty * self._conditions.max())
         self.defective = bool(
-            np.linalg.norm(self._nilpotent) > self._count * self._blur
+            np.linalg.norm(self._nilpotent) > self._count * self._uncertainty
             and self.small.is_defective(np.arange(self._count))
         )
 
@@ -141,7 +138,7 @@ class Spectrum:
                     return turned
             return one
         duals, singular, directions = np.linalg.svd(self._nilpotent)
-        nullity = max(1, int(np.sum(singular <= self._count * self._blur)))
+        nullity = max(1, int(np.sum(singular <= self._count * self._uncertainty)))
         one = given(one, directions[-nullity:].conj().T, duals[:, -nullity:].conj())
         if one.provisional and self.agree:
             # Balancing can turn the vectors of two close values until they only look parallel.
@@ -186,12 +183,14 @@ class Spectrum:
     def _next_after_zero(self) -> float | None:
         """The modulus of the next eigenvalue, if these are zero to within rounding."""
         quotient, setting = self.quotient, self._setting
-        order = pseudospectral_radius(self._nilpotent, self._blur)[1] if self.defective else 1
+        order = (
+            pseudospectral_radius(self._nilpotent, self._uncertainty)[1] if self.defective else 1
+        )
         top = abs(self._mean) + self._spread
-        # Values that the blur does not join are no ring, however parallel their vectors are.
-        ring = self.defective and len(self.clusters(self._blur, 0.0)) == 1
+        # Values that their errors do not join are no ring, however parallel their vectors are.
+        ring = self.defective and len(self.clusters(self._uncertainty, 0.0)) == 1
         offset = abs(self._mean) if ring else top
-        if offset > self._blur:
+        if offset > self._uncertainty:
             return None
         scale = setting.operator.natural_scale
         if not (np.isfinite(scale) or np.any(np.abs(setting.others) > top)):

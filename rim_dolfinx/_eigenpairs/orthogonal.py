@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.linalg import eigh, solve_triangular
+from scipy.linalg import solve_triangular
 
 from rim_dolfinx._eigenpairs.definite import ORTHOGONAL, Modes, definite_shifts
 from rim_dolfinx._eigenpairs.standard import GOOD, SLACK, Eigenvalue, Standard
@@ -40,7 +40,8 @@ def orthogonalise(operator: Operator, found: list[Eigenvalue], standard: Standar
     parts = modes.eigenvalue_parts(values, standard)
     if parts["errors"].max() > standard.tol:
         try:
-            modes = Modes.of(operator, _ritz_vectors(modes, values), standard)
+            # Gram–Schmidt adds one mode's error to another's. Rayleigh–Ritz takes out both.
+            modes = Modes.of(operator, modes.ritz_vectors(values), standard)
         except np.linalg.LinAlgError:
             return  # likewise: a Jordan block's vectors have no mass
         parts = modes.eigenvalue_parts(values, standard)
@@ -89,18 +90,6 @@ def _real_share(one: Eigenvalue) -> Eigenvalue:
         return one
     assert one.vectors is not None
     return replace(one, vectors=one.vectors.real if one.value.imag > 0 else one.vectors.imag)
-
-
-def _ritz_vectors(modes: Modes, values: np.ndarray) -> np.ndarray:
-    """Gram–Schmidt adds one mode's error to another's. Rayleigh–Ritz takes out both."""
-    a, minus_b = modes.projected()
-    turn = np.zeros_like(a)
-    # The modes of each sign are apart in the spectrum, and so already orthogonal to the others.
-    for sign in np.unique(np.sign(modes.masses)):
-        members = np.flatnonzero(sign * modes.masses > 0)
-        own = np.ix_(*2 * [members[np.argsort(values[members], kind="stable")]])
-        turn[own] = eigh(sign * a[own], -sign * minus_b[own])[1]
-    return np.asarray(modes.vectors @ (turn / np.sqrt(np.abs(modes.masses[:, None]))))
 
 
 def _skewed(operator: Operator, found: list[Eigenvalue]) -> list[int]:

@@ -2,8 +2,7 @@
 
 A right pair (X, S) has the residual R = Σ Aⱼ X fⱼ(S); a left one (Y, S′) has L = Σ Aⱼᵀ Y fⱼ(S′).
 Let G be the divided difference of Yᵀ T(z) X between S′ᵀ and S: for one eigenvalue, yᵀ T′(λ) x. Then
-S − G⁻¹YᵀR has the true eigenvalues, but for G⁻¹Lᵀ δX, where δX is the error in X. That is a product
-of two small errors, so what is left is mostly the rounding in R, which is bounded entry by entry.
+S − G⁻¹YᵀR has the true eigenvalues, but for G⁻¹Lᵀ δX, where δX is the error in X.
 """
 
 from __future__ import annotations
@@ -15,14 +14,12 @@ from itertools import accumulate, pairwise
 import numpy as np
 from scipy.linalg import block_diag
 
+from rim_dolfinx._eigenpairs.bounds import SMALL, plain_rounding, second_order_drift, split_sizes
 from rim_dolfinx._kernel.products import column_major, row_major
 from rim_dolfinx._shifted.coefficients import Expansion
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.tall import product
-
-# Perturbation theory is trusted while its small parameter is below this.
-SMALL = 0.1
 
 
 @dataclass(frozen=True)
@@ -187,8 +184,10 @@ def _quotient(
     weights, y_sizes = np.abs(values), np.abs(y)
     entries = rows.sum(np.array([y_sizes.T @ block for block in magnitudes]))
     sensitivity = _norm(np.sum(entries @ weights, axis=0))
-    plain = (1 + np.sqrt(operator.row_length) / 2) * sensitivity
-    arithmetic = min(plain, _split_error(operator, pair, y_sizes, products, weights, depth))
+    arithmetic = plain_rounding(operator) * sensitivity
+    if depth:
+        sizes = [split_sizes(operator, j, depth, pair.vectors, p) for j, p in enumerate(products)]
+        arithmetic = min(arithmetic, _norm(np.sum(rows.sum(y_sizes.T @ sizes) @ weights, axis=0)))
     step = _norm(correction)
     arithmetic = EPSILON * (
         2 * arithmetic + 2 * abs(pair.center) + count * _norm(pair.offsets) + step
@@ -213,14 +212,11 @@ def _quotient(
         else angle * condition
     )
     if max(angle, doubt, bend * step) < SMALL:
-        # Lᵀ δX is also the examiner's error on one side times its angle on the other, but for the
-        # rounding of X itself, which the examiner does not see and stiff directions magnify.
-        seen = max(angle, doubt) * pair.error * shortfall if left else np.inf
-        second = max(min(angle * first_order, seen + ROUNDING * first_order), pair.coupling)
-        drift = min(drift, 2 * (second + bend * step**2))
+        second = second_order_drift((angle, doubt), pair.error * shortfall, first_order, bool(left))
+        drift = min(drift, 2 * (max(second, pair.coupling) + bend * step**2))
     else:
         correction = 0 * correction
-        # The examiner's estimate is blind to rounding. The left pair's value is the only witness.
+        # The examiner's estimate is blind to rounding. Only the left pair's value can show it.
         drift = max(drift, 2 * mismatch if left else 0)
     y_norm = norm(y)
     return Quotient(
@@ -251,25 +247,6 @@ def _left_pair(
     else:
         y, center, offsets = pair.vectors.conj(), pair.center, pair.offsets.T
     return y, offsets + (center - pair.center) * np.eye(len(offsets)), abs(center - pair.center)
-
-
-def _split_error(
-    operator: Operator,
-    pair: InvariantPair,
-    y_sizes: np.ndarray,
-    products: list[np.ndarray],
-    weights: np.ndarray,
-    depth: int,
-) -> float:
-    """The rounding in YᵀR over ε: what the slices leave over, and the sum of the terms."""
-    if not depth:
-        return np.inf
-    largest = operator.rows.max(np.abs(pair.vectors))
-    sizes = [
-        y_sizes.T @ (np.abs(block) + largest * operator.split(j, depth).errors[:, None])
-        for j, block in enumerate(products)
-    ]
-    return _norm(np.sum(operator.rows.sum(np.array(sizes)) @ weights, axis=0))
 
 
 def _truncated(taylor: np.ndarray, norms: np.ndarray, ratio: float) -> np.ndarray:

@@ -8,10 +8,11 @@ from itertools import chain
 
 import numpy as np
 
-from rim_dolfinx._eigenpairs.clusters import SmallEigenproblem
-from rim_dolfinx._eigenpairs.multiplicity import HIGHEST_ORDER, Setting, Spectrum, side_of_pairs
+from rim_dolfinx._eigenpairs.bounds import SMALL
+from rim_dolfinx._eigenpairs.clusters import HIGHEST_ORDER, SmallEigenproblem, overlapping
+from rim_dolfinx._eigenpairs.multiplicity import Setting, Spectrum, side_of_pairs
 from rim_dolfinx._eigenpairs.polishing import polished
-from rim_dolfinx._eigenpairs.rayleigh import SMALL, InvariantPair, Quotient, quotients
+from rim_dolfinx._eigenpairs.rayleigh import InvariantPair, Quotient, quotients
 from rim_dolfinx._eigenpairs.standard import GOOD, SLACK, Eigenvalue
 from rim_dolfinx._shifted.solver import ShiftedSolver
 from rim_dolfinx._shifted.tall import product
@@ -107,8 +108,8 @@ class Resolver(Setting):
             quotient.center + small.values,
             list(np.arange(len(small.values))[:, None]),
         )
-        close = np.abs(values[:, None] - values) <= np.sqrt(GOOD) * np.abs(values)
-        clusters, found = small.linked(singles, close | close.T), []
+        close = overlapping(values, np.sqrt(GOOD) / 2 * np.abs(values))
+        clusters, found = small.linked(singles, close), []
         for members, pairs in zip(clusters, _restrictions(quotient, small, clusters), strict=True):
             if pairs is None:
                 continue
@@ -173,5 +174,5 @@ def _linked_by_rounding(
     means = np.array([small.values[members].mean() for members in clusters])
     reaches = np.array([2 * max((one.rounding for one in part), default=0) for part in parts])
     zero = np.array([bool(part) and all(one.zero for one in part) for part in parts])
-    links = (np.abs(means[:, None] - means) <= reaches[:, None] + reaches) | np.outer(zero, zero)
+    links = overlapping(means, reaches) | np.outer(zero, zero)
     return [np.concatenate([clusters[i] for i in group]) for group in small.linked(clusters, links)]

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from rim_dolfinx._eigenpairs.rayleigh import SMALL
+from rim_dolfinx._eigenpairs.bounds import SMALL
 from rim_dolfinx._eigenpairs.zero import Kernel
 from rim_dolfinx._regions import Region
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
@@ -17,6 +18,8 @@ from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
 GOOD = 1e-5
 # More solves are spent on a value only if it is this many times less accurate than is wanted.
 SLACK = 100.0
+# Values that rounding may have split are one if they agree to this many times `tol`.
+ABOUT = 10.0
 
 
 @dataclass(frozen=True)
@@ -115,6 +118,14 @@ class Standard:
     def large_kernel(self) -> Kernel | None:
         """The kernel, if its copies are not to be computed."""
         return self.kernel if self.kernel and self.kernel.large else None
+
+    def resolution(self, moduli: Any) -> Any:
+        """How far from their mean values may be that are reported as one."""
+        return ABOUT * self.digits * moduli
+
+    def tie(self, normwise: Any, moduli: Any) -> Any:
+        """Rounding at the size of the largest entries also splits values, if only slightly."""
+        return np.minimum(normwise, self.digits / SLACK * moduli)
 
     def wanted(self, value: complex) -> float:
         """The error that leaves a value its digits and its place in the region."""

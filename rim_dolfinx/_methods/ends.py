@@ -18,14 +18,14 @@ from rim_dolfinx._parallel.collective import OutOfTimeError
 from rim_dolfinx._regions import Box, Disc, Polygon, Rectangle, Region
 from rim_dolfinx._regions.shapes import LARGEST_COORDINATE
 from rim_dolfinx._shifted.matrix_function import MatrixFunction
-from rim_dolfinx._shifted.solvers import Solvers
+from rim_dolfinx._shifted.solver import ShiftedSolver
 
 type Find = Callable[[Job, Request], Findings]
 
 # Regions reach this much farther than they must, relatively, so that no value is on an edge.
 ROOM = 1e-3
 # So many steps of Arnoldi's method place the largest modulus well within this factor.
-STEPS, CLEARANCE = 20, 1.25
+STEPS, OUTLINE_ERROR = 20, 1.25
 # A target this many times the ratio of the matrices' norms is likely to be beyond the spectrum.
 FAR_TARGET = 10.0
 INFINITE = "B or the leading coefficient is singular, which gives it infinite eigenvalues"
@@ -168,21 +168,16 @@ def _ritz_values(turned: Job) -> np.ndarray:
         UnboundedError: If there is no inverse there. A search would take long to count the kernel.
     """
 
-    def work(solvers: Solvers) -> np.ndarray:
-        (solver,) = solvers.take(1)
-        operator, values = solver.operator, np.zeros(0, complex)
-        scale = operator.forecast.top
-        form = Linearisation.of_polynomial(len(operator.matrices) - 1, 0.0, scale)
-        with solvers.groups.apart():
-            if not solvers.groups.index:
-                space = KrylovSpace(ShiftInvert(solver, form, scale), 2 * STEPS, [turned.seed])
-                space.widen(1)
-                space.grow(STEPS)
-                values = np.linalg.eigvals(space.relation[: space.size])
-        return np.asarray(solvers.groups.collect(values)[0])
+    def work(solver: ShiftedSolver) -> np.ndarray:
+        scale, degree = solver.operator.forecast.top, len(solver.operator.matrices) - 1
+        step = ShiftInvert(solver, Linearisation.of_polynomial(degree, 0.0, scale), scale)
+        space = KrylovSpace(step, 2 * STEPS, [turned.seed])
+        space.widen(1)
+        space.grow(STEPS)
+        return np.linalg.eigvals(space.relation[: space.size])
 
     try:
-        return turned.in_groups(turned.operator_for(Nearest(1, 0)), 1, work)
+        return turned.with_one_solver(turned.operator_for(Nearest(1, 0)), work)
     except SingularShiftError:
         if turned.operator_for(Nearest(1, 0)).skip_zero:
             return np.zeros(0)
@@ -201,12 +196,15 @@ def _loose_radius(
     top = float(np.abs(outline).max(initial=0))
     if not 1 / LARGEST_COORDINATE < top < LARGEST_COORDINATE or request.both_ends:
         return None
-    if not request.only_positive and abs(min(outline.tolist(), key=request.rank)) > top / CLEARANCE:
+    if (
+        not request.only_positive
+        and abs(min(outline.tolist(), key=request.rank)) > top / OUTLINE_ERROR
+    ):
         return None
-    beyond = search(turned, Disc(0, 1 / (CLEARANCE * top)))
+    beyond = search(turned, Disc(0, 1 / (OUTLINE_ERROR * top)))
     if beyond.found or beyond.unresolved:
         return None
-    return CLEARANCE * max([top, *(abs(one.value) for one in job.lone(None))])
+    return OUTLINE_ERROR * max([top, *(abs(one.value) for one in job.lone(None))])
 
 
 def _reciprocal(one: Eigenvalue, degree: int) -> Eigenvalue:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from rim_dolfinx._shifted.matrix_function import TINY, MatrixFunction, SampledFu
 from rim_dolfinx._shifted.normality import GradedError, normalising_factors
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.sampled import SampledOperator
+from rim_dolfinx._shifted.solver import ShiftedSolver
 from rim_dolfinx._shifted.solvers import Solvers
 
 # The kernel on one rank is about as fast as MUMPS is on this many.
@@ -153,6 +155,10 @@ class Job:
                 place = error.shift, error.length
                 operator = self._normalised(operator, plans[0][1], dissect, *place)
                 rescalings += 1
+
+    def with_one_solver[T](self, operator: Operator, work: Callable[[ShiftedSolver], T]) -> T:
+        """Do some work that one group does alone."""
+        return self.in_groups(operator, 1, lambda s: s.groups.from_first(partial(work, *s.take(1))))
 
     def _plans(self, operator: Operator, busy: int, quadrature: bool) -> list[tuple[int, bool]]:
         """The number of groups and whether the kernel factors, from the fastest to the leanest."""

@@ -22,7 +22,6 @@ from rim_dolfinx._regions import Region
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING, MatrixFunction
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.solver import ShiftedSolver
-from rim_dolfinx._shifted.solvers import Solvers
 from rim_dolfinx._shifted.tall import triangular_factor
 
 # The radius is this many times a random sample of the rounding, and the shift its square.
@@ -39,17 +38,14 @@ def kernel_in(job: Job, region: Region, operator: Operator | None = None) -> Ker
         return None if distance else Kernel()
     if KERNEL_GAP * distance > region._bounds.size:
         return Kernel(copies=math.inf, clear=distance)
-
-    def work(solvers: Solvers) -> Kernel:
-        groups, (solver,) = solvers.groups, solvers.take(1)
-        with groups.apart():
-            own = Kernel() if groups.index else _measured(solver, region._bounds.size or 1.0)
-        return groups.collect(own)[0]
-
     if function not in job.kernels:
+        operator, length = (
+            operator or job.last_operator() or job.operator(region),
+            region._bounds.size,
+        )
         try:
-            job.kernels[function] = job.in_groups(
-                operator or job.last_operator() or job.operator(region), 1, work
+            job.kernels[function] = job.with_one_solver(
+                operator, lambda s: _measured(s, length or 1.0)
             )
         except OutOfTimeError:
             return Kernel()

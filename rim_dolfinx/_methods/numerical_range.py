@@ -12,6 +12,7 @@ from __future__ import annotations
 import cmath
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -30,7 +31,6 @@ from rim_dolfinx._shifted.matrix_function import (
     NotApplicableError,
 )
 from rim_dolfinx._shifted.operator import ROW_ASYMMETRY
-from rim_dolfinx._shifted.solvers import Solvers
 
 
 @dataclass
@@ -174,15 +174,9 @@ class NumericalRange:
         matrix.sort_indices()
         backends = replace(self.job.backends, counts=True)
         job = replace(self.job, function=MatrixFunction(rows.comm, [matrix]), backends=backends)
-
-        def work(solvers: Solvers) -> tuple[int, float]:
-            groups, (solver,) = solvers.groups, solvers.take(1)
-            with groups.apart():
-                own = (0, 0.0) if groups.index else negative_pivots(solver, np.ones(1), 1)
-            return groups.collect(own)[0]
-
         try:
-            negatives, noise = job.in_groups(job.operator(Disc(0, 1)), 1, work)
+            count = partial(negative_pivots, weights=np.ones(1), sign=1)
+            negatives, noise = job.with_one_solver(job.operator(Disc(0, 1)), count)
         except (NotApplicableError, OutOfTimeError):
             return None
         return negatives if noise < COUNTABLE_NOISE else None

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 from mpi4py import MPI
 
@@ -39,6 +39,12 @@ class Teams(ABC):
         """Let the groups work separately; an exception in any then reaches all."""
         with on_every_rank(self.comm):
             yield
+
+    def from_first[T](self, work: Callable[[], T]) -> T:
+        """What the first team finds by itself, on every rank."""
+        with self.apart():
+            own = None if self.index else work()
+        return cast(T, self.collect(own)[0])
 
     @abstractmethod
     def collect[T](self, answer: T) -> list[T]:

@@ -9,7 +9,8 @@ from mpi4py import MPI
 import numpy as np
 from scipy.sparse import csr_array
 
-from rim_dolfinx._problems.lone_rows import Deflation, LoneRows
+from rim_dolfinx._methods.deflation import Deflation
+from rim_dolfinx._problems.lone_rows import LoneRows
 from rim_dolfinx._problems.slabs import is_foreign, needs_complex_build, to_petsc
 from rim_dolfinx._regions import Region
 from rim_dolfinx._search.arguments import agreeing

@@ -4,7 +4,7 @@ Such a row holds only its diagonal entry dⱼ in each Aⱼ, so every root of Σ 
 once for each row. They are true eigenvalues of the matrices, and are reported, but seldom meant.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from mpi4py import MPI
@@ -12,9 +12,9 @@ from mpi4py import MPI
 import numpy as np
 from scipy.sparse import csr_array
 
-from rim_dolfinx._parallel.messages import allgather
+from rim_dolfinx._methods.deflation import Deflation
 from rim_dolfinx._parallel.rows import Rows
-from rim_dolfinx._problems.embedding import ELIMINATED, Embedding
+from rim_dolfinx._problems.embedding import Embedding
 from rim_dolfinx._problems.notices import warn
 from rim_dolfinx._problems.products import marked, row_numbers
 from rim_dolfinx._shifted.matrix_function import MatrixFunction
@@ -25,32 +25,6 @@ MANY = 8
 RATIO_BITS = 40
 # Rounding parts the copies of a double or triple root by less than this, relatively.
 MULTIPLE_ROOT = 1e-4
-
-
-@dataclass(frozen=True, eq=False)
-class Deflation:
-    """A polynomial problem as two that are independent: its lone rows, and the rest.
-
-    Attributes:
-        rest: The problem without those rows and columns.
-        embedding: Its `expand` pads a right or left eigenvector of the rest with zeros.
-        diagonal: The entries of a lone row.
-        values: The eigenvalues of each lone row, all simple.
-        copies: How many lone rows there are.
-    """
-
-    rest: MatrixFunction
-    embedding: Embedding
-    diagonal: np.ndarray
-    values: np.ndarray
-    copies: int
-
-    def unit_vectors(self) -> Iterator[np.ndarray]:
-        """This rank's rows of the right and left eigenvectors of any of the values. Collective."""
-        rows = self.embedding.dofs
-        own = np.arange(rows.start, rows.stop)
-        lone = allgather(rows.comm, own[self.embedding.places == ELIMINATED])
-        return ((own == number).astype(np.complex128) for number in np.concatenate(lone))
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +61,7 @@ class LoneRows:
         whole = function.coarsening
         coarsening = (lambda: whole().restricted(~self.mask)) if whole else None
         rest = replace(function, matrices=matrices, coarsening=coarsening)
-        return Deflation(rest, embedding, self._diagonal(function), values, self.count)
+        return Deflation(rest, rows, self.mask, self._diagonal(function), values, self.count)
 
     def _roots(self, function: MatrixFunction) -> np.ndarray:
         roots = np.roots(self._diagonal(function)[::-1]).astype(np.complex128)

@@ -46,10 +46,12 @@ class Forecast:
         separator = rows.max(np.array(width)) * math.sqrt(rows.comm.size)
         return cls(rows.size, separator, top)
 
+    @property
+    def large(self) -> bool:
+        return self.size >= SMALL_PROBLEM
+
     def repays_dissection(self, factorizations: float) -> bool:
-        return self.size >= SMALL_PROBLEM and (
-            factorizations * self.separator**3 > DISSECTION_PAYS * self.size
-        )
+        return self.large and (factorizations * self.separator**3 > DISSECTION_PAYS * self.size)
 
     @property
     def factor_work(self) -> float:

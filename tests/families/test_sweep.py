@@ -21,7 +21,7 @@ from tests.families.models import (
     rectangle_curves,
 )
 from tests.problems.cells import bloch, parallelepiped
-from tests.problems.truth import assert_same, laplace_forms
+from tests.problems.truth import assert_same, curl_forms, laplace_forms
 from tests.support.bessel import disc_eigenvalues
 from tests.support.meshes import disc
 
@@ -230,6 +230,25 @@ def test_the_bands_of_an_empty_lattice():
     assert_follows(found, np.sum((path[:, None] + waves) ** 2, axis=2), rtol=1e-4)
     np.testing.assert_array_equal(found.parameters, path)
     assert found.plot().axes[1].get_xlabel() == "distance along the path"
+
+
+@pytest.mark.parametrize("ends", [(0, 2.5), (2.5, 0), (-1, 1.5)], ids=["from", "to", "through"])
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_band_rises_out_of_the_kernel_at_gamma(count, ends):
+    V = fem.functionspace(parallelepiped("quadrilateral", 3), ("RTCE", 4))
+    path = np.linspace(*ends, 6)[:, None] * [1, 0.3]
+
+    def cell(kappa):
+        walls = bloch(np.eye(2), kappa)
+        return rim.LinearEigenproblem(*curl_forms(V), constraints=walls, skip_zero=True)
+
+    family, calls = counted(cell)
+    found = rim.sweep(family, path, count)
+    assert found.complete
+    assert len(calls) <= 3 * len(path)
+    squares = np.sum(path**2, axis=1)
+    band = found.branches[:, np.nanargmin(found.branches[1].real)]
+    np.testing.assert_allclose(band[squares > 0][:2], squares[squares > 0][:2], rtol=1e-4)
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in (1, 2, 3))])

@@ -11,6 +11,7 @@ from rim_dolfinx._eigenpairs.standard import GOOD
 from rim_dolfinx._kernel.products import empty, tall_inner, tall_product
 from rim_dolfinx._methods.lanczos.inertia import Inertia
 from rim_dolfinx._parallel.collective import stop_if_out_of_time
+from rim_dolfinx._shifted.gram_schmidt import Projection, extend
 from rim_dolfinx._shifted.matrix_function import EPSILON
 from rim_dolfinx._shifted.tall import TallMatrix
 
@@ -107,48 +108,32 @@ class LanczosSpace:
 
     def _absorb(self, block: np.ndarray) -> np.ndarray:
         """Extend the basis to span a block, which is overwritten, and return its coefficients."""
-        basis, total = self._basis, self._rows.sum
-        along = np.zeros((basis.size, block.shape[1]), block.dtype)
-        across = np.eye(block.shape[1], dtype=block.dtype)
+        basis, first = self._basis, self._basis.size
         # The three-term recurrence leaves only rounding for the pass over the whole basis.
+        recent = np.zeros((0, block.shape[1]))
         if self._recent:
             blocks, duals = zip(*self._recent, strict=True)
-            overlap = total(tall_inner(duals, block))
-            tall_product(blocks, -overlap, block, add=True)
-            along[basis.size - len(overlap) :] = overlap
-        for passes_left in range(4, -1, -1):
-            dual = self._operator.apply(self._metric, block, self._solver.depth)
-            # Rounding builds up only from one block to the next, so a clean block spares the next.
-            spared, self._clean = self._clean, False
-            overlap = np.zeros((basis.size, block.shape[1])) if spared else basis.inner(dual)
-            both = total(np.vstack([overlap, tall_inner([block], dual)]))
-            overlap, gram = both[: basis.size], both[basis.size :]
-            if not spared:
-                basis.add_product(block, -overlap)
-            along += overlap @ across
-            squares, directions = np.linalg.eigh(gram - overlap.conj().T @ overlap)
-            before = max(gram.diagonal().real.max(initial=0), np.finfo(float).tiny / EPSILON)
-            lengths = np.sqrt(np.maximum(squares, EPSILON * before))
-            across = lengths[:, None] * (directions.conj().T @ across)
-            parts, sound = np.linalg.norm(across, axis=1), WELL_CONDITIONED * squares > before
-            # The recurrence leaves ε‖C‖, which is all that is left in a nearly invariant space.
-            sound &= (not spared) | (CLEAN * parts > EPSILON * self._norm)
-            # What is lost in the rounding of the rest is no direction.
-            kept = parts > EPSILON * np.hypot(np.linalg.norm(along), np.linalg.norm(parts))
-            kept &= sound | (passes_left > 0)
-            kept[: max(len(kept) - (self.capacity - basis.size), 0)] = False
-            change, across = (directions / lengths)[:, kept], across[kept]
-            if sound[kept].all():
-                self._clean = not spared and np.abs(overlap @ change).max(initial=0) < CLEAN
-                break
-            block = block @ change
-        first = basis.size
-        basis.append(block, change)
-        self._recent = [
-            *self._recent[-1:],
-            (
-                basis.tail(first),
-                tall_product([dual], change, empty((len(dual), change.shape[1]), dual.dtype)),
-            ),
-        ]
-        return np.vstack([along, across])
+            recent = self._rows.sum(tall_inner(duals, block))
+            tall_product(blocks, -recent, block, add=True)
+        coefficients, change = extend(basis, block, self._project, self.capacity - first)
+        coefficients[first - len(recent) : first] += recent
+        dual, overlap = self._projected
+        self._clean = overlap is not None and np.abs(overlap @ change).max(initial=0) < CLEAN
+        dual = tall_product([dual], change, empty((len(dual), change.shape[1]), dual.dtype))
+        self._recent = [*self._recent[-1:], (basis.tail(first), dual)]
+        return coefficients
+
+    def _project(self, block: np.ndarray) -> Projection:
+        basis, dual = self._basis, self._operator.apply(self._metric, block, self._solver.depth)
+        # Rounding builds up only from one block to the next, so a clean block spares the next.
+        spared, self._clean = self._clean, False
+        overlap = np.zeros((basis.size, block.shape[1])) if spared else basis.inner(dual)
+        both = self._rows.sum(np.vstack([overlap, tall_inner([block], dual)]))
+        overlap, gram = both[: basis.size], both[basis.size :]
+        if not spared:
+            basis.add_product(block, -overlap)
+        self._projected = dual, None if spared else overlap
+        before = gram.diagonal().real.max(initial=0)
+        # The recurrence leaves ε‖C‖, which is all that is left in a nearly invariant space.
+        least = max(before / WELL_CONDITIONED, spared * (EPSILON * self._norm / CLEAN) ** 2)
+        return Projection(overlap, gram - overlap.conj().T @ overlap, before, least)

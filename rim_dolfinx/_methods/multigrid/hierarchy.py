@@ -11,9 +11,9 @@ import scipy.sparse as sp
 
 from rim_dolfinx._backends.petsc.options import SolverOptions
 from rim_dolfinx._backends.petsc.preconditioner import interpolations, preconditioner
+from rim_dolfinx._eigenpairs.projection import orthonormalising, ritz_pairs
 from rim_dolfinx._kernel.products import only_entries, with_entries
 from rim_dolfinx._methods.multigrid.cycle import Coarsest, Level, Product
-from rim_dolfinx._methods.multigrid.lobpcg import orthonormalising
 from rim_dolfinx._parallel.collective import stop_if_out_of_time
 from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._parallel.messages import allgather, bcast
@@ -168,10 +168,6 @@ def _whole_nodes(
 def _eigenpairs(rows: Rows, a: sp.csr_array, b: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:
     """Of a small pencil whose basis may be dependent: the values, and this rank's rows."""
     a, b = (sp.vstack(allgather(rows.comm, matrix)).toarray() for matrix in (a, b))
-    pairs = None
-    if rows.comm.rank == 0:
-        basis = orthonormalising(b, EPSILON**0.5)
-        values, vectors = np.linalg.eigh(basis.conj().T @ a @ basis)
-        pairs = values, basis @ vectors
+    pairs = None if rows.comm.rank else ritz_pairs(a, orthonormalising(b, EPSILON**0.5))
     values, vectors = bcast(rows.comm, pairs)
     return values, np.ascontiguousarray(vectors[rows.start : rows.stop])

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
+from rim_dolfinx._eigenpairs.projection import orthonormalising, ritz_pairs
 from rim_dolfinx._kernel.products import empty, tall_inner, tall_product
 from rim_dolfinx._methods.multigrid.cycle import Coarsest, Level, dots
 from rim_dolfinx._parallel.collective import stop_if_out_of_time
@@ -41,9 +42,8 @@ class Lobpcg:
         basis = [self.x, more]
         for _ in range(2):
             a, b = self.level.rows.sum(np.dstack([self._projected(basis, part) for part in basis]))
-            change = orthonormalising(b, DEPENDENT)
-            values, vectors = np.linalg.eigh(change.conj().T @ a @ change)
-            basis = [_combined(basis, change @ vectors[:, :width])]
+            values, vectors = ritz_pairs(a, orthonormalising(b, DEPENDENT))
+            basis = [_combined(basis, vectors[:, :width])]
         self.gains = np.full(basis[0].shape[1], np.inf)
         self._accept(values[:width], basis[0], basis[0][:, :0].copy(), np.zeros((0, 0)))
 
@@ -79,12 +79,11 @@ class Lobpcg:
         rest = rest @ orthonormalising(
             rest.conj().T @ b @ rest, DEPENDENT, b.diagonal()[width:].real
         )
-        change = np.hstack([own, rest])
-        values, vectors = np.linalg.eigh(change.conj().T @ a @ change)
+        values, vectors = ritz_pairs(a, np.hstack([own, rest]))
         # P is the change in X, made orthogonal to the new X (Hetmaniuk and Lehoucq).
-        turn = np.linalg.qr(vectors[width:, width:].conj().T @ vectors[width:, active])[0]
-        x = _combined(basis, change @ vectors[:, :width])
-        p = _combined(basis, change @ vectors[:, width:] @ turn)
+        new = rest.conj().T @ b @ vectors
+        turn = np.linalg.qr(new[:, width:].conj().T @ new[:, active])[0]
+        x, p = _combined(basis, vectors[:, :width]), _combined(basis, vectors[:, width:] @ turn)
         del basis, w
         self._accept(values[:width], x, p, turn.conj().T * values[width:] @ turn)
 
@@ -126,15 +125,6 @@ def first_guesses(level: Level, width: int, key: list[int], real: bool) -> np.nd
         noise = level.solve(level.rows.random(missing, [*key, width], real))
         return np.hstack([level.up.multiply(0, x), noise]) if x.shape[1] else noise
     return level.up.multiply(0, x)
-
-
-def orthonormalising(gram: np.ndarray, least: float, norms: np.ndarray | None = None) -> np.ndarray:
-    """Orthonormal combinations of vectors, less those under a share of their squared norms."""
-    norms = gram.diagonal().real if norms is None else norms
-    scales = np.divide(1, np.sqrt(np.abs(norms)), out=np.zeros(len(norms)), where=norms > 0)
-    squares, directions = np.linalg.eigh(gram * np.outer(scales, scales))
-    kept = squares > least
-    return np.asarray(scales[:, None] * directions[:, kept] / np.sqrt(squares[kept]))
 
 
 def _combined(blocks: list[np.ndarray], small: np.ndarray) -> np.ndarray:

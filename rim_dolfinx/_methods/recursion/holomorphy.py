@@ -15,7 +15,7 @@ from rim_dolfinx._shifted.coefficients import Coefficients
 from rim_dolfinx._shifted.operator import Operator
 
 # The circle tested, relative to the box's own: it holds every circle that an examiner first draws.
-CLEARANCE = 1.3
+TEST_CIRCLE = 1.3
 # Negative powers, or the error of a fit, below this share of a function's size are rounding.
 SMOOTH = 1e-12
 # A box keeps this share of its size from a singularity. Any nearer, and a fit's pole, which is a
@@ -30,7 +30,7 @@ def singular_term(domain: Domain, coefficients: Coefficients, box: Box) -> int |
     """The first fⱼ whose Laurent series on a circle around the box has negative powers."""
     center = domain.center(box)
     return singular_term_on_circle(
-        coefficients, center, CLEARANCE * np.abs(box.corners - center).max()
+        coefficients, center, TEST_CIRCLE * np.abs(box.corners - center).max()
     )
 
 
@@ -43,7 +43,7 @@ def singular_term_on_circle(
     samples, negative_powers = 320, 32
     values = coefficients(center + radius * roots_of_minus_one(samples))
     with np.errstate(all="ignore"):
-        series = np.abs(np.fft.fft(values, axis=0)) / samples
+        series = laurent_sizes(values)
         # Rounding z itself changes f by its slope.
         size = np.abs(values).max(axis=0) + series[1:].max(axis=0) * abs(center) / radius
         smooth = np.isfinite(size) & (series[-negative_powers:].max(axis=0) <= SMOOTH * size)
@@ -96,10 +96,35 @@ def singularity_verdicts(domain: Domain, operator: Operator, task: Task) -> list
         return [halved_or_given_up(domain, task, reason)]
     if core.size > 2 * reach:
         return around_cut(task, core, reach, reason)
-    if is_swamped(_laurent(operator, point, reach)):
-        given_up = Verdict.at_singularity(task.child(cell), reason)
-        return [Verdict.split(task, box.without(cell), reason), given_up]
-    return [Verdict.split(task, [*box.without(cell), cell], reason)]
+    series = laurent_sizes(coefficients(point + reach * roots_of_minus_one(32))) @ operator.norms
+    pieces, cells, given_up = around_poles(domain, task, [(cell, pole_dominates(series))], reason)
+    return [Verdict.split(task, pieces + cells, reason), *given_up]
+
+
+def around_poles(
+    domain: Domain, task: Task, squares: list[tuple[Box, bool]], reason: str
+) -> tuple[list[Box], list[Box], list[Verdict]]:
+    """Cut a square about each pole out of a box. Each says whether a smaller one is of no use.
+
+    Returns:
+        The pieces around them, the squares that are to be cut in turn, and verdicts on the others.
+    """
+    pieces, cells, given_up = [task.box], [], []
+    for square, final in squares:
+        for piece in [piece for piece in pieces if piece.touches(square)]:
+            pieces.remove(piece)
+            pieces += piece.without(cell := square.clipped(piece))
+            if not (final or cell == task.box):
+                cells.append(cell)
+            elif domain.wants(cell):
+                given_up.append(Verdict.at_singularity(task.child(cell), reason))
+    return pieces, cells, given_up
+
+
+def laurent_sizes(samples: np.ndarray) -> np.ndarray:
+    """Of the terms of each column's series on a circle, in the order of an FFT."""
+    with np.errstate(all="ignore"):
+        return np.asarray(np.abs(np.fft.fft(samples, axis=0)) / len(samples))
 
 
 def around_cut(task: Task, cut: Box, reach: float, reason: str) -> list[Verdict]:
@@ -133,7 +158,7 @@ def neighbourhood_reach(domain: Domain, box: Box, point: complex) -> float:
     return max(NEAR_MISS * box.size, least_neighbourhood(domain, point) / 4)
 
 
-def is_swamped(laurent: np.ndarray) -> bool:
+def pole_dominates(laurent: np.ndarray) -> bool:
     """Whether a pole so outweighs the rest of T, on a circle about it, that the rest loses digits.
 
     Eigenvalues gather where the two balance, so the search has then left them far behind.
@@ -155,7 +180,7 @@ def resolution(box: Box) -> float:
 
 
 def _is_singular(coefficients: Coefficients, box: Box) -> bool:
-    radius = CLEARANCE * abs(box.corners[0] - box.center)
+    radius = TEST_CIRCLE * abs(box.corners[0] - box.center)
     return singular_term_on_circle(coefficients, box.center, radius) is not None
 
 
@@ -197,9 +222,3 @@ def _leaves_box(end: complex, core: Box, box: Box) -> bool:
         (end.real, (box.left, box.right)) if core.width else (end.imag, (box.bottom, box.top))
     )
     return min(abs(place - edge) for edge in edges) <= 4 * resolution(box)
-
-
-def _laurent(operator: Operator, center: complex, radius: float) -> np.ndarray:
-    values = operator.coefficients(center + radius * roots_of_minus_one(32))
-    with np.errstate(all="ignore"):
-        return np.asarray(np.abs(np.fft.fft(values, axis=0)) @ operator.norms)

@@ -3,10 +3,9 @@
 from collections import defaultdict
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import csr_array
 
-from rim_dolfinx._eigenpairs.multiplicity import HIGHEST_ORDER
+from rim_dolfinx._eigenpairs.clusters import HIGHEST_ORDER, components
 from rim_dolfinx._eigenpairs.standard import Eigenvalue, Standard
 from rim_dolfinx._methods.recursion.domain import Domain, margin
 from rim_dolfinx._methods.recursion.verdict import Task, Verdict
@@ -131,11 +130,11 @@ def _linked(reports: list[Report]) -> list[list[Report]]:
 
     values = np.array([one.value for _, one in reports], dtype=complex)
     boxes = np.array([number for number, _ in reports])
-    blur = 2 * np.array([one.bound for _, one in reports])
+    radii = 2 * np.array([one.bound for _, one in reports])
     points = np.column_stack([values.real, values.imag])
     pairs = [
         (i, j)
-        for i, near in enumerate(KDTree(points).query_ball_point(points, 2 * blur, p=np.inf))
+        for i, near in enumerate(KDTree(points).query_ball_point(points, 2 * radii, p=np.inf))
         for j in near
         if i == j
         or (
@@ -143,8 +142,5 @@ def _linked(reports: list[Report]) -> list[list[Report]]:
             and abs(values[i] - values[j]) <= 2 * _overlap(reports[i][1], reports[j][1])
         )
     ]
-    graph = coo_array((np.ones(len(pairs)), tuple(np.transpose(pairs))))
-    groups = defaultdict(list)
-    for label, report in zip(connected_components(graph, directed=False)[1], reports, strict=True):
-        groups[label].append(report)
-    return list(groups.values())
+    graph = csr_array((np.ones(len(pairs)), tuple(np.transpose(pairs))))
+    return [[reports[i] for i in group] for group in components(graph)]

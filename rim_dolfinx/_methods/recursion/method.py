@@ -13,7 +13,7 @@ from rim_dolfinx._methods.kernel import kernel_in
 from rim_dolfinx._methods.recursion.domain import Domain
 from rim_dolfinx._methods.recursion.krylov.examiner import ISOLATED_BLOCKS
 from rim_dolfinx._methods.recursion.krylov.nearest import NearestSpace, Settled
-from rim_dolfinx._methods.recursion.recovery import Setbacks
+from rim_dolfinx._methods.recursion.recovery import Failures
 from rim_dolfinx._methods.recursion.region import findings, verdicts_on
 from rim_dolfinx._methods.recursion.verdict import Search, Verdict, shared
 from rim_dolfinx._methods.requests import Findings, Nearest, Request
@@ -35,7 +35,7 @@ class Recursion:
     """Answers one request, and remembers what the discs about its target have shown."""
 
     job: Job
-    _setbacks: Setbacks = field(default_factory=Setbacks)
+    _failures: Failures = field(default_factory=Failures)
     _last: tuple[Domain, list[Verdict]] | None = None
 
     @classmethod
@@ -83,13 +83,13 @@ class Recursion:
 
     def _in_region(self, region: Region) -> Findings:
         standard, (kept, verdicts) = self._standard(region), self._kept(region)
-        domain, more = verdicts_on(self.job, standard, self._setbacks, kept)
+        domain, more = verdicts_on(self.job, standard, self._failures, kept)
         return self._findings(standard, domain, verdicts + more)
 
     def _findings(self, standard: Standard, domain: Domain, verdicts: list[Verdict]) -> Findings:
         found = findings(self.job, standard, domain, verdicts)
         self._last = None if found.unresolved else (domain, verdicts)
-        return replace(found, pseudospectrum=self._setbacks.blurred)
+        return replace(found, pseudospectrum=self._failures.pseudospectrum)
 
     def _standard(self, region: Region) -> Standard:
         return replace(self.job.standard, region=region, kernel=kernel_in(self.job, region))

@@ -59,7 +59,7 @@ class RationalFit:
         return at_origin.real if np.isrealobj(solution) else at_origin, slopes, errors
 
     @property
-    def steep(self) -> bool:
+    def varies_widely(self) -> bool:
         """Whether some fⱼ varies so much that a smaller box would be fitted better."""
         sizes = np.abs(self.values)
         return bool(np.any(sizes.max(axis=0) > 100 * np.quantile(sizes, 0.25, axis=0)))

@@ -3,11 +3,11 @@
 The examiner has by then tried other shifts or contours, with refined solves. In order:
 
 1. If only some eigenvalues lack digits, polish each with a factorization of its own.
-2. Isolate each flawed cluster in a small box, and settle the rest with the evidence in hand.
+2. Isolate each cluster in trouble in a small box, and settle the rest with the evidence in hand.
 3. Halve the box. If halving brings no rational fit, hand it to the contour path.
 4. Give it up once the trouble has survived `MOST_FAILURES` halvings, or at once if widespread.
 
-A blur, which is a stretch of pseudospectrum, is no better in any smaller box: it is split off once.
+A stretch of pseudospectrum is no better in any smaller box: it is split off once.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ import numpy as np
 
 from rim_dolfinx._backends.factor import InexactSolveError
 from rim_dolfinx._eigenpairs.candidates import Candidates
-from rim_dolfinx._eigenpairs.grouping import Candidate, Flaw
+from rim_dolfinx._eigenpairs.grouping import Candidate, Trouble
 from rim_dolfinx._eigenpairs.probes import SAFETY
 from rim_dolfinx._eigenpairs.standard import Eigenvalue
 from rim_dolfinx._methods.recursion.domain import SMALLEST_BOX, margin
@@ -40,7 +40,7 @@ ISOLATION = 1e-3
 # The edges of that box keep this many times the cluster's reach away from it.
 ROOM = 10.0
 
-NEEDS_OWN_BOX = Flaw.SATURATED, Flaw.DISTANT, Flaw.CROWDED_KERNEL
+NEEDS_OWN_BOX = Trouble.SATURATED, Trouble.DISTANT, Trouble.CROWDED_KERNEL
 ROUNDING_REASON = "rounding could hide an eigenvalue here"
 
 
@@ -54,43 +54,43 @@ class Evidence(Protocol):
 
 
 @dataclass
-class Setbacks:
+class Failures:
     """What one call has given up, in all the regions that it has searched.
 
     Attributes:
         count: The boxes that were split in vain.
-        blurred: Whether one of them held a blur.
+        pseudospectrum: Whether one of them held a stretch of that.
     """
 
     count: int = 0
-    blurred: bool = False
+    pseudospectrum: bool = False
 
     def note(self, verdicts: list[Verdict]) -> None:
         in_vain = [v for v in verdicts if v.kind == "unresolved" and v.task.failures]
         self.count += len(in_vain)
-        self.blurred |= any(verdict.blurred for verdict in in_vain)
+        self.pseudospectrum |= any(verdict.pseudospectrum for verdict in in_vain)
 
     @property
     def widespread(self) -> bool:
-        return self.blurred or self.count >= WIDESPREAD
+        return self.pseudospectrum or self.count >= WIDESPREAD
 
 
 class Recovering:
     """An examiner under steps 3 and 4, with the one to which it hands boxes that have no fit."""
 
     def __init__(
-        self, setbacks: Setbacks, examiner: Examiner, contour: Examiner | None = None
+        self, failures: Failures, examiner: Examiner, contour: Examiner | None = None
     ) -> None:
         self._examiner, self._contour, self.batch = examiner, contour or examiner, examiner.batch
-        self._setbacks = setbacks
+        self._failures = failures
 
     def examine(self, tasks: list[Task]) -> list[Verdict]:
-        if self._setbacks.widespread:
+        if self._failures.widespread:
             tasks = [replace(task, failures=MOST_FAILURES) for task in tasks]
         verdicts = self._examiner.examine([t for t in tasks if t.unfitted < MOST_FAILURES])
         if unfitted := [task for task in tasks if task.unfitted >= MOST_FAILURES]:
             verdicts += self._contour.examine(unfitted)
-        self._setbacks.note(verdicts)
+        self._failures.note(verdicts)
         return verdicts
 
 
@@ -105,10 +105,10 @@ def or_given_up(examine: Callable[[Task], list[Verdict]], task: Task) -> list[Ve
 def settled(evidence: Evidence, patch: Patch) -> list[Eigenvalue] | None:
     """Every eigenvalue of the patch, if the evidence shows them all and each is good."""
     candidates = evidence.candidates
-    if candidates.flawed(patch) or not evidence.covers(patch):
+    if candidates.in_trouble(patch) or not evidence.covers(patch):
         return None
-    found = candidates.harvest(patch)
-    return None if candidates.flawed(patch) else found
+    found = candidates.eigenvalues(patch)
+    return None if candidates.in_trouble(patch) else found
 
 
 def settled_by_polishing(
@@ -138,7 +138,7 @@ def split_or_give_up(
     """Split a box into these, or give it up with what it yielded."""
     failures = task.failures + (0 if curable else max(1, len(boxes) // 2))
     box = task.box
-    if evidence and evidence.candidates.is_blurred(search.domain.patch(box)):
+    if evidence and evidence.candidates.meets_pseudospectrum(search.domain.patch(box)):
         failures = max(task.failures + 1, MOST_FAILURES)
     least = max(
         SMALLEST_BOX * abs(box.center), np.finfo(float).tiny ** 0.25 * search.domain.start.size
@@ -153,19 +153,21 @@ def split_or_give_up(
 
 
 def given_up(search: Search, task: Task, reason: str, evidence: Evidence | None) -> Verdict:
-    """An unresolved box, with every value that was seen in it, outside a blur."""
+    """An unresolved box, with every value that was seen in it, outside a pseudospectrum."""
     if evidence is None:
         return Verdict(task, "unresolved", reason)
     candidates, patch = evidence.candidates, search.domain.patch(task.box)
-    found = candidates.harvest(patch, flawed_too=True)
-    return Verdict(task, "unresolved", reason, found, blurred=candidates.is_blurred(patch))
+    found = candidates.eigenvalues(patch, troubled_too=True)
+    return Verdict(
+        task, "unresolved", reason, found, pseudospectrum=candidates.meets_pseudospectrum(patch)
+    )
 
 
 def isolate(search: Search, task: Task, evidence: Evidence) -> list[Verdict] | None:
-    """Give each flawed cluster a box of its own, and settle around it with the evidence in hand.
+    """Give each cluster in trouble a box of its own, and settle around it with this evidence.
 
     Returns:
-        None if there is no flawed cluster that is small beside the box.
+        None if there is none that is small beside the box.
     """
     domain, candidates = search.domain, evidence.candidates
     verdicts, children, reasons, pending = [], [], [], [task.box]
@@ -177,7 +179,7 @@ def isolate(search: Search, task: Task, evidence: Evidence) -> list[Verdict] | N
         if (found := settled(evidence, patch)) is not None:
             verdicts.append(Verdict.settled(task.child(box), found))
             continue
-        cluster = max(candidates.flawed(patch), key=lambda one: one.reach, default=None)
+        cluster = max(candidates.in_trouble(patch), key=lambda one: one.reach, default=None)
         if cluster is None or (reach := isolating_radius(task, candidates, cluster)) is None:
             if box == task.box:
                 return None
@@ -198,7 +200,7 @@ def isolating_radius(task: Task, candidates: Candidates, cluster: Candidate) -> 
     gap = gaps[gaps > ROOM * cluster.reach + ISOLATION * box.size].min(initial=np.inf)
     if is_too_distant(candidates, cluster):
         gap = min(gap, box.size)
-    elif task.width and cluster.flaw is Flaw.SATURATED:
+    elif task.width and cluster.trouble is Trouble.SATURATED:
         return None
     reach = max(ISOLATION * gap, ROOM * cluster.reach, ROOM * margin(box))
     return reach if reach < box.size / ROOM else None
@@ -215,7 +217,7 @@ def _inside(search: Search, task: Task, evidence: Evidence, cluster: Candidate) 
     candidates = evidence.candidates
     if is_too_distant(candidates, cluster):
         return replace(task, width=0)
-    if cluster.flaw is Flaw.SATURATED:
+    if cluster.trouble is Trouble.SATURATED:
         if (width := next_width(search, candidates, cluster)) > candidates.model.probes:
             return replace(task, width=width)
         return given_up(search, task, search.limits.complaint(cluster), evidence)
@@ -225,8 +227,8 @@ def _inside(search: Search, task: Task, evidence: Evidence, cluster: Candidate) 
 
 
 def is_too_distant(candidates: Candidates, cluster: Candidate) -> bool:
-    """Whether the cluster is a blur of distinct values, which a nearer shift would sharpen."""
-    if cluster.flaw is Flaw.SATURATED:
+    """Whether the cluster holds distinct values, which a nearer shift would sharpen."""
+    if cluster.trouble is Trouble.SATURATED:
         candidates.refine([cluster])
         found = cluster.found or []
         # Even an exact kernel is scattered by the arithmetic of the space.
@@ -235,4 +237,4 @@ def is_too_distant(candidates: Candidates, cluster: Candidate) -> bool:
         )
         noise = SAFETY * ROUNDING * length
         return any(abs(one.value - found[0].value) > one.rounding + noise for one in found)
-    return cluster.flaw in NEEDS_OWN_BOX
+    return cluster.trouble in NEEDS_OWN_BOX

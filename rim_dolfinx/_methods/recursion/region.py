@@ -15,13 +15,12 @@ from rim_dolfinx._methods.recursion.contour.sampled import SampledExaminer
 from rim_dolfinx._methods.recursion.domain import Domain
 from rim_dolfinx._methods.recursion.krylov.examiner import ISOLATED_BLOCKS, KrylovExaminer
 from rim_dolfinx._methods.recursion.merging import merge
-from rim_dolfinx._methods.recursion.recovery import Recovering, Setbacks
+from rim_dolfinx._methods.recursion.recovery import Failures, Recovering
 from rim_dolfinx._methods.recursion.recursion import recurse
 from rim_dolfinx._methods.recursion.verdict import Examiner, Search, Verdict
 from rim_dolfinx._methods.requests import ExaminedBox, Findings
 from rim_dolfinx._parallel.collective import OUT_OF_TIME, out_of_time
 from rim_dolfinx._regions import Box
-from rim_dolfinx._shifted.forecast import SMALL_PROBLEM
 from rim_dolfinx._shifted.matrix_function import SampledFunction
 from rim_dolfinx._shifted.solvers import Solvers
 
@@ -32,14 +31,14 @@ EIGENVALUES_FOR_A_GROUP = 50
 
 
 def verdicts_on(
-    job: Job, standard: Standard, setbacks: Setbacks, kept: Box | None
+    job: Job, standard: Standard, failures: Failures, kept: Box | None
 ) -> tuple[Domain, list[Verdict]]:
     """The verdict on every box of the standard's region.
 
     Args:
         job: The problem and the options.
         standard: It has the region, and the kernel in it.
-        setbacks: Those of the discs before it, if it is one of several about a target.
+        failures: Those of the discs before it, if it is one of several about a target.
         kept: A box that one of those has settled.
     """
     region = standard.region
@@ -48,7 +47,7 @@ def verdicts_on(
         with job.sampling(job.function, region) as sampled:
             blocks = 2 * hankel_depth(sampled.rows.size) + 1
             search = Search.of(job, standard, Domain.of(sampled, region), sampled.rows, blocks)
-            examiner = Recovering(setbacks, SampledExaminer(search, sampled))
+            examiner = Recovering(failures, SampledExaminer(search, sampled))
             return search.domain, _until_excess(job, search, examiner, 1, kept)
 
     operator = job.operator(region)
@@ -58,15 +57,15 @@ def verdicts_on(
         blocks = 2 * hankel_depth(operator.rows.size) + 1
         search = Search.of(job, standard, domain, solvers.own.rows, blocks, solvers)
         examiner = AssembledExaminer(search, solvers, *solvers.take(1))
-        return _until_excess(job, search, Recovering(setbacks, examiner), 1, kept)
+        return _until_excess(job, search, Recovering(failures, examiner), 1, kept)
 
     def by_krylov_spaces(solvers: Solvers) -> list[Verdict]:
         search = Search.of(job, standard, domain, solvers.own.rows, ISOLATED_BLOCKS, solvers)
         (solver,) = solvers.take(1)
         contour = AssembledExaminer(search, solvers, solver) if job.method == "auto" else None
         shares = solvers.groups.count if job.groups else min(solvers.groups.count, busy)
-        shares = shares if operator.rows.size >= SMALL_PROBLEM else 1
-        examiner = Recovering(setbacks, KrylovExaminer(search, solvers, solver), contour)
+        shares = shares if operator.forecast.large else 1
+        examiner = Recovering(failures, KrylovExaminer(search, solvers, solver), contour)
         return _until_excess(job, search, examiner, shares, kept)
 
     if job.method == "contour":

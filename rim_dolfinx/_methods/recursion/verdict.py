@@ -77,7 +77,7 @@ class Verdict:
         found: Eigenvalues in the box and in its margin; of a split box, only to fall back on.
         children: The boxes still to be examined in its place.
         stopped: Whether the search ended before it came to this box.
-        blurred: Whether it was given up for a stretch of pseudospectrum.
+        pseudospectrum: Whether it was given up for a stretch of pseudospectrum.
         singular: Whether it was given up for a pole or a branch cut.
     """
 
@@ -88,7 +88,7 @@ class Verdict:
     children: list[Task] = field(default_factory=list)
     indicator: float | None = None
     stopped: bool = False
-    blurred: bool = False
+    pseudospectrum: bool = False
     singular: bool = False
 
     @classmethod

@@ -37,8 +37,10 @@ def _through(link: Link, carried: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         vectors = block.transport @ carried[np.ix_(block.before, block.before)]
         # Unlike the entries themselves, these do not depend on how either basis is scaled.
         shares = np.abs(vectors.T * np.linalg.pinv(vectors))
-        places = block.after[linear_sum_assignment(shares, maximize=True)[1]]
-        partners[block.before] = places
+        kept, places = linear_sum_assignment(shares, maximize=True)
+        vectors, places = vectors[:, kept], block.after[places]
+        partners[block.before] = -1
+        partners[block.before[kept]] = places
         if block.undecided:
             onward[np.ix_(block.after, places)] = vectors / np.linalg.norm(vectors, axis=0)
     return partners, onward

@@ -12,6 +12,7 @@ from mpi4py import MPI
 import numpy as np
 from scipy.optimize import least_squares
 
+from rim_dolfinx._methods.progress import progress_bar
 from rim_dolfinx._search.calls import options_among
 from rim_dolfinx._studies.families.family import (
     Family,
@@ -25,7 +26,6 @@ from rim_dolfinx._studies.families.misfit import EXACT, Measurements, chosen
 from rim_dolfinx._studies.families.model import Chart, Model
 from rim_dolfinx._studies.families.objective import MARGINS, Objective
 from rim_dolfinx._studies.families.outcome import Fit, announce
-from rim_dolfinx._studies.families.progress import progress_bar
 from rim_dolfinx._studies.families.scanning import Candidate, Scan
 from rim_dolfinx._studies.families.solver import Solver
 from rim_dolfinx._studies.families.step import Step
@@ -160,7 +160,7 @@ def fitted(
     chart = Chart(low, high, np.where(np.isfinite(high - low), low > 0, flat > 0))
     with (
         solver,
-        progress_bar("fitting", None, MPI.COMM_WORLD, options.get("progress")) as bar,
+        progress_bar(MPI.COMM_WORLD, options.get("progress"), desc="fitting", unit=" steps") as bar,
     ):
         _check_singularities(checked, data, start)
         objective = Objective(solver, data, start.shape, bar.update)

@@ -95,7 +95,14 @@ class Match:
         too_narrow: Whether a count cuts off curves, so that more values would tell what they do.
     """
 
-    def __init__(self, a: Step, b: Step, region: Region | None, depth: int) -> None:
+    def __init__(
+        self,
+        a: Step,
+        b: Step,
+        region: Region | None,
+        depth: int,
+        emerged: tuple[float, float] = (0, 0),
+    ) -> None:
         """Compare them.
 
         Args:
@@ -103,6 +110,7 @@ class Match:
             b: The second.
             region: That which is wanted; None for a count.
             depth: How many times a step of the sweep was halved to get these.
+            emerged: In each step, the radius within which values are in the other's kernel.
         """
         self._a, self._b, self._depth = a, b, depth
         self._weights, self._transport = overlaps(a, b)
@@ -118,6 +126,9 @@ class Match:
         for before, after in related:
             self._join(before, after)
         self._join_jordan_blocks()
+        sinking = self._leaving & (np.abs(a.values) < emerged[0])
+        rising = self._entering & (np.abs(b.values) < emerged[1])
+        self._leaving, self._entering = self._leaving & ~sinking, self._entering & ~rising
         start, end = a.values.copy(), np.append(b.values, np.nan)[self.link.partners]
         leaving, entering = np.flatnonzero(self._leaving), np.flatnonzero(self._entering)
         origins = np.full(entering.size, np.nan, complex)
@@ -125,7 +136,10 @@ class Match:
             end[leaving], origins = _predicted(a, leaving, b), _predicted(b, entering, a)
             self._check_boundary(region, leaving, end[leaving], entering, origins)
         else:
-            lost = [*a.values[self._leaving & a.wanted], *b.values[self._entering & b.wanted]]
+            gone, come = a.values[self._leaving & a.wanted], b.values[self._entering & b.wanted]
+            # Bands that rise out of the kernel push others beyond the count.
+            explained = (rising.any() and not come.size) or (sinking.any() and not gone.size)
+            lost = [] if explained else [*gone, *come]
             self.doubts += [Doubt(value, np.inf) for value in lost]
             uneven = any(len(before) != len(after) for before, after in related)
             self.too_narrow = (uneven or bool(lost)) and not a.wide
@@ -148,13 +162,16 @@ class Match:
 
     def _join(self, before: np.ndarray, after: np.ndarray) -> None:
         a, b, weights = self._a, self._b, self._weights[np.ix_(before, after)]
-        sums = np.concatenate([weights.sum(axis=0), weights.sum(axis=1)])
-        closed = len(before) == len(after) and np.abs(sums - 1).max() < LEAK
+        arrived, departed = (np.abs(weights.sum(axis=j) - 1).max() < LEAK for j in (0, 1))
+        closed = len(before) == len(after) and arrived and departed
         ends = a.values[before], b.values[after]
         parts = len(set(self._labels[0][before])), len(set(self._labels[1][after]))
         narrow, broad = sorted(map(_diameter, ends))
         modulus = np.abs(ends[0]).max()
         one = closed and (min(parts) == 1 or narrow <= self._unseen(modulus, broad))
+        # A count may keep only some of the curves that fan out of a multiple value.
+        one |= parts[0] == 1 and len(before) > len(after) and arrived and a.wide
+        one |= parts[1] == 1 and len(before) < len(after) and departed and a.wide
         if not (one or (closed and parts == (2, 2) and self._collide(before, after))):
             if not (a.wanted[before].any() or b.wanted[after].any()):
                 return
@@ -162,7 +179,7 @@ class Match:
         rows, columns = linear_sum_assignment(np.abs(weights), maximize=True)
         self._pair(before[rows], after[columns])
         self._leaving[before] = self._entering[after] = False
-        if one and len(before) > 1:
+        if one and weights.size > 1:
             undecided = parts[1] == 1 or _diameter(ends[1]) <= _diameter(ends[0])
             transport = self._transport[np.ix_(after, before)]
             self.link.blocks.append(Block(before, after, transport, undecided))

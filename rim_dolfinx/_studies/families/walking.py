@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from rim_dolfinx._methods.progress import progress_bar
 from rim_dolfinx._parallel import machine
 from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._parallel.messages import allgather, alltoall
@@ -17,7 +18,6 @@ from rim_dolfinx._search.result import ExaminedBox, Result, Stats
 from rim_dolfinx._studies.families.family import NoProblemError, named
 from rim_dolfinx._studies.families.following import Follower
 from rim_dolfinx._studies.families.matching import Link
-from rim_dolfinx._studies.families.progress import progress_bar
 from rim_dolfinx._studies.families.returns import Loose, loose_ends
 from rim_dolfinx._studies.families.solver import Nearest, Solver
 from rim_dolfinx._studies.families.step import Step
@@ -70,7 +70,9 @@ class Walk:
         speaker = comm if comm.size > 1 else MPI.COMM_WORLD
         with (
             machine.fair_threads(machine.ranks_on_this_machine(comm), machine.THREADS_PAY),
-            progress_bar("sweeping", len(self._path), speaker, progress) as bar,
+            progress_bar(
+                speaker, progress, desc="sweeping", total=len(self._path), unit=" steps"
+            ) as bar,
         ):
             with on_every_rank(comm):
                 pace = len(self._path) / max(1, sum(map(len, own)))

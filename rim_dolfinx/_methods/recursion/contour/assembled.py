@@ -11,7 +11,7 @@ from rim_dolfinx._methods.recursion.contour.examiner import (
     ContourExaminer,
     hankel_depth,
 )
-from rim_dolfinx._methods.recursion.contour.hankel import Poles, WitnessTest
+from rim_dolfinx._methods.recursion.contour.hankel import ModelTest, Poles
 from rim_dolfinx._methods.recursion.contour.moments import Sample, integrate, solved
 from rim_dolfinx._methods.recursion.contour.rules import Rule
 from rim_dolfinx._methods.recursion.domain import key
@@ -23,7 +23,6 @@ from rim_dolfinx._methods.recursion.singular import (
     refuse_singular_problem,
 )
 from rim_dolfinx._methods.recursion.verdict import Search, Task, Verdict
-from rim_dolfinx._shifted.forecast import SMALL_PROBLEM
 from rim_dolfinx._shifted.matrix_function import EPSILON
 from rim_dolfinx._shifted.solver import ShiftedSolver
 from rim_dolfinx._shifted.solvers import Solvers
@@ -40,7 +39,7 @@ class AssembledExaminer(ContourExaminer):
 
     def _test(
         self, task: Task, attempt: int, precise: bool
-    ) -> tuple[WitnessTest, bool] | list[Verdict]:
+    ) -> tuple[ModelTest, bool] | list[Verdict]:
         search, operator, solver = self._search, self._operator, self._solver
         if precise and not task.failures:
             self._refuse_graded(task)
@@ -52,7 +51,7 @@ class AssembledExaminer(ContourExaminer):
         changes = rule.radius * np.abs(operator.coefficients.derivatives(rule.points, _step(rule)))
         slopes = changes @ operator.norms
         # A large problem first tries to do without left vectors.
-        left = search.standard.left or precise or operator.rows.size < SMALL_PROBLEM
+        left = search.standard.left or precise or not operator.forecast.large
         coefficients = solver.operator.coefficients
 
         def sample(z: complex) -> Sample:
@@ -87,7 +86,7 @@ class AssembledExaminer(ContourExaminer):
         if search.standard.left and not (others or operator.symmetric):
             return [Verdict(task, "unresolved", "the KSP cannot solve with the transpose")]
         poles.left, poles.count_copies = others[0] if others else None, count_copies
-        test = WitnessTest(operator, search.standard, poles, rule.patch, slopes.max())
+        test = ModelTest(operator, search.standard, poles, rule.patch, slopes.max())
         return test, bool(slopes.max() > SLACK * slopes.min())
 
     def _rule(self, task: Task, attempt: int) -> Rule | list[Verdict]:
@@ -100,7 +99,7 @@ class AssembledExaminer(ContourExaminer):
             # Conjugate nodes must not all but coincide.
             real = domain.on_axis(box) and not patch.center.imag and 30 * box.height > box.width
             if fit := fit_for(domain, coefficients, task, real):
-                return Rule.hugging(patch, real, fit.center + fit.radius * fit.poles, attempt)
+                return Rule.on_boundary(patch, real, fit.center + fit.radius * fit.poles, attempt)
             if verdicts := singularity_verdicts(domain, self._operator, task):
                 return verdicts
         center = domain.center(box)

@@ -9,11 +9,11 @@ from itertools import count
 import numpy as np
 
 from rim_dolfinx._backends.factor import SingularShiftError
-from rim_dolfinx._eigenpairs.grouping import Flaw
+from rim_dolfinx._eigenpairs.bounds import SMALL
+from rim_dolfinx._eigenpairs.grouping import Trouble
 from rim_dolfinx._eigenpairs.probes import SPARE_PROBES
-from rim_dolfinx._eigenpairs.rayleigh import SMALL
 from rim_dolfinx._methods.recursion import recovery
-from rim_dolfinx._methods.recursion.contour.hankel import WitnessTest
+from rim_dolfinx._methods.recursion.contour.hankel import ModelTest
 from rim_dolfinx._methods.recursion.singular import SINGULAR_REASON
 from rim_dolfinx._methods.recursion.verdict import Search, Task, Verdict
 from rim_dolfinx._shifted.matrix_function import EPSILON
@@ -46,8 +46,8 @@ class ContourExaminer(ABC):
     @abstractmethod
     def _test(
         self, task: Task, attempt: int, precise: bool
-    ) -> tuple[WitnessTest, bool] | list[Verdict]:
-        """The poles around a box and whether T is steep there, or why no contour can be drawn.
+    ) -> tuple[ModelTest, bool] | list[Verdict]:
+        """The poles around a box and whether T varies widely there, or why no contour can be drawn.
 
         Each attempt has other points, and from `ENLARGED` on a far larger contour.
         """
@@ -75,7 +75,7 @@ class ContourExaminer(ABC):
                 ]
             if isinstance(outcome, list):
                 return [best] if best else outcome
-            test, steep = outcome
+            test, varies_widely = outcome
             # With less headroom, what crowds a contour is likely to be noise.
             least = np.sqrt(EPSILON) if test.poles.full else 1
             # A smaller box would not get a smaller contour, if this one had to be enlarged.
@@ -84,12 +84,12 @@ class ContourExaminer(ABC):
                 if test.candidates.are_sharp(patch):
                     return [Verdict.settled(task, found)]
                 best = None if crowded else Verdict.settled(task, found)
-            flawed = test.candidates.flawed(patch)
+            in_trouble = test.candidates.in_trouble(patch)
             if (
                 precise
                 or not self._can_refine
                 or crowded
-                or any(c.flaw is Flaw.SATURATED for c in flawed)
+                or any(c.trouble is Trouble.SATURATED for c in in_trouble)
             ):
                 if (
                     precise
@@ -97,28 +97,36 @@ class ContourExaminer(ABC):
                     and (found := recovery.settled_by_polishing(search, test, patch))
                 ):
                     best = Verdict.settled(task, found)
-                return [best] if best else self._divide(task, test, crowded, steep)
+                return [best] if best else self._divide(task, test, crowded, varies_widely)
             precise = True
 
-    def _divide(self, task: Task, test: WitnessTest, crowded: bool, steep: bool) -> list[Verdict]:
+    def _divide(
+        self, task: Task, test: ModelTest, crowded: bool, varies_widely: bool
+    ) -> list[Verdict]:
         search, box, candidates = self._search, task.box, test.candidates
-        flawed = candidates.flawed(search.domain.patch(box))
+        in_trouble = candidates.in_trouble(search.domain.patch(box))
         # A tight cluster that outnumbers the probes also looks ill-conditioned.
-        cluster = max(flawed, key=lambda one: one.copies, default=None)
+        cluster = max(in_trouble, key=lambda one: one.copies, default=None)
         if cluster and (crowded or cluster.copies <= test.poles.probes - SPARE_PROBES):
             cluster = None
-        if cluster and cluster.flaw is not Flaw.SATURATED and cluster.spread > SMALL * box.size:
+        if (
+            cluster
+            and cluster.trouble is not Trouble.SATURATED
+            and cluster.spread > SMALL * box.size
+        ):
             cluster = None
         isolated = not crowded and recovery.isolate(search, task, test)
         if cluster and not (isolated and recovery.is_too_distant(candidates, cluster)):
             if (width := recovery.next_width(search, candidates, cluster)) > test.poles.probes:
                 return [Verdict.split(replace(task, width=width), [box], cluster.complaint)]
-            if cluster.flaw is Flaw.SATURATED and not isolated:
+            if cluster.trouble is Trouble.SATURATED and not isolated:
                 return [recovery.given_up(search, task, search.limits.complaint(cluster), test)]
         if isolated:
             return isolated
         reason = "the contour holds more eigenvalues than its moments resolve"
         if not crowded:
-            reason = flawed[0].complaint if flawed else recovery.ROUNDING_REASON
+            reason = in_trouble[0].complaint if in_trouble else recovery.ROUNDING_REASON
         boxes = search.domain.halves(box)
-        return [recovery.split_or_give_up(search, task, boxes, reason, crowded or steep, test)]
+        return [
+            recovery.split_or_give_up(search, task, boxes, reason, crowded or varies_widely, test)
+        ]

@@ -25,7 +25,7 @@ class Poles:
 
     Attributes:
         noise: Singular values up to this are rounding.
-        misfit: How far the model is from the defect at the witness, to which it was not fitted.
+        misfit: How far the model is from the defect at the test point, to which it was not fitted.
         full: Whether it has as many poles as the moments can show.
         crowded: Whether there are more poles than it can hold to working accuracy.
         residues: The norm of each pole's.
@@ -57,8 +57,8 @@ class Poles:
         self.credible = np.ones(rank, dtype=bool)
 
         outputs, inputs = left[: len(factor)], singular[:, None] * right[:, : self.probes]
-        witness = rule.scaled(np.array(rule.witness))
-        model = outputs @ np.linalg.solve(witness * np.eye(rank) - small.matrix, inputs)
+        test_point = rule.scaled(np.array(rule.test_point))
+        model = outputs @ np.linalg.solve(test_point * np.eye(rank) - small.matrix, inputs)
         self.misfit = float(np.linalg.norm(defect - model))
         self.full = rank == depth * min(self.probes, rows.size)
         self.crowded = self.full or self.misfit > SLACK * self.noise
@@ -113,11 +113,11 @@ class Poles:
         return product(self._moments.block[:, : len(self._lift)], self._lift @ coefficients)
 
 
-class WitnessTest:
+class ModelTest:
     """Whether a model of the poles leaves out no eigenvalue of the patch.
 
     An eigenvalue there with unit left eigenvector u has a residue of at least ‖uᴴY‖/‖dT/dζ‖. Were
-    it left out, the model would miss the witness by half of that.
+    it left out, the model would miss the test point by half of that.
 
     Attributes:
         headroom: By what factor the noise could grow before it hides an eigenvalue.

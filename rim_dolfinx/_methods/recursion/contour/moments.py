@@ -24,7 +24,7 @@ class Moments:
     """A rule's sums of X(ζ) = T(z)⁻¹Y.
 
     A pole R/(ζ − a) adds φ(a) R aᵏ to moment k, and φ(a) R/(w − a) to the defect of Cauchy's
-    formula at the witness w. A holomorphic part adds next to nothing.
+    formula at the test point w. A holomorphic part adds next to nothing.
 
     Attributes:
         block: This rank's rows of the moments, side by side, and last the defect.
@@ -52,7 +52,7 @@ def integrate(
                     sums.append(
                         np.zeros((solution.size, count + 1), float if rule.real else complex, "F")
                     )
-                # The witness enters one sum of many.
+                # The test point enters one sum of many.
                 share = np.abs(weights).max() / (1 if weights[0] else np.sqrt(2 * len(rule.nodes)))
                 variances[side] += (error * share) ** 2
                 column = solution.reshape((-1, 1), order="F")

@@ -2,7 +2,8 @@
 
 For any nodes, with ℓ(ζ) = Π (ζ − node) and a polynomial q of lower degree, the weights q/ℓ′ sum
 R ζᵏ/(ζ − a) to φ(a) R aᵏ, where φ = −q/ℓ. On a circle with q = 1 this is the trapezoid rule. Beside
-a branch cut, the nodes hug the patch and the zeros of q lie on the cut, so that φ ignores it.
+a branch cut, the nodes lie on the patch's edge and the zeros of q lie on the cut, so that φ
+ignores it.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ import numpy as np
 from rim_dolfinx._regions import Patch
 from rim_dolfinx._regions.quadrature import roots_of_minus_one
 
-# With the witness, a real problem factors 16 points, which share out evenly.
+# With the test point, a real problem factors 16 points, which share out evenly.
 NODES = 30
 
 
@@ -24,7 +25,7 @@ class Rule:
 
     Attributes:
         nodes: The z where T is factored.
-        witness: One more, inside, where the poles found are put to the test.
+        test_point: One more, inside, where the poles found are put to the test.
         zeros: Those of q, in ζ.
         real: Whether the conjugates of the nodes are nodes too.
     """
@@ -33,7 +34,7 @@ class Rule:
     center: complex
     radius: float
     nodes: np.ndarray
-    witness: complex
+    test_point: complex
     zeros: np.ndarray
     real: bool
 
@@ -43,19 +44,25 @@ class Rule:
         real = isinstance(center, float)
         nodes = center + radius * roots_of_minus_one(NODES)[: NODES // (1 + real)]
         # At no round number.
-        witness = complex(center + 0.2763932 * radius)
-        return cls(patch, center, radius, nodes, witness, np.zeros(0), real)
+        test_point = complex(center + 0.2763932 * radius)
+        return cls(patch, center, radius, nodes, test_point, np.zeros(0), real)
 
     @classmethod
-    def hugging(cls, patch: Patch, real: bool, poles: np.ndarray, attempt: int) -> Rule:
+    def on_boundary(cls, patch: Patch, real: bool, poles: np.ndarray, attempt: int) -> Rule:
         """On the patch's own boundary, for a T whose singularities these poles stand for."""
         center = patch.box.center.real if real else patch.box.center
         radius = float(np.abs(patch.box.corners - center).max())
         corners = patch.boundary(np.arange(4.0))
-        witness = np.average(corners, weights=np.sqrt([2, 3, 5, 7 + attempt]))
+        test_point = np.average(corners, weights=np.sqrt([2, 3, 5, 7 + attempt]))
         first = patch.boundary(np.array([1.3819660 + attempt / 7]))
         rule = cls(
-            patch, center, radius, first, complex(witness.real if real else witness), poles, real
+            patch,
+            center,
+            radius,
+            first,
+            complex(test_point.real if real else test_point),
+            poles,
+            real,
         )
         return rule.extended(poles, 0)
 
@@ -82,8 +89,8 @@ class Rule:
 
     @property
     def points(self) -> np.ndarray:
-        """The witness, and then the nodes."""
-        return np.append(self.witness, self.nodes)
+        """The test point, and then the nodes."""
+        return np.append(self.test_point, self.nodes)
 
     def scaled(self, z: np.ndarray) -> np.ndarray:
         return np.asarray((z - self.center) / self.radius)
@@ -93,18 +100,18 @@ class Rule:
         return complex(-np.exp(self._log_filter(np.array([point]))[0] - self._least))
 
     def weights(self, count: int) -> np.ndarray:
-        """For each point, its weight in the first `count` moments and in the defect at the witness.
+        """For each point, its weight in the first `count` moments and in the test's defect.
 
         They are scaled so that |φ| ≥ 1 in the patch. The real part of a real rule's sums counts.
         """
         every, own = self._every_node, len(self.nodes)
-        witness, nodes = self.scaled(np.array([self.witness])), every[:own, None]
+        test_point, nodes = self.scaled(np.array([self.test_point])), every[:own, None]
         gaps = nodes - every + np.eye(own, len(every))
         logs = np.log(nodes - self.zeros).sum(axis=1) - np.log(gaps).sum(axis=1)
         weights = (1 + self.real) * np.exp(logs - self._least)[:, None]
-        at_witness = np.eye(count + 1)[-1] * self.filter(witness[0])
-        rest = weights * np.hstack([nodes ** np.arange(count), 1 / (witness - nodes)])
-        return np.vstack([at_witness, rest])
+        at_test_point = np.eye(count + 1)[-1] * self.filter(test_point[0])
+        rest = weights * np.hstack([nodes ** np.arange(count), 1 / (test_point - nodes)])
+        return np.vstack([at_test_point, rest])
 
     @property
     def _least(self) -> float:

@@ -15,7 +15,7 @@ from rim_dolfinx._backends.factor import SingularShiftError
 from rim_dolfinx._eigenpairs.standard import SLACK
 from rim_dolfinx._methods.recursion import recovery
 from rim_dolfinx._methods.recursion.contour.examiner import WIDTH, ContourExaminer, hankel_depth
-from rim_dolfinx._methods.recursion.contour.hankel import Poles, WitnessTest
+from rim_dolfinx._methods.recursion.contour.hankel import ModelTest, Poles
 from rim_dolfinx._methods.recursion.contour.moments import Sample, integrate, solved
 from rim_dolfinx._methods.recursion.contour.rules import NODES, Rule
 from rim_dolfinx._methods.recursion.contour.sketches import (
@@ -33,11 +33,12 @@ from rim_dolfinx._methods.recursion.holomorphy import (
     NEAR_MISS,
     POLE_OR_CUT,
     around_cut,
+    around_poles,
     extent,
     halved_or_given_up,
-    is_swamped,
     least_neighbourhood,
     neighbourhood_reach,
+    pole_dominates,
     resolution,
 )
 from rim_dolfinx._methods.recursion.singular import SINGULAR_PROBLEM
@@ -87,15 +88,15 @@ class SampledExaminer(ContourExaminer):
 
     def _test(
         self, task: Task, attempt: int, precise: bool
-    ) -> tuple[WitnessTest, bool] | list[Verdict]:
+    ) -> tuple[ModelTest, bool] | list[Verdict]:
         search, operator, box = self._search, self._operator, task.box
         width, count = max(task.width, WIDTH), 2 * hankel_depth(operator.rows.size)
         # A contour of its own for each width, so that no point is asked for twice.
         pad = margin(box) * width / WIDTH + (30.0 ** max(attempt - 2, 0) - 1) * box.size
-        rule = Rule.hugging(search.domain.patch(box).padded(pad), False, np.zeros(0), attempt)
+        rule = Rule.on_boundary(search.domain.patch(box).padded(pad), False, np.zeros(0), attempt)
         if box != search.domain.start:
             # Rows that grow fast need another scaling in each box.
-            operator.survey(rule.center + (rule.witness - rule.center) * np.sqrt(2))
+            operator.survey(rule.center + (rule.test_point - rule.center) * np.sqrt(2))
         probes = operator.rows.random(width, key(search.seed, box, width), real=False)
         samples = Samples(operator, probes)
         sufficient = None
@@ -122,7 +123,7 @@ class SampledExaminer(ContourExaminer):
         )
         right.left = others[0] if others else None
         slope = max([cauchy.slopes.max(), *(rule.radius * pole.slope for pole in poles)])
-        test = WitnessTest(operator, search.standard, right, rule.patch, slope)
+        test = ModelTest(operator, search.standard, right, rule.patch, slope)
         if poles := [pole for pole in poles if box.distance(pole.center) < pole.radius]:
             return self._around(task, test, poles)
         return test, bool(slope > SLACK * cauchy.slopes.min())
@@ -153,22 +154,18 @@ class SampledExaminer(ContourExaminer):
                 return None
         return poles
 
-    def _around(self, task: Task, test: WitnessTest, poles: list[Pole]) -> list[Verdict]:
+    def _around(self, task: Task, test: ModelTest, poles: list[Pole]) -> list[Verdict]:
         """Settle what the contour shows away from the poles, and give each a box of its own."""
         domain, task = self._search.domain, replace(task, singular=False)
-        pieces, cells, verdicts = [task.box], [], []
-        for pole in poles:
-            square = Box.about(pole.center, pole.radius)
-            final = is_swamped(pole.laurent) or square.size <= least_neighbourhood(
-                domain, pole.center
+        squares = [
+            (
+                Box.about(pole.center, pole.radius),
+                pole_dominates(pole.laurent)
+                or 2 * pole.radius <= least_neighbourhood(domain, pole.center),
             )
-            for piece in [piece for piece in pieces if piece.touches(square)]:
-                pieces.remove(piece)
-                pieces += piece.without(cell := square.clipped(piece))
-                if not (final or cell == task.box):
-                    cells.append(cell)
-                elif domain.wants(cell):
-                    verdicts.append(Verdict.at_singularity(task.child(cell), NOT_HOLOMORPHIC))
+            for pole in poles
+        ]
+        pieces, cells, verdicts = around_poles(domain, task, squares, NOT_HOLOMORPHIC)
         unsettled = []
         for piece in filter(domain.wants, pieces):
             if (found := recovery.settled(test, domain.patch(piece))) is None:
@@ -179,7 +176,7 @@ class SampledExaminer(ContourExaminer):
 
     def _singularity_verdicts(self, task: Task, sketch: Sketch, rule: Rule) -> list[Verdict]:
         """T breaks Cauchy's formula around the box: it is singular, or only varies too fast."""
-        box, domain, z = task.box, self._search.domain, rule.witness
+        box, domain, z = task.box, self._search.domain, rule.test_point
         if breaks_cauchy_riemann(sketch, z, box.size):
             reason = f"T(z) is not holomorphic: it breaks the Cauchy–Riemann equations at {z:.6g}"
             return [Verdict(task, "unresolved", reason)]

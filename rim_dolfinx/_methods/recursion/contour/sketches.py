@@ -10,7 +10,7 @@ import numpy as np
 from rim_dolfinx._eigenpairs.probes import SAFETY
 from rim_dolfinx._eigenpairs.standard import GOOD, SLACK
 from rim_dolfinx._methods.recursion.contour.rules import NODES, Rule
-from rim_dolfinx._methods.recursion.holomorphy import SMOOTH
+from rim_dolfinx._methods.recursion.holomorphy import SMOOTH, laurent_sizes
 from rim_dolfinx._methods.recursion.rational import aaa_poles, rounding_noise, rounding_scale
 from rim_dolfinx._regions.quadrature import roots_of_minus_one
 from rim_dolfinx._shifted.coefficients import DIFFERENCE_STEP, FUNCTION_ROUNDING
@@ -56,7 +56,7 @@ class CauchyTest:
         """Whether T has no other poles than these, and the rule integrates the rest of it.
 
         The rule's own error grows with the moment's number, so only the first moment and the
-        formula at the witness are held to rounding.
+        formula at the test point are held to rounding.
         """
         defects = self._defects(np.zeros(0) if poles is None else poles)
         return bool(defects[[0, -1]].max() <= self.tolerance and defects.max() <= SLACK * SMOOTH)
@@ -107,10 +107,7 @@ class Pole:
         offsets = (poles - center) / radius
         rows = sketch(center + radius * circle)
         factors = np.prod(circle[:, None] - offsets[np.abs(offsets) < 1], axis=1)
-        plain, cleared = (
-            np.abs(np.fft.fft(values, axis=0)).max(axis=1) / len(circle)
-            for values in (rows, rows * factors[:, None])
-        )
+        plain, cleared = (laurent_sizes(x).max(axis=1) for x in (rows, rows * factors[:, None]))
         # The others hold what is left of high positive powers.
         negative = slice(-MOST_POLES // 2, None)
         if plain[negative].max() <= max(SLACK * cleared[negative].max(), noise):
@@ -121,7 +118,7 @@ class Pole:
 
 def jump_on_boundary(sketch: Sketch, rule: Rule, resolution: float) -> complex | None:
     """Where a cut may cross the contour: bisect the arc on which T strays most from a line."""
-    nodes = rule.nodes[np.argsort(np.angle(rule.nodes - rule.witness))]
+    nodes = rule.nodes[np.argsort(np.angle(rule.nodes - rule.test_point))]
     ends = np.column_stack([nodes, np.roll(nodes, -1)])
     first, middle, last = sketch(ends[:, 0]), sketch(ends.mean(axis=1)), sketch(ends[:, 1])
     start, stop = ends[np.abs(first + last - 2 * middle).max(axis=1).argmax()]

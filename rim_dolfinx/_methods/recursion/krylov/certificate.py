@@ -61,7 +61,7 @@ class Certificate:
         if self.waiting(patch).any():
             return False
         unsolved, rounded = self.bounds(patch)
-        return bool(self.candidates.flawed(patch)) or not (rounded < 0.5 or unsolved > rounded)
+        return bool(self.candidates.in_trouble(patch)) or not (rounded < 0.5 or unsolved > rounded)
 
     def bounds(self, patch: Patch) -> tuple[float, float]:
         """The most weight that a missed eigenvalue can have, over the least that it would have.

@@ -6,7 +6,7 @@ the tall basis only what T(σ)⁻¹ gives, so memory does not grow with d.
 
 import numpy as np
 
-from rim_dolfinx._methods.recursion.krylov.basis import Basis, extend
+from rim_dolfinx._methods.recursion.krylov.basis import Basis, extend_orthonormal
 from rim_dolfinx._methods.recursion.krylov.linearisation import Linearisation
 from rim_dolfinx._shifted.tall import TallMatrix
 
@@ -54,7 +54,7 @@ class CompactBasis:
             tail = self._tail(first)
             block[: len(tail)] += self._form.recurrence @ tail
         rows = self._tall.size * self._form.degree
-        coefficients = extend(
+        coefficients = extend_orthonormal(
             self._coordinates, np.ascontiguousarray(block).reshape(rows, fresh.shape[1])
         )
         self.size = self._coordinates.size

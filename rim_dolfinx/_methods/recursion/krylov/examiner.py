@@ -74,7 +74,7 @@ class KrylovExaminer:
             ]
         if outcome.found is not None:
             return [Verdict.settled(task, outcome.found)]
-        return self._divide(task, outcome.certificate, bool(fit and fit.steep))
+        return self._divide(task, outcome.certificate, bool(fit and fit.varies_widely))
 
     def _try_shifts(self, task: Task, real: bool, fit: RationalFit | None) -> Outcome | None:
         """Until one settles the box, or shows how to split it. None if T is singular at all."""
@@ -99,7 +99,11 @@ class KrylovExaminer:
                 refuse_graded_problem(solver, shift, box.size)
             if attempt == ATTEMPTS - 1 and not seen:
                 refuse_singular_problem(self._search.domain, solver)
-            if attempt and outcome and outcome.certificate.candidates.is_blurred(outcome.patch):
+            if (
+                attempt
+                and outcome
+                and outcome.certificate.candidates.meets_pseudospectrum(outcome.patch)
+            ):
                 break
             if last or (
                 outcome and task.failures >= recovery.MOST_FAILURES and not outcome.misplaced
@@ -136,13 +140,13 @@ class KrylovExaminer:
         certificate, patch = outcome.certificate, outcome.patch
         if outcome.found is not None:
             return False
-        if flawed := certificate.candidates.flawed(patch):
-            return not all(one.flaw in recovery.NEEDS_OWN_BOX for one in flawed)
+        if in_trouble := certificate.candidates.in_trouble(patch):
+            return not all(one.trouble in recovery.NEEDS_OWN_BOX for one in in_trouble)
         if certificate.waiting(patch).any():
             patch = Patch(Box.about(complex(patch.box.nearest(certificate.ritz.center)), 0.0))
         return not certificate.bounds(patch)[1] < 0.5
 
-    def _divide(self, task: Task, certificate: Certificate, steep: bool) -> list[Verdict]:
+    def _divide(self, task: Task, certificate: Certificate, varies_widely: bool) -> list[Verdict]:
         """Keep the part of the box that the space settles, and split the rest."""
         search, box, domain = self._search, task.box, self._search.domain
         if verdicts := recovery.isolate(search, task, certificate):
@@ -155,7 +159,7 @@ class KrylovExaminer:
             part = domain.patch(core)
             return (
                 domain.wants(core)
-                and not certificate.candidates.flawed(part)
+                and not certificate.candidates.in_trouble(part)
                 and certificate.covers(part)
             )
 
@@ -179,13 +183,13 @@ class KrylovExaminer:
                     if len(done) == len(ends)
                     else (parts, [*rests, whole])
                 )
-        flawed = certificate.candidates.flawed(patch)
-        troubled = bool(flawed) or self._is_troubled(Outcome(certificate, patch, None))
+        in_trouble = certificate.candidates.in_trouble(patch)
+        troubled = bool(in_trouble) or self._is_troubled(Outcome(certificate, patch, None))
         # Only rounding drives a shift so far from its box, and would drive its halves' too.
         troubled |= core is None and bool(box.distance(certificate.ritz.center) > box.size)
         reason = "the box holds more than one Krylov space resolves"
         if troubled:
-            reason = flawed[0].complaint if flawed else recovery.ROUNDING_REASON
+            reason = in_trouble[0].complaint if in_trouble else recovery.ROUNDING_REASON
         if core is None:
             boxes = domain.halves(box)
         elif troubled:
@@ -195,6 +199,6 @@ class KrylovExaminer:
             limit = Schedule.of(space.operator, search.limits).limit(space.width)
             growth = max(limit / space.size, 1)
             boxes = [piece for rest in rests for piece in pieces(rest, core, growth)]
-        curable = steep or not troubled
+        curable = varies_widely or not troubled
         verdict = recovery.split_or_give_up(search, task, boxes, reason, curable, certificate)
         return [verdict] if verdict.kind == "unresolved" else [verdict, *parts]

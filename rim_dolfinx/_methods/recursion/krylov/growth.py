@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rim_dolfinx._eigenpairs.candidates import Candidates
-from rim_dolfinx._eigenpairs.grouping import Candidate, Flaw
+from rim_dolfinx._eigenpairs.grouping import Candidate, Trouble
 from rim_dolfinx._eigenpairs.standard import Eigenvalue
 from rim_dolfinx._methods.recursion.krylov.arnoldi import KrylovSpace, ShiftInvert
 from rim_dolfinx._methods.recursion.krylov.certificate import Certificate
@@ -117,12 +117,12 @@ class Growth:
             return False
         if cluster := saturated(certificate, patch):
             return self._widen(candidates, cluster)
-        if candidates.is_blurred(patch):
+        if candidates.meets_pseudospectrum(patch):
             # More steps only add to it. Refinement helps only if the solves have caused it.
             return self._refine_solves(STABLE)
         if found is None and not certificate.is_stalled(patch):
             return self._lengthen(certificate, patch)
-        if any(self._needs_nearer_shift(candidates, one) for one in candidates.flawed(patch)):
+        if any(self._needs_nearer_shift(candidates, one) for one in candidates.in_trouble(patch)):
             return False
         if self._tighten(certificate, patch) or self._refine_solves(ROUNDING):
             return True
@@ -174,5 +174,7 @@ def _is_late(space: KrylovSpace) -> bool:
 
 def saturated(certificate: Certificate, patch: Patch) -> Candidate | None:
     """The largest cluster in the patch that may have more copies than the block shows."""
-    clusters = [one for one in certificate.candidates.flawed(patch) if one.flaw is Flaw.SATURATED]
+    clusters = [
+        one for one in certificate.candidates.in_trouble(patch) if one.trouble is Trouble.SATURATED
+    ]
     return max(clusters, key=lambda one: one.copies, default=None)

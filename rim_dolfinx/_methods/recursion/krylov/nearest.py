@@ -118,7 +118,7 @@ class NearestSpace:
                 fit = rational_fit(
                     coefficients, self._patch(radius), isinstance(self._shift, float)
                 )
-                if fit and (not fit.steep or fit.poles.size < WIDTH):
+                if fit and (not fit.varies_widely or fit.poles.size < WIDTH):
                     self._valid = radius
                     return Linearisation.of_fit(fit, self._shift, self._solver.weights)
         return None

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
+from rim_dolfinx._eigenpairs.bounds import SMALL
 from rim_dolfinx._eigenpairs.clusters import SmallEigenproblem, Subspace, nearest_members
 from rim_dolfinx._eigenpairs.probes import SAFETY, SPURIOUS_WEIGHT
-from rim_dolfinx._eigenpairs.rayleigh import SMALL, InvariantPair
+from rim_dolfinx._eigenpairs.rayleigh import InvariantPair
 from rim_dolfinx._eigenpairs.standard import GOOD, SLACK, Standard
 from rim_dolfinx._methods.recursion.krylov.arnoldi import KrylovSpace
 from rim_dolfinx._shifted.matrix_function import EPSILON

@@ -26,12 +26,12 @@ class Schedule:
     Attributes:
         economical: The size at which to, if the box is too large.
         largest: The size never to pass.
-        cornered: The size not to pass for the sake of a corner, which a nearer shift would settle.
+        for_a_corner: The size not to pass for its sake, since a nearer shift would settle it.
     """
 
     economical: int
     largest: int
-    cornered: float
+    for_a_corner: float
     _last: tuple[int, float] = (0, math.inf)
 
     @classmethod
@@ -45,8 +45,8 @@ class Schedule:
         largest = min((1.6 if divisible else 3.6) * economical, LARGEST_SIZE, fits)
         # A fit's poles crowd beside a corner, and its columns cost three times a pencil's.
         fitted = divisible and operator.form.samples is not None
-        cornered = math.sqrt((ECONOMICAL_SIZE**2 + factoring) / 3) if fitted else math.inf
-        return cls(int(min(economical, largest)), int(largest), cornered)
+        for_a_corner = math.sqrt((ECONOMICAL_SIZE**2 + factoring) / 3) if fitted else math.inf
+        return cls(int(min(economical, largest)), int(largest), for_a_corner)
 
     def capacity(self, width: int) -> int:
         """The columns to set aside: the last step and any widening go past the limit."""
@@ -90,7 +90,7 @@ class Schedule:
         rate = (last_digits - digits) / max(size - last_size, 1)
         forecast = 0.7 * digits / rate if rate > 0 else math.inf
         slow = forecast > max(size, self.economical - size) and not waiting
-        dear = size + forecast > self.cornered and 4 * waiting <= count
+        dear = size + forecast > self.for_a_corner and 4 * waiting <= count
         if (
             (slow or dear)
             and size > self.needs(count + beside, width)
