@@ -1,6 +1,7 @@
 """Run one solver on one case, and judge what comes back."""
 
 import warnings
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +10,11 @@ from tests.differential import judge
 from tests.differential.assembled import AssembledCase
 from tests.differential.case import TOL
 
-PRODUCT = ("auto", "krylov", "contour", "nearest", "extreme")
+PRODUCT = ("auto", "krylov", "contour", "multigrid", "nearest", "within", "extreme")
 ENDS = ("largest", "rightmost", "leftmost", "positive")
 PEER = "ciss"
+# Multigrid serves only the low end of a pencil whose B is definite, and says so.
+REFUSED = "refused"
 # Its default, with which it refuses smaller matrices.
 CISS_MOMENTS = 8
 
@@ -31,12 +34,20 @@ def applies(solver, case):
     if solver == "auto":  # elsewhere it is the Krylov path
         assembled = isinstance(case, AssembledCase)
         return _is_hermitian(case.matrices if assembled else case.spectrum.matrices)
+    if solver == "multigrid":
+        return case.definite
     if isinstance(case, AssembledCase):
-        return solver in PRODUCT and solver != "extreme"
+        return solver in PRODUCT and solver not in ("extreme", "within")
+    if solver == "within":
+        expected = judge.expected_in_region(case)
+        clear = np.array_equal(expected.required, expected.allowed)
+        return case.count > 0 and case.well_conditioned and clear and expected.required.any()
     if solver == "extreme":
         spectrum = case.spectrum
-        bounded = len(spectrum.values) == spectrum.size * (len(spectrum.matrices) - 1)
-        return case.count > 0 and not spectrum.functions and bounded
+        if not case.count or spectrum.functions or case.zeros is None:
+            return False
+        finite = len(spectrum.values) + case.zeros == spectrum.size * (len(spectrum.matrices) - 1)
+        return finite or _is_hermitian(spectrum.matrices)
     if solver == "nearest":
         return case.count > 0
     if solver == PEER:
@@ -44,6 +55,20 @@ def applies(solver, case):
         kinds = ("disc", "rectangle", "interval") if case.spectrum.linear else ("disc",)
         return case.spectrum.functions is None and case.outline.kind in kinds
     return True
+
+
+@contextmanager
+def as_if_large(forced):
+    """Take the paths of a problem with many unknowns: no left vectors at first, and a sketch."""
+    from rim_dolfinx._methods.recursion.krylov import basis
+    from rim_dolfinx._shifted import forecast
+
+    before = forecast.SMALL_PROBLEM, basis.LEAST_SHORTENING
+    forecast.SMALL_PROBLEM, basis.LEAST_SHORTENING = (0, 0) if forced else before
+    try:
+        yield
+    finally:
+        forecast.SMALL_PROBLEM, basis.LEAST_SHORTENING = before
 
 
 def run_product(solver, case, seed):
@@ -54,6 +79,9 @@ def run_product(solver, case, seed):
         warnings.simplefilter("always")
         if solver == "nearest":
             result = rim.nearest(case.problem(), case.count, target=case.target, seed=seed)
+        elif solver == "within":
+            keywords = {"target": case.target, "within": case.outline.region(), "seed": seed}
+            result = rim.nearest(case.problem(), case.count, **keywords)
         elif solver == "extreme":
             result = rim.extreme(case.problem(), case.count, end_of(solver, case), seed=seed)
         else:
@@ -74,11 +102,13 @@ def judge_result(solver, case, result):
         np.asarray(result.eigenvalues),
         result.complete,
         [judge.outline_of(box) for box in result.unresolved],
-        np.column_stack(list(result.eigenvectors)) if len(result.eigenvalues) else None,
+        case.columns(result.eigenvectors) if len(result.eigenvalues) else None,
         result.error_bounds,
     )
     if solver in ("nearest", "extreme"):
         verdict, reason = judge.judge_nearest(case, answer, end_of(solver, case))
+    elif solver == "within":
+        verdict, reason = judge.judge_nearest(case.inside(), answer)
     else:
         verdict, reason = judge.judge_region(case, answer)
     truth, doubts = case.stored_values(answer.values)
@@ -167,7 +197,12 @@ def attempt(solver, case, seed):
 def measured_attempt(solver, case, seed):
     """(verdict, reason, how loose each bound is, whether MUMPS had to stand in for the kernel)."""
     if solver != PEER:
-        result = run_product(solver, case, seed)
+        try:
+            result = run_product(solver, case, seed)
+        except ValueError as error:
+            if solver != "multigrid" or "use method 'auto'" not in str(error):
+                raise
+            return REFUSED, str(error), [], False
         return *judge_result(solver, case, result), result.stats.backends == ("native", "petsc")
     answer = run_ciss(case)
     if not answer.complete:

@@ -1,6 +1,6 @@
 """One problem, one region, and how closely each eigenvalue can be known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -38,6 +38,7 @@ class Case:
         holomorphic: False if a pole is in or near the region.
         definite: Whether it is a definite pencil, whose modes must be orthogonal in B.
         skip_zero: Whether it has a kernel, which its values leave out.
+        zeros: Its number of copies; None if the values leave out huge ones too.
     """
 
     spectrum: Spectrum
@@ -48,6 +49,7 @@ class Case:
     holomorphic: bool = True
     definite: bool = False
     skip_zero: bool = False
+    zeros: int | None = 0
 
     @property
     def values(self):
@@ -87,7 +89,7 @@ class Case:
             return values, doubts
         for members in precise.clusters_of(self.values, 1e3 * doubts):
             own, doubt = self.values[members], doubts[members].max()
-            z, others = own.mean(), np.delete(self.values, members)
+            z, others = own.mean(), self._without(members)
             spread, gap = (
                 np.abs(own - z).max(),
                 np.abs(others - z).min(initial=1e9 * (abs(z) + doubt)),
@@ -110,18 +112,35 @@ class Case:
         return values, doubts
 
     def with_split_blocks(self, wanted, values, doubts):
-        """`stored_values`, with the roots near `wanted` into which rounding split Jordan blocks."""
+        """`stored_values`, with the roots into which rounding split Jordan blocks near `wanted`."""
         spectrum, values, doubts = self.unscaled or self.spectrum, values.copy(), doubts.copy()
-        unknown, roots = (spectrum.orders > 1) & (not spectrum.exact and not spectrum.functions), []
-        for z in wanted:
-            gaps = np.where(unknown, np.abs(self.values - z), np.inf)
-            if gaps.min() <= np.abs(self.values - z).min():
-                root, doubt = precise.root_near(spectrum.matrices, z)
-                if all(abs(root - other) > 100 * doubt for other in roots):
-                    roots.append(root)
-                    i = gaps.argmin()
-                    values[i], doubts[i], unknown[i] = root, doubt, False
+        if spectrum.exact or spectrum.functions:
+            return values, doubts
+        for members in precise.clusters_of(self.values, 2 * _perturbation_radii(spectrum, 0)):
+            z = self.values[members].mean()
+            gap = np.abs(self._without(members) - z).min(initial=1e3 * (abs(z) + 1))
+            if spectrum.orders[members].max() > 1 and np.abs(wanted - z).min(initial=gap) < gap / 2:
+                roots, doubt = precise.split_block(spectrum.matrices, z, len(members), gap)
+                if doubt < doubts[members].max():
+                    values[members], doubts[members] = roots, doubt
         return values, doubts
+
+    def inside(self):
+        """With only the eigenvalues that are in the region."""
+        kept = self.outline.depth(self.values) >= -ROUNDING * np.abs(self.values)
+
+        def restricted(spectrum):
+            names = "values", "orders", "gains"
+            return replace(spectrum, **{name: getattr(spectrum, name)[kept] for name in names})
+
+        unscaled = self.unscaled and restricted(self.unscaled)
+        return replace(self, spectrum=restricted(self.spectrum), unscaled=unscaled)
+
+    def _without(self, members):
+        return np.append(np.delete(self.values, members), [0] * self.skip_zero)
+
+    def columns(self, eigenvectors):
+        return np.column_stack(list(eigenvectors))
 
     def problem(self):
         import rim_dolfinx as rim

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tests.differential import assembled, equations, poles, spectra
+from tests.differential import assembled, equations, kernels, poles, spectra
 from tests.differential.case import Case
 from tests.differential.outlines import Outline, random_outline
 
@@ -380,7 +380,7 @@ def soft_modes(rng, outline, real):
     around = rng.choice(
         [Outline("disc", 0j, 2.0), Outline("disc", soft[0], abs(soft[0]) / 2), outline]
     )
-    return Case(replace(spectrum, **parts), around, skip_zero=True)
+    return Case(replace(spectrum, **parts), around, skip_zero=True, zeros=int(np.sum(~kept)))
 
 
 FAMILIES = {
@@ -413,6 +413,10 @@ FAMILIES = {
         far_targets,
         too_few,
         soft_modes,
+        kernels.large_kernel,
+        kernels.penalties,
+        kernels.transmission,
+        kernels.maxwell,
     )
 }
 

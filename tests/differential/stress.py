@@ -1,5 +1,6 @@
 """Judge the solvers on many generated problems: `python -m tests.differential.stress`.
 
+Cases with an even seed take the paths of a large problem, whatever their size.
 Exits with status 1 if the product was silently wrong, raised, crashed or hung on any case.
 """
 
@@ -183,7 +184,9 @@ def main(arguments=None):
     options = parse(arguments)
     solvers = tuple(options.solver or attempts.PRODUCT)
     if options.replay:
-        return replay(options.replay[0], int(options.replay[1]), solvers)
+        family, seed = options.replay[0], int(options.replay[1])
+        with attempts.as_if_large(seed % 2 == 0):
+            return replay(family, seed, options.solver or [s for s in solvers if s != "multigrid"])
     families = options.family or [*FAMILIES, *assembled.FAMILIES]
     names, on_two = planned(options)
 

@@ -26,8 +26,9 @@ def check(family, seed):
     accepted = [judge.RIGHT] if case.well_conditioned else [judge.RIGHT, judge.INCOMPLETE]
     for solver in attempts.PRODUCT:
         if attempts.applies(solver, case):
-            verdict, reason = attempts.attempt(solver, case, seed)
-            assert verdict in accepted, (
+            with attempts.as_if_large(seed % 2 == 0):
+                verdict, reason = attempts.attempt(solver, case, seed)
+            assert verdict in [*accepted, attempts.REFUSED], (
                 f"{verdict}: {reason}\n"
                 f"python -m tests.differential.stress --replay {family} {seed} --solver {solver}"
             )

@@ -43,11 +43,15 @@ def outcomes_of(family, seed, solvers):
             continue
         start, details = time.process_time(), []
         try:
-            verdict, reason, *details = attempts.measured_attempt(solver, case, seed)
+            with attempts.as_if_large(seed % 2 == 0):
+                verdict, reason, *details = attempts.measured_attempt(solver, case, seed)
         except Exception as error:
             frame = traceback.extract_tb(error.__traceback__)[-1]
             place = f"{os.path.basename(frame.filename)}:{frame.lineno}"
             verdict, reason = FAILED, " ".join(f"{error!r} at {place}".split())
+        if verdict == attempts.REFUSED:
+            yield None
+            continue
         seconds = time.process_time() - start
         yield Outcome(
             family, seed, solver, verdict, reason, case.well_conditioned, seconds, *details

@@ -1,7 +1,5 @@
 """Eigenvalues of stored matrices in double-double arithmetic, by none of the product's code."""
 
-from decimal import Decimal, localcontext
-
 import numpy as np
 from scipy import linalg, sparse
 from scipy.optimize import linear_sum_assignment
@@ -88,39 +86,48 @@ def cluster_near(matrices, z, count, offset):
     return rayleigh_values(matrices, z, right, left)
 
 
-def _determinant(matrices, z):
-    """The real and imaginary parts of det Σ zʲ Aⱼ, by elimination in decimal arithmetic."""
-    exact = np.frompyfunc(Decimal, 1, 1)
-
-    def times(a, b):
-        return np.array([a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]])
-
-    terms = [exact(np.array([matrix.real, matrix.imag], float)) for matrix in matrices]
-    t, total = terms.pop(), exact([1, 0])
-    while terms:
-        t = times(t, exact([z.real, z.imag])) + terms.pop()
-    while t.size:
-        if row := np.argmax(abs(t[:, :, 0]).sum(axis=0)):
-            t[:, [0, row]], total = t[:, [row, 0]], -total
-        pivot = t[:, 0, 0]
-        factors = times(t[:, 1:, :1], pivot * [1, -1] / (pivot @ pivot))
-        t, total = t[:, 1:, 1:] - times(factors, t[:, :1, 1:]), times(total, pivot)
-    return total
+def _exact_roots(parts):
+    """The eigenvalues of a small sum of matrices, by Faddeev and LeVerrier in whole numbers."""
+    size, unit = len(parts[0]), 2.0 ** (np.frexp(np.abs(parts[0]).max())[1] - 120)
+    whole = np.frompyfunc(int, 1, 1)
+    re, im = (sum(whole(side(part) / unit) for part in parts) for side in (np.real, np.imag))
+    identity = np.eye(size, dtype=int).astype(object)
+    x, y, coefficients = identity, 0 * identity, [(1, 0)]
+    for k in range(1, size + 1):
+        x, y = re @ x - im @ y, re @ y + im @ x
+        coefficients.append((-np.trace(x) // k, -np.trace(y) // k))
+        x, y = x + coefficients[-1][0] * identity, y + coefficients[-1][1] * identity
+    # In units of the largest root, so that no coefficient overflows.
+    bits = max(max(map(abs, pair)).bit_length() // k for k, pair in enumerate(coefficients) if k)
+    scaled = [complex(*(c / 2 ** (bits * k) for c in pair)) for k, pair in enumerate(coefficients)]
+    return np.roots(scaled) * 2.0**bits * unit
 
 
-def root_near(matrices, z):
-    """A root of the determinant in 60 digits, and the last secant step. Slow, but for any order."""
-    with localcontext(prec=60):
-        step, before = 1e-9 * abs(z), _determinant(matrices, z)
-        for _ in range(6):
-            z += step
-            now = _determinant(matrices, z)
-            scale = max(abs(before))
-            step *= complex(*now / scale) / complex(*(before - now) / scale)
-            before = now
-            if abs(step) < 4 * EPSILON * abs(z):
-                break
-    return z, abs(step) + EPSILON * abs(z)
+def split_block(matrices, z, count, gap):
+    """The `count` eigenvalues about z, of any Jordan structure, that are `gap` from all others.
+
+    The quotient of their invariant subspaces is corrected with an exact residual, which leaves the
+    square of the rounding. Returns them, and how far two such computations are apart.
+    """
+    size, degree = len(matrices[0]), len(matrices) - 1
+    a, b = np.eye(size * degree, k=size, dtype=complex), np.eye(size * degree, dtype=complex)
+    a[-size:], b[-size:, -size:] = np.hstack(matrices[:-1]), -matrices[-1]
+    answers = []
+    for seed in 0, 1:
+        factor = linalg.lu_factor(a - (z + gap / 4 * 1j ** (seed + 0.3)) * b)
+        right = left = np.random.default_rng(seed).standard_normal((len(a), count))
+        for _ in range(60):
+            right = np.linalg.qr(linalg.lu_solve(factor, b @ right)).Q
+            left = np.linalg.qr(linalg.lu_solve(factor, b.T @ left, trans=1)).Q
+        high, low = product(b, right)
+        gram, defect = left.T @ high, product(a, right)
+        small = np.linalg.solve(gram, left.T @ defect[0])
+        turned = [part.T for part in product(small.T, high.T.copy())]
+        defect = (defect[0] - turned[0]) + (defect[1] - turned[1] - low @ small)
+        parts = small, -z * np.eye(count), np.linalg.solve(gram, left.T @ defect)
+        answers.append(z + _exact_roots(parts))
+    gaps = np.abs(answers[0][:, None] - answers[1])
+    return answers[0], 10 * gaps[linear_sum_assignment(gaps)].max() + 4 * EPSILON * abs(z)
 
 
 def lowest(a, b, count, shift):
