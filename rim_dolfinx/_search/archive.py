@@ -16,7 +16,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from rim_dolfinx._parallel.atomic import check_writable, drafts_of
+from rim_dolfinx._parallel.atomic import HeldErrorFile, check_writable, drafts_of
 from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._parallel.messages import gather
 from rim_dolfinx._regions import Disc, Polygon, Rectangle, Region
@@ -72,7 +72,8 @@ def save(result: Result, name: str | os.PathLike[str]) -> None:
             path = Path(name)
             if comm.rank == 0:
                 check_writable(path)
-                stream = stack.enter_context(stack.enter_context(drafts_of([path]))[0].open("r+b"))
+                (draft,) = stack.enter_context(drafts_of([path]))
+                stream = stack.enter_context(HeldErrorFile(draft, "r+"))
         write(result, stream)
         with on_every_rank(comm):
             stack.close()
@@ -83,6 +84,7 @@ def write(result: Result, stream: BinaryIO | None, notes: Mapping[str, str] | No
     import h5py
 
     comm = comm_of(result)
+    check = stream.check if isinstance(stream, HeldErrorFile) else lambda: None
     with ExitStack() as stack:
         file = None
         with on_every_rank(comm):
@@ -99,8 +101,10 @@ def write(result: Result, stream: BinaryIO | None, notes: Mapping[str, str] | No
             with on_every_rank(comm):
                 if file is not None and pieces is not None:
                     _put(file, name, np.concatenate(pieces), packed=name.startswith("spaces"))
+                check()
         with on_every_rank(comm):
             stack.close()
+            check()
 
 
 def _shares(result: Result) -> list[Share]:

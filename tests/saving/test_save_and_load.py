@@ -21,6 +21,7 @@ import rim_dolfinx as rim
 from rim_dolfinx._problems.vectors import owned_values
 from rim_dolfinx._search.archive import members
 from tests.saving.renumbered import renumbered
+from tests.support.launch import run_python
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 WORLD, SELF = MPI.COMM_WORLD, MPI.COMM_SELF
@@ -261,7 +262,7 @@ def test_files_that_are_not_of_this_format(saved):
 
 
 @pytest.mark.parallel
-@pytest.mark.parametrize("room", [100, 9000])
+@pytest.mark.parametrize("room", [0, 100, 3000, 9000])
 def test_a_failed_write_leaves_the_old_file(saved, room):
     old = saved.read_bytes()
     result = rim.nearest(transmission(renumbered(WORLD, "triangle", 1, 4)), 3)
@@ -278,3 +279,30 @@ def test_a_failed_write_leaves_the_old_file(saved, room):
     assert (saved.read_bytes(), os.listdir(saved.parent)) == (old, ["r.h5"])
     with pytest.raises(ValueError, match="cannot write"):
         result.save(saved.parent / "absent/r.h5")
+
+
+FILLING_UP = """
+import os, resource
+import numpy as np
+import rim_dolfinx as rim
+
+result = rim.nearest(rim.LinearEigenproblem(np.diag(np.arange(1.0, 200))), 12)
+result.save("a.h5")
+size = os.path.getsize("a.h5")
+os.remove("a.h5")
+for room in [*range(0, size, size // 60), size - 1]:
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, -1))
+    try:
+        result.save("a.h5")
+    except OSError as error:
+        assert "a.h5" in str(error), error
+    assert not os.listdir(), room
+resource.setrlimit(resource.RLIMIT_FSIZE, (size, -1))
+result.save("a.h5")
+"""
+
+
+def test_a_disk_that_fills_at_any_byte_leaves_no_file_and_no_crash(tmp_path):
+    run = run_python("-c", FILLING_UP, cwd=tmp_path)
+    assert (run.returncode, run.stderr) == (0, "")
+    assert rim.load(tmp_path / "a.h5").eigenvalues == pytest.approx(np.arange(1, 13))
