@@ -78,6 +78,27 @@ def test_sets_may_name_later_ones_and_each_other(tmp_path):
     assert measure(path) == pytest.approx(REGIONS | {"a": 2.5, "b": 2.5})
 
 
+@pytest.mark.parametrize(
+    ("sets", "areas"),
+    [
+        ("a\n1\n|b\na\n|a\n3\n", {"a": 2.5, "b": 0.5}),
+        ("a\n1\n|b\na\n|c\nb\n|a\n2\n|b\na, b\n|a\n3\n", {"a": 3, "b": 1, "c": 0.5}),
+        ("a\n1\n|b\n3\n|a\nb\n|b\na\n|b\n2\n", {"a": 2.5, "b": 3}),
+        ("a\nglass\n|Glass, generate\n3, 3\n", {"a": 1, "Glass": 3}),
+    ],
+)
+def test_a_set_takes_what_another_holds_at_that_line(tmp_path, sets, areas):
+    path = written(tmp_path, FLAT + "".join(f"*Elset, elset={each}" for each in sets.split("|")))
+    assert measure(path) == pytest.approx(REGIONS | areas)
+    assert read_cells(path).doubt is None
+
+
+def test_a_set_that_depends_on_when_the_elements_are_read(tmp_path):
+    later = "*Node\n60, 5., 1.\n*Element, type=CPE3, elset=glass\n4, 50, 60, 30\n*Step\n"
+    doubt = read_cells(written(tmp_path, FLAT + later)).doubt
+    assert isinstance(doubt, ValueError) and "the set all depend on the order" in str(doubt)
+
+
 @pytest.mark.parametrize("start", [">**\n", "A beam, 2 by 1\n\n", "C  written by a script\n"])
 def test_what_calculix_allows(tmp_path, start):
     text = start + FLAT.replace("1, 10, 20, 30\n", "1, 10, 20, 30, 40, 0, 0,\n")

@@ -105,6 +105,28 @@ def test_legacy_data_that_are_not_needed(tmp_path, binary):
     assert measure(tmp_path / "a.vtk") == pytest.approx(REGIONS)
 
 
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize("active", [False, True])
+@pytest.mark.parametrize("code", ["u1", "i1", "u2", "i4", "u8", "f4"])
+def test_regions_as_vtk_itself_writes_them(tmp_path, code, active, binary):
+    legacy_io = pytest.importorskip("vtkmodules.vtkIOLegacy")
+    from vtkmodules.util.numpy_support import numpy_to_vtk
+    from vtkmodules.vtkCommonDataModel import vtkImageData
+
+    numbers = np.arange(256 if code == "u1" else 128)
+    grid, array = vtkImageData(), numpy_to_vtk(numbers.astype(code), deep=True)
+    grid.SetDimensions(len(numbers) + 1, 2, 1)
+    array.SetName(name := 'Matériau "no" 100%20')
+    (grid.GetCellData().SetScalars if active else grid.GetCellData().AddArray)(array)
+    writer = legacy_io.vtkDataSetWriter()
+    writer.SetInputData(grid)
+    writer.SetFileName(str(tmp_path / "a.vtk"))
+    writer.SetFileType(2 if binary else 1)
+    assert writer.Write()
+    regions = read_cells(tmp_path / f"a.vtk:{name}").regions
+    assert {n: list(cells) for n, cells in regions.items()} == {n: [n] for n in numbers}
+
+
 def test_binary_from_gmsh_which_ends_without_a_newline(tmp_path):
     path = write_coated_square(tmp_path / "a.vtk", Binary=1)
     assert measure(path) == pytest.approx({"whole": 1, 7: 0.25, 8: 0.75})

@@ -126,7 +126,7 @@ def _assembled(cards: list[_Card]) -> tuple[_Part, Sets, list[str]]:
     parts: dict[str, _Part] = defaultdict(_Part)
     instanced = instances[0].options.get("PART", "").upper() if instances else ""
     scope = ""
-    for card in cards:
+    for position, card in enumerate(cards):
         if card.keyword in ("PART", "INSTANCE"):
             scope = card.options.get("NAME" if card.keyword == "PART" else "PART", "").upper()
         elif card.keyword in ("ENDPART", "ENDINSTANCE"):
@@ -136,11 +136,11 @@ def _assembled(cards: list[_Card]) -> tuple[_Part, Sets, list[str]]:
         elif card.keyword == "NODE":
             parts[scope].nodes.append(_nodes(card))
         elif card.keyword == "ELEMENT":
-            _add_elements(parts[scope], card, last=card is cards[-1])
+            _add_elements(parts[scope], card, position, last=card is cards[-1])
         elif card.keyword == "ELSET":
             # Outside a part, a bare label is the assembly's own, if there is an assembly.
             own = bool(scope or not instances or "INSTANCE" in card.options)
-            parts[scope].sets.read(card.options, card.lines, own)
+            parts[scope].sets.read(card.options, card.lines, position, own)
     if scope:
         raise ValueError(TRUNCATED)
     used = [
@@ -173,11 +173,11 @@ def _nodes(card: _Card) -> np.ndarray:
     return numbers.reshape(-1, 4)
 
 
-def _add_elements(part: _Part, card: _Card, last: bool) -> None:
+def _add_elements(part: _Part, card: _Card, position: int, last: bool) -> None:
     kind = card.options.get("TYPE", "").upper()
     if _NO_AREA.fullmatch(kind):
         if "ELSET" in card.options:
-            part.sets.add(card.options["ELSET"], np.empty(0, dtype=np.int64))
+            part.sets.add_elements(card.options["ELSET"], np.empty(0, dtype=np.int64), position)
         return
     found = [(dim, int(m[1])) for dim, rule in _ELEMENTS.items() if (m := rule.fullmatch(kind))]
     if not found:
@@ -187,7 +187,7 @@ def _add_elements(part: _Part, card: _Card, last: bool) -> None:
     part.blocks.append(Block(_SHAPES[dimension].get(node_count, kind), dimension, table[:, 1:]))
     part.labels.append(table[:, 0])
     if "ELSET" in card.options:
-        part.sets.add(card.options["ELSET"], table[:, 0])
+        part.sets.add_elements(card.options["ELSET"], table[:, 0], position)
 
 
 def _element_rows(lines: list[str], width: int, last: bool) -> np.ndarray:

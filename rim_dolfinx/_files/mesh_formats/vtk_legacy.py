@@ -5,6 +5,7 @@ meshio's reader is not used because it fails on data that we never need, such as
 
 import math
 import re
+from urllib.parse import unquote_to_bytes
 
 import numpy as np
 
@@ -30,6 +31,8 @@ _TYPES = {"float": "f4", "double": "f8", "vtkidtype": "i4", "signed_char": "i1"}
 # Attributes that are never regions, by their number of components.
 _PASSED_OVER = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6}
 _PASSED_OVER |= dict.fromkeys(["GLOBAL_IDS", "PEDIGREE_IDS", "EDGE_FLAGS"], 1)
+# VTK writes any active array of bytes as colours, which as text run from 0 to 1.
+_COLOURS = "color_scalars"
 _HEADER = re.compile(rb"(?i)[^\n]*\n(?:[^\n]*\n)?\s*(ASCII|BINARY)\s+DATASET\s+(\w+)\s")
 _WORD = re.compile(rb"\s*+(\S*+)")
 _LINE = re.compile(rb"[^\n]*+\n")
@@ -75,7 +78,8 @@ class _Stream:
         # Each word comes before an array.
         if self._position == len(self._content):
             raise ValueError(TRUNCATED)
-        return decoded(word)
+        # VTK writes a space, a quote, a % or a byte beyond ASCII in a name as %20 and the like.
+        return decoded(unquote_to_bytes(word))
 
     def count(self, limit: int = MOST_ENTRIES, what: str = "values") -> int:
         count = TextNumbers(self._take(_WORD)[1]).integer("i8")
@@ -92,7 +96,10 @@ class _Stream:
         """The next values, or none if they are not wanted or not numbers."""
         values: np.ndarray = np.zeros(0)
         kind = kind.lower()
-        if kind in ("string", "utf8_string", "variant"):
+        if kind == _COLOURS:
+            values = self.array(count, "unsigned_char", wanted)
+            values = values if self._binary else np.floor(255 * values.clip(0, 1) + 0.5)
+        elif kind in ("string", "utf8_string", "variant"):
             self._take(_LINE)
             for _ in range(count):
                 self._skip_string(counted=self._binary and kind != "variant")
@@ -114,9 +121,6 @@ class _Stream:
             )
             self._position = numbers.position
         return values
-
-    def colours(self, count: int) -> None:
-        self.array(count, "unsigned_char", wanted=False)
 
     def skip_notes(self, components: int) -> None:
         """METADATA ends at a blank line, but a component without a name has one too."""
@@ -188,9 +192,11 @@ def _sections(stream: _Stream) -> tuple[dict[str, np.ndarray], dict[str, dict[st
                 for _ in range(stream.count()):
                     if (name := stream.word()) != "NULL_ARRAY":
                         attribute(name, stream.count(), stream.count(), stream.word())
-            case "COLOR_SCALARS" | "LOOKUP_TABLE":
+            case "COLOR_SCALARS":
+                attribute(stream.word(), stream.count(), rows, _COLOURS)
+            case "LOOKUP_TABLE":
                 stream.word()
-                stream.colours(stream.count() * (4 if keyword == "LOOKUP_TABLE" else rows))
+                attribute("", 4, stream.count(), _COLOURS)
             case "TEXTURE_COORDINATES":
                 stream.word()
                 attribute("", stream.count(), rows, stream.word())
