@@ -12,6 +12,7 @@ dependencies:
   - c-compiler
   - cxx-compiler
   - python-gmsh
+  - beautifulsoup4>=4.13.4
   - h5py>=3.11
   - matplotlib-base>=3.8.4
   - meshio>=5.3.5
@@ -22,6 +23,7 @@ dependencies:
   - shapely>=2.1
   - threadpoolctl>=3.5
   - tqdm>=4.66
+  - xopen>=2.0.2
   - pip
   - pip:
       - .

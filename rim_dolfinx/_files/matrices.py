@@ -13,6 +13,7 @@ from rim_dolfinx._files.arrays import only_choice
 from rim_dolfinx._files.limits import MOST_BYTES, MOST_ROWS, check_count
 from rim_dolfinx._files.source import (
     HDF5_MAGIC,
+    decoded,
     failures_reported,
     naming,
     read_bytes,
@@ -46,9 +47,6 @@ def _parse(content: bytes, path: Path, choice: str) -> Any:
         _refuse(choice)
         with failures_reported("NumPy", _RESAVE):
             return np.load(io.BytesIO(content), allow_pickle=False)
-    if matrix_market.BANNER.match(content):
-        _refuse(choice)
-        return matrix_market.parse_matrix_market(content)
     if content.startswith((b"# Created by Octave", b"# name:", b"Octave-1", HDF5_MAGIC)):
         raise ValueError("it is in Octave's own format or plain HDF5; write it with save -v7")
     # Version 4 has no mark, but a zero among its first bytes.
@@ -57,6 +55,9 @@ def _parse(content: bytes, path: Path, choice: str) -> Any:
         return matlab.parse_matlab(content, choice)
     if content[257:262] == b"ustar":
         raise ValueError("it is a tar archive; unpack it, and give the matrix in it")
+    if matrix_market.BANNER.match(text := decoded(content).encode()):
+        _refuse(choice)
+        return matrix_market.parse_matrix_market(text)
     raise ValueError(
         "it is in no known format; give Matrix Market (first line %%MatrixMarket), "
         "a PETSc binary matrix, MATLAB's .mat, .npy or .npz"

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,11 @@ _HEADINGS = {
     ),
     "mode": re.compile(r"(?:mode|peak)?(?:no|nr|number)?|index|id|rank|[ijm]"),
 }
+# A unit follows a name in brackets, after "in" or a stroke, or as a last word that is a ratio.
+_UNIT = re.compile(r"\[.*\]|\(.*\)|(?:\s+in\s(?!k)|/).*")
+_RATIO = re.compile(r"[\s_]*(?:\d*\s*[%‰‱]|(?<![a-z])(?:pp[mbt]|pct|per[ _]?(?:cent|mill?e?)))")
+# Words beside a unit that change nothing.
+_ONE_SIGMA = re.compile(rf"±|\b(?:abs|absolute|in|(?:1\W?)?{_SIGMA})\b|^\W*-\W*$")
 _NOT_K = re.compile(
     r"lambda|λ|freq|wavelength|omega|ω|period|(?<![a-z])(?:[kmgt]?hz|f\d?|k(?:\^|\*\*)?2)(?![a-z])"
 )
@@ -39,8 +45,14 @@ def read_wave_numbers(argument: Path) -> np.ndarray:
     """
     path, choice = split_choice(argument)
     with naming(path):
-        table, columns = _measurements(path, choice)
+        table, columns, gaps = _measurements(path, choice)
         values = _wave_numbers(table, columns)
+    if gaps:
+        warnings.warn(
+            f"{path}: line {listed(map(str, gaps))} has no k, and is left out; "
+            "fill it in, or start the line with #",
+            stacklevel=2,
+        )
     if not choice and (doubts := _unknown_headings(table, columns)):
         warnings.warn(
             f"{path}: column {columns[0] + 1} is taken as the wave numbers k, but the heading "
@@ -53,25 +65,32 @@ def read_wave_numbers(argument: Path) -> np.ndarray:
 def read_uncertainties(argument: Path) -> np.ndarray | None:
     """The absolute standard deviation of each k of `read_wave_numbers`, if the file has them.
 
-    They stand after ±, or in a column of their own. Any that are in doubt get a warning and None.
+    They stand after ±, or in a column of their own. If one is lacking, or it is not clear whose
+    they are, there is a warning and None.
+
+    Raises:
+        ValueError: If they have another unit than k, or than per cent.
     """
     path, choice = split_choice(argument)
     with naming(path):
-        table, columns = _measurements(path, choice)
-        sizes = np.abs(_wave_numbers(table, columns))
-    try:
-        return _uncertainties(table, columns, sizes)
-    except ValueError as error:
-        warnings.warn(f"{path}: its uncertainties are not used, since {error}", stacklevel=2)
-        return None
+        table, columns, _ = _measurements(path, choice)
+        try:
+            return _uncertainties(table, columns)
+        except _UnusableError as error:
+            warnings.warn(f"{path}: its uncertainties are not used, since {error}", stacklevel=2)
+            return None
 
 
-def _measurements(path: Path, choice: str) -> tuple[Table, list[int]]:
-    """The rows that have a k, and its column, or those of its real and imaginary parts."""
-    content = read_bytes(path)
-    if b"\0" in content:
+class _UnusableError(Exception):
+    """The fit must do without the uncertainties."""
+
+
+def _measurements(path: Path, choice: str) -> tuple[Table, list[int], list[int]]:
+    """The rows that have a k, its column or those of its two parts, and the lines without one."""
+    text = decoded(read_bytes(path))
+    if "\0" in text:
         raise ValueError("it is not text; save it as CSV, or write one k to a line")
-    texts = decoded(content).splitlines()
+    texts = text.splitlines()
     if len(texts) > MOST_LINES:
         raise ValueError(f"it has more than {MOST_LINES:,} lines; list only the measured k")
 
@@ -83,17 +102,42 @@ def _measurements(path: Path, choice: str) -> tuple[Table, list[int]]:
     rows = {n: row for n, row in table.rows.items() if any(row[c] for c in columns)}
     if not rows:
         raise ValueError("it holds no number; write one k to a line")
-    table = Table(table.headings, rows)
+    lines = table.subheadings | table.rows
+    gaps = [n for n, row in lines.items() if not any(row[c] for c in columns)]
+    table = replace(table, rows=rows)
     _check_no_footer(table, columns)
-    return table, columns
+    if len(units := {_unit(_title(table, c)) for c in columns} - {""}) > 1:
+        raise ValueError(
+            f"the two parts of k have different units ({listed(sorted(units))}); convert one"
+        )
+    return table, columns, gaps
 
 
 def _kind(heading: str) -> str:
     """Which of `_HEADINGS` it is, if any."""
-    text = re.sub(r"\((k|re|real|im|imag|imaginary)(?: part)?\)", r"\1", heading.lower())
-    text = re.sub(r"\[.*\]|\(.*\)|(?:\s+in\s(?!k)|/|\s#).*", "", text.replace("+/-", "±"))
+    text = re.sub(r"\s#.*", "", _RATIO.sub("", _UNIT.sub("", _simplified(heading))))
     letters = re.sub(r"[^\w'′±]|_", "", text)
     return next((kind for kind, form in _HEADINGS.items() if form.fullmatch(letters)), "")
+
+
+def _simplified(heading: str) -> str:
+    text = heading.lower().replace("+/-", "±")
+    return re.sub(r"\((k|re|real|im|imag|imaginary)(?: part)?\)", r"\1", text)
+
+
+def _title(table: Table, column: int) -> str:
+    """A column's heading, with what stands under it in brackets."""
+    under = (f" ({row[column]})" for row in table.subheadings.values() if row[column])
+    return _simplified(table.headings[column] + "".join(under)) if table.headings else ""
+
+
+def _unit(title: str) -> str:
+    """In one spelling: 1/m for m^-1 and for rad/m, and % for per cent."""
+    text = " ".join(_UNIT.findall(title) + _RATIO.findall(_UNIT.sub("", title)))
+    text = _ONE_SIGMA.sub("", re.sub(r"\brel(?:ative)?\b", "", text.replace("_", " ")))
+    text = re.sub(r"[\s,;\[\](){}^*]", "", text)
+    text = re.sub(r"^/?(?:1/|rad/|per)(\w?m)$|^/?(\w?m)-1$", r"1/\1\2", text)
+    return re.sub(r"percent|pct", "%", text.removeprefix("/"))
 
 
 def _names(table: Table) -> list[str]:
@@ -189,7 +233,7 @@ def _wave_numbers(table: Table, columns: list[int]) -> np.ndarray:
 def _value(line: int, texts: list[str]) -> complex:
     parts = [number(texts[0]), *(number(text or "0") for text in texts[1:])]
     for text, part in zip(texts, parts, strict=True):
-        misplaced = "±" in text and number(text.partition("±")[2].rstrip("% ")) is None
+        misplaced = "±" in text and _quantity(text.partition("±")[2])[0] is None
         if part is None or misplaced or not abs(part) < 1e100 or (len(parts) > 1 and part.imag):
             raise ValueError(
                 f"line {line} has {text[:40]!r} where a number belongs; write it as 1.988 or "
@@ -203,19 +247,39 @@ def _value(line: int, texts: list[str]) -> complex:
     return value
 
 
-def _uncertainties(table: Table, columns: list[int], sizes: np.ndarray) -> np.ndarray | None:
-    heading, cells = "", [cell.partition("±")[2] for cell in table.column(columns[0])]
-    if not any(cells):
-        if (column := _column_of_uncertainties(table, columns)) is None:
-            return None
-        heading, cells = table.headings[column].lower(), table.column(column)
-    sigmas = []
+def _quantity(cell: str) -> tuple[complex | None, str]:
+    """A number, and any ratio after it."""
+    figures, ratio = re.split(r"(?=[%‰‱p])|$", cell.lower().strip("± "), maxsplit=1)
+    return (number(figures) if not ratio or _RATIO.fullmatch(ratio) else None), _unit(ratio)
+
+
+def _uncertainties(table: Table, columns: list[int]) -> np.ndarray | None:
+    of_k, _, title = _title(table, columns[0]).partition("±")
+    own = _unit(of_k)
+    cells = [cell.partition("±")[2] for cell in table.column(columns[0])]
+    if any(cells):
+        # In "k ± σ (1/m)", the unit is that of both.
+        own = own or _unit(title) * _unit(title).startswith("1/")
+    elif (column := _column_of_uncertainties(table, columns)) is not None:
+        title, cells = _title(table, column), table.column(column)
+    else:
+        return None
+    title = re.sub(r"/\s*k\b", " (relative)", title)  # as in Δk/k
+    relative, sigmas = "rel" in title, []
+    sizes = np.abs(_wave_numbers(table, columns))
     for line, cell, size in zip(table.rows, cells, sizes, strict=True):
-        sigma = number(cell.strip("±% "))
+        sigma, ratio = _quantity(cell)
         if sigma is None or sigma.imag or not 0 < sigma.real < np.inf:
-            raise ValueError(f"line {line} has no positive one; give one for each k")
-        percent = "%" in heading + cell or "percent" in heading
-        sigmas.append(sigma.real * (size / 100 if percent else size if "rel" in heading else 1))
+            raise _UnusableError(
+                f"line {line} has no positive one, but {cell[:40]!r}; give one for each k"
+            )
+        units = {_unit(title), ratio} - {""}
+        if foreign := units - {"%", "" if relative else own}:
+            raise ValueError(
+                f"its uncertainties are given in {min(foreign)[:40]!r}; give standard deviations "
+                f"in % or in the unit of k ({own[:40] or 'which has none here'}), or use --noise"
+            )
+        sigmas.append(sigma.real * (size / 100 if "%" in units else size if relative else 1))
     return np.array(sigmas)
 
 
@@ -237,4 +301,4 @@ def _column_of_uncertainties(table: Table, columns: list[int]) -> int | None:
     names_k = "k" in table.headings[found[0]].lower() and kinds[columns[0]] in ("k", "re")
     if len(found) == 1 and (names_k or not others):
         return found[0]
-    raise ValueError("it is not clear which column holds those of k; put it right after k")
+    raise _UnusableError("it is not clear which column holds those of k; put it right after k")

@@ -26,13 +26,15 @@ from rim_dolfinx._files.mesh_formats import (
     vtk_xml,
     xdmf,
 )
-from rim_dolfinx._files.source import HDF5_MAGIC, naming, read_bytes, split_choice
+from rim_dolfinx._files.source import HDF5_MAGIC, decoded, naming, read_bytes, split_choice
 from rim_dolfinx._files.validity import check_valid
 from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._parallel.messages import bcast
 
 # The first line that is neither blank nor a comment, in Medit's, Netgen's or Abaqus's way.
 _FIRST_LINE = re.compile(rb"(?:\s++|(?:#|\*\*)[^\r\n]*+)*+([^\r\n]{0,80})")
+# The starts of the formats that may hold binary data: Gmsh, VTK, VTU, ANSYS, MED and Medit.
+_MAY_BE_BINARY = re.compile(rb"\s*(?:\$\w|# vtk|<[?!\w]|\(\d)|\x89HDF|" + medit.BINARY.pattern)
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,8 @@ def read_cells(argument: Path) -> Cells:
     path, choice = split_choice(argument)
     with naming(path):
         content = read_bytes(path)
+        if not _MAY_BE_BINARY.match(content):
+            content = decoded(content).encode()
         if content.lstrip().startswith(b"<") and b"<Xdmf" in content:
             cells = cleaned(xdmf.parse_xdmf(content, path.parent, choice))
         else:

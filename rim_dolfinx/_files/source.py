@@ -1,27 +1,22 @@
 """The one place where input files are opened, unpacked and decoded."""
 
-import bz2
-import codecs
-import gzip
 import io
-import lzma
 import os
-import zlib
-from collections.abc import Callable, Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+
+from bs4.dammit import UnicodeDammit
+from xopen import xopen
 
 from rim_dolfinx._files.limits import MOST_BYTES, check_count
 
 TRUNCATED = "it ends too early, so it is truncated or damaged; write or copy it again"
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 
-_UNPACKERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ\0": lzma.open,
-}
+# An editor may save an empty file with a byte-order mark.
+_BLANK = re.compile(rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*+")
 _CHUNK_BYTES = 1 << 24
 # Names in a message.
 _MOST_LISTED = 12
@@ -67,35 +62,24 @@ def failures_reported(kind: str, remedy: str) -> Iterator[None]:
 
 
 def read_bytes(path: Path) -> bytes:
-    """The file's content: unpacked if it is packed, and in UTF-8 if it has a byte-order mark."""
+    """The file's content, unpacked if it is packed."""
     check_count(path.stat().st_size, MOST_BYTES, "bytes")
-    content = path.read_bytes()
-    for magic, unpack in _UNPACKERS.items():
-        if content.startswith(magic):
-            content = _unpacked(unpack(io.BytesIO(content)))
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        content = content.decode("utf-16", errors="replace").encode()
-    content = content.removeprefix(codecs.BOM_UTF8)
-    if not content or content.isspace():
+    # Without a name, xopen goes by the content. A browser may unpack a file and leave its ending.
+    stored, content = io.BytesIO(path.read_bytes()), io.BytesIO()
+    with (
+        failures_reported("a compressed file", "it is damaged, so write it again"),
+        xopen(stored, "rb", threads=0) as stream,
+    ):
+        while content.tell() <= MOST_BYTES and (chunk := stream.read(_CHUNK_BYTES)):
+            content.write(chunk)
+    check_count(content.tell(), MOST_BYTES, "bytes")
+    if _BLANK.fullmatch(content.getvalue()):
         raise ValueError("it is empty; write or copy it again")
-    return content
-
-
-def _unpacked(stream: Any) -> bytes:
-    content = bytearray()
-    try:
-        with stream:
-            while chunk := stream.read(_CHUNK_BYTES):
-                content += chunk
-                check_count(len(content), MOST_BYTES, "bytes")
-    except (EOFError, OSError, zlib.error, lzma.LZMAError):
-        raise ValueError(TRUNCATED) from None
-    return bytes(content)
+    return content.getvalue()
 
 
 def decoded(text: bytes) -> str:
-    """Text from a file that names no encoding: UTF-8, or else Western Windows."""
-    try:
-        return text.decode()
-    except UnicodeDecodeError:
-        return text.decode("cp1252", errors="replace")
+    """Text in the encoding of its byte-order mark, or in UTF-8, or as Western Windows writes it."""
+    if _BLANK.fullmatch(text):  # UnicodeDammit logs an empty text as a failure
+        return ""
+    return str(UnicodeDammit(text, user_encodings=["utf-8", "cp1252", "latin-1"]).unicode_markup)

@@ -8,7 +8,8 @@ import csv
 import re
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import takewhile
 
 _REAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[ed][+-]?\d+)?"
 _IMAGINARY = rf"(?:(?:{_REAL})?\*?(?:im|[ij])|[ij]\*?{_REAL})"
@@ -20,6 +21,8 @@ _COMMENT_LINE = re.compile(r"\s*(?:#(?![,;\t]\S|N/A|[A-Z/0]+[!?])|//|```|[%!])")
 # Elsewhere than after a number, a # belongs to the text of its cell.
 _COMMENT_AFTER_NUMBER = re.compile(r'(\d[ij)]?)(?:[,;]? +# |\s*(?://|#)| +[%!] *[^\W\d])[^"]*$')
 _BLANK = re.compile(r'[\s,;|"]*|[\s,;|:+]*[-=]{3}[-=\s,;|:+]*')
+_EMPTY_CELL = re.compile(r'(?:^|[,;\t|])[ "]*[,;\t|]|[,;\t][ "]*$')
+_QUOTED_CELL = re.compile(r'(?m)(?:^|(?<=[,;\t]))"(?:[^"]|"")*+"(?=[,;\t]|$)')
 _AS_TYPESET = str.maketrans({"−": "-", "–": "-", "\u200b": None, "\ufeff": None, "\x1a": None})
 # The empty one leaves a line whole.
 _SEPARATORS = (";", "\t", "|", ",", " ", "")
@@ -27,10 +30,15 @@ _SEPARATORS = (";", "\t", "|", ",", " ", "")
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of equal length by their line numbers, and a heading for each column or for none."""
+    """Rows of equal length by their line numbers, and a heading for each column or for none.
+
+    Attributes:
+        subheadings: The lines without a number between the headings and the rows, such as units.
+    """
 
     headings: list[str]
     rows: dict[int, list[str]]
+    subheadings: dict[int, list[str]] = field(default_factory=dict)
 
     def column(self, index: int) -> list[str]:
         """Its cells, from the top."""
@@ -54,7 +62,7 @@ def number(cell: str) -> complex | None:
 
 def parse_table(texts: list[str], is_known: Callable[[str], bool]) -> Table:
     """The table in these lines. A line with a known heading ends the title."""
-    texts = [_plain(text) for text in texts]
+    texts = [_plain(text) for text in _joined(texts)]
     lines = {
         n: _COMMENT_AFTER_NUMBER.sub(r"\1", text)
         for n, text in enumerate(texts, 1)
@@ -67,10 +75,12 @@ def parse_table(texts: list[str], is_known: Callable[[str], bool]) -> Table:
 
     first = _first_row(lines, is_heading)
     above = [text for n, text in lines.items() if n < first]
+    # Rows may lack their numbers, and a line of units may stand under the headings.
+    gaps = len(list(takewhile(_EMPTY_CELL.search, reversed(above))))
+    candidates = above[::-1][: gaps + 2]
     # NumPy's savetxt writes the headings as a comment.
     remarks = [text.lstrip("#% ") for text in texts[: first - 1] if text.strip()]
-    # A line of units may stand under the headings.
-    known = [text for text in [*above[-1:], *above[-2:-1], *remarks[-1:]] if is_heading(text)]
+    known = [text for text in [*candidates, *remarks[-1:]] if is_heading(text)]
     heading = next(iter(known + above[-1:]), "")
     body = {n: text for n, text in lines.items() if n >= first and text != heading}
 
@@ -88,9 +98,27 @@ def parse_table(texts: list[str], is_known: Callable[[str], bool]) -> Table:
                 f"line {n} has {len(row)} of {width} columns; give every row one cell for each "
                 "column, or start the line with # if it is a remark"
             )
-    table = Table(headings, {n: row[:width] for n, row in rows.items()})
+    top = max((n for n, text in lines.items() if n < first and text == heading), default=first)
+    under = {
+        n: (_cells(text, separator) + [""] * width)[:width]
+        for n, text in lines.items()
+        if top < n < first
+    }
+    table = Table(headings, {n: row[:width] for n, row in rows.items()}, under)
     _check_labels(table, texts, separator)
     return table
+
+
+def _joined(texts: list[str]) -> list[str]:
+    """A quoted cell may hold line breaks. Blank lines after its row keep the others' numbers."""
+
+    def join(cell: re.Match[str]) -> str:
+        # Two ditto marks would enclose a row.
+        holds_row = any(map(_is_row, filter(str.strip, cell[0][:-1].split("\n")[1:])))
+        return cell[0] if holds_row else cell[0].replace("\n", "\r")
+
+    rows = _QUOTED_CELL.sub(join, "\n".join(texts)).split("\n")
+    return [line for row in rows for line in [row.replace("\r", " "), *[""] * row.count("\r")]]
 
 
 def _plain(text: str) -> str:

@@ -26,6 +26,8 @@ def read(folder, content, choice=""):
         "Disc 3, measured in 2024\n\nwave number [1/m]\n1.988\n2.613\n3.227\n4.296\n",
         "1.988,\n2.613,\n3.227,\n4.296\n",
         "mode,k,note\n1,1.988,clear\n2,2.613,runs 2;3\n3,3.227,a|b\n4,4.296,\n",
+        '"k\n(1/m)",note\n1.988,"weak,\r\n""broad"""\n2.613,\n3.227,"a\n\nb"\n4.296,\n',
+        'k,note\n1.988,weak\n2.613,"\n3.227,"\n4.296,clear\n',
         "k,note\n1.988,a;b\n2.613,c;d\n3.227,e;f\n4.296,g;h\n",
         "label,k\nrun #1,1.988\nrun 2,2.613\nref,3.227\na // b,4.296 # weak, twice\n",
         "k;note\n1,988;a, b\n2,613;c, d\n3,227;e, f\n4,296;g, h\n",
@@ -35,7 +37,7 @@ def read(folder, content, choice=""):
         "| mode | k |\n|---|---|\n| 1 | 1.988 |\n| 2 | 2.613 |\n| 3 | 3.227 |\n| 4 | 4.296 |\n",
         "Radius;0,5\nmode;k (1/m);error\n1;1,988;0,01\n2;2,613;\n3;3,227;0,02\n;;\n6;4,296;0,1\n",
         '"#","K","note"\n1,"1,988","a, b"\n2,"2,613",\n3,"3,227",#2\n4,"4,296",\n',
-        "#,k,lambda\n1,1.988,3.95\n2,2.613,6.83\n3,3.227,10.4\n4,,\n5,4.296,18.5\n",
+        "#,k,lambda\n1,1.988,3.95\n2,2.613,6.83\n3,3.227,10.4\n,,\n5,4.296,18.5\n",
         "# error k\n0.1 1.988\n0.1 2.613\n0.1 3.227\n0.1 4.296\n",
         "1\t1,988\n2\t2,613\n3\t3,227\n7\t4,296\n",
         "1,1.988\n2,2.613\n3,3.227\n4,4.296\n",
@@ -114,6 +116,7 @@ def test_a_column_may_be_named(tmp_path):
         ("mode,k,sigma\n1,1.988,0.1\n2.613,0.1\n", "line 3 has 2 of 3 columns"),
         ("label,k\n#1,1.988\nref,2.613\n", "line 2, '#1,1.988', could be a row or a comment"),
         ("k_re,k_im\n4.9,(0.58)\n", r"line 2 has '\(0.58\)'"),
+        ("k_re (1/m),k_im (1/km)\n4.9,580\n", r"different units \(1/km, 1/m\)"),
         ("k²\n3.95\n", "must hold wave numbers"),
         ("1.9.88\n2.613\n", "line 1, '1.9.88', is no number"),
         ("k\n1.988x\n2.613\n", "line 2, '1.988x', is no number"),
@@ -127,6 +130,7 @@ def test_a_column_may_be_named(tmp_path):
         ("1 1.988\n2.613\n", "line 2 has 1 of 2 columns"),
         ("k\n# nothing yet\n", "holds no number"),
         ("\n", "empty"),
+        ("\ufeff", "empty"),
         (b"PK\x03\x04\0\0", "not text"),
     ],
 )
@@ -150,10 +154,54 @@ def uncertainties(folder, content, choice=""):
         "f,error,k,error\n7,1,2,0.1\n8,1,4,0.2\n",
         "k,relative error\n2,0.05\n4,0.05\n",
         "k_re,k_im,std (%)\n1.2,1.6,5\n4,0,5\n",
+        "k,Δk/k\n2,0.05\n4,0.05\n",
+        "k,dk/k (%)\n2,5\n4,5\n",
+        "k,error_percent\n2,5\n4,5\n",
+        "k,sigma\n1/m,%\n2,5\n4,5\n",
+        "k [rad/mm],uncertainty (1σ) in mm⁻¹\n2,0.1\n4,0.2\n",
+        "k (1/m),sigma (abs)\n2,0.1\n4,0.2\n",
+        "k;error [-]\n2;0,1\n4;0,2\n",
+        "k (1/µm)\n2 ± 0.1\n4 ± 0.2\n".encode("cp1252"),
     ],
 )
 def test_uncertainties_are_absolute(tmp_path, content):
     assert uncertainties(tmp_path, content) == pytest.approx([0.1, 0.2])
+
+
+@pytest.mark.parametrize(
+    ("content", "unit"),
+    [
+        ("k,uncertainty (ppm)\n2,50\n", "ppm"),
+        ("k,relative error in ppb\n2,50\n", "ppb"),
+        ("k,sigma_ppm\n2,50\n", "ppm"),
+        ("k,sigma ‰\n2,50\n", "‰"),
+        ("k,sigma\n1/m,ppm\n2,50\n", "ppm"),
+        ("k,sigma\n2,50 ppm\n", "ppm"),
+        ("2 ± 5‰\n", "‰"),
+        ("k (1/m),sigma (1/mm)\n2,50\n", "1/mm"),
+        ("k,sigma/Hz\n2,50\n", "hz"),
+        ("k,error (95%)\n2,0.1\n", "95%"),
+        ("k,error (2σ)\n2,0.1\n", "2σ"),
+        ("k (1/m),sigma (10^-3 1/m)\n2,5\n", "10-3"),
+    ],
+)
+def test_uncertainties_in_another_unit_are_refused_by_its_name(tmp_path, content, unit):
+    with pytest.raises(ValueError, match=f"k.csv: its uncertainties are given in '{unit}"):
+        uncertainties(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("content", "lines"),
+    [
+        ("mode,k\n1,2\n2,\n3,4\n", "3"),
+        ("k;sigma\n;0,1\n2;0,1\n4;0,1\n;0,1\n", "2, 5"),
+        ("label,k\nfirst,\nsecond,\nthird,2\nfourth,4\n", "2, 3"),
+        ("mode\tk_re\tk_im\n1\t2\t0\n2\t\t\n3\t4\t0\n", "3"),
+    ],
+)
+def test_a_row_without_k_is_named_and_left_out(tmp_path, content, lines):
+    with pytest.warns(UserWarning, match=f"line {lines} has no k"):
+        assert read(tmp_path, content) == [2, 4]
 
 
 @pytest.mark.parametrize("content", ["2\n4\n", "k_re,k_im,backward_error\n2,0,1e-16\n"])

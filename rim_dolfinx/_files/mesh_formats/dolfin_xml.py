@@ -13,7 +13,7 @@ from rim_dolfinx._files.limits import MOST_CELLS, MOST_NODES
 from rim_dolfinx._files.mesh_formats.blocks import REWRITE
 from rim_dolfinx._files.mesh_formats.through_meshio import copy_of, declared, load, reading_of
 from rim_dolfinx._files.numbers import parse_numbers
-from rim_dolfinx._files.source import TRUNCATED, failures_reported, naming, read_bytes
+from rim_dolfinx._files.source import TRUNCATED, decoded, failures_reported, naming, read_bytes
 
 _ENDING = re.compile(r"\.xml(?:\.gz|\.bz2|\.xz)?$")
 _MARKERS = re.compile(rb"(?s)<(mesh_value_collection|mesh_function)\b[^>]*(?<!/)>.*?</\1\s*>")
@@ -48,7 +48,7 @@ def parse_dolfin_xml(content: bytes, path: Path) -> Reading:
     labellings = _markers(content, "domains", cells)
     for name, neighbour in _neighbours(path):
         with naming(Path(neighbour.name)):
-            if not re.search(rb"<mesh\s", markers := read_bytes(neighbour)):
+            if not re.search(rb"<mesh\s", markers := decoded(read_bytes(neighbour)).encode()):
                 labellings += _markers(markers, name, cells)
     return cells, labellings
 
