@@ -53,3 +53,13 @@ def coordinate_element(geometry: Any) -> Any:
 def cell_nodes(geometry: Any) -> np.ndarray:
     """The rows of `geometry.x` that belong to each cell, vertices first."""
     return np.asarray(geometry.dofmaps[0] if RELEASE >= (0, 11) else geometry.dofmap)
+
+
+def core_of(wrapped: Any) -> Any:
+    """The C++ object. Where 0.11 returns that, as for a condition's space, later ones wrap it."""
+    return getattr(wrapped, "_cpp_object", wrapped)
+
+
+def orient_cells(topology: Any) -> None:
+    """Prepare for `get_cell_permutation_info`, by a method that is renamed after 0.11."""
+    getattr(topology, "create_cell_permutations", topology.create_entity_permutations)()

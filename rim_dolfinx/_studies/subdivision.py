@@ -24,7 +24,7 @@ SAME_POINT = 1e-3
 
 def why_indivisible(mesh: Mesh) -> str | None:
     """Why the cells of this mesh cannot be split, if they cannot."""
-    if not mesh.ufl_cell().is_simplex:
+    if mesh.topology.cell_name() not in ("interval", "triangle", "tetrahedron"):
         return (
             f"a mesh of {mesh.topology.cell_name()} cells cannot be refined locally; "
             "use triangles or tetrahedra"

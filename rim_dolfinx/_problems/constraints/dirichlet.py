@@ -12,6 +12,7 @@ from rim_dolfinx._problems.communicators import same_ranks
 from rim_dolfinx._problems.numbering import Numbering
 from rim_dolfinx._problems.products import marked
 from rim_dolfinx._problems.slabs import global_numbers
+from rim_dolfinx._versions import core_of
 
 
 def _check_types(bcs: Sequence[Any]) -> None:
@@ -29,11 +30,10 @@ def held_dofs(numbering: Numbering, bcs: Sequence[Any]) -> np.ndarray:
     with on_every_rank(numbering.rows.comm):
         _check_types(bcs)
         for j, bc in enumerate(bcs):
-            # A condition names its space by the C++ object, which the Python method does not take.
             blocks = [
                 block
                 for block, space in enumerate(numbering.spaces)
-                if space._cpp_object.contains(bc.function_space)
+                if core_of(space).contains(core_of(bc.function_space))
             ]
             if not blocks:
                 raise ValueError(

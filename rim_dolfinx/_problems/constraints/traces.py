@@ -17,6 +17,7 @@ from scipy.sparse import csr_array
 from rim_dolfinx._problems.constraints.boundary import Boundary
 from rim_dolfinx._problems.constraints.pairing import Pairs
 from rim_dolfinx._problems.products import Fetch
+from rim_dolfinx._versions import orient_cells
 
 # A weight this near a whole number is one: most are 0 or ±1, blurred by the tabulation's rounding.
 WHOLE = 1e-10
@@ -50,7 +51,7 @@ def tied_dofs(
     dofs = numbers[space.dofmap.list[boundary.cells[:, None], closures[boundary.sides]]]
     orientations = np.zeros(len(dofs), dtype=np.int64)
     if space.element.needs_dof_transformations:
-        space.mesh.topology.create_entity_permutations()
+        orient_cells(space.mesh.topology)
         orientations[:] = space.mesh.topology.get_cell_permutation_info()[boundary.cells]
     views = np.column_stack([orientations, boundary.sides, boundary.corners])
 

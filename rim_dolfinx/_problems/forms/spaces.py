@@ -23,6 +23,8 @@ def python_space(core: Any) -> Any:
     UFL tells meshes apart by their Python objects, so only on the user's own can an eigenfunction
     go into forms beside their other functions. Nothing leads back to it but a search.
     """
+    if isinstance(core, fem.FunctionSpace):  # as after DOLFINx 0.11
+        return core
     space = _found.get(id(core))
     if space is None:
         space = _alive(fem.FunctionSpace, core)

@@ -16,7 +16,7 @@ from scipy.sparse import coo_array, csr_array
 from scipy.spatial import KDTree
 
 from rim_dolfinx._problems.slabs import global_numbers
-from rim_dolfinx._versions import cell_nodes
+from rim_dolfinx._versions import cell_nodes, orient_cells
 
 # Relative to a cell's size: points this close are one, in a mesh that has been through a file.
 SAME_POINT = 1e-6
@@ -54,7 +54,7 @@ def cell_tables(space: Any) -> dict[str, np.ndarray]:
 def orient(space: Any) -> None:
     """Orient the edges and faces, if the element's basis depends on that. Collective."""
     if space.element.needs_dof_transformations:
-        space.mesh.topology.create_entity_permutations()
+        orient_cells(space.mesh.topology)
 
 
 def transfer_matrix(space: Any, saved: Callable[[str], np.ndarray]) -> csr_array:

@@ -4,13 +4,13 @@ Those are the only matrices that can be complex beside a real PETSc, and from Py
 square blocks of a few sizes. The same kernels serve on spaces that count each component singly.
 """
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
 import cffi
 import numpy as np
-from dolfinx import cpp, fem, graph
-from dolfinx.common import IndexMap
+from dolfinx import cpp, graph
 
 from rim_dolfinx._problems.slabs import global_numbers
 
@@ -19,25 +19,24 @@ LARGEST_BLOCK = 9
 
 
 def fit_for_matrix_csr(form: Any, name: str, entity_maps: Sequence[Any]) -> Any:
-    """The compiled form, or one with the same matrix that lives no longer than it. Collective."""
+    """The compiled form, or one with the same matrix. Collective."""
     test, trial = (space.dofmap.index_map_bs for space in form.function_spaces)
     if test == trial <= LARGEST_BLOCK:
         return form
     if form.ufcx_form is None:
         raise TypeError(f"{name} has kernels of its own, so it must have PETSc's scalar type")
     ffi, core = cffi.FFI(), form._cpp_object
-    spaces = [_unblocked(space) for space in form.function_spaces]
+    # Form's own arguments differ between releases.
+    unblocked = copy.copy(form)
     try:
-        return fem.Form(
-            type(core)(
-                [ffi.cast("uintptr_t", ffi.addressof(form.ufcx_form))],
-                spaces,
-                core.coefficients,
-                core.constants,
-                {kind: _subdomains(form, kind) for kind in core.integral_types},
-                [entity_map._cpp_object for entity_map in entity_maps],
-                core.mesh,
-            )
+        unblocked._cpp_object = type(core)(
+            [int(ffi.cast("uintptr_t", ffi.addressof(form.ufcx_form)))],
+            [_unblocked(space) for space in core.function_spaces],
+            core.coefficients,
+            core.constants,
+            {kind: _subdomains(form, kind) for kind in core.integral_types},
+            [entity_map._cpp_object for entity_map in entity_maps],
+            core.mesh,
         )
     except RuntimeError as error:
         if "entity_maps" not in str(error):
@@ -46,6 +45,7 @@ def fit_for_matrix_csr(form: Any, name: str, entity_maps: Sequence[Any]) -> Any:
             f"an entity map is missing: {name} is compiled for another scalar type than PETSc's, "
             "so pass the entity_maps that it was compiled with here too"
         ) from None
+    return unblocked
 
 
 def _unblocked(space: Any) -> Any:
@@ -55,7 +55,8 @@ def _unblocked(space: Any) -> Any:
         return space
     blocks, owned = dofmap.index_map, size * dofmap.index_map.size_local
     ghosts = global_numbers(blocks, size)[owned:]
-    index_map = IndexMap(space.mesh.comm, owned, ghosts, np.repeat(blocks.owners, size), tag=0)
+    owners = np.repeat(blocks.owners, size)
+    index_map = cpp.common.IndexMap(space.mesh.comm, owned, ghosts, owners, tag=0)
     nodes = dofmap.map()
     dofs = size * np.repeat(nodes, size, axis=1) + np.tile(np.arange(size), nodes.shape[1])
     cells = graph.adjacencylist(dofs.astype(np.int32))._cpp_object
