@@ -12,8 +12,10 @@ RUN python3 -m pip install --no-cache-dir /opt/rim-dolfinx \
     && useradd --create-home --uid 1001 rim \
     && install --directory --owner rim --group rim /work
 
-# Compiled forms and fonts are cached where any --user can write.
+# Compiled forms and fonts are cached where any --user can write. The base image limits OpenBLAS
+# to one thread, and so the kernel too; each search shares out the cores by itself.
 ENV SCALAR=complex \
+    OPENBLAS_NUM_THREADS="" \
     XDG_CACHE_HOME=/tmp/cache \
     MPLCONFIGDIR=/tmp/cache/matplotlib \
     PATH=/opt/rim-dolfinx/docker:$PATH

@@ -9,7 +9,7 @@ from rim_dolfinx._backends.factor import Factor, Tally, Terms
 from rim_dolfinx._backends.native import NativeFactor
 from rim_dolfinx._backends.petsc.factor import PetscFactor
 from rim_dolfinx._backends.petsc.options import SolverOptions
-from rim_dolfinx._kernel import native
+from rim_dolfinx._kernel import native, report_if_missing
 
 BACKENDS = ("auto", "native", "petsc")
 
@@ -52,7 +52,10 @@ class Backends:
             raise ValueError("the matrices are too large for backend 'native'; use 'petsc'")
         if self.wanted != "auto":
             return self.wanted == "native"
-        return bool(native) and fits and not quadrature and not self.petsc.any_set
+        suits = fits and not quadrature and not self.petsc.any_set
+        if suits:
+            report_if_missing(entries)
+        return bool(native) and suits
 
     def factors(
         self, terms: Terms, megabytes: int, use_native: bool, dissect: bool, keep: bool = False

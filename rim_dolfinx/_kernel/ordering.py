@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from rim_dolfinx._kernel import native
 from rim_dolfinx._kernel.products import same_pattern, with_entries
+from rim_dolfinx._kernel.signals import sigterm_kept
 
 # METIS refines each separator so many times. Its default of ten is slower, and saves no fill.
 REFINEMENTS = 2
@@ -57,7 +58,6 @@ def _dissection_ranks(graph: sp.csr_array) -> np.ndarray:
         return np.arange(graph.shape[0])
     index = pymetis.zero_copy_dtype()
     adjacency = pymetis.CSRAdjacency(graph.indptr.astype(index), graph.indices.astype(index))
-    return np.asarray(
-        pymetis.nested_dissection(adjacency, options=pymetis.Options(niter=REFINEMENTS))[1],
-        dtype=int,
-    )
+    with sigterm_kept():
+        ranks = pymetis.nested_dissection(adjacency, options=pymetis.Options(niter=REFINEMENTS))[1]
+    return np.asarray(ranks, dtype=int)

@@ -61,3 +61,26 @@ def test_set_up_on_a_bare_machine_says_what_is_wrong(scalar, advice, tmp_path):
     )
     assert run.returncode == 1
     assert advice in run.stderr
+
+
+def test_an_installation_without_the_kernel_says_so_at_its_first_large_solve():
+    program = """
+import sys, warnings
+import numpy as np
+from scipy import sparse
+import importlib.util as util
+
+find = util.find_spec
+util.find_spec = lambda name, *rest: None if name.endswith("._native") else find(name, *rest)
+import rim_dolfinx as rim
+
+warnings.simplefilter("always", UserWarning)
+block = np.ones((100, 100)) + np.diag(np.arange(100.0))
+for count in 1, 51, 51:
+    print(count, file=sys.stderr)
+    matrix = sparse.kron(sparse.diags_array(np.arange(1.0, count + 1)), block, format="csr")
+    assert rim.nearest(rim.LinearEigenproblem(matrix), 1, vectors=False).complete
+"""
+    run = run_python("-c", program, env={"PETSC_OPTIONS": ""})
+    assert run.returncode == 0, run.stderr
+    assert re.fullmatch(r"1\n51\n<string>:.*without its compiled kernel.*\n51\n", run.stderr)

@@ -1,7 +1,7 @@
 """A PETSc KSP with its matrix, behind SciPy matrices and NumPy arrays."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from mpi4py import MPI
@@ -12,6 +12,7 @@ from petsc4py import PETSc
 
 from rim_dolfinx._backends.factor import InexactSolveError
 from rim_dolfinx._backends.petsc.build import INDEX, SCALAR
+from rim_dolfinx._kernel.signals import sigterm_kept
 
 # Rounding cannot make one matrix's residual this many times another's.
 WRONG_MATRIX = 1e3
@@ -46,9 +47,10 @@ class Ksp:
     def set_up(self) -> None:
         """Factor, as the options that are now in PETSc's database say."""
         self._ksp.setOperators(self._matrix)
-        if self._ksp.getType() is None:
+        if first := self._ksp.getType() is None:
             self._ksp.setFromOptions()
-        self._ksp.setUp()
+        with sigterm_kept() if first else nullcontext():  # only the first set-up orders
+            self._ksp.setUp()
         # Block preconditioners read their options only now.
         self._ksp.setUpOnBlocks()
 

@@ -1,5 +1,6 @@
 // The kernel as Python sees it. Every array is checked here, so that bad ones raise.
 
+#include <bit>
 #include <climits>
 #include <optional>
 #include <stdexcept>
@@ -16,6 +17,7 @@
 
 #include "corners.hpp"
 #include "elimination.hpp"
+#include "sigterm.hpp"
 #include "solve.hpp"
 #include "tall.hpp"
 
@@ -265,6 +267,16 @@ NB_MODULE(_native, module) {
   bind_analysis(module);
   bind_factor<double>(module, "RealFactor");
   bind_factor<Complex>(module, "ComplexFactor");
+  nb::class_<SigtermWatch>(module, "SigtermWatch")
+      .def(nb::init<>())
+      .def("start", &SigtermWatch::start)
+      .def("stop", &SigtermWatch::stop);
+  module.def("limit_blas_by", [](const std::vector<std::uintptr_t>& functions) {
+    blas_limiters.clear();
+    for (const std::uintptr_t address : functions) {
+      blas_limiters.push_back(std::bit_cast<void (*)(int)>(address));
+    }
+  });
   // Both return the value that they replace.
   module.def("limit_threads", [](int limit) {
     require(limit > 0, "there must be a thread");

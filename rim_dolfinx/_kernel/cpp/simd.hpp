@@ -76,6 +76,15 @@ template <> struct Register<1> {
   using Type = double;
 };
 
+// a becomes these entries of a followed by b. g++ 11 and clang have no such builtin in common.
+template <int... places, class V> [[gnu::always_inline]] inline void shuffle(V& a, const V& b) {
+#ifdef __clang__
+  a = __builtin_shufflevector(a, b, places...);
+#else
+  a = __builtin_shuffle(a, b, decltype(a < b){places...});
+#endif
+}
+
 // K doubles in registers of up to W. It starts as zero.
 template <int W, int K = strip> struct Row {
   static constexpr int lead = static_cast<int>(std::bit_floor<unsigned>(std::min(W, K)));
@@ -108,11 +117,11 @@ template <int W, int K = strip> struct Row {
   }
   [[gnu::always_inline]] void multiply_by_i() {
     if constexpr (lead == 8) {
-      head = __builtin_shufflevector(head, -head, 9, 0, 11, 2, 13, 4, 15, 6);
+      shuffle<9, 0, 11, 2, 13, 4, 15, 6>(head, -head);
     } else if constexpr (lead == 4) {
-      head = __builtin_shufflevector(head, -head, 5, 0, 7, 2);
+      shuffle<5, 0, 7, 2>(head, -head);
     } else if constexpr (lead == 2) {
-      head = __builtin_shufflevector(head, -head, 3, 0);
+      shuffle<3, 0>(head, -head);
     }
     tail.multiply_by_i();
   }

@@ -16,6 +16,9 @@ namespace rim {
 // How many threads the caller allows. Those that the kernel starts are allowed no further ones.
 inline thread_local int thread_limit = 1;
 
+// OpenMP and MKL keep a limit for each thread, so each new one must set its own, by these calls.
+inline thread_local std::vector<void (*)(int)> blas_limiters;
+
 // Starting a thread costs about as much as a tenth of this many multiplications.
 constexpr double work_for_a_thread = 4e6;
 
@@ -48,7 +51,12 @@ template <class F> void parallel_for(int count, double work, const F& task) {
   others.reserve(threads);
   for (int t = 1; t < threads; ++t) {
     try {
-      others.emplace_back(take_tasks);
+      others.emplace_back([&take_tasks, &limiters = blas_limiters] {
+        for (const auto limit_blas : limiters) {
+          limit_blas(1);
+        }
+        take_tasks();
+      });
     } catch (const std::system_error&) {
       break; // the threads that did start take all the tasks
     }
