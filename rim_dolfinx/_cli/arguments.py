@@ -130,7 +130,7 @@ def parser_of_commands() -> Parser:
     _add_search(transmission)
     _add_variation(transmission)
     outputs = _add_outputs(transmission)
-    _add_output(outputs, "plot_modes", "draw w and v, in 2D")
+    _add_output(outputs, "plot_modes", "draw w and v, in 3D as cuts")
     _add_output(outputs, "export", "save w and v for ParaView")
 
     about = "eigenvalues of A x = λ B x, from Matrix Market, PETSc, MATLAB or NumPy files"

@@ -10,7 +10,6 @@ from typing import Any, Protocol
 
 from mpi4py import MPI
 
-import numpy as np
 from dolfinx import fem
 
 from rim_dolfinx._backends.petsc.build import check_build
@@ -20,9 +19,9 @@ from rim_dolfinx._cli.arguments import OUTPUTS, flag
 from rim_dolfinx._cli.matrix import solve_matrices
 from rim_dolfinx._cli.transmission import solve_transmission
 from rim_dolfinx._files.source import split_choice
-from rim_dolfinx._files.vtu import vtu_file
 from rim_dolfinx._parallel.atomic import check_writable, write_all
 from rim_dolfinx._parallel.collective import on_every_rank
+from rim_dolfinx._plots.vtu import vtu_of_modes
 from rim_dolfinx._search import archive
 
 DOTS_PER_INCH = 150
@@ -132,12 +131,7 @@ def _picture(figure: Any, ending: str) -> bytes:
 
 def _eigenfunctions(answer: Answer) -> bytes:
     assert answer.domain is not None
-    pairs, mesh = answer.result.eigenvectors, answer.domain.mesh
-    fields = {
-        f"{name}_{number:0{len(str(len(pairs)))}}_{part.__name__}": part(function.x.array)
-        for number, pair in enumerate(pairs, start=1)
-        for name, function in zip("wv", pair, strict=True)
-        for part in (np.real, np.imag)
-    }
-    space = pairs[0][0].function_space if pairs else fem.functionspace(mesh, ("Lagrange", 1))
-    return vtu_file(space, fields, answer.domain.frame)
+    values, pairs = answer.result.eigenvalues, answer.result.eigenvectors
+    # Without eigenvalues, the file still has the mesh.
+    vectors = pairs or [fem.Function(fem.functionspace(answer.domain.mesh, ("Lagrange", 1)))]
+    return b"".join(vtu_of_modes(values, vectors, range(len(pairs)), 1, answer.domain.frame) or ())

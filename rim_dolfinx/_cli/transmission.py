@@ -69,8 +69,6 @@ class Study:
         degree: int,
         mesh_size: float | None = None,
     ) -> None:
-        if options.plot_modes and domain.mesh.topology.dim == 3:
-            raise ValueError("--plot-modes draws in 2D only; use --export modes.vtu for ParaView")
         self.options, self.domain = options, domain
         self.degree, self.mesh_size = degree, mesh_size
         # Only absorption makes the index depend on k, and it always comes with a region.

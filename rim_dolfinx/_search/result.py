@@ -132,8 +132,9 @@ class Result:
     def plot_modes(
         self, modes: int | Iterable[int] | None = None, ax: Axes | Sequence[Axes] | None = None
     ) -> Figure | None:
-        """A matplotlib figure of eigenfunctions on a plane mesh, each field on its own scale.
+        """A matplotlib figure of eigenfunctions, each field on its own scale.
 
+        In three dimensions it shows a solid's deformed surface, or cuts through any other field.
         Call it on every rank. The first gets the figure, and the others None.
 
         Args:
@@ -146,6 +147,21 @@ class Result:
 
         with on_every_rank(comm_of(self)):
             return plot_modes(self.eigenvalues, self.eigenvectors, modes, ax)
+
+    def export(
+        self, path: str | os.PathLike[str], modes: int | Iterable[int] | None = None
+    ) -> None:
+        """Write eigenfunctions of any space to one file for ParaView.
+
+        Call it on every rank of the problem. If it fails, any old file stays as it was.
+
+        Args:
+            path: The `.vtu` file to write, or to replace.
+            modes: Indices into `eigenvectors`. None means all of them.
+        """
+        from rim_dolfinx._search.exporting import export
+
+        export(self, path, modes)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all of the result to one HDF5 file, which `load` opens on any number of ranks.

@@ -190,7 +190,6 @@ def test_the_warning_gives_about_the_true_error(tmp_path, cell_type, cells, degr
         ("--shape disc --index 16 --lowest 1 --accuracy 1e-15", "out of range"),
         ("--shape disc --index 16 --lowest 1 --method paper", "only locates"),
         ("--shape disc --index 16 --re 1 2 --method paper --eps 0", "eps"),
-        ("--shape cube --index 16 --lowest 1 --plot-modes m.png", "use --export"),
         ("--shape disc --index 1 --lowest 1", "every number is an eigenvalue"),
         ("--shape disc --index 1/(x-x) --lowest 1", "infinite, undefined"),
         ("--shape disc --index 4 --index 5 --lowest 1", "given twice"),

@@ -7,8 +7,9 @@ import pytest
 from dolfinx import fem, mesh
 
 import rim_dolfinx as rim
-from rim_dolfinx._files.vtu import vtu_file
 from rim_dolfinx._parallel import messages
+from rim_dolfinx._plots.vtu import vtu_of_modes
+from rim_dolfinx._problems.forms import fields  # noqa: F401  (registers Functions)
 from tests.faults import laplacian
 
 pytestmark = [pytest.mark.parallel, pytest.mark.timeout(120)]
@@ -54,8 +55,10 @@ def test_the_contour_path_in_groups(monkeypatch):
 
 def test_the_export(monkeypatch):
     space = fem.functionspace(mesh.create_unit_square(WORLD, 9, 9), ("Lagrange", 2))
-    arguments = space, {"x": space.tabulate_dof_coordinates()[:, 0]}, np.eye(3)
-    whole = vtu_file(*arguments)
+    function = fem.Function(space, name="x")
+    function.interpolate(lambda x: x[0])
+    arguments = np.ones(1), [function], [0]
+    whole = b"".join(vtu_of_modes(*arguments) or ())
     monkeypatch.setattr(messages, "ROUND_BYTES", SMALL)
-    assert vtu_file(*arguments) == whole
+    assert b"".join(vtu_of_modes(*arguments) or ()) == whole
     assert b'NumberOfPoints="361"' in WORLD.bcast(whole)

@@ -14,12 +14,13 @@ from dolfinx import fem, la
 
 from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._parallel.halo import Halo
-from rim_dolfinx._plots.samples import samples_of
+from rim_dolfinx._plots.samples import grids_of, samples_of
 from rim_dolfinx._problems.base import Columns
 from rim_dolfinx._problems.constraints.boundary import bounding_box
 from rim_dolfinx._problems.embedding import Embedding
 from rim_dolfinx._problems.forms.assembly import assembled
 from rim_dolfinx._problems.forms.blocks import l2_blocks
+from rim_dolfinx._problems.forms.grids import grids
 from rim_dolfinx._problems.forms.sampling import sample
 from rim_dolfinx._problems.forms.transfer import cell_tables, element_name, orient, transfer_matrix
 from rim_dolfinx._problems.numbering import Numbering
@@ -120,6 +121,7 @@ class Fields:
 
 
 samples_of.register(fem.Function, sample)
+grids_of.register(fem.Function, grids)
 
 
 @share_of.register(fem.Function)
