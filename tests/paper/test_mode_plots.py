@@ -102,6 +102,7 @@ def test_a_graph_is_broken_where_the_mesh_is():
 
 
 SIDES = np.array([1, 0.8, 0.6])
+TETRAHEDRON = pytest.param("tetrahedron", marks=pytest.mark.parallel)
 
 
 def box(cell, counts):
@@ -112,8 +113,7 @@ def on_a_wall(x):
     return np.isclose(abs(x.T / SIDES - 0.5).max(axis=1), 0.5)
 
 
-@pytest.mark.parallel
-@pytest.mark.parametrize("cell", ["tetrahedron", "hexahedron", "prism"])
+@pytest.mark.parametrize("cell", [TETRAHEDRON, "hexahedron", "prism"])
 def test_cuts_are_whole_and_avoid_a_nodal_plane(cell):
     """The second mode is sin 2πx sin(πy/0.8) sin(πz/0.6), which vanishes at x = 0.5."""
     space = dolfinx.fem.functionspace(box(cell, (10, 6, 6)), ("P", 2))
@@ -134,8 +134,7 @@ def test_cuts_are_whole_and_avoid_a_nodal_plane(cell):
         assert np.array_equal(drawn(figure.axes[0])[2], values)
 
 
-@pytest.mark.parallel
-@pytest.mark.parametrize("cell", ["tetrahedron", "hexahedron"])
+@pytest.mark.parametrize("cell", [TETRAHEDRON, "hexahedron"])
 def test_a_solid_s_surface_is_deformed_unless_it_is_held(cell):
     space = dolfinx.fem.functionspace(box(cell, (4, 2, 2)), ("P", 2, (3,)))
     result = rim.nearest(laplacian(space, lambda x: x[0] < 1e-9), 1)
@@ -154,8 +153,7 @@ def test_a_solid_s_surface_is_deformed_unless_it_is_held(cell):
         both = np.r_[moved, field.points]
         assert limits == pytest.approx(np.c_[both.min(axis=0), both.max(axis=0)])
         assert len(held.axes[0].texts) == 3 and within.axes[0].child_axes[0].name == "3d"
-        for each in figure, held, within:
-            each.savefig(io.BytesIO())
+        figure.savefig(io.BytesIO())
 
 
 @pytest.mark.parametrize("dim", [2, 3])

@@ -55,10 +55,9 @@ def _grid(mesh: Any, functions: Mapping[str, Any]) -> Grid | None:
     """Cells share their points unless a field may jump between them."""
     types = _CELL_TYPES[mesh.topology.cell_name()]
     elements = [f.function_space.ufl_element() for f in functions.values() if has_basis(f)]
-    degrees = [
-        coordinate_element(mesh.geometry).degree,
-        *(e.embedded_superdegree for e in elements),
-    ]
+    # A mesh of high order is curved enough for the eye at degree two.
+    curved = min(coordinate_element(mesh.geometry).degree, 2)
+    degrees = [curved, *(element.embedded_superdegree for element in elements)]
     degree = min(max(degrees), _HIGHEST.get(mesh.topology.cell_name(), math.inf))
     element = basix.ufl.element(
         "Lagrange",
