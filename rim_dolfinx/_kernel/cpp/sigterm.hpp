@@ -22,7 +22,7 @@ public:
     // A std::thread would cost 70 MB of addresses, for its stack and its heap.
     pthread_attr_t small;
     pthread_attr_init(&small);
-    pthread_attr_setstacksize(&small, 1 << 20);
+    pthread_attr_setstacksize(&small, 1U << 20U);
     running_ = pthread_create(&thread_, &small, watch, this) == 0;
     pthread_attr_destroy(&small);
   }
