@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 import rim_dolfinx as rim
 from rim_dolfinx._plots.samples import samples_of
+from rim_dolfinx._versions import RELEASE
 
 WORLD = MPI.COMM_WORLD
 
@@ -103,6 +104,8 @@ def test_a_graph_is_broken_where_the_mesh_is():
 
 SIDES = np.array([1, 0.8, 0.6])
 TETRAHEDRON = pytest.param("tetrahedron", marks=pytest.mark.parallel)
+# DOLFINx 0.10 crashes in making a quadratic space on prisms.
+PRISM = ["prism"] * (RELEASE >= (0, 11))
 
 
 def box(cell, counts):
@@ -113,7 +116,7 @@ def on_a_wall(x):
     return np.isclose(abs(x.T / SIDES - 0.5).max(axis=1), 0.5)
 
 
-@pytest.mark.parametrize("cell", [TETRAHEDRON, "hexahedron", "prism"])
+@pytest.mark.parametrize("cell", [TETRAHEDRON, "hexahedron", *PRISM])
 def test_cuts_are_whole_and_avoid_a_nodal_plane(cell):
     """The second mode is sin 2πx sin(πy/0.8) sin(πz/0.6), which vanishes at x = 0.5."""
     space = dolfinx.fem.functionspace(box(cell, (10, 6, 6)), ("P", 2))

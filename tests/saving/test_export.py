@@ -106,7 +106,8 @@ def mesh_of(cell):
         ("hexahedron", ("NCE", 2), False, [0, 1, 2]),
         ("hexahedron", ("Q", 3, (3,)), True, [0, 1, 2]),
         ("prism", ("P", 1), True, [0]),
-        ("prism", ("P", 2), True, [0]),
+        # DOLFINx 0.10 crashes in making this space.
+        *[("prism", ("P", 2), True, [0])] * (RELEASE >= (0, 11)),
     ],
     ids=str,
 )
