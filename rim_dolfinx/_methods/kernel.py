@@ -61,6 +61,10 @@ def _measured(solver: ShiftedSolver, length: float) -> Kernel:
             step = _Step(solver, -distance, length)
             sample, copies = step.sample()
             radius = max(step.rounding(sample), least / MARGIN**2)
+            # Rounded entries leave a Jordan block of exact zeros where it is, but rounded vectors
+            # do not. G then magnifies them too much for its copies to be computed.
+            if (gain := solver.operator.rows.norm(sample) / sample.shape[1]) ** 2 * EPSILON > 1:
+                radius, copies = max(radius, distance * MARGIN * EPSILON * gain), math.inf
         except (SingularShiftError, InexactSolveError):
             radius = math.inf
         if not radius < distance / MARGIN:

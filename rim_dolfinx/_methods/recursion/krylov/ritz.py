@@ -12,6 +12,7 @@ from rim_dolfinx._eigenpairs.clusters import SmallEigenproblem, Subspace, neares
 from rim_dolfinx._eigenpairs.probes import SAFETY, SPURIOUS_WEIGHT
 from rim_dolfinx._eigenpairs.rayleigh import InvariantPair
 from rim_dolfinx._eigenpairs.standard import GOOD, SLACK, Standard
+from rim_dolfinx._eigenpairs.zero import Kernel
 from rim_dolfinx._methods.recursion.krylov.arnoldi import KrylovSpace
 from rim_dolfinx._shifted.matrix_function import EPSILON
 from rim_dolfinx._shifted.mixed_form import MixedForm
@@ -61,7 +62,7 @@ class RitzPairs:
         self.excess = np.linalg.norm(self.residuals, axis=0) / allowed
         self.kernel_radius, self.kernel = 0.0, np.zeros(theta.size, dtype=bool)
         if standard and standard.large_kernel and self.center:
-            self._set_kernel_apart(tol, standard.large_kernel.radius)
+            self._set_kernel_apart(tol, standard.large_kernel)
         self.converged = self.excess <= 1
         self.spurious = ~self.converged & (self.strengths <= SPURIOUS_WEIGHT * sizes)
         self.credible = ~self.spurious
@@ -71,11 +72,13 @@ class RitzPairs:
             self.credible &= self.converged | ~(arriving | (self.strengths < SMALL * sizes))
         self._left: RitzPairs | None = None
 
-    def _set_kernel_apart(self, tol: float, radius: float) -> None:
+    def _set_kernel_apart(self, tol: float, kernel: Kernel) -> None:
         """Rounding brings ever more copies of it. Only the probes' own part needs to converge."""
         # The rounding of the matrices scatters it too, however exact the solves are.
         # More noise than this would take in the wanted values too. Stray copies have their bounds.
-        operator = self.space.operator
+        operator, radius = self.space.operator, kernel.radius
+        if radius:  # Where probes have shown that there is nothing else, a Ritz value is a copy.
+            radius = max(radius, min(kernel.clear, abs(self.center) / SLACK) / SLACK)
         noise = min(operator.noise if radius else operator.plain_noise, SINGULAR_NOISE)
         scatter = SAFETY * noise + self.rounding * abs(self.center)
         self.kernel_radius = max((SAFETY * scatter + GOOD / SLACK) * abs(self.center), radius)
