@@ -1,9 +1,11 @@
 """Prints, as JSON, the figures of the `estimates` suite that come from Python's interface."""
 
 import json
+import resource
 import sys
 import time
 import warnings
+from functools import partial
 
 from mpi4py import MPI  # noqa: F401  (the wheels' DOLFINx loads only after it)
 
@@ -12,12 +14,12 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 import rim_dolfinx as rim
-from tests.estimates import known
+from benchmarks.problems.solids import block_forms
+from tests.estimates import known, layered
 
 
-def ratios(name):
+def ratios(problem, region, exact):
     """The estimates over the true errors."""
-    problem, region, exact = known.KNOWN[name]()
     result = rim.solve(problem, region)
     errors = rim.estimate_errors(problem, result)
     return (errors / known.true_errors(result.eigenvalues, exact)).tolist()
@@ -54,13 +56,58 @@ def adapted(problem, wanted, accuracy, **options):
     }
 
 
+def refined(problem, region, exact):
+    """For three digits, the worst true error over the claimed one, and whether it warned."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result, errors = rim.solve_to_accuracy(problem, region, 1e-3)
+    worst = (known.true_errors(result.eigenvalues, exact) / errors).max()
+    return {"error / estimate": float(worst), "warned": bool(caught)}
+
+
+def parts(order):
+    """For the leaky fibre, the estimates of Re λ and Im λ over their true errors."""
+    problem, region, exact = layered.leaky_fibre(order)
+    result = rim.solve(problem, region)
+    (error,), (estimates,) = (
+        result.eigenvalues - exact,
+        rim.estimate_errors(problem, result, parts=True),
+    )
+    return (estimates / np.abs([error.real, error.imag])).tolist()
+
+
+def cost(cells):
+    """CPU seconds and peak memory for the lowest six modes of a steel block, and their errors."""
+    posed, figures = block_forms(cells), {}
+    problem = posed.problem
+
+    def measured(name, call):
+        start = time.process_time()
+        outcome = call()
+        figures[f"{name}: CPU seconds"] = time.process_time() - start
+        figures[f"{name}: peak GB"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        return outcome
+
+    result = measured("solve", lambda: rim.nearest(problem, 6))
+    measured("estimate", lambda: rim.estimate_errors(problem, result))
+    return figures | {"unknowns": posed.unknowns}
+
+
 def main(quick):
     names = list(known.KNOWN)[: 2 if quick else None]
     cavities = [("crossed", 1), ("right", 1), ("right", 2)][: 1 if quick else None]
+    orders = [(2, "curved"), (1, "straight")][: 1 if quick else None]
+    bodies = {
+        f"{name.replace('_', ' ')}, {cells}": partial(make, order)
+        for name, make in list(layered.LAYERED.items())[: 1 if quick else None]
+        for order, cells in orders
+    }
     mesh = known.l_shape(4)
     transmission = rim.TransmissionEigenproblem(mesh, 16, degree=3)
     figures = {
-        "ratios": {name.replace("_", " "): ratios(name) for name in names},
+        "ratios": {name.replace("_", " "): ratios(*known.KNOWN[name]()) for name in names}
+        | {name: ratios(*make()) for name, make in bodies.items()},
+        "refined": {name: refined(*make()) for name, make in bodies.items()},
+        "parts": {cells: parts(order) for order, cells in orders},
         "cavities": {f"{d} diagonals, degree {p}": false_modes(d, p) for d, p in cavities},
         "adapted": {
             "Laplacian": adapted(
@@ -73,4 +120,7 @@ def main(quick):
 
 
 if __name__ == "__main__":
-    main("--quick" in sys.argv)
+    if "--cost" in sys.argv:
+        print(json.dumps(cost(int(sys.argv[-1]))))
+    else:
+        main("--quick" in sys.argv)

@@ -20,12 +20,21 @@ def _add_ratios(report, name, ratios):
 
 
 def estimates(bench):
-    """Estimates against true errors, false modes flagged, and refinement on the L-shape."""
+    """Estimates against true errors, false modes flagged, their cost, and refinement."""
     _built_in_shapes(bench)
     report = bench.report
     figures = json.loads(python("-m", "benchmarks.mesh_errors", *bench.sized([], ["--quick"])))
     for name, ratios in figures["ratios"].items():
         _add_ratios(report, name, ratios)
+    for name, run in figures["refined"].items():
+        outcome = "short of" if run["warned"] else "at"
+        report.add_figure(f"{name}, {outcome} 1e-3: error / estimate", run["error / estimate"])
+    for cells, pair in figures["parts"].items():
+        for part, ratio in zip(("Re", "Im"), pair, strict=True):
+            report.add_figure(f"leaky fibre, {cells}: estimate / error of {part} λ", ratio)
+    cost = json.loads(python("-m", "benchmarks.mesh_errors", "--cost", bench.sized("32", "4")))
+    for name, value in cost.items():
+        report.add_figure(f"steel block, {name}", value)
     for name, counts in figures["cavities"].items():
         name = f"Maxwell on Lagrange elements, {name}"
         report.add_figure(f"{name}: flagged", counts["flagged"])

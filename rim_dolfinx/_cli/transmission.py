@@ -14,13 +14,14 @@ import rim_dolfinx as rim
 from rim_dolfinx._cli.answer import Answer, find, region_of, solver_options, wanted
 from rim_dolfinx._cli.arguments import SHAPES
 from rim_dolfinx._cli.material import Material
+from rim_dolfinx._cli.model import MaterialModel
 from rim_dolfinx._files import shapes
 from rim_dolfinx._files.meshes import Domain, distribute, read_cells
 from rim_dolfinx._problems.notices import each_warning_once
 from rim_dolfinx._problems.singularities import Singularities
-from rim_dolfinx._studies.estimate import estimate
-from rim_dolfinx._studies.geometry import survey_boundary
-from rim_dolfinx._studies.refine import check_accuracy, refine
+from rim_dolfinx._studies.adapt import reach
+from rim_dolfinx._studies.assessing import check_accuracy, estimate
+from rim_dolfinx._studies.geometry import corners_of
 from rim_dolfinx._studies.resolution import expected_error, mesh_size_for
 
 # By dimension, the degree that reaches four digits fastest; a file's mesh is usually finer.
@@ -81,10 +82,9 @@ class Study:
         if not options.fit:
             self._check_request()
 
-    def pose(self, degree: int, material: Material | None = None) -> rim.TransmissionEigenproblem:
-        """The problem with elements of this degree."""
-        arguments = (material or self.material).arguments(self.domain, degree)
-        return rim.TransmissionEigenproblem(self.domain.mesh, degree=degree, **arguments)
+    def model(self, material: Material | None = None) -> MaterialModel:
+        """What the problem is made from."""
+        return MaterialModel(material or self.material, self.domain, self.degree)
 
     def _check_request(self) -> None:
         """Refuse what the problem would, in the command's own words."""
@@ -99,7 +99,7 @@ class Study:
     def _first_solve(self) -> tuple[rim.Result, list[warnings.WarningMessage]]:
         """Its warnings are held back, since it may serve only to choose a finer mesh."""
         with warnings.catch_warnings(record=True) as caught:
-            return find(self.pose(self.degree), self.options), caught
+            return find(self.model().problem, self.options), caught
 
     @property
     def result(self) -> rim.Result:
@@ -121,31 +121,29 @@ class Study:
 
     def answer(self) -> Answer:
         """Solve, and estimate or refine if asked to."""
-        options, mesh, degree = self.options, self.domain.mesh, self.degree
-        keywords = solver_options(options)
+        options, model, keywords = self.options, self.model(), solver_options(self.options)
         estimates = shortfall = None
         if options.accuracy is not None:
-            refined = refine(self.pose, degree, wanted(options), options.accuracy, **keywords)
+            refined = reach(model, wanted(options), options.accuracy, **keywords)
+            assert isinstance(refined.model, MaterialModel)
             result, estimates = refined.result, refined.estimate.errors
-            degree, shortfall = refined.degree, refined.shortfall
+            model, shortfall = refined.model, refined.shortfall
         elif options.estimate:
             result = self.result
-            found = estimate(
-                self.pose, degree, result, survey_boundary(mesh), wanted(options), **keywords
-            )
+            found = estimate(model, result, wanted(options), **keywords)
             estimates = found.errors
             if found.doubt:
                 _warn(f"eigenvalues may be missing: {found.doubt}")
         else:
             self.warn_if_coarse()
             result = self.result
-        return Answer(result, self.discretisation(degree), estimates, shortfall, self.domain)
+        return Answer(result, self.discretisation(model), estimates, shortfall, model.domain)
 
-    def discretisation(self, degree: int) -> dict[str, Any]:
-        """For the report."""
-        topology = self.domain.mesh.topology
-        cells = topology.index_map(topology.dim).size_global
-        return {"cells": cells, "mesh_size": self.mesh_size, "degree": degree}
+    def discretisation(self, model: MaterialModel | None = None) -> dict[str, Any]:
+        """For the report: that of the study, or of a model that was refined from it."""
+        model = model or self.model()
+        cells = model.mesh.topology.index_map(model.mesh.topology.dim).size_global
+        return {"cells": cells, "mesh_size": self.mesh_size, "degree": model.degree}
 
     def warn_if_coarse(self) -> None:
         """Judge the mesh by its cells per wavelength, and by its corners."""
@@ -161,7 +159,7 @@ class Study:
                 f"the mesh is too coarse for these eigenvalues: expect {size} in the largest, and "
                 f"some may be missing; use a finer mesh{remedies}"
             )
-        elif self.options.mesh and (corner := survey_boundary(mesh).corner):
+        elif self.options.mesh and (corner := corners_of(mesh).sharpest):
             _warn(
                 f"the re-entrant corner at {corner} costs digits unless the cells there are tiny; "
                 "--estimate shows how many"

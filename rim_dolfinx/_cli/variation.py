@@ -18,12 +18,11 @@ from rim_dolfinx._cli.transmission import FOUR_DIGITS, WORTH_REMESHING, Study, s
 from rim_dolfinx._files.measured import read_uncertainties, read_wave_numbers
 from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._problems.notices import each_warning_once, warn
-from rim_dolfinx._studies.estimate import estimate
+from rim_dolfinx._studies.assessing import estimate
 from rim_dolfinx._studies.families.fitting import fitted, measurements
 from rim_dolfinx._studies.families.likelihood import SPLIT, ranks
 from rim_dolfinx._studies.families.misfit import Measurements
 from rim_dolfinx._studies.families.outcome import announce
-from rim_dolfinx._studies.geometry import survey_boundary
 
 # The relative error of the mesh on which a fit starts, at the highest index within its bounds.
 SEARCH_ERROR = 1e-3
@@ -81,7 +80,7 @@ def sweep_index(options: Namespace, comm: MPI.Intracomm) -> Swept:
         comm=comm,
         **search_options(options),
     )
-    return Swept(found, study.discretisation(study.degree))
+    return Swept(found, study.discretisation())
 
 
 @each_warning_once()
@@ -107,15 +106,12 @@ def fit_index(options: Namespace, comm: MPI.Intracomm) -> Fitted:
                 _family(study, material), lambda: data, fit.parameter, (low, high), keywords
             )
     announce(fit, names)
-
-    def pose(degree: int) -> rim.TransmissionEigenproblem:
-        return study.pose(degree, material.at(fit.parameter))
-
-    errors = estimate(pose, study.degree, fit._result, survey_boundary(study.domain.mesh)).errors
+    model = study.model(material.at(fit.parameter))
+    errors = estimate(model, fit._result).errors
     places = np.abs(fit.eigenvalues[:, None] - fit._result.eigenvalues).argmin(axis=1)
     errors = np.where(np.isnan(fit.eigenvalues), np.nan, errors[places])
-    places = _ranks(pose(study.degree), fit.eigenvalues, keywords)
-    outcome = Fitted(fit, measured, places, errors, study.discretisation(study.degree))
+    places = _ranks(model.problem, fit.eigenvalues, keywords)
+    outcome = Fitted(fit, measured, places, errors, study.discretisation())
     scatter, name = max((outcome.misfit, "misfit"), (data.deviation, "noise"))
     if WELL_BELOW * outcome.mesh_error > scatter:
         remedy = "a finer mesh" if options.mesh else "a smaller --mesh-size"
@@ -148,7 +144,7 @@ def _ranks(
 
 
 def _family(study: Study, material: Material) -> Callable[[Any], rim.TransmissionEigenproblem]:
-    return lambda values: study.pose(study.degree, material.at(np.ravel(values)))
+    return lambda values: study.model(material.at(np.ravel(values))).problem
 
 
 def _relative(errors: np.ndarray, wave_numbers: np.ndarray) -> float:

@@ -13,6 +13,7 @@ from ufl.domain import extract_domains
 
 from rim_dolfinx._problems.coupling import Coupled, couple
 from rim_dolfinx._problems.forms.blocks import require_double_precision
+from rim_dolfinx._problems.forms.enriching import frozen
 from rim_dolfinx._problems.meeting import entering
 from rim_dolfinx._problems.notices import warn
 from rim_dolfinx._search.arguments import agreeing
@@ -127,7 +128,7 @@ def _coefficient(value: Any, name: str, mesh: Any, shapes: list[tuple[int, ...]]
         raise ValueError(f"{name} holds a trial or test function; use a dolfinx Function")
     if any(domain != mesh.ufl_domain() for domain in extract_domains(expression)):
         raise ValueError(f"{name} is defined on another mesh; interpolate it onto this one")
-    return expression
+    return frozen(expression)
 
 
 def _from_array(value: Any, name: str, mesh: Any) -> Any:

@@ -39,8 +39,7 @@ class Discretisation:
         slabs: This rank's rows of each matrix, in arrays that nothing else refers to.
         eigenvectors: Turns columns into the eigenvectors that the user gets.
         lone_rows: Rows of the user's matrices that look like Dirichlet conditions, if any.
-        enriched: For forms, gives the same with so many more degrees in each space. Collective.
-        periods: The shifts of its periodic conditions, whose sides a finer mesh must keep alike.
+        formulation: For forms, the `Formulation` from which it can be posed again.
         coarsening: As in `MatrixFunction`. Collective.
     """
 
@@ -48,8 +47,7 @@ class Discretisation:
     slabs: list[csr_array]
     eigenvectors: Eigenvectors
     lone_rows: LoneRows | None = None
-    enriched: Callable[[int], "Discretisation"] | None = None
-    periods: Sequence[np.ndarray] = ()
+    formulation: Any = None
     coarsening: Callable[[], Coarsening] | None = None
 
 
@@ -108,13 +106,13 @@ class Eigenproblem:
             else None
         )
 
-    def _enriched(self, extra: int) -> "Eigenproblem":
-        """The same problem on elements of `extra` more degrees. Collective."""
-        enriched, function = self._discretisation.enriched, self._function
-        assert enriched and isinstance(function, MatrixFunction)
+    def _with(self, discretisation: Discretisation) -> "Eigenproblem":
+        """The same problem on other elements. Collective."""
+        function = self._function
+        assert isinstance(function, MatrixFunction)
         if isinstance(self, Pencil):
-            return Pencil(enriched(extra), function.skip_zero)
-        return Eigenproblem(enriched(extra), function.functions, function.skip_zero)
+            return Pencil(discretisation, function.skip_zero)
+        return Eigenproblem(discretisation, function.functions, function.skip_zero)
 
     def _unknowns(self, eigenvector: Any) -> np.ndarray:
         """This rank's rows of the unknowns behind a right or left eigenvector, in a new array.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -53,16 +54,7 @@ class TransmissionEigenproblem(Pencil):
         >>> w, v = result.eigenvectors[0]
     """
 
-    # What the problem was made from, to pose it again in a richer space; None where not given.
-    _mesh: Any = None
-    _n: Any = None
-    _anisotropy: Any = None
     _absorption: Any = None
-    _obstacle: Any = None
-    _medium: Any = None
-    _background: Any = None
-    _entity_maps: Any = None
-
     _coefficients: Medium | None = None
     # Unknown for other elements than Lagrange's, whose entries cancel more.
     _usual_condition = np.inf
@@ -87,8 +79,7 @@ class TransmissionEigenproblem(Pencil):
             functions = (lambda _: 1, lambda z: -z, lambda z: -1j * cmath.sqrt(z))
             Eigenproblem.__init__(self, coupled, functions, skip_zero=True)
         self._usual_condition = coupled.usual_condition
-        self._mesh, self._n, self._anisotropy = mesh, n, anisotropy
-        self._absorption, self._obstacle = absorption, obstacle
+        self._absorption = absorption
 
     @classmethod
     def from_forms(
@@ -122,6 +113,9 @@ class TransmissionEigenproblem(Pencil):
             array([3.54])
         """
         from rim_dolfinx._problems.coupling import couple
+        from rim_dolfinx._problems.forms.blocks import read_system
+        from rim_dolfinx._problems.forms.enriching import Formulation
+        from rim_dolfinx._problems.forms.submeshes import listed_maps
 
         inner, outer = _named(medium, "medium"), _named(background, "background")
         discretisation = couple(
@@ -132,9 +126,8 @@ class TransmissionEigenproblem(Pencil):
             entity_maps=entity_maps,
         )
         problem = cls.__new__(cls)
-        Pencil.__init__(problem, discretisation, skip_zero=True)
-        problem._medium, problem._background = medium, background
-        problem._entity_maps = entity_maps
+        formulation = Formulation.keeping(read_system(inner | outer), listed_maps(entity_maps))
+        Pencil.__init__(problem, replace(discretisation, formulation=formulation), skip_zero=True)
         return problem
 
     @property

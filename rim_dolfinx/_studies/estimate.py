@@ -1,21 +1,25 @@
-"""Each eigenvalue's discretisation error, from the same mesh with elements of one degree more."""
+"""Each eigenvalue's discretisation error, from a richer space and from the mesh's shape."""
 
 import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from dolfinx.mesh import Mesh
 
 from rim_dolfinx._methods.requests import Extreme as Extreme
 from rim_dolfinx._problems.base import Eigenproblem
 from rim_dolfinx._problems.singularities import Singularities
 from rim_dolfinx._regions import Box, Disc, Region
-from rim_dolfinx._search import IncompleteWarning, Result, solve
-from rim_dolfinx._studies.comparison import Comparison, functions_of
-from rim_dolfinx._studies.geometry import Boundary
-from rim_dolfinx._studies.localising import at_corners, contributions
+from rim_dolfinx._search import Result, solve
+from rim_dolfinx._studies import relaxation
+from rim_dolfinx._studies.comparison import Comparison, columns_of, functions_of
+from rim_dolfinx._studies.gaps import Gaps
+from rim_dolfinx._studies.geometry import corners_of
+from rim_dolfinx._studies.localising import at_corners, contributions, indicators
+from rim_dolfinx._studies.models import Model, fields_of
 from rim_dolfinx._studies.pairing import UNPAIRED, Pairing, pair
-from rim_dolfinx._studies.posing import Family, fields_of
+from rim_dolfinx._studies.reference import Reference
 from rim_dolfinx._studies.surroundings import covering
 
 # An eigenvalue that moves by more than this share of its modulus has no digit right.
@@ -26,6 +30,10 @@ CAUTION = 10
 NEAR = 1e-5
 # The relative error that rounding and the solver's default tolerance may leave.
 SOLVER_ERROR = 1e-10
+# Up to this relative change, a mode keeps its shape and perturbation theory holds.
+SMALL_CHANGE = 0.1
+# On balls, cylinders and tori, the bends give the volume of the gaps to within this share.
+GAP_ERROR = 0.25
 
 type Wanted = Region | int | Extreme
 """A region, a number of the eigenvalues nearest zero, or an end of the spectrum."""
@@ -33,19 +41,39 @@ type Wanted = Region | int | Extreme
 
 @dataclass(frozen=True)
 class Estimate:
-    """The errors of a result.
+    """The absolute errors of a result. Each array has a row for each eigenvalue.
 
     Attributes:
-        errors: The absolute error of each eigenvalue; infinite where it could not be estimated.
+        reducible: What a richer space or smaller cells would remove, in the columns of `sizes`.
+            It is infinite where it could not be estimated.
+        fixed: Likewise, what the shape of the mesh causes.
+        total: Likewise, of both. It is less than their sum where they are known to cancel.
         doubt: Why the result may lack eigenvalues of the differential equation, if it may.
         settled: Whether the search in the richer space was complete.
-        terms: If asked for, the `contributions` of this rank's unknowns of the richer problem.
+        indicators: If asked for, a column for each eigenvalue with each own cell's share.
     """
 
-    errors: np.ndarray
+    reducible: np.ndarray
+    fixed: np.ndarray
+    total: np.ndarray
     doubt: str | None = None
     settled: bool = True
-    terms: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    indicators: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+
+    @property
+    def errors(self) -> np.ndarray:
+        """Those of λ."""
+        return np.asarray(self.total[:, 0])
+
+    @property
+    def parts(self) -> np.ndarray:
+        """Those of Re λ and of Im λ."""
+        return np.asarray(self.total[:, 1:])
+
+
+def sizes(changes: np.ndarray) -> np.ndarray:
+    """Three columns: the moduli of these numbers, and of their real and imaginary parts."""
+    return np.abs(np.column_stack([changes, changes.real, changes.imag]))
 
 
 def worst_relative(errors: np.ndarray, eigenvalues: np.ndarray) -> float:
@@ -60,33 +88,6 @@ def scales_of(result: Result) -> np.ndarray:
     return np.where(
         zero, moduli[~zero].min(initial=np.abs(result._region._outline()).max()) or 1, moduli
     )
-
-
-def estimate(
-    pose: Family,
-    degree: int,
-    result: Result,
-    boundary: Boundary,
-    wanted: Wanted | None = None,
-    /,
-    **options: Any,
-) -> Estimate:
-    """Estimate the errors of `pose(degree)`, and warn of spurious eigenvalues. Collective."""
-    richer = pose(degree + 1)
-    if len(result.eigenvalues) and not _has_modes_for(result, richer):
-        result = _with_modes(result, pose(degree), options)
-    # A result does not tell whether its disc was the user's, or only that of `nearest`.
-    found = compare(
-        result,
-        wanted or result._extreme or len(result.eigenvalues),
-        richer,
-        degree,
-        boundary,
-        options,
-    )
-    if np.isinf(found.errors).any():
-        warnings.warn(unconfirmed(result, found, degree), IncompleteWarning, stacklevel=3)
-    return found
 
 
 def unconfirmed(result: Result, found: Estimate, degree: int) -> str:
@@ -104,31 +105,32 @@ def unconfirmed(result: Result, found: Estimate, degree: int) -> str:
 def compare(
     result: Result,
     wanted: Wanted,
-    richer: Eigenproblem,
-    degree: int,
-    boundary: Boundary,
+    model: Model,
+    reference: Reference,
+    gaps: Gaps | None,
     options: dict[str, Any],
-    localise: bool = False,
+    localise_on: Mesh | None = None,
 ) -> Estimate:
-    """Follow eigenpairs into the next degree. Collective.
+    """Follow eigenpairs into the richer space by a search there. Collective.
 
     Args:
-        result: With its eigenvectors.
+        result: The eigenvalues, with or without their vectors.
         wanted: What it was asked for.
-        richer: Its problem, on elements of one degree more.
-        degree: That of the result.
-        boundary: Of the mesh.
+        model: Its problem.
+        reference: The richer space.
+        gaps: Those of the mesh.
         options: For `solve`.
-        localise: Whether the estimate is to have its `terms`.
+        localise_on: The mesh for which the estimate is to have its `indicators`.
     """
     values, scales, region = result.eigenvalues, scales_of(result), result._region
-    localise = localise or boundary.singular
-    options = {name: value for name, value in options.items() if name != "target"}
-    options |= {"vectors": True, "left": localise}
+    richer, degree = reference.model, model.degree
     if not values.size:
-        better = _quietly(richer, region, options)
+        better = _quietly(richer.problem, region, options | {"vectors": False, "left": False})
         doubt, settled = _doubt(better, better.eigenvalues, region, degree)
-        return Estimate(np.zeros(0), doubt, settled)
+        none = np.zeros((0, 3))
+        return Estimate(none, none, none, doubt, settled)
+    result = _with_modes(result, model.problem, options, left=gaps is not None)
+    shifts = _shifts(result, result.left_eigenvectors, model, gaps)
     disc = None
     if isinstance(region, Disc) and not isinstance(wanted, Region | Extreme):
         # The disc of `nearest` reaches past the last eigenvalue that it keeps.
@@ -136,27 +138,111 @@ def compare(
             region.center, np.abs(values - region.center).max() or scales.min() * NEAR
         )
 
-    comparison = Comparison(result, richer, scales)
+    corners = corners_of(richer.mesh)
+    localise = localise_on is not None or bool(corners.vertices.size)
+    comparison = Comparison(values, scales, reference.carried(result), richer.problem)
+    options = options | {"vectors": True, "left": localise}
     better, gram, pairing = _follow(values, scales, region, comparison, options)
-    gain = _least_gain(degree + 1)
-    errors, terms = pairing.changes / gain, np.zeros((0, len(values)))
+    paired = pairing.partners != UNPAIRED
+    changes, noise = np.full((len(values), 3), np.inf), _solver_errors(result)
+    partners, farthest = pairing.partners[paired], pairing.farthest[paired]
+    moves = np.zeros_like(values)
+    moves[paired] = better.eigenvalues[partners] - values[paired]
+    changes[paired] = np.maximum(
+        sizes(moves[paired]), sizes(better.eigenvalues[farthest] - values[paired])
+    )
+    noise[paired] += better.error_bounds[partners]
+    shares = np.zeros((0, 0))
     if localise:
-        terms = contributions(comparison, better, gram, pairing.partners)
+        terms, whole = contributions(comparison, better, gram, pairing.partners)
         # In a transmission problem, the errors of a corner and of the waves can cancel in the
         # change and yet not in the true error, since one of them falls far more slowly.
-        corners = comparison.rows.sum(terms[at_corners(richer, boundary)].sum(axis=0))
-        waves = comparison.rows.sum(terms.sum(axis=0)) - corners
-        errors = np.maximum(errors, (np.abs(corners) + np.abs(waves)) / gain)
-    errors += _solver_errors(result) + (boundary.error + SOLVER_ERROR) * np.abs(values)
+        singular = comparison.rows.sum(terms[at_corners(richer, corners)].sum(axis=0))
+        waves = comparison.rows.sum(terms.sum(axis=0)) - singular
+        changes = np.maximum(changes, sizes(singular) + sizes(waves))
+        if localise_on is not None:
+            shares = indicators(reference, model.mesh, localise_on, terms, whole)
+    found = _combined(result, moves, changes, shifts, noise, degree)
 
-    others = np.delete(better.eigenvalues, pairing.partners[pairing.partners != UNPAIRED])
+    others = np.delete(better.eigenvalues, partners)
     # One that all but ties with the last of a count is not missing.
-    tie = errors[np.isfinite(errors)].max(initial=0)
+    tie = found.reducible[paired, 0].max(initial=0)
     if isinstance(wanted, Extreme) and values.size >= wanted.count:
         others = others[np.array([*map(wanted.rank, others)]) < wanted.rank(values[-1]) - tie]
     elif disc:
         others = others[np.abs(others - disc.center) < disc.radius - tie]
-    return Estimate(errors, *_doubt(better, others, region, degree), terms)
+    doubt, settled = _doubt(better, others, region, degree)
+    return replace(found, doubt=doubt, settled=settled, indicators=shares)
+
+
+def perturb(
+    result: Result,
+    wanted: Wanted,
+    model: Model,
+    reference: Reference,
+    gaps: Gaps | None,
+    options: dict[str, Any],
+) -> Estimate | None:
+    """Like `compare`, but with no search in the richer space; None where that would not do."""
+    values, scales, region = result.eigenvalues, scales_of(result), result._region
+    if not values.size or values.imag.any() or reference.steps or not relaxation.suits(model):
+        return None
+    result = _with_modes(result, model.problem, options, left=False)
+    modes, noise = list(result.eigenvectors), _solver_errors(result)
+    floors = noise + SOLVER_ERROR * scales
+    if isinstance(wanted, Region):
+        # A value that lies just outside may move in.
+        along = region._outline().real
+        ends = np.array([along.min(), along.max()])
+        grown = covering(region, ends + 0j, SMALL_CHANGE * np.abs(ends), Singularities())
+        wider = _quietly(model.problem, grown, options | {"vectors": True, "left": False})
+        if not wider.complete or wider.eigenvalues.imag.any():
+            return None
+        outside = np.flatnonzero(region._distance(wider.eigenvalues) > 0)
+        values = np.append(values, wider.eigenvalues[outside])
+        scales = np.append(scales, scales_of(wider)[outside])
+        floors = np.append(floors, _solver_errors(wider)[outside])
+        modes += [wider.eigenvectors[j] for j in outside.tolist()]
+    better = relaxation.relaxed(model, reference.model, values.real, modes, floors)
+    if better is None or (np.abs(better - values) > SMALL_CHANGE * scales + floors).any():
+        return None
+    count = len(result.eigenvalues)
+    moves, shifts = (better - values)[:count], _shifts(result, result.eigenvectors, model, gaps)
+    found = _combined(result, moves, sizes(moves), shifts, noise, model.degree)
+    return replace(found, doubt=_newcomers(better[count:] + 0j, region, model.degree))
+
+
+def _combined(
+    result: Result,
+    moves: np.ndarray,
+    changes: np.ndarray,
+    shifts: np.ndarray,
+    noise: np.ndarray,
+    degree: int,
+) -> Estimate:
+    """The errors, from what is known of them with a sign and what is not.
+
+    Args:
+        result: The eigenvalues.
+        moves: How the richer space moves them.
+        changes: The `sizes` of those moves, or more where parts of them may have cancelled.
+        shifts: How closing the gaps would move them.
+        noise: The solver's own errors.
+        degree: That of the result.
+    """
+    own = sizes(result.eigenvalues)
+    # A part's change may vanish by chance, but it is known no better than the whole, relatively.
+    changes = np.maximum(changes, np.minimum(changes[:, :1] / scales_of(result)[:, None], 1) * own)
+    reducible = changes / _least_gain(degree + 1) + noise[:, None] + SOLVER_ERROR * own
+    uncertain = reducible - sizes(moves) + GAP_ERROR * sizes(shifts)
+    return Estimate(reducible, (1 + GAP_ERROR) * sizes(shifts), sizes(moves + shifts) + uncertain)
+
+
+def _shifts(result: Result, left: Any, model: Model, gaps: Gaps | None) -> np.ndarray:
+    values = result.eigenvalues
+    if gaps is None:
+        return np.zeros_like(values)
+    return gaps.changes(model, values, scales_of(result), result.eigenvectors, left)
 
 
 def _follow(
@@ -173,7 +259,7 @@ def _follow(
     region = covering(region, values, margins, singularities)
     while True:
         better = _quietly(comparison.richer, region, options)
-        gram = comparison.gram(comparison.columns(better.eigenvectors))
+        gram = comparison.gram(columns_of(comparison.richer, better.eigenvectors))
         pairing = pair(np.abs(values[:, None] - better.eigenvalues), gram, reaches)
         # The guess may have been too low for a value that is left over.
         lost = (pairing.partners == UNPAIRED) & (margins < reaches)
@@ -190,15 +276,18 @@ def _doubt(
     for box in better.unresolved:
         if region._touches(Box(*box.re, *box.im)):
             return f"the search at degree {degree + 1} was incomplete: {box.reason}", False
-    if count := np.count_nonzero(region._distance(others) == 0):
-        return f"elements of degree {degree + 1} find {count} more in the region", True
-    return None, True
+    return _newcomers(others, region, degree), True
+
+
+def _newcomers(others: np.ndarray, region: Region, degree: int) -> str | None:
+    count = np.count_nonzero(region._distance(others) == 0)
+    return f"elements of degree {degree + 1} find {count} more in the region" if count else None
 
 
 def _quietly(problem: Eigenproblem, region: Region, options: dict[str, Any]) -> Result:
     """Solve without the warnings, which would speak of a search that the user did not ask for."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return solve(problem, region, **options)
+        return solve(problem, region, **{key: options[key] for key in options if key != "target"})
 
 
 def _has_modes_for(result: Result, problem: Eigenproblem) -> bool:
@@ -209,16 +298,24 @@ def _has_modes_for(result: Result, problem: Eigenproblem) -> bool:
     return meshes == [hasattr(f, "function_space") and f.function_space.mesh for f in functions]
 
 
-def _with_modes(result: Result, problem: Eigenproblem, options: dict[str, Any]) -> Result:
-    """The result with eigenvectors, from solving its problem again."""
+def _with_modes(
+    result: Result, problem: Eigenproblem, options: dict[str, Any], left: bool
+) -> Result:
+    """The result with eigenvectors, and left ones if asked; if need be, from solving again."""
+    if _has_modes_for(result, problem) and (result.left_eigenvectors or not left):
+        return result
     from scipy.optimize import linear_sum_assignment
 
-    again = _quietly(problem, result._region, options | {"vectors": True})
+    again = _quietly(problem, result._region, options | {"vectors": True, "left": left})
     distances = np.abs(result.eigenvalues[:, None] - again.eigenvalues)
     ours, theirs = linear_sum_assignment(distances)
     if len(ours) < len(distances):
         raise ValueError("result must be what solve or nearest returned for this problem")
-    return replace(result, eigenvectors=[again.eigenvectors[j] for j in theirs])
+    return replace(
+        result,
+        eigenvectors=[again.eigenvectors[j] for j in theirs],
+        left_eigenvectors=[again.left_eigenvectors[j] for j in theirs] if left else [],
+    )
 
 
 def _solver_errors(result: Result) -> np.ndarray:

@@ -8,40 +8,45 @@ interpolation in that space loses of it. Both factors are then local, and so is 
 from typing import Any
 
 import numpy as np
-from dolfinx.mesh import compute_midpoints
+from dolfinx.mesh import Mesh, compute_midpoints
 
 from rim_dolfinx._problems.base import Eigenproblem
 from rim_dolfinx._problems.embedding import Embedding
 from rim_dolfinx._problems.forms.fields import Fields
 from rim_dolfinx._problems.products import Fetch, marked
 from rim_dolfinx._search import Result
-from rim_dolfinx._studies.comparison import Comparison
-from rim_dolfinx._studies.geometry import Boundary
+from rim_dolfinx._studies.comparison import Comparison, columns_of
+from rim_dolfinx._studies.geometry import Corners, global_vertices, own_cells
+from rim_dolfinx._studies.models import Model, fields_of
 from rim_dolfinx._studies.pairing import DEPENDENT, UNPAIRED
-from rim_dolfinx._studies.posing import fields_of, mesh_of
-from rim_dolfinx._versions import cell_nodes
+from rim_dolfinx._studies.reference import Reference
 
 
 def contributions(
     comparison: Comparison, better: Result, gram: np.ndarray, partners: np.ndarray
-) -> np.ndarray:
-    """The terms of each eigenvalue's move: a column each, with this rank's rows. Collective."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """The terms of each eigenvalue's move: a column each, with this rank's rows. Collective.
+
+    The first have only the details of y. The second have all of it, and so add up to the whole move
+    where the residual is not orthogonal to the poorer space, as when quadrature misses a jump.
+    """
     count, ours = len(partners), np.flatnonzero(partners != UNPAIRED)
-    details = comparison.details([better.left_eigenvectors[j] for j in partners[ours]])
+    left = [better.left_eigenvectors[j] for j in partners[ours]]
     # The combination of the modes that is closest to each partner, as those of a cluster mix.
     mixtures = np.linalg.lstsq(
         gram[np.ix_(ours, ours)], gram[np.ix_(ours, count + partners[ours])], rcond=DEPENDENT
     )[0]
-    terms = np.zeros_like(comparison.residuals)
-    terms[:, ours] = details.conj() * (comparison.residuals[:, ours] @ mixtures)
-    return terms
+    residuals = comparison.residuals[:, ours] @ mixtures
+    terms, whole = np.zeros((2, *comparison.residuals.shape), dtype=complex)
+    terms[:, ours] = comparison.details(left).conj() * residuals
+    whole[:, ours] = columns_of(comparison.richer, left).conj() * residuals
+    return terms, whole
 
 
-def at_corners(problem: Eigenproblem, boundary: Boundary) -> np.ndarray:
+def at_corners(model: Model, corners: Corners) -> np.ndarray:
     """A mask of this rank's unknowns in cells that touch a singular corner or edge. Collective."""
-    fields, mesh = fields_of(problem), mesh_of(problem)
-    nodes = mesh.geometry.input_global_indices[cell_nodes(mesh.geometry)]
-    cells = np.isin(nodes, boundary.singular_nodes).any(axis=1)
+    fields, mesh = fields_of(model.problem), model.mesh
+    cells = np.flatnonzero(np.isin(global_vertices(mesh), corners.vertices).any(axis=1))
     numbers = [
         _cell_dofs(fields.numbering, block)[cells].ravel()
         for block, space in enumerate(fields.numbering.spaces)
@@ -54,31 +59,53 @@ def at_corners(problem: Eigenproblem, boundary: Boundary) -> np.ndarray:
 
 
 def indicators(
-    problem: Eigenproblem, terms: np.ndarray, weights: np.ndarray, mesh: Any
+    reference: Reference, first: Mesh, mesh: Mesh, terms: np.ndarray, whole: np.ndarray
 ) -> np.ndarray:
-    """How much of the errors arises in each of this rank's own cells. Collective.
+    """Each own cell's share of each eigenvalue's error. Collective.
 
     Args:
-        problem: The richer problem.
-        terms: The `contributions` of some eigenvalues.
-        weights: What each one's terms are to add up to.
+        reference: The richer space.
+        first: The poorer space's mesh.
         mesh: Whose cells are meant. What lies on a submesh goes to the nearest.
+        terms: The first `contributions`.
+        whole: The second.
     """
+    comm, richer = mesh.comm, reference.model
+
+    def normalised(rows: np.ndarray) -> np.ndarray:
+        sums = comm.allreduce(rows.sum(axis=0))
+        return np.asarray(rows / np.where(sums, sums, 1))
+
+    def in_first(rows: np.ndarray) -> np.ndarray:
+        return reference.on_first_mesh(_in_cells(richer.problem, rows, richer.mesh))
+
+    if reference.steps:
+        smooth = _onto(mesh, first, in_first(terms))
+    else:
+        smooth = _in_cells(richer.problem, terms, mesh)
+    if not comm.allreduce(reference.roughness.any()):
+        return normalised(smooth)
+    # What the details do not account for is the quadrature's error on a coefficient.
+    rough = _onto(mesh, first, in_first(whole) * reference.roughness[:, None])
+    explained, move = (comm.allreduce(each.sum(axis=0)) for each in (terms, whole))
+    return normalised(
+        abs(explained) * normalised(smooth) + abs(move - explained) * normalised(rough)
+    )
+
+
+def _in_cells(problem: Eigenproblem, terms: np.ndarray, mesh: Mesh) -> np.ndarray:
+    """The sum of the moduli of the terms in each own cell."""
     fields = fields_of(problem)
-    rows = fields.numbering.rows
-    values = np.zeros(rows.local)
-    for column, weight in zip(terms.T, weights, strict=True):
-        # At a corner, w and v share a singular part whose terms are large, and cancel.
-        sizes = np.abs(sum(embedding.expand(column) for embedding in _placings(fields)))
-        values += weight * sizes / (rows.comm.allreduce(sizes.sum()) or 1)
-    sums = np.zeros(len(_own_cells(mesh)))
+    sums = np.zeros((len(own_cells(mesh)), terms.shape[1]))
+    # At a corner, w and v share a singular part whose terms are large, and cancel.
+    sizes = np.column_stack(
+        [np.abs(sum(each.expand(column) for each in _placings(fields))) for column in terms.T]
+    )
     for block, space in enumerate(fields.numbering.spaces):
-        cells = _own_cells(space.mesh)
-        dofs = _cell_dofs(fields.numbering, block)[cells]
-        in_cells = Fetch(rows, dofs.ravel())(values).reshape(dofs.shape)
-        if space.mesh is not mesh:
-            cells = _nearest_cells(mesh, space.mesh)
-        np.add.at(sums, cells, in_cells.sum(axis=1))
+        dofs = _cell_dofs(fields.numbering, block)[own_cells(space.mesh)]
+        fetch = Fetch(fields.numbering.rows, dofs.ravel())
+        columns = [fetch(column).reshape(dofs.shape).sum(axis=1) for column in sizes.T]
+        sums += _onto(mesh, space.mesh, np.column_stack(columns))
     return sums
 
 
@@ -88,10 +115,6 @@ def _placings(fields: Fields) -> list[Embedding]:
     if len(embeddings) == 1:
         return embeddings
     return [Embedding(each.dofs, each.unknowns, each.places) for each in embeddings]
-
-
-def _own_cells(mesh: Any) -> np.ndarray:
-    return np.arange(mesh.topology.index_map(mesh.topology.dim).size_local, dtype=np.int32)
 
 
 def _cell_dofs(numbering: Any, block: int) -> np.ndarray:
@@ -104,10 +127,15 @@ def _cell_dofs(numbering: Any, block: int) -> np.ndarray:
     return np.asarray(numbering.numbers(block)[local])
 
 
-def _nearest_cells(mesh: Any, submesh: Any) -> np.ndarray:
+def _onto(mesh: Mesh, submesh: Mesh, rows: np.ndarray) -> np.ndarray:
+    """From a row for each own cell of a submesh, their sums in the mesh's nearest cells."""
+    if submesh is mesh:
+        return rows
     from scipy.spatial import KDTree
 
     for each in mesh, submesh:
         each.topology.create_connectivity(each.topology.dim, each.topology.dim)
-    ours, theirs = (compute_midpoints(m, m.topology.dim, _own_cells(m)) for m in (mesh, submesh))
-    return np.asarray(KDTree(ours).query(theirs)[1])
+    ours, theirs = (compute_midpoints(m, m.topology.dim, own_cells(m)) for m in (mesh, submesh))
+    sums = np.zeros((len(ours), rows.shape[1]))
+    np.add.at(sums, KDTree(ours).query(theirs)[1], rows)
+    return sums

@@ -17,11 +17,11 @@ class Pairing:
 
     Attributes:
         partners: The index of the richer one, or `UNPAIRED`.
-        changes: How far the richer space moves it; infinite if it is unpaired.
+        farthest: That of the last one that its mode needs, in the order of their distances.
     """
 
     partners: np.ndarray
-    changes: np.ndarray
+    farthest: np.ndarray
 
 
 def pair(distances: np.ndarray, gram: np.ndarray, reaches: np.ndarray) -> Pairing:
@@ -41,24 +41,23 @@ def pair(distances: np.ndarray, gram: np.ndarray, reaches: np.ndarray) -> Pairin
     count, norms = len(distances), np.sqrt(gram.diagonal().real)
     gram = gram / np.outer(norms, norms)
     cosines, among = gram[count:, :count].T, gram[count:, count:]
-    radii = np.array(
-        [_radius(*row, among) for row in zip(distances, cosines, reaches, strict=True)]
+    farthest = np.array(
+        [_farthest(*row, among) for row in zip(distances, cosines, reaches, strict=True)]
     )
     # Leaving a value unpaired gains nothing.
     gains = np.maximum(np.abs(cosines) ** 2 - MOST * distances / reaches[:, None], 0)
-    gains[np.isinf(radii)[:, None] | (distances > reaches[:, None])] = 0
+    gains[(farthest == UNPAIRED)[:, None] | (distances > reaches[:, None])] = 0
     ours, theirs = linear_sum_assignment(gains, maximize=True)
     paired = gains[ours, theirs] > 0
     ours, theirs = ours[paired], theirs[paired]
 
-    partners, changes = np.full(count, UNPAIRED), np.full(count, np.inf)
+    partners = np.full(count, UNPAIRED)
     partners[ours] = theirs
-    changes[ours] = np.maximum(distances[ours, theirs], radii[ours])
-    return Pairing(partners, changes)
+    return Pairing(partners, farthest)
 
 
-def _radius(distances: np.ndarray, cosines: np.ndarray, reach: float, among: np.ndarray) -> float:
-    """The least distance within which the richer modes span most of one mode; or infinity.
+def _farthest(distances: np.ndarray, cosines: np.ndarray, reach: float, among: np.ndarray) -> int:
+    """The richer mode that, with all the nearer ones, spans most of one mode; or `UNPAIRED`.
 
     A span, because the modes of a multiple or nearly multiple eigenvalue mix at will. It grows by
     Gram-Schmidt on the inner products, which is Cholesky's factorization.
@@ -73,5 +72,5 @@ def _radius(distances: np.ndarray, cosines: np.ndarray, reach: float, among: np.
             factor[:, j] = column / length
             coordinates[j] = (cosines[index] - factor[j, :j] @ coordinates[:j]) / length
         if np.linalg.norm(coordinates) ** 2 >= MOST:
-            return float(distances[index])
-    return np.inf
+            return int(index)
+    return UNPAIRED

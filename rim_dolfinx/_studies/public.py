@@ -10,9 +10,9 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
-from dolfinx.mesh import Mesh
+from dolfinx.io.gmsh import MeshData
+from dolfinx.mesh import Mesh, MeshTags
 
-from rim_dolfinx._problems import TransmissionEigenproblem
 from rim_dolfinx._problems.base import Eigenproblem
 from rim_dolfinx._problems.meeting import Meeting
 from rim_dolfinx._problems.notices import each_warning_once, warn
@@ -20,21 +20,19 @@ from rim_dolfinx._regions import Region
 from rim_dolfinx._search import IncompleteWarning, Result
 from rim_dolfinx._search.arguments import agreeing, check_target, checking
 from rim_dolfinx._search.calls import options_among
-from rim_dolfinx._studies.adapt import adapt
-from rim_dolfinx._studies.estimate import estimate
-from rim_dolfinx._studies.geometry import survey_boundary
-from rim_dolfinx._studies.posing import family_of, mesh_of, on_subdivision
-from rim_dolfinx._studies.refine import Refinement, check_accuracy, refine, rough_boundary
+from rim_dolfinx._studies.adapt import adapt, reach
+from rim_dolfinx._studies.assessing import Goal, Refinement, check_accuracy, estimate
+from rim_dolfinx._studies.function_model import FunctionModel
+from rim_dolfinx._studies.gaps import Gaps
+from rim_dolfinx._studies.models import model_of
 from rim_dolfinx._studies.subdivision import why_indivisible
-
-# Below this degree, six digits take millions of unknowns on the best of meshes.
-ADAPTIVE_DEGREE = 3
 
 
 def estimate_errors(
     problem: Eigenproblem,
     result: Result,
     *,
+    parts: bool = False,
     target: complex | None = None,
     method: str = "auto",
     backend: str = "auto",
@@ -52,14 +50,15 @@ def estimate_errors(
 ) -> np.ndarray:
     """How far each eigenvalue is from that of the differential equation. Collective.
 
-    The estimate comes from elements of one degree more on the same mesh, whose modes are paired
-    with the result's. Where the boundary looks like a curve cut into cells, it includes the effect
-    of the gap between the two.
+    The estimate comes from elements of one degree more, on smaller cells where a coefficient jumps
+    inside one. Where the boundary or an interface looks like a curved surface cut into cells, it
+    includes the effect of the gap between the two.
 
     Args:
         problem: A transmission problem, or any made from UFL forms.
         result: What `solve` or `nearest` returned for it. Without eigenvectors, the problem is
             solved again for them.
+        parts: Whether to give the errors of the real and of the imaginary parts, in two columns.
         target: Has no effect, since the result knows where it was searched.
         method: As for `solve`. This option and those below apply to the search in the richer space.
         backend: As for `solve`.
@@ -77,11 +76,10 @@ def estimate_errors(
 
     Returns:
         The absolute error of each of `result.eigenvalues`, or infinity for one that the richer
-        space does not confirm.
+        space does not confirm. With `parts`, a row of two for each.
 
     Warns:
-        IncompleteWarning: If an eigenvalue may be spurious, or the richer space has more in the
-            region.
+        IncompleteWarning: If an eigenvalue may be spurious, or the region may hold more.
 
     Example:
         The lowest eigenvalue of this square is 3.5329, and the mesh gives 3.54:
@@ -95,25 +93,27 @@ def estimate_errors(
         array([0.02])
     """
     options = options_among(locals())
-    pose, degree = family_of(problem)
+    model = model_of(problem)
     shared: list[Any] = []
     with checking(problem, shared):
         if not isinstance(result, Result) or len(result.errors) != len(result.eigenvalues):
             raise TypeError("result must be what solve or nearest returned for this problem")
+        if not isinstance(parts, bool | np.bool_):
+            raise TypeError(f"parts must be True or False, not {parts!r}")
         shared += result.eigenvalues.tobytes(), result._region, len(result.eigenvectors)
-    found = estimate(pose, degree, result, survey_boundary(mesh_of(problem)), **options)
+    found = estimate(model, result, **options)
     if found.doubt:
         warnings.warn(f"eigenvalues may be missing: {found.doubt}", IncompleteWarning, stacklevel=2)
-    _warn_of_surfaces(mesh_of(problem))
-    return found.errors
+    _warn_of_surfaces(model.mesh)
+    return found.parts if parts else found.errors
 
 
 def solve_to_accuracy(
-    problem: Eigenproblem | Callable[[Mesh], Eigenproblem],
+    problem: Eigenproblem | Callable[[Any], Eigenproblem],
     wanted: Region | int,
     accuracy: float,
     *,
-    mesh: Mesh | None = None,
+    mesh: Mesh | MeshData | None = None,
     target: complex | None = None,
     method: str = "auto",
     backend: str = "auto",
@@ -134,10 +134,11 @@ def solve_to_accuracy(
     Args:
         problem: With `mesh`, a function from a mesh to a problem made from UFL forms; the mesh is
             refined where the wanted modes need it. Without, a problem, whose degree is raised. If
-            that does not suffice, a transmission problem's mesh is refined too.
+            that does not suffice, its mesh is refined too.
         wanted: A region, or how many of the eigenvalues nearest `target`.
         accuracy: The largest relative error allowed.
-        mesh: The first mesh, of intervals, triangles or tetrahedra. It is left as it is.
+        mesh: The first mesh, of intervals, triangles or tetrahedra. It is left as it is. Given
+            DOLFINx's `MeshData`, the function gets one each time, with the tags carried over.
         target: With a count, the point that they are nearest. None means zero.
         method: As for `solve`.
         backend: As for `solve`.
@@ -169,7 +170,8 @@ def solve_to_accuracy(
         (array([3.5]), array([ True]))
     """
     options = options_among(locals()) | ({} if target is None else {"target": target})
-    comm = mesh.comm if isinstance(mesh, Mesh) else MPI.COMM_SELF
+    first = mesh.mesh if isinstance(mesh, MeshData) else mesh
+    comm = first.comm if isinstance(first, Mesh) else MPI.COMM_SELF
     if isinstance(problem, Eigenproblem):
         comm = problem._function.comm
     with agreeing(comm, wanted, accuracy, callable(problem), bool(vectors)):
@@ -180,58 +182,44 @@ def solve_to_accuracy(
             raise TypeError(f"accuracy must be a number such as 1e-6, not {accuracy!r}")
         check_accuracy(accuracy)
     with each_warning_once():
-        if mesh is None:
-            refinement = _from_problem(problem, wanted, accuracy, options)
-        else:
+        if mesh is not None:
             refinement = _from_function(problem, mesh, wanted, accuracy, options)
+        elif callable(problem):
+            raise TypeError("problem is a function, so give the first mesh for it too, as mesh=...")
+        else:
+            refinement = reach(model_of(problem), wanted, accuracy, **options)
     if refinement.shortfall:
         warnings.warn(refinement.shortfall, IncompleteWarning, stacklevel=2)
-    _warn_of_surfaces(mesh_of(problem) if mesh is None else mesh)
+    _warn_of_surfaces(refinement.model.mesh)
     result = refinement.result
     if not vectors:
         result = replace(result, eigenvectors=[], left_eigenvectors=[])
     return result, refinement.estimate.errors
 
 
-def _from_problem(
-    problem: Any, wanted: Region | int, accuracy: float, options: dict[str, Any]
-) -> Refinement:
-    if callable(problem):
-        raise TypeError("problem is a function, so give the first mesh for it too, as mesh=...")
-    pose, degree = family_of(problem)
-    raised, mesh = refine(pose, degree, wanted, accuracy, **options), mesh_of(problem)
-    if (
-        not raised.shortfall
-        or not raised.settled
-        or rough_boundary(survey_boundary(mesh).error, accuracy, raised.worst)
-    ):
-        return raised
-    if reason := why_indivisible(mesh):
-        return replace(raised, shortfall=f"{raised.shortfall}. Also, {reason}")
-    if not isinstance(problem, TransmissionEigenproblem) or problem._mesh is None:
-        remedy = "To have the mesh refined, pass a function from a mesh to a problem, and mesh=..."
-        return replace(raised, shortfall=f"{raised.shortfall}. {remedy}")
-    first = pose(max(degree, min(raised.degree, ADAPTIVE_DEGREE)))
-    adapted = adapt(first, mesh, on_subdivision, wanted, accuracy, **options)
-    if adapted.shortfall and raised.worst < adapted.worst:
-        return raised
-    return adapted
-
-
 def _from_function(
-    pose: Any, mesh: Any, wanted: Region | int, accuracy: float, options: dict[str, Any]
+    pose: Any, given: Any, wanted: Region | int, accuracy: float, options: dict[str, Any]
 ) -> Refinement:
     if not callable(pose):
         raise TypeError(
             f"with mesh, problem must be a function from a mesh to a problem, not "
             f"{type(pose).__name__}"
         )
+    mesh = given.mesh if isinstance(given, MeshData) else given
     if not isinstance(mesh, Mesh):
-        raise TypeError(f"mesh must be a dolfinx.mesh.Mesh, not {type(mesh).__name__}")
+        raise TypeError(
+            f"mesh must be a dolfinx.mesh.Mesh or a MeshData, not {type(mesh).__name__}"
+        )
     if reason := why_indivisible(mesh):
         raise ValueError(reason)
-    posed = partial(Meeting(mesh.comm).pose, pose)
-    return adapt(posed(mesh), mesh, lambda _, finer: posed(finer.mesh), wanted, accuracy, **options)
+    tagged = given._asdict() if isinstance(given, MeshData) else {}
+    names = [name for name, value in tagged.items() if isinstance(value, MeshTags)]
+    with agreeing(mesh.comm, names):
+        for name in names:
+            if tagged[name].topology is not mesh.topology._cpp_object:
+                raise ValueError(f"the MeshData's {name} belong to another mesh than its own")
+    model = FunctionModel(partial(Meeting(mesh.comm).pose, pose), given)
+    return adapt(model, Goal(wanted, accuracy, Gaps.of(model.materials), options))
 
 
 def _warn_of_surfaces(mesh: Mesh) -> None:

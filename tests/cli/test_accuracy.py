@@ -8,9 +8,11 @@ import pytest
 
 import rim_dolfinx as rim
 from rim_dolfinx._files import shapes
+from rim_dolfinx._files.gmsh_session import gmsh_session
 from rim_dolfinx._files.meshes import distribute
 from tests.cli.commands import record, run
-from tests.cli.samples import write_solid
+from tests.cli.samples import write_coated_disc
+from tests.estimates import layered
 from tests.support import bessel
 
 pytestmark = pytest.mark.slow
@@ -107,16 +109,45 @@ def test_refinement_finds_an_eigenvalue_that_the_first_space_puts_outside():
     assert errors[0] <= 1e-5 * SQUARE[0]
 
 
-def test_a_reentrant_corner_in_a_file_is_named(tmp_path):
-    def add(occ):
-        occ.cut([(2, occ.addRectangle(0, 0, 0, 2, 2))], [(2, occ.addRectangle(1, 0, 0, 1, 1))])
-
-    path = write_solid(tmp_path / "l.msh", add, dimension=2, MeshSizeMax=0.15)
-    command = "transmission --index 16 --lowest 1"
-    found = record(f"{command} --accuracy 1e-6", path, status=3)
-    assert (found["complete"], found["accuracy_reached"]) == (True, False)
-    assert "re-entrant corner at (1, 1)" in found["shortfall"]
+@pytest.mark.parallel
+def test_a_file_is_refined_towards_its_corner_and_keeps_its_regions(shared_tmp_path):
+    path = shared_tmp_path / "l.msh"
+    if MPI.COMM_WORLD.rank == 0:
+        with gmsh_session() as gmsh:
+            occ = gmsh.model.occ
+            occ.fragment(
+                [(2, occ.addRectangle(0, 0, 0, 1, 2))], [(2, occ.addRectangle(1, 1, 0, 1, 1))]
+            )
+            occ.synchronize()
+            for tag, name in enumerate(["leg", "foot"], start=1):
+                gmsh.model.addPhysicalGroup(2, [tag], name=name)
+            gmsh.option.setNumber("Mesh.MeshSizeMax", 0.2)
+            gmsh.model.mesh.generate(2)
+            gmsh.write(str(path))
+    command = "transmission --index leg=16 --index foot=16 --lowest 1"
     assert "re-entrant corner at (1, 1)" in run(command, path).err
+    first, found = record(command, path), record(f"{command} --accuracy 3e-5", path)
+    assert found["accuracy_reached"]
+    assert found["discretisation"]["cells"] > first["discretisation"]["cells"]
+    assert found["eigenvalues"] == pytest.approx(L_SHAPE[:1], abs=L_SHAPE_DOUBT)
+
+
+def test_an_interface_in_a_file_limits_the_accuracy(tmp_path):
+    path = write_coated_disc(tmp_path / "coated.msh")
+    command = "transmission --index core=25 --index shell=9 --lowest 1"
+    exact = layered.exact([0.25, 0.5], [1, 1], lambda z: [25 * z, 9 * z], (3, 5), wall="matched")
+    found = record(f"{command} --estimate --degree 4", path)
+    assert_honest(found["eigenvalues"], found["discretisation_errors"], exact)
+    found = record(f"{command} --accuracy 1e-7", path, status=3)
+    assert "mesh it again with cells of size" in found["shortfall"]
+    assert_honest(found["eigenvalues"], found["discretisation_errors"], exact)
+
+
+def test_a_formula_with_a_jump_inside_cells():
+    jump = "17 + 8 * (0.25 - r) / abs(0.25 - r)"
+    found = record(f"transmission --shape disc --radius 0.5 --index '{jump}' --lowest 1 --estimate")
+    exact = layered.exact([0.25, 0.5], [1, 1], lambda z: [25 * z, 9 * z], (3, 5), wall="matched")
+    assert_honest(found["eigenvalues"], found["discretisation_errors"], exact)
 
 
 def test_problems_that_cannot_be_enriched_are_refused():

@@ -14,12 +14,23 @@ import pytest
 from rim_dolfinx._files import shapes
 from rim_dolfinx._files.gmsh_session import gmsh_session
 from rim_dolfinx._files.meshes import distribute
-from rim_dolfinx._studies.geometry import cell_volumes, survey_boundary
+from rim_dolfinx._studies.gaps import Gaps
+from rim_dolfinx._studies.geometry import cell_volumes, corners_of
+from rim_dolfinx._studies.materials import Materials
 from tests.support.launch import run_python
 
 
 def meshed(shape, size, order, comm=MPI.COMM_SELF):
     return distribute(lambda: shapes.mesh_shape(shape, size, order, 1e-3), comm).mesh
+
+
+def share_in_gaps(mesh):
+    """How much the volume would grow if the facets lay on the surface that they stand for."""
+    if not (gaps := Gaps.of([Materials(mesh, [])])):
+        return 0
+    with gaps._narrowed([mesh]) as share:
+        grown = mesh.comm.allreduce(cell_volumes(mesh).sum())
+    return (grown / mesh.comm.allreduce(cell_volumes(mesh).sum()) - 1) / share
 
 
 @pytest.mark.parametrize(
@@ -42,9 +53,8 @@ def test_each_shape_has_its_size_and_no_seams(shape, volume, extent):
     mesh = meshed(shape, 0.4 * shape.inradius * shape.size, order=4)
     assert cell_volumes(mesh).sum() / volume == pytest.approx(1, rel=3e-3)
     assert np.ptp(mesh.geometry.x, axis=0)[: len(extent)] / extent == pytest.approx(1, rel=2e-3)
-    boundary = survey_boundary(mesh)
-    assert boundary.corner == ("(0, 0)" if shape.reentrant else None)
-    assert boundary.error < 1e-5
+    assert corners_of(mesh).sharpest == ("(0, 0)" if shape.reentrant else None)
+    assert abs(share_in_gaps(mesh)) < 1e-5
 
 
 @pytest.mark.parallel
@@ -54,7 +64,7 @@ def test_each_shape_has_its_size_and_no_seams(shape, volume, extent):
 def test_the_bends_of_straight_cells_tell_the_volume_that_they_cut_off(shape, volume):
     mesh = meshed(shape, 0.3, order=1, comm=MPI.COMM_WORLD)
     lost = 1 - mesh.comm.allreduce(cell_volumes(mesh).sum()) / volume
-    assert survey_boundary(mesh).error == pytest.approx(2 / shape.dimension * lost, rel=0.3)
+    assert share_in_gaps(mesh) == pytest.approx(lost, rel=0.3)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="renames the libraries that an ELF file needs")

@@ -11,7 +11,7 @@ from scipy.special import jn_zeros
 
 import rim_dolfinx as rim
 from rim_dolfinx._studies.geometry import cell_volumes
-from rim_dolfinx._studies.posing import on_subdivision
+from rim_dolfinx._studies.models import model_of
 from rim_dolfinx._studies.subdivision import Subdivision
 from tests.estimates import known
 from tests.estimates.known import L_SHAPE, l_shape, laplacian, square
@@ -106,15 +106,26 @@ def test_a_false_mode_ends_the_refinement():
     with pytest.warns(rim.IncompleteWarning, match="not reached.*well posed"):
         rim.solve_to_accuracy(
             lambda m: known.nodal_maxwell_cavity(m, 1),
-            rim.Rectangle(re=(0.9, 1.1)),
+            rim.Rectangle(re=(0.5, 1.5)),
             1e-4,
             mesh=mesh,
         )
 
 
-def test_forms_without_a_function_name_it_as_the_remedy():
-    with pytest.warns(rim.IncompleteWarning, match="re-entrant.*function from a mesh"):
-        rim.solve_to_accuracy(laplacian(l_shape(2), 2), 1, 1e-6)
+@pytest.mark.slow
+@pytest.mark.parallel
+def test_forms_without_a_function_are_carried_to_finer_meshes():
+    result, errors = rim.solve_to_accuracy(laplacian(l_shape(2), 2), 1, 1e-5)
+    assert abs(result.eigenvalues[0] - L_SHAPE) <= errors[0] <= 1e-5 * L_SHAPE
+
+
+@pytest.mark.slow
+def test_a_mesh_that_cannot_be_refined_is_named_with_its_corner():
+    quadrilaterals = square(4, side=2, cell_type=dolfinx.mesh.CellType.quadrilateral)
+    x, y, _ = dolfinx.mesh.compute_midpoints(quadrilaterals, 2, np.arange(16, dtype=np.int32)).T
+    mesh = dolfinx.mesh.create_submesh(quadrilaterals, 2, np.flatnonzero((x < 1) | (y > 1)))[0]
+    with pytest.warns(rim.IncompleteWarning, match=r"re-entrant corner at \(1, 1\).*quadrilateral"):
+        rim.solve_to_accuracy(laplacian(mesh, 2), 1, 1e-6)
 
 
 def test_bad_requests():
@@ -143,7 +154,7 @@ def test_an_obstacle_and_its_absorption_follow_the_mesh():
     finer = Subdivision(mesh, np.arange(len(cell_volumes(mesh)))[::3])
     carried, direct = (
         rim.solve(problem, rim.Rectangle((2, 6), (-2, 2))).eigenvalues
-        for problem in (on_subdivision(pose(mesh), finer), pose(finer.mesh))
+        for problem in (model_of(pose(mesh)).refined(finer).problem, pose(finer.mesh))
     )
     assert len(direct) > 0
     assert carried == pytest.approx(direct, rel=1e-8)
@@ -191,3 +202,48 @@ def test_the_faces_of_a_periodic_cube_are_split_alike():
     problem = rim.LinearEigenproblem(a, constraints=[rim.Periodic(shift) for shift in shifts])
     found = rim.solve(problem, rim.Rectangle(re=(1, 50))).eigenvalues
     assert found == pytest.approx([4 * np.pi**2] * 6, rel=0.03)
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize(
+    ("degree", "bounds", "wave"), [(1, (80, 95), 3), (2, (9.85e4, 9.9e4), 100)]
+)
+def test_a_region_that_is_empty_on_the_first_mesh(degree, bounds, wave):
+    mesh, region = dolfinx.mesh.create_unit_interval(MPI.COMM_WORLD, 8), rim.Rectangle(bounds)
+    problem = laplacian(mesh, degree)
+    with pytest.warns(rim.IncompleteWarning, match="may be missing"):
+        assert not rim.estimate_errors(problem, rim.solve(problem, region)).size
+    result, _ = rim.solve_to_accuracy(lambda m: laplacian(m, degree), region, 1e-4, mesh=mesh)
+    assert result.eigenvalues == pytest.approx([(wave * np.pi) ** 2], rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("region", "exact"),
+    [
+        (rim.Rectangle((16.7, 17.2)), [17, 17]),
+        (rim.Rectangle((5.5, 7.5)), []),
+        (rim.Rectangle((0, 1)), []),
+        (rim.Disc(30j, 1), []),
+    ],
+    ids=["beyond the mesh", "a gap", "below the lowest", "off the axis"],
+)
+def test_a_region_is_empty_only_if_the_equation_has_no_value_there(region, exact):
+    result, _ = rim.solve_to_accuracy(lambda m: laplacian(m, 1), region, 1e-2, mesh=square(3))
+    assert result.eigenvalues == pytest.approx(exact, rel=1e-2)
+
+
+@pytest.mark.slow
+def test_a_region_whose_far_end_is_resolved_long_after_its_near_one():
+    mesh = dolfinx.mesh.create_interval(MPI.COMM_WORLD, 4, [0, np.pi])
+    result, _ = rim.solve_to_accuracy(
+        lambda m: laplacian(m, 2), rim.Rectangle((0.5, 10_100)), 1e-3, mesh=mesh
+    )
+    assert result.eigenvalues == pytest.approx(np.arange(1, 101) ** 2, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_an_empty_region_beside_a_kernel():
+    result, _ = rim.solve_to_accuracy(known.maxwell_box()[0], rim.Rectangle((0.2, 0.8)), 1e-2)
+    assert result.complete
+    assert not result.eigenvalues.size

@@ -13,6 +13,7 @@ from ufl import dx, grad, inner
 import rim_dolfinx as rim
 from rim_dolfinx._problems.singularities import Singularities
 from rim_dolfinx._studies import estimate
+from rim_dolfinx._studies.models import model_of
 from rim_dolfinx._studies.surroundings import covering
 from tests.estimates import known
 from tests.estimates.known import arguments, held, square, sums_of_squares
@@ -42,13 +43,13 @@ def test_the_estimate_is_near_the_true_error_after_one_search(name, monkeypatch)
     problem, region, exact = known.KNOWN[name]()
     searches = []
 
-    def counted(*arguments, **options):
-        searches.append(rim.solve(*arguments, **options))
-        return searches[-1]
+    def counted(posed, *arguments, **options):
+        searches.append(posed)
+        return rim.solve(posed, *arguments, **options)
 
     monkeypatch.setattr(estimate, "solve", counted)
     assert_sharp(problem, rim.solve(problem, region), exact)
-    assert len(searches) == 1
+    assert len([posed for posed in searches if posed is not problem]) == 1
 
 
 @pytest.mark.parametrize(
@@ -118,7 +119,8 @@ def test_the_richer_space_is_held_in_the_same_places(where, degree):
         bc = fem.dirichletbc(fem.Function(space), fem.locate_dofs_geometrical(space, where))
         return rim.LinearEigenproblem(stiffness(u, v), bcs=[bc])
 
-    raised, direct = (rim.nearest(p, 4) for p in (pose(degree)._enriched(1), pose(degree + 1)))
+    richer = model_of(pose(degree)).raised().problem
+    raised, direct = (rim.nearest(p, 4) for p in (richer, pose(degree + 1)))
     assert raised.eigenvalues == pytest.approx(direct.eigenvalues, rel=1e-9)
 
 

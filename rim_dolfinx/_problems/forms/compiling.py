@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import ufl
 from dolfinx import fem
-from ufl.algorithms import compute_form_data, extract_type
+from ufl.algorithms import compute_form_data, extract_coefficients, extract_type
+from ufl.algorithms.analysis import extract_constants
 from ufl.algorithms.check_arities import ArityMismatch
 from ufl.algorithms.comparison_checker import ComplexComparisonError
 from ufl.classes import GE, GT, LE, LT, ComplexValue, Imag
@@ -19,8 +20,8 @@ from rim_dolfinx._versions import COMPARES_IN_COMPLEX_FORMS
 _accepted: set[tuple[str, bool]] = set()
 
 
-def compiled(form: Any, name: str, entity_maps: Sequence[Any]) -> Iterator[Any]:
-    """Compiled forms whose sum is this one. Collective."""
+def compiled(form: Any, name: str, entity_maps: Sequence[Any], real: bool = False) -> Iterator[Any]:
+    """Compiled forms whose sum is this one; with `real`, real ones where possible. Collective."""
     if isinstance(form, fem.Form):
         if np.finfo(form.dtype).bits != 64:
             raise TypeError(f"{name} is compiled in single precision; use float64 or complex128")
@@ -28,11 +29,22 @@ def compiled(form: Any, name: str, entity_maps: Sequence[Any]) -> Iterator[Any]:
         return
     for part, crossing in _parts(form, name, entity_maps):
         comm = part.integrals()[0].ufl_domain().ufl_cargo().comm
-        typed, dtype = _typed(part, name, comm)
+        if real and is_real(part, comm):
+            typed, dtype = cast_to(part, np.float64), np.float64
+        else:
+            typed, dtype = _typed(part, name, comm)
         result = fem.form(typed, dtype=dtype, entity_maps=list(entity_maps))
         if crossing:
             check_coverage(part, result, name, entity_maps)
         yield result
+
+
+def is_real(form: Any, comm: Any) -> bool:
+    """Whether a form or an expression has only real numbers in it, of any type. Collective."""
+    values = [function.x.array for function in extract_coefficients(form)]
+    values += [constant.value for constant in extract_constants(form)]
+    imaginary = comm.allreduce(any(each.imag.any() for each in values))
+    return not (imaginary or extract_type(form, (ComplexValue, Imag)))
 
 
 def _parts(form: ufl.Form, name: str, entity_maps: Sequence[Any]) -> list[tuple[ufl.Form, bool]]:
@@ -72,15 +84,17 @@ def _typed(form: ufl.Form, name: str, comm: Any) -> tuple[ufl.Form, Any]:
     written_complex = bool(extract_type(form, (ComplexValue, Imag)))
     real_build = is_foreign(np.complex128)
     if not real_build or written_complex or any(map(np.iscomplexobj, values)):
-        objection = _objection(typed := _cast(form, np.complex128), True, name)
+        objection = _objection(typed := cast_to(form, np.complex128), True, name)
         if objection:
             # Coefficients of a real type may be compared, as they may be in a real form.
-            objection = _objection(typed := _cast(form, np.complex128, mark_real=True), True, name)
+            objection = _objection(
+                typed := cast_to(form, np.complex128, mark_real=True), True, name
+            )
         if not objection:
             return typed, np.complex128
         if not real_build or written_complex or comm.allreduce(any(v.imag.any() for v in values)):
             raise ValueError(objection)
-    if objection := _objection(typed := _cast(form, np.float64), False, name):
+    if objection := _objection(typed := cast_to(form, np.float64), False, name):
         raise ValueError(objection)
     return typed, np.float64
 
@@ -111,7 +125,7 @@ def _objection(form: ufl.Form, complex_mode: bool, name: str) -> str:
     return ""
 
 
-def _cast(form: ufl.Form, dtype: Any, mark_real: bool = False) -> ufl.Form:
+def cast_to(form: Any, dtype: Any, mark_real: bool = False) -> Any:
     """DOLFINx wants one scalar type throughout a form, so copy the coefficients of any other."""
 
     def cast(values: np.ndarray) -> np.ndarray:
@@ -121,12 +135,12 @@ def _cast(form: ufl.Form, dtype: Any, mark_real: bool = False) -> ufl.Form:
         return ufl.real(copy) if mark_real and np.isrealobj(values) else copy
 
     copies: dict[Any, Any] = {}
-    for function in form.coefficients():
+    for function in extract_coefficients(form):
         if function.x.array.dtype != dtype:
             copy = fem.Function(function.function_space, dtype=dtype)
             copy.x.array[:] = cast(function.x.array)
             copies[function] = marked(copy, function.x.array)
-    for constant in form.constants():
+    for constant in extract_constants(form):
         if constant.dtype != dtype:
             copy = fem.Constant(constant.ufl_domain(), cast(constant.value))
             copies[constant] = marked(copy, constant.value)

@@ -5,19 +5,15 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from rim_dolfinx._kernel.products import same_pattern, with_entries
 from rim_dolfinx._problems.base import Discretisation
 from rim_dolfinx._problems.constraints.dirichlet import held_dofs
-from rim_dolfinx._problems.constraints.enriching import held_in_richer
 from rim_dolfinx._problems.constraints.imposing import constrained
-from rim_dolfinx._problems.constraints.multipoint import is_multipoint
-from rim_dolfinx._problems.constraints.periodic import Periodic, shift_vector
+from rim_dolfinx._problems.embedding import Embedding
 from rim_dolfinx._problems.forms.assembly import assembled
-from rim_dolfinx._problems.forms.blocks import System, l2_blocks, read_system
+from rim_dolfinx._problems.forms.blocks import l2_blocks, read_system
 from rim_dolfinx._problems.forms.coarsening import coarsening
-from rim_dolfinx._problems.forms.enriching import coefficient_values, enriched
+from rim_dolfinx._problems.forms.enriching import Formulation
 from rim_dolfinx._problems.forms.fields import Fields
 from rim_dolfinx._problems.forms.submeshes import listed_maps
 from rim_dolfinx._problems.numbering import Numbering
@@ -37,35 +33,16 @@ def discretise_forms(
     if add_mass:
         system = replace(system, operators=system.operators | {"b": l2_blocks(system.spaces)})
     numbering = Numbering(system.spaces)
-    held, values = held_dofs(numbering, bcs), coefficient_values(system)
-
-    def in_richer_spaces(extra: int) -> Discretisation:
-        if any(map(is_multipoint, constraints)):
-            raise TypeError(
-                "a MultiPointConstraint ties degrees of freedom of one space, and cannot be "
-                "carried to a richer one; use Periodic if it fits, or compare two meshes"
-            )
-        richer = enriched(system, extra, values)
-        numbers = Numbering(richer.spaces)
-        return _matrices(
-            richer, numbers, held_in_richer(numbering, held, numbers), constraints, maps
-        )
-
-    return replace(
-        _matrices(system, numbering, held, constraints, maps),
-        enriched=in_richer_spaces,
-        periods=[shift_vector(each) for each in constraints if isinstance(each, Periodic)],
-    )
+    held = held_dofs(numbering, bcs)
+    formulation = Formulation.keeping(system, maps, held, constraints)
+    return discretise(formulation, numbering, constrained(numbering, held, constraints))
 
 
-def _matrices(
-    system: System,
-    numbering: Numbering,
-    held: np.ndarray,
-    constraints: Sequence[Any],
-    maps: Sequence[Any],
+def discretise(
+    formulation: Formulation, numbering: Numbering, embedding: Embedding
 ) -> Discretisation:
-    embedding, comm = constrained(numbering, held, constraints), numbering.rows.comm
+    """The matrices of its forms in the embedding's unknowns. Collective."""
+    system, maps, comm = formulation.system, formulation.maps, numbering.rows.comm
     slabs = [
         checked(
             embedding.project(assembled(blocks, numbering, maps)), comm, f"the matrix of {name}"
@@ -76,5 +53,9 @@ def _matrices(
     slabs = [with_entries(slabs[0], s.data) if same_pattern(s, slabs[0]) else s for s in slabs]
     fields = Fields(numbering, {"u": embedding}, system.blocked)
     return Discretisation(
-        comm, slabs, fields, coarsening=partial(coarsening, system.spaces, embedding)
+        comm,
+        slabs,
+        fields,
+        formulation=formulation,
+        coarsening=partial(coarsening, system.spaces, embedding),
     )
