@@ -1,6 +1,5 @@
 """What a result is worth: its errors, whether its region is resolved, and what would improve it."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +10,6 @@ from rim_dolfinx._problems.notices import warn
 from rim_dolfinx._regions import Disc, Region
 from rim_dolfinx._search import IncompleteWarning, Result, extreme, nearest, solve
 from rim_dolfinx._studies.estimate import (
-    SMALL_CHANGE,
     SOLVER_ERROR,
     Estimate,
     Extreme,
@@ -23,15 +21,13 @@ from rim_dolfinx._studies.estimate import (
 )
 from rim_dolfinx._studies.gaps import Gaps
 from rim_dolfinx._studies.models import Model, size_of
+from rim_dolfinx._studies.needs import Need, beside
 from rim_dolfinx._studies.reference import Reference
 
 # Every estimate includes the solver's own error, which must leave room for the mesh's.
 BEST_ACCURACY = 10 * SOLVER_ERROR
 # In 3D, from this many unknowns a search in the richer space takes more than a few seconds.
 MANY_UNKNOWNS = 20_000
-# So many values nearest the far end of a region stand for all outside it: enough to pass a pair on
-# one side. The search for them ends at the most, which only a kernel that is not skipped has.
-NEIGHBOURS, MOST_NEIGHBOURS = 4, 40
 # The true errors stay within twice the estimates, so they rule out this many times their sum.
 TOO_FAR = 5
 # Halving the cells divides the error of a jump inside them by at most 4 in the mean.
@@ -63,41 +59,17 @@ def estimate(
     region, count = result._region, len(result.eigenvalues)
     # A result does not tell whether its disc was the user's, or only that of `nearest`.
     wanted = wanted or result._extreme or (count if count and isinstance(region, Disc) else region)
-    reference = Reference.of(model)
-    arguments = result, wanted, model, reference, Gaps.of(model.materials), options
+    reference, gaps = Reference.of(model), Gaps.of(model.materials)
+    arguments = result, wanted, model, reference, gaps, options
     large = model.mesh.topology.dim == 3 and size_of(model.problem) >= MANY_UNKNOWNS
     found = (large and perturb(*arguments)) or compare(*arguments)
     if isinstance(wanted, Region) and not count and not found.doubt:
-        beyond = _neighbours(model, reference, wanted, BEST_ACCURACY, options)
+        beyond = beside(model, reference, gaps, wanted, BEST_ACCURACY, options)
         found = replace(found, doubt=beyond.doubt)
     if np.isinf(found.errors).any():
         warn(unconfirmed(result, found, model.degree), IncompleteWarning)
     _warn_of_limit(reference)
     return found
-
-
-@dataclass(frozen=True)
-class Need:
-    """What refinement has yet to do.
-
-    Attributes:
-        error: The largest relative error that it is to reduce.
-        indicators: If asked for, how much of those errors arises in each own cell; None for all.
-        doubt: Why values outside the region may belong in it, if they may.
-        short: Whether the mesh's whole spectrum falls short of the region.
-    """
-
-    error: float = 0.0
-    indicators: np.ndarray | None = None
-    doubt: str | None = None
-    short: bool = False
-
-    @classmethod
-    def of(cls, result: Result, found: Estimate, wanting: np.ndarray) -> "Need":
-        errors = (found.reducible[:, 0] / scales_of(result))[wanting]
-        if np.isinf(errors).any() or not errors.size or not found.indicators.shape[1]:
-            return cls(float(errors.max(initial=0)))
-        return cls(float(errors.max()), found.indicators[:, wanting] @ errors)
 
 
 @dataclass(frozen=True)
@@ -168,7 +140,7 @@ class Goal:
         wanting = found.errors > self.accuracy * scales_of(result)
         need = Need.of(result, found, wanting)
         if isinstance(wanted, Region) and result.complete and found.settled and not wanting.any():
-            need = _neighbours(model, reference, wanted, self.accuracy, options, mesh)
+            need = beside(model, reference, self.gaps, wanted, self.accuracy, options, mesh)
             found = replace(found, doubt=found.doubt or need.doubt)
         size = size_of(reference.model.problem)
         current = Refinement(model, result, found, need, size, bool(reference.steps))
@@ -191,13 +163,8 @@ class Goal:
 
     def _limited_by_shape(self, step: Refinement) -> Refinement | None:
         """The step as the last, if its error is mostly the shape's, and that is too much."""
-        gap = (step.estimate.fixed[:, 0] / scales_of(step.result)).max(initial=0)
-        if (
-            self.gaps is None
-            or gap <= self.accuracy
-            or step.worst >= 2 * gap
-            or step.estimate.doubt
-        ):
+        gap, missing = step.need.gap, step.estimate.doubt != step.need.doubt
+        if self.gaps is None or gap <= max(self.accuracy, step.need.error) or missing:
             return None
         # Half of the accuracy is left for the elements, and half of the rest for uneven cells.
         remedy = self.gaps.remedy(4 * gap / self.accuracy)
@@ -267,58 +234,6 @@ def _ways_out(region: Region, values: np.ndarray) -> np.ndarray:
         return np.asarray(np.abs(values[:, None] - outline).min(axis=1))
     ring = shapely.LinearRing(np.column_stack([outline.real, outline.imag]))
     return np.asarray(shapely.distance(ring, shapely.points(values.real, values.imag)))
-
-
-def _neighbours(
-    model: Model,
-    reference: Reference,
-    region: Region,
-    accuracy: float,
-    options: dict[str, Any],
-    mesh: Mesh | None = None,
-) -> Need:
-    """What it takes to show that the values outside the region do not belong in it. Collective.
-
-    A mesh resolves the eigenvalues of small modulus first, so it is judged at the region's far end.
-    """
-    outline = region._outline()
-    far = complex(outline[np.lexsort([outline.real, np.abs(outline).astype(np.float32)])[-1]])
-    target = far if region._distance(np.array([far.real + 0j]))[0] else far.real
-    limits: dict[str, Any] = {
-        "target": target,
-        "max_eigenvalues": MOST_NEIGHBOURS,
-        "vectors": True,
-        "left": False,
-    }
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        near = nearest(model.problem, min(NEIGHBOURS, size_of(model.problem)), **options | limits)
-        # Zero is exact, and may have a kernel that grows with the space.
-        if (zeros := np.flatnonzero(scales_of(near) != np.abs(near.eigenvalues))).size:
-            if not zeros[0]:
-                return Need()
-            near = nearest(model.problem, int(zeros[0]), **options | limits)
-    values, scales = near.eigenvalues, scales_of(near)
-    distances = region._distance(values)
-    if not distances.any():
-        return Need()
-    found = compare(near, NEIGHBOURS, model, reference, None, options, mesh)
-    # Where even longer waves are not resolved, the estimates say nothing of the region.
-    below = np.abs(values) < abs(far)
-    allowed = np.where(below, np.minimum(distances, SMALL_CHANGE * scales), distances)
-    wanting = (distances > 0) & (found.errors > np.maximum(allowed, accuracy * scales))
-    # Past a value that is confirmed, one that is not is spurious or too far off to matter.
-    wanting &= np.isfinite(found.errors) | (np.cumsum(np.isfinite(found.errors)) == 0)
-    if not wanting.any():
-        return Need()
-    z = values[wanting][0]
-    doubt = (
-        f"the mesh does not resolve the region: λ = {z if z.imag else z.real:.5g}, outside it, is "
-        "not accurate enough to rule out more"
-    )
-    short = bool(below.all() and distances.all())
-    need = replace(Need.of(near, found, wanting), doubt=doubt, short=short)
-    # Modes that are not resolved say nothing of where the true ones lie.
-    return replace(need, indicators=None) if need.error > SMALL_CHANGE else need
 
 
 def _warn_of_limit(reference: Reference) -> None:

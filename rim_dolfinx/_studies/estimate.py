@@ -48,6 +48,7 @@ class Estimate:
             It is infinite where it could not be estimated.
         fixed: Likewise, what the shape of the mesh causes.
         total: Likewise, of both. It is less than their sum where they are known to cancel.
+        corrections: The part of the total that is known with its sign: what to add to each value.
         doubt: Why the result may lack eigenvalues of the differential equation, if it may.
         settled: Whether the search in the richer space was complete.
         indicators: If asked for, a column for each eigenvalue with each own cell's share.
@@ -56,6 +57,7 @@ class Estimate:
     reducible: np.ndarray
     fixed: np.ndarray
     total: np.ndarray
+    corrections: np.ndarray
     doubt: str | None = None
     settled: bool = True
     indicators: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
@@ -128,7 +130,7 @@ def compare(
         better = _quietly(richer.problem, region, options | {"vectors": False, "left": False})
         doubt, settled = _doubt(better, better.eigenvalues, region, degree)
         none = np.zeros((0, 3))
-        return Estimate(none, none, none, doubt, settled)
+        return Estimate(none, none, none, values, doubt, settled)
     result = _with_modes(result, model.problem, options, left=gaps is not None)
     shifts = _shifts(result, result.left_eigenvectors, model, gaps)
     disc = None
@@ -234,8 +236,8 @@ def _combined(
     # A part's change may vanish by chance, but it is known no better than the whole, relatively.
     changes = np.maximum(changes, np.minimum(changes[:, :1] / scales_of(result)[:, None], 1) * own)
     reducible = changes / _least_gain(degree + 1) + noise[:, None] + SOLVER_ERROR * own
-    uncertain = reducible - sizes(moves) + GAP_ERROR * sizes(shifts)
-    return Estimate(reducible, (1 + GAP_ERROR) * sizes(shifts), sizes(moves + shifts) + uncertain)
+    total = sizes(moves + shifts) + reducible - sizes(moves) + GAP_ERROR * sizes(shifts)
+    return Estimate(reducible, (1 + GAP_ERROR) * sizes(shifts), total, moves + shifts)
 
 
 def _shifts(result: Result, left: Any, model: Model, gaps: Gaps | None) -> np.ndarray:

@@ -42,8 +42,9 @@ STEEPEST, UNEVEN = np.radians(60), 3
 DISTINCT = 4
 # Normals at a vertex that differ by under 25° leave less than this share of their second moment.
 ONE_SURFACE = 0.05
-# The strain of the difference quotient, which leaves four digits from truncation and from rounding.
-STRAIN = 1e-4
+# The strain of the difference quotient. A thin plate needs this much to rise above rounding, and
+# needs the quotient central, since any strain makes it far stiffer to second order.
+STRAIN = 1e-3
 # Two meshes, or two ranks, place one node alike to this share of the coordinates.
 SAME_NODE = 1e-12
 
@@ -90,11 +91,12 @@ class Gaps:
         """How far closing them would move each value, given its two eigenvectors. Collective."""
         problem = model.problem
         x, y = columns_of(problem, right), columns_of(problem, left)
-        with self._narrowed(model.meshes()) as share:
-            after = products(model.posed_again(), x)
-        before = products(problem, x)
+        moved = []
+        for sign in 1, -1:
+            with self._narrowed(model.meshes(), sign) as share:
+                moved.append(np.array(products(model.posed_again(), x)))
+        differences, before = (moved[1] - moved[0]) / (2 * share), products(problem, x)
         weights, slopes = weights_and_slopes(problem, values, scales)
-        differences = [(new - old) / share for new, old in zip(after, before, strict=True)]
         change, slope = (
             model.mesh.comm.allreduce(np.einsum("ri,jri,ji->i", y.conj(), terms, factors))
             for terms, factors in ((differences, weights), (before, slopes))
@@ -117,12 +119,12 @@ class Gaps:
         return f"curved cells (Gmsh's Mesh.ElementOrder 2) of {curved}, or straight {words}"
 
     @contextmanager
-    def _narrowed(self, meshes: Sequence[Mesh]) -> Iterator[float]:
+    def _narrowed(self, meshes: Sequence[Mesh], sign: int = 1) -> Iterator[float]:
         """For a while, the meshes with a small share of the gaps closed, which is yielded."""
         dim, saved = self.points.shape[1], [mesh.geometry.x.copy() for mesh in meshes]
         moves = list(map(self._at_nodes, meshes))
         strain = max(map(_strain, meshes, moves))
-        share = STRAIN / (meshes[0].comm.allreduce(strain, op=MPI.MAX) or 1)
+        share = sign * STRAIN / (meshes[0].comm.allreduce(strain, op=MPI.MAX) or 1)
         try:
             for mesh, move in zip(meshes, moves, strict=True):
                 mesh.geometry.x[:, :dim] += share * move
@@ -171,18 +173,7 @@ def _gaps(materials: Materials) -> Gaps:
         -_gap_per_bend(order) * spans[:, None] * (sides.conormals[one] + sides.conormals[other])
     )
 
-    # At a crease, a vertex must close the gaps of each surface and leave the others in place.
-    numbers, vertices = np.unique(sides.ridges, return_inverse=True)
-    vertices = vertices.reshape(sides.ridges.shape)
-    normals, areas = (
-        sides.normals[on_surface],
-        (sides.lengths * sides.depths)[on_surface] / (dim - 1),
-    )
-    totals, moments = np.zeros((len(numbers), dim)), np.zeros((len(numbers), dim, dim))
-    for end in vertices.T:
-        np.add.at(totals, end[one], volumes)
-        np.add.at(moments, end[on_surface], np.einsum("s,sx,sy->sxy", areas, normals, normals))
-    moves = np.einsum("vxy,vy->vx", np.linalg.pinv(moments, ONE_SURFACE, hermitian=True), totals)
+    numbers, moves = _vertex_moves(sides, on_surface, one, volumes)
 
     corners = global_vertices(mesh)
     places = np.minimum(np.searchsorted(numbers, corners), len(numbers) - 1)
@@ -195,6 +186,25 @@ def _gaps(materials: Materials) -> Gaps:
     width = shares @ (sides.lengths if dim == 3 else widths)[one]
     bend = np.sqrt(shares @ sides.bends(one, other) ** 2)
     return Gaps(*_moving(mesh, moves), float(width), float(bend), order)
+
+
+def _vertex_moves(
+    sides: Sides, on_surface: np.ndarray, bent: np.ndarray, volumes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The vertices, and the moves by which their facets sweep the volumes at the `bent` ridges."""
+    numbers, vertices = np.unique(sides.ridges, return_inverse=True)
+    dim, normals = volumes.shape[1], sides.normals[on_surface]
+    squares = np.einsum("sx,sy->sxy", normals, normals)
+    areas = (sides.lengths * sides.depths)[on_surface, None, None] / (dim - 1)
+    totals, (spreads, sweeps) = np.zeros((len(numbers), dim)), np.zeros((2, len(numbers), dim, dim))
+    for end in vertices.reshape(sides.ridges.shape).T:
+        np.add.at(totals, end[bent], volumes)
+        np.add.at(spreads, end[on_surface], squares)
+        np.add.at(sweeps, end[on_surface], areas * squares)
+    # A vertex moves across each surface that it is on, however narrow, and never along them all.
+    across = spreads @ np.linalg.pinv(spreads, ONE_SURFACE, hermitian=True)
+    inverses = np.linalg.pinv(across @ sweeps @ across, FLAT, hermitian=True)
+    return numbers, np.einsum("vxy,vy->vx", inverses, totals)
 
 
 def _pairs(sides: Sides) -> tuple[np.ndarray, np.ndarray]:

@@ -14,7 +14,8 @@ from scipy.special import jn_zeros
 
 import rim_dolfinx as rim
 from demos import six_digits
-from rim_dolfinx._studies.geometry import own_cells
+from rim_dolfinx._studies.gaps import Gaps
+from rim_dolfinx._studies.geometry import cell_volumes, own_cells
 from rim_dolfinx._studies.models import model_of
 from rim_dolfinx._studies.subdivision import Subdivision
 from tests.estimates import known, layered
@@ -68,6 +69,16 @@ def test_the_mesh_that_a_warning_asks_for_reaches_the_accuracy(order):
     assert abs(result.eigenvalues[0] - heavy_core()) <= errors[0] <= 1e-5 * heavy_core().real
 
 
+def test_a_value_that_the_shape_keeps_out_of_the_region():
+    data, exact = rings([0.5, 1], 0.2, 1), heavy_core().real
+    region = rim.Rectangle((0.999 * exact, 1.001 * exact))
+    with pytest.warns(
+        rim.IncompleteWarning, match="does not resolve the region.*geometry is fixed"
+    ):
+        result, _ = rim.solve_to_accuracy(tagged_membrane, region, 1e-4, mesh=data)
+    assert not result.eigenvalues.size
+
+
 @pytest.mark.slow
 @pytest.mark.parallel
 def test_a_tagged_ball():
@@ -89,6 +100,24 @@ def test_a_cylinder_whose_interface_ends_on_flat_walls(order):
     exact = layered.exact([0.5, 1], [1, 1], lambda z: [10 * z - np.pi**2, z - np.pi**2], (1.1, 3))
     result = rim.nearest(problem, 1)
     assert 1 < rim.estimate_errors(problem, result)[0] / abs(result.eigenvalues[0] - exact[0]) < 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("thickness", [0.02, 0.002])
+def test_the_rim_of_a_thin_plate(thickness):
+    # A clamped disc's lowest value goes as the inverse square of its area, whatever its thickness.
+    mesh = layered.meshed(
+        lambda occ: [occ.addCylinder(0, 0, 0, 0, 0, thickness, 1)], 0.25, 1, 3
+    ).mesh
+    space, u, v = known.arguments(mesh, ("Lagrange", 3, (3,)))
+    rim_only = known.held(space, lambda x: np.hypot(x[0], x[1]) > 0.999)
+    strain = ufl.inner(ufl.sym(ufl.grad(u)), ufl.sym(ufl.grad(v))) * ufl.dx
+    model = model_of(rim.LinearEigenproblem(strain, bcs=[rim_only]))
+    result = rim.nearest(model.problem, 1)
+    values, modes = result.eigenvalues, result.eigenvectors
+    (change,) = Gaps.of(model.materials).changes(model, values, abs(values), modes, modes) / values
+    lost = 1 - cell_volumes(mesh).sum() / (np.pi * thickness)
+    assert change == pytest.approx(-2 * lost, rel=0.25)
 
 
 @pytest.mark.slow
