@@ -19,9 +19,9 @@ from dolfinx.mesh import Mesh
 from numpy.polynomial import Polynomial
 
 from rim_dolfinx._parallel.messages import allgather
+from rim_dolfinx._studies.bends import FLAT, gentle_bends, pairs_of
 from rim_dolfinx._studies.comparison import columns_of, products, weights_and_slopes
 from rim_dolfinx._studies.geometry import (
-    CORNER_ANGLE,
     Sides,
     global_vertices,
     has_ridges,
@@ -33,13 +33,6 @@ from rim_dolfinx._studies.models import Model
 from rim_dolfinx._studies.subdivision import Subdivision
 from rim_dolfinx._versions import cell_nodes, coordinate_element
 
-# A bend under this is the rounding of the coordinates, in a file or in memory.
-FLAT = 1e-11
-# Flat facets that bend gently elsewhere may meet at up to this angle, and this many times as
-# sharply as there, where the surface is tighter or the cells are larger.
-STEEPEST, UNEVEN = np.radians(60), 3
-# At a ridge inside the mesh, two facets make an interface if any other jumps this many times less.
-DISTINCT = 4
 # Normals at a vertex that differ by under 25° leave less than this share of their second moment.
 ONE_SURFACE = 0.05
 # The strain of the difference quotient. A thin plate needs this much to rise above rounding, and
@@ -163,12 +156,11 @@ def _gaps(materials: Materials) -> Gaps:
     mesh = materials.mesh
     dim, order = mesh.topology.dim, coordinate_element(mesh.geometry).degree
     sides = sides_of(mesh, materials.surfaces())
-    one, other = _pairs(sides)
-    on_surface = np.unique([*one, *other])
-    one, other = _smooth(sides, one, other, order)
-
+    pairs = pairs_of(sides)
+    on_surface = np.concatenate(pairs)
     widths = sides.depths * (3 if mesh.basix_cell() == basix.CellType.tetrahedron else 2)
-    spans = sides.lengths[one] * (widths[one] ** 2 + widths[other] ** 2) / 2
+    (one, other), widths = gentle_bends(sides, *pairs, widths, order)
+    spans = sides.lengths[one] * np.mean(widths**2, axis=0)
     volumes = (
         -_gap_per_bend(order) * spans[:, None] * (sides.conormals[one] + sides.conormals[other])
     )
@@ -183,7 +175,8 @@ def _gaps(materials: Materials) -> Gaps:
 
     sizes = np.linalg.norm(volumes, axis=1)
     shares = sizes / (sizes.sum() or 1)
-    width = shares @ (sides.lengths if dim == 3 else widths)[one]
+    # The edge of an equilateral triangle, from its height.
+    width = shares @ widths.mean(axis=0) * (1 if dim == 2 else 2 / np.sqrt(3))
     bend = np.sqrt(shares @ sides.bends(one, other) ** 2)
     return Gaps(*_moving(mesh, moves), float(width), float(bend), order)
 
@@ -205,36 +198,6 @@ def _vertex_moves(
     across = spreads @ np.linalg.pinv(spreads, ONE_SURFACE, hermitian=True)
     inverses = np.linalg.pinv(across @ sweeps @ across, FLAT, hermitian=True)
     return numbers, np.einsum("vxy,vy->vx", inverses, totals)
-
-
-def _pairs(sides: Sides) -> tuple[np.ndarray, np.ndarray]:
-    """The two rows at each ridge that belong to one surface: the boundary, or a clear interface."""
-    order = np.lexsort([-sides.weights, *sides.ridges.T])
-    ridges, weights = sides.ridges[order], np.append(sides.weights[order], 0)
-    same = np.append((ridges[1:] == ridges[:-1]).all(axis=1), False)
-    first = np.flatnonzero(same & ~np.roll(same, 1))
-    third = np.where(same[first + 1], weights[first + 2], 0)
-    first = first[weights[first + 1] > DISTINCT * third]
-    return order[first], order[first + 1]
-
-
-def _smooth(
-    sides: Sides, one: np.ndarray, other: np.ndarray, order: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Those pairs whose bend is the mesh's, and no corner of the surface."""
-    bends = sides.bends(one, other)
-    if order > 1:
-        # Curved facets follow a smooth surface, so they turn by more than they leave to the ridge.
-        limits = np.minimum(UNEVEN * (sides.turns[one] + sides.turns[other]), CORNER_ANGLE)
-    else:
-        facets = np.unique(sides.facets, return_inverse=True)[1]
-        gentle = np.zeros(len(facets))
-        for rows in one, other:
-            np.maximum.at(gentle, facets[rows], bends * (bends <= CORNER_ANGLE))
-        around = np.minimum(gentle[facets[one]], gentle[facets[other]])
-        limits = np.clip(UNEVEN * around, CORNER_ANGLE, STEEPEST)
-    kept = (bends > FLAT) & (bends <= limits)
-    return one[kept], other[kept]
 
 
 def _gap_per_bend(order: int) -> float:

@@ -39,6 +39,7 @@ class Sides(NamedTuple):
         points: Their coordinates.
         facets: The facet's global number.
         weights: The facet's weight.
+        middles: The facet's middle.
         lengths: The ridge's length; 1 for a vertex.
         depths: The distance from the ridge to the facet's middle.
         conormals: The mean along the ridge of the unit vector that points straight into the facet.
@@ -50,6 +51,7 @@ class Sides(NamedTuple):
     points: np.ndarray
     facets: np.ndarray
     weights: np.ndarray
+    middles: np.ndarray
     lengths: np.ndarray
     depths: np.ndarray
     conormals: np.ndarray
@@ -170,7 +172,8 @@ def sides_of(mesh: Mesh, weights: np.ndarray) -> Sides:
             order = np.argsort(vertices[cells][:, ridge], axis=1)
             ends = cells[:, None], np.array(ridge)[order]
             points = mesh.geometry.x[nodes[ends], :dim]
-            of_facets = facets[cells, number], weights[cells, number]
+            middles = mesh.geometry.x[nodes[cells][:, facet], :dim].mean(axis=1)
+            of_facets = facets[cells, number], weights[cells, number], middles
             measures = lengths, depths, conormals, normals, _angles(normals, central)
             parts.append((vertices[ends], points, *of_facets, *measures))
     everywhere = [part for rank in allgather(mesh.comm, parts) for part in rank]

@@ -16,6 +16,7 @@ import rim_dolfinx as rim
 from demos import six_digits
 from rim_dolfinx._studies.gaps import Gaps
 from rim_dolfinx._studies.geometry import cell_volumes, own_cells
+from rim_dolfinx._studies.materials import Materials
 from rim_dolfinx._studies.models import model_of
 from rim_dolfinx._studies.subdivision import Subdivision
 from tests.estimates import known, layered
@@ -100,6 +101,28 @@ def test_a_cylinder_whose_interface_ends_on_flat_walls(order):
     exact = layered.exact([0.5, 1], [1, 1], lambda z: [10 * z - np.pi**2, z - np.pi**2], (1.1, 3))
     result = rim.nearest(problem, 1)
     assert 1 < rim.estimate_errors(problem, result)[0] / abs(result.eigenvalues[0] - exact[0]) < 3
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize(("dim", "size"), [(2, 0.2), pytest.param(3, 0.35, marks=pytest.mark.slow)])
+def test_straight_cells_that_were_split_after_meshing(dim, size):
+    data = rings([0.5, 1], size, 1, dim)
+    finer = Subdivision(data.mesh, own_cells(data.mesh))
+    problem = tagged_membrane(MeshData(finer.mesh, *map(finer.tags, data[1:3]), None, None, {}))
+    result = rim.nearest(problem, 1)
+    true = abs(result.eigenvalues[0] - heavy_core(dim))
+    assert 1 < rim.estimate_errors(problem, result)[0] / true < 2
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_gentle_crease_between_flat_sides_has_no_gap(dim):
+    def add(occ):
+        corners = [occ.addPoint(x, y, 0) for x, y in [(0, 0), (2, 0), (2, 0.9), (1.1, 1.2), (0, 1)]]
+        sides = map(occ.addLine, corners, np.roll(corners, -1))
+        gable = occ.addPlaneSurface([occ.addCurveLoop(list(sides))])
+        return [gable if dim == 2 else occ.extrude([(2, gable)], 0, 0, 1)[1][1]]
+
+    assert Gaps.of([Materials(layered.meshed(add, 0.2, 1, dim).mesh, [])]) is None
 
 
 @pytest.mark.slow
