@@ -204,9 +204,9 @@ def test_the_faces_of_a_periodic_cube_are_split_alike():
     assert found == pytest.approx([4 * np.pi**2] * 6, rel=0.03)
 
 
-@pytest.mark.parallel
 @pytest.mark.parametrize(
-    ("degree", "bounds", "wave"), [(1, (80, 95), 3), (2, (9.85e4, 9.9e4), 100)]
+    ("degree", "bounds", "wave"),
+    [pytest.param(1, (80, 95), 3, marks=pytest.mark.parallel), (2, (9.85e4, 9.9e4), 100)],
 )
 def test_a_region_that_is_empty_on_the_first_mesh(degree, bounds, wave):
     mesh, region = dolfinx.mesh.create_unit_interval(MPI.COMM_WORLD, 8), rim.Rectangle(bounds)

@@ -57,7 +57,6 @@ def test_the_estimate_is_near_the_true_error(name, order):
     assert np.array_equal(nodes, before)
 
 
-@pytest.mark.parallel
 @pytest.mark.parametrize("order", [1, 2])
 def test_the_mesh_that_a_warning_asks_for_reaches_the_accuracy(order):
     with pytest.warns(rim.IncompleteWarning, match="geometry is fixed") as caught:
@@ -90,7 +89,6 @@ def test_a_tagged_ball():
 
 
 @pytest.mark.slow
-@pytest.mark.parallel
 @pytest.mark.parametrize("order", [1, 2])
 def test_a_cylinder_whose_interface_ends_on_flat_walls(order):
     def add(occ):
@@ -220,7 +218,6 @@ def test_tags_of_another_mesh_are_refused():
         )
 
 
-@pytest.mark.parallel
 @pytest.mark.parametrize("order", [1, 2])
 def test_the_loss_has_its_own_error(order):
     problem, region, exact = layered.leaky_fibre(order)

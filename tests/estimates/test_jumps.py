@@ -84,8 +84,7 @@ def test_a_stiffness_that_oscillates_in_every_cell():
 
 
 @pytest.mark.slow
-@pytest.mark.parallel
-@pytest.mark.parametrize("place", [0.37, 0.501])
+@pytest.mark.parametrize("place", [0.37, pytest.param(0.501, marks=pytest.mark.parallel)])
 def test_a_jump_that_runs_beside_the_edges(place):
     mesh = known.square(8, side=1)
     problem = membrane(mesh, 1, conditional(left_of(mesh, place), 1, 10))

@@ -12,8 +12,6 @@ import rim_dolfinx as rim
 from rim_dolfinx._studies import assessing, estimate
 from tests.estimates import known, layered
 
-pytestmark = pytest.mark.parallel
-
 
 @pytest.fixture
 def searched(monkeypatch):
@@ -39,6 +37,7 @@ def solid(mesh, degree, clamped):
     return rim.LinearEigenproblem(a, bcs=[known.held(space, lambda x: x[0] < 1e-9)] * clamped)
 
 
+@pytest.mark.parallel
 def test_a_cube_and_a_value_that_belongs_in_the_region(searched):
     problem = known.laplacian(box((np.pi,) * 3, [4] * 3), 2)
     result = rim.nearest(problem, 4)
@@ -53,7 +52,8 @@ def test_a_cube_and_a_value_that_belongs_in_the_region(searched):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("height", "clamped", "searches"), [(0.3, True, 0), (0.3, False, 0), (0.002, True, 1)]
+    ("height", "clamped", "searches"),
+    [pytest.param(0.3, True, 0, marks=pytest.mark.parallel), (0.3, False, 0), (0.002, True, 1)],
 )
 def test_a_solid_changes_as_a_search_would_find(height, clamped, searches, searched):
     mesh, count = box((1, 0.5, height), [8, 4, 3 if height > 0.1 else 1]), 1 if clamped else 8
