@@ -17,6 +17,9 @@ from rim_dolfinx._studies.subdivision import Subdivision
 
 # A Function that is carried to a finer mesh keeps its values to this share of the largest.
 CARRYING_ERROR = 1e-11
+# Stale cell numbers change a Function as much where it was constant as anywhere. A projection, or a
+# solution of an equation, changes there by far less than this share.
+STRAY = 0.9
 
 
 class FunctionModel(Model):
@@ -94,13 +97,22 @@ class FunctionModel(Model):
             return []
         subdivision = Subdivision(self.mesh, np.flatnonzero(varying), self.periods())
         finer = model_of(self._pose(self._carried(subdivision))).functions()
-        changing = []
-        for j, (old, new) in enumerate(zip(functions, finer, strict=False)):
-            kept, values = owned_values(subdivision.function(old).x), owned_values(new.x)
-            size = max(comm.allgather(np.abs(kept).max(initial=0)))
-            alike = kept.shape == values.shape and np.allclose(
-                kept, values, 0, CARRYING_ERROR * size
-            )
-            if comm.allreduce(not alike):
-                changing.append(j)
-        return changing
+        calm = np.flatnonzero(~varying[subdivision.parents])
+        pairs = enumerate(zip(functions, finer, strict=False))
+        return [j for j, (old, new) in pairs if _is_closer(new, subdivision.function(old), calm)]
+
+
+def _is_closer(new: Any, carried: Any, calm: np.ndarray) -> bool:
+    """Whether a Function differs from the carried one as a finer interpolant would. Collective.
+
+    One that also changes much in the `calm` cells, where it was constant, rests on cell numbers of
+    the first mesh. The moves of the eigenvalues will show that.
+    """
+    space, values, kept = new.function_space, owned_values(new.x), owned_values(carried.x)
+    if space.ufl_element() != carried.ufl_element():
+        return False
+    changes = np.abs(values - kept).reshape(-1, space.dofmap.bs)
+    in_calm = np.isin(np.arange(len(changes)), space.dofmap.list[calm])
+    own = [each.max(initial=0) for each in (np.abs(kept), changes, changes[in_calm])]
+    size, anywhere, where_calm = np.max(space.mesh.comm.allgather(own), axis=0)
+    return bool(anywhere > CARRYING_ERROR * size and where_calm < STRAY * anywhere)

@@ -210,6 +210,19 @@ def test_a_function_that_keeps_the_first_tags_is_found_out():
     assert 0.01 < abs(result.eigenvalues[0] - heavy_core()) <= 2 * errors[0]
 
 
+@pytest.mark.parallel
+def test_a_function_that_is_filled_by_the_first_cell_numbers_is_found_out():
+    first = rings([0.5, 1], 0.2, 2)
+
+    def pose(data):
+        stale = data._replace(cell_tags=first.cell_tags)
+        return layered.membrane(data.mesh, 1, layered.by_tag(stale, [10, 1]))
+
+    with pytest.warns(rim.IncompleteWarning, match="does not follow the mesh"):
+        result, errors = rim.solve_to_accuracy(pose, 1, 1e-5, mesh=first)
+    assert 0.01 < abs(result.eigenvalues[0] - heavy_core()) <= 2 * errors[0]
+
+
 def test_tags_of_another_mesh_are_refused():
     tags = rings([0.5, 1], 0.4, 1).cell_tags
     with pytest.raises(ValueError, match="cell_tags belong to another mesh"):
