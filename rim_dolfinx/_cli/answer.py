@@ -9,8 +9,9 @@ import numpy as np
 import rim_dolfinx as rim
 from rim_dolfinx._cli.arguments import ENDS
 from rim_dolfinx._files.meshes import Domain
+from rim_dolfinx._methods.requests import Extreme
 from rim_dolfinx._studies.assessing import search
-from rim_dolfinx._studies.estimate import Extreme, Wanted
+from rim_dolfinx._studies.estimate import Wanted
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ import numpy as np
 
 from rim_dolfinx._files.source import naming
 from rim_dolfinx._parallel.collective import on_every_rank
+from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._problems.base import Eigenproblem
-from rim_dolfinx._problems.products import Multiplier
 from rim_dolfinx._search.archive import ARRAY, ROWS, SIDES, Archive, opened
 from rim_dolfinx._search.result import Result
 
@@ -91,7 +91,7 @@ def _solves(problem: Any, result: Result) -> bool:
     """Whether the eigenpairs have about the backward errors for this problem that they had."""
     slabs, functions = problem._discretisation.slabs, problem._function.functions
     rows = Rows.owning(problem._discretisation.comm, slabs[0].shape[0])
-    matrices = [Multiplier(slab, rows) for slab in slabs]
+    matrices = [Halo(rows, [slab]) for slab in slabs]
     norms = np.array([rows.max(abs(slab).sum(axis=1)) for slab in slabs])
 
     def weights_at(z: complex) -> np.ndarray:

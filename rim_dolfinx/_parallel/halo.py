@@ -1,15 +1,17 @@
 """Products with sparse matrices whose rows are shared among ranks."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
 import scipy.sparse as sp
 
-from rim_dolfinx._kernel.products import Sparse, row_major
-from rim_dolfinx._parallel.messages import alltoall, private
+from rim_dolfinx._kernel.products import Columns, Sparse, row_major
+from rim_dolfinx._parallel.messages import alltoall, private, stacked
 from rim_dolfinx._parallel.rows import Rows
 
 
@@ -18,12 +20,12 @@ class Halo:
 
     def __init__(self, rows: Rows, matrices: Sequence[sp.csr_array]) -> None:
         """The matrices may have any height. `rows` is how the ranks share the blocks."""
-        self._comm = rows.comm
+        self._comm, self._slabs = rows.comm, list(matrices)
+        self._columns = Columns(range(rows.size), np.zeros(0, np.int32))
         if rows.comm.size == 1:
-            self.matrices = list(map(Sparse, matrices))
             return
-        self._comm, columns = private(rows.comm), rows.columns(matrices)
-        self.matrices, ghosts = [Sparse(matrix, columns) for matrix in matrices], columns.ghosts
+        self._comm, self._columns = private(rows.comm), rows.columns(matrices)
+        ghosts = self._columns.ghosts
         ends = np.searchsorted(ghosts, rows.offsets).tolist()
         self._sources = {r: slice(a, b) for r, (a, b) in enumerate(pairwise(ends)) if a < b}
         requests = alltoall(rows.comm, [ghosts[a:b] if a < b else None for a, b in pairwise(ends)])
@@ -31,6 +33,10 @@ class Halo:
             rank: wanted - rows.start for rank, wanted in enumerate(requests) if wanted is not None
         }
         self._count = len(ghosts)
+
+    @cached_property
+    def matrices(self) -> list[Sparse]:
+        return [Sparse(slab, self._columns) for slab in self._slabs]
 
     def ghosts(self, block: np.ndarray) -> np.ndarray | None:
         """The neighbours' rows of a block, whose type must be the same on all ranks."""
@@ -55,14 +61,20 @@ class Halo:
         """The magnitudes of that matrix's entries, times a real block."""
         return self.matrices[index].magnitudes_times(block, self.ghosts(block))
 
-    def multiply_sparse(self, index: int, slab: sp.csr_array) -> sp.csr_array:
-        """That matrix times a sparse one, of which these are this rank's rows."""
-        if self._comm.size > 1:
-            wanted = map(self._targets.get, range(self._comm.size))
-            pieces = alltoall(self._comm, [None if own is None else slab[own] for own in wanted])
-            slab = sp.vstack([slab, *(piece for piece in pieces if piece is not None)], "csr")
-        return self.renumbered(index) @ slab
+    def gathered(self, own: Any) -> Any:
+        """Like `extended`, but slower, for any array or sparse matrix."""
+        if self._comm.size == 1:
+            return own
+        wanted = map(self._targets.get, range(self._comm.size))
+        pieces = alltoall(self._comm, [None if some is None else own[some] for some in wanted])
+        return stacked([own, *(piece for piece in pieces if piece is not None)])
 
-    def renumbered(self, index: int) -> sp.csr_array:
+    def renumbered(self, index: int = 0) -> sp.csr_array:
         """That matrix, with its columns numbered as the rows of an extended block."""
-        return self.matrices[index].columns.renumbered(self.matrices[index].matrix)
+        return self._columns.renumbered(self._slabs[index])
+
+    def __matmul__(self, own: Any) -> Any:
+        """The first matrix times any array or sparse matrix, given this rank's rows of that."""
+        return self._first @ self.gathered(own)
+
+    _first = cached_property(renumbered)

@@ -12,6 +12,7 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
+from scipy.sparse import issparse, vstack
 
 # What a rank sends or receives in one round: well under 2 GiB, since it is copied to be sent.
 ROUND_BYTES = 2**28
@@ -93,3 +94,10 @@ def _unpacked(parts: list[Any]) -> Any:
     if not parts or not len(parts[0]):
         return None
     return pickle.loads(parts[0] if len(parts) == 1 else b"".join(parts))
+
+
+def stacked(pieces: list[Any]) -> Any:
+    """Arrays or sparse matrices, one below the other."""
+    if len(pieces) == 1:
+        return pieces[0]
+    return vstack(pieces, format="csr") if issparse(pieces[0]) else np.concatenate(pieces)

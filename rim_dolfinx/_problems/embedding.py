@@ -9,8 +9,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from rim_dolfinx._kernel.products import only_entries
+from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._parallel.rows import Rows
-from rim_dolfinx._problems.products import Multiplier, moved_rows
+from rim_dolfinx._problems.products import moved_rows
 
 ELIMINATED = -1
 
@@ -47,7 +48,7 @@ class Embedding:
     def project(self, slab: csr_array) -> csr_array:
         """Lᴴ S K, from this rank's rows of S. Collective."""
         if self.trial is not None:
-            return self._adjoint @ (Multiplier(slab, self.dofs) @ self.trial)
+            return self._adjoint @ (Halo(self.dofs, [slab]) @ self.trial)
         kept = self.renumbered(slab, self.places != ELIMINATED)
         starts = np.append(kept.indptr[self._free], kept.indptr[-1:])
         free = csr_array((kept.data, kept.indices, starts), (len(self._free), kept.shape[1]))
@@ -56,12 +57,12 @@ class Embedding:
     def renumbered(self, slab: csr_array, rows: np.ndarray | None = None) -> csr_array:
         """The slab's free columns, numbered as unknowns, in the rows of a mask. Collective."""
         own = np.where(self.places == ELIMINATED, ELIMINATED, self.places + self.unknowns.start)
-        multiplier = Multiplier(slab, self.dofs)
-        numbers = multiplier.extended(own)
+        halo = Halo(self.dofs, [slab])
+        numbers = halo.gathered(own)
         if self.unknowns.size <= np.iinfo(slab.indices.dtype).max:
             numbers = numbers.astype(slab.indices.dtype)
-        columns = numbers[multiplier.local.indices]
-        del multiplier
+        columns = numbers[halo.renumbered().indices]
+        del halo
         kept = columns != ELIMINATED
         if rows is not None:
             kept &= np.repeat(rows, np.diff(slab.indptr))
@@ -89,9 +90,9 @@ class Embedding:
         return column
 
     @cached_property
-    def _adjoint(self) -> Multiplier:
-        return Multiplier(self.unknowns.transposed(self.test).conj(), self.dofs)
+    def _adjoint(self) -> Halo:
+        return Halo(self.dofs, [self.unknowns.transposed(self.test).conj()])
 
     @cached_property
-    def _multipliers(self) -> list[Multiplier]:
-        return [Multiplier(matrix, self.unknowns) for matrix in (self.trial, self.test)]
+    def _multipliers(self) -> list[Halo]:
+        return [Halo(self.unknowns, [matrix]) for matrix in (self.trial, self.test)]

@@ -3,17 +3,10 @@
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, issparse, vstack
+from scipy.sparse import csr_array
 
-from rim_dolfinx._parallel.messages import alltoall
+from rim_dolfinx._parallel.messages import alltoall, stacked
 from rim_dolfinx._parallel.rows import Rows
-
-
-def stacked(pieces: list[Any]) -> Any:
-    """Arrays or sparse matrices, one below the other."""
-    if len(pieces) == 1:
-        return pieces[0]
-    return vstack(pieces, format="csr") if issparse(pieces[0]) else np.concatenate(pieces)
 
 
 def owners(rows: Rows, numbers: np.ndarray) -> np.ndarray:
@@ -53,31 +46,6 @@ class Fetch:
 
     def __call__(self, own: Any) -> Any:
         return stacked(alltoall(self._comm, [own[some] for some in self._requested]))[self._order]
-
-
-class Multiplier:
-    """A slab, ready to multiply whatever the ranks share as `columns` says. Collective.
-
-    Attributes:
-        local: The slab, with this rank's own columns first and then the others that it touches.
-    """
-
-    def __init__(self, slab: csr_array, columns: Rows) -> None:
-        indices = slab.indices - columns.start
-        elsewhere = (indices < 0) | (indices >= columns.local)
-        ghosts, places = np.unique(slab.indices[elsewhere], return_inverse=True)
-        indices[elsewhere] = columns.local + places
-        shape = slab.shape[0], columns.local + len(ghosts)
-        self.local = csr_array((slab.data, indices, slab.indptr), shape=shape)
-        self._fetch = Fetch(columns, ghosts)
-
-    def extended(self, own: Any) -> Any:
-        """An operand with a row for each column of `local`."""
-        ghosts = self._fetch(own)
-        return stacked([own, ghosts]) if ghosts.shape[0] else own
-
-    def __matmul__(self, own: Any) -> Any:
-        return self.local @ self.extended(own)
 
 
 def row_numbers(slab: csr_array) -> np.ndarray:

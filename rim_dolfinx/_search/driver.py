@@ -103,7 +103,10 @@ def answer(problem: Problem, request: Request, job: Job, started: float) -> Resu
         with deadline(job.max_seconds and started + job.max_seconds):
             findings = find(job, request)
         result = _result(problem, job, findings, started)
-    return announce(replace(result, _extreme=request) if isinstance(request, Extreme) else result)
+    # The region of a plain `nearest` is a disc, which tells all that was asked.
+    if isinstance(request, Ranked) and (isinstance(request, Extreme) or request.within):
+        result = replace(result, _ranked=request)
+    return announce(result)
 
 
 def stats(comm: MPI.Intracomm, tally: Tally, started: float) -> Stats:

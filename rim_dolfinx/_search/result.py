@@ -102,7 +102,7 @@ class Result:
     evidence: str = "probes"
     skipped: float = 0.0
     _region: Region
-    _extreme: Any = None
+    _ranked: Any = None
     _roundings: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     def __post_init__(self) -> None:
@@ -214,11 +214,6 @@ class Result:
         state = "complete" if self.complete else f"INCOMPLETE: {self._shortfall()}"
         note = table.rounding_note(self.eigenvalues, self._roundings)
         return [*filter(None, [note]), f"{_counted(len(self.eigenvalues), 'eigenvalue')}, {state}"]
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A result that was pickled before there were bounds opens without them."""
-        blank = Result(np.zeros(0), np.zeros(0), (), (), state["stats"], _region=state["_region"])
-        self.__dict__.update(vars(blank) | state)
 
     def _shortfall(self) -> str:
         boxes = self.unresolved

@@ -41,7 +41,7 @@ class ShiftedSolver:
         self.operator, self._factors, self.may_rescale = operator, factors, may_rescale
         self.depth, self.error = 0, 0.0
         self._weights = np.zeros(0), np.zeros(0)
-        self._transposed, self._spared = False, 0
+        self._transposed, self._spared, self._unstable = False, 0, False
 
     def close(self) -> None:
         self.factor.close()
@@ -72,7 +72,7 @@ class ShiftedSolver:
             self.factor.close()
             raise SingularShiftError
         rest = 0 * weights if z is None else self.operator.coefficients.remainders(z, weights)
-        self._weights, self._spared = (weights, rest), 0
+        self._weights, self._spared, self._unstable = (weights, rest), 0, False
         try:
             self.factor.update(weights)
         except InexactSolveError:
@@ -106,6 +106,8 @@ class ShiftedSolver:
         if self._spared and not self.depth:
             self._spared -= 1
             return solution
+        if self._unstable:  # Some would pass by a hair, and have far more noise than was measured.
+            solution = solution + self._correction(block, solution, 0)
         while not (error := self._backward_error(block, solution)) <= STABLE:
             stalled = not error <= previous / LEAST_GAIN
             if stalled and error <= USABLE:
@@ -120,7 +122,8 @@ class ShiftedSolver:
                     f"the linear solver is inaccurate: its backward error stalls at {error:.0e}"
                 )
             solution, previous = solution + self._correction(block, solution, 0), error
-        if previous == np.inf and error < STABLE / 4 and isinstance(self.factor, NativeFactor):
+            self._unstable = True
+        if not self._unstable and error < STABLE / 4 and isinstance(self.factor, NativeFactor):
             self._spared = UNCHECKED_SOLVES
         return self.refined(block, solution) if self.depth else solution
 
@@ -206,7 +209,7 @@ class ShiftedSolver:
         if len(self._factors) == 1:
             return False
         self._factors.pop(0).close()
-        self._spared = 0
+        self._spared, self._unstable = 0, False
         self.factor.update(self.weights)
         return True
 

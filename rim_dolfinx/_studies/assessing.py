@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from dolfinx.mesh import Mesh
 
+from rim_dolfinx._methods.requests import Extreme, Nearest, Ranked
 from rim_dolfinx._problems.notices import warn
-from rim_dolfinx._regions import Disc, Region
+from rim_dolfinx._regions import Disc, Rectangle, Region
 from rim_dolfinx._search import IncompleteWarning, Result, extreme, nearest, solve
 from rim_dolfinx._studies.estimate import (
     SOLVER_ERROR,
     Estimate,
-    Extreme,
     Wanted,
     compare,
     perturb,
@@ -38,8 +38,11 @@ def search(problem: Any, wanted: Wanted, **options: Any) -> Result:
     """The eigenvalues in a region, so many of those nearest zero, or those at an end."""
     if isinstance(wanted, Extreme):
         return extreme(problem, wanted.count, wanted.which, within=wanted.within, **options)
+    if isinstance(wanted, Nearest):
+        return nearest(problem, wanted.count, target=wanted.target, within=wanted.within, **options)
     if isinstance(wanted, Region):
         return solve(problem, wanted, **options)
+    assert isinstance(wanted, int | np.integer)
     return nearest(problem, wanted, **options)
 
 
@@ -58,7 +61,11 @@ def estimate(
     """Estimate the errors of a result, and warn of spurious eigenvalues. Collective."""
     region, count = result._region, len(result.eigenvalues)
     # A result does not tell whether its disc was the user's, or only that of `nearest`.
-    wanted = wanted or result._extreme or (count if count and isinstance(region, Disc) else region)
+    wanted = wanted or result._ranked or (count if count and isinstance(region, Disc) else region)
+    if isinstance(wanted, Nearest) and wanted.within:
+        # The rest of the disc may hold what the region was drawn to avoid.
+        box = region._bounds.clipped(wanted.within._bounds)
+        result = replace(result, _region=Rectangle((box.left, box.right), (box.bottom, box.top)))
     reference, gaps = Reference.of(model), Gaps.of(model.materials)
     arguments = result, wanted, model, reference, gaps, options
     large = model.mesh.topology.dim == 3 and size_of(model.problem) >= MANY_UNKNOWNS
@@ -198,7 +205,7 @@ class Goal:
         return float((moves / scales)[moves > allowed * scales].max(initial=0))
 
     def _ranks(self, values: np.ndarray) -> np.ndarray:
-        if isinstance(self.wanted, Extreme):
+        if isinstance(self.wanted, Ranked):
             return np.array([*map(self.wanted.rank, values)])
         return np.asarray(np.abs(values - self.options.get("target", 0)))
 

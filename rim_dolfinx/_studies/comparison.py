@@ -11,7 +11,6 @@ from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._problems.base import Eigenproblem
 from rim_dolfinx._problems.forms.assembly import assembled
 from rim_dolfinx._problems.forms.blocks import l2_blocks
-from rim_dolfinx._problems.products import Multiplier
 from rim_dolfinx._problems.slabs import checked
 from rim_dolfinx._studies.models import fields_of
 
@@ -48,7 +47,7 @@ class Comparison:
         mass = assembled(l2_blocks(numbering.spaces), numbering)
         first, *others = (embedding.project(mass) for embedding in embeddings)
         mass = checked(sum(others, first), self.rows.comm, "the L² product")
-        self._mass = Multiplier(mass, self.rows)
+        self._mass = Halo(self.rows, [mass])
         self._density = np.sqrt(sizes @ abs(slopes).mean(axis=1) / abs(mass).sum(axis=1))[:, None]
         self._duals = self._weighted(self.modes)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from dolfinx.mesh import Mesh
 
-from rim_dolfinx._methods.requests import Extreme as Extreme
+from rim_dolfinx._methods.requests import Ranked
 from rim_dolfinx._problems.base import Eigenproblem
 from rim_dolfinx._problems.singularities import Singularities
 from rim_dolfinx._regions import Box, Disc, Region
@@ -35,7 +35,7 @@ SMALL_CHANGE = 0.1
 # On balls, cylinders and tori, the bends give the volume of the gaps to within this share.
 GAP_ERROR = 0.25
 
-type Wanted = Region | int | Extreme
+type Wanted = Region | int | Ranked
 """A region, a number of the eigenvalues nearest zero, or an end of the spectrum."""
 
 
@@ -134,7 +134,7 @@ def compare(
     result = _with_modes(result, model.problem, options, left=gaps is not None)
     shifts = _shifts(result, result.left_eigenvectors, model, gaps)
     disc = None
-    if isinstance(region, Disc) and not isinstance(wanted, Region | Extreme):
+    if isinstance(region, Disc) and not isinstance(wanted, Region | Ranked):
         # The disc of `nearest` reaches past the last eigenvalue that it keeps.
         region = disc = Disc(
             region.center, np.abs(values - region.center).max() or scales.min() * NEAR
@@ -169,7 +169,9 @@ def compare(
     others = np.delete(better.eigenvalues, partners)
     # One that all but ties with the last of a count is not missing.
     tie = found.reducible[paired, 0].max(initial=0)
-    if isinstance(wanted, Extreme) and values.size >= wanted.count:
+    if isinstance(wanted, Ranked) and wanted.within:
+        others = others[wanted.within._distance(others) == 0]
+    if isinstance(wanted, Ranked) and values.size >= wanted.count:
         others = others[np.array([*map(wanted.rank, others)]) < wanted.rank(values[-1]) - tie]
     elif disc:
         others = others[np.abs(others - disc.center) < disc.radius - tie]

@@ -46,6 +46,8 @@ def penalties(rng, outline, real):
     case = _beside_zeros(rng, outline, real, int(rng.choice([0, 4, 90])))
     clean, held = case.spectrum, rng.integers(1, 30)
     couplings = rng.standard_normal((2, clean.size, held)) * (rng.random((clean.size, held)) < 0.1)
+    # Through a row of zeros, the coupling would move a zero by more than rounding does.
+    couplings *= clean.matrices[0].any(axis=1)[:, None]
     corners = 10 ** rng.uniform(28, 40) * np.eye(held), -4 * np.eye(held)
     matrices = [
         np.block([[matrix, coupling], [coupling.T, corner]])

@@ -17,6 +17,7 @@ from rim_dolfinx._studies.models import model_of
 from rim_dolfinx._studies.surroundings import covering
 from tests.estimates import known
 from tests.estimates.known import arguments, held, square, sums_of_squares
+from tests.problems import truth
 from tests.problems.test_transmission_media import cored_disc
 from tests.support import bessel, media, meshes
 
@@ -270,3 +271,12 @@ def test_a_mesh_of_a_curve_is_said_to_be_taken_as_exact():
     result, length = rim.solve(problem, rim.Rectangle(re=(0.5, 2))), 16 * np.sin(np.pi / 16)
     with pytest.warns(UserWarning, match="exactly that of its cells"):
         assert_sharp(problem, result, [(np.pi / length) ** 2])
+
+
+def test_the_nearest_within_a_region_are_estimated_without_those_outside_it():
+    space = fem.functionspace(truth.square(6, np.pi), ("Lagrange", 2))
+    problem = rim.LinearEigenproblem(*truth.laplace_forms(space), bcs=truth.clamped(space))
+    result = rim.nearest(problem, 3, target=6.2, within=rim.Rectangle(re=(6, 100)))
+    errors = np.abs(result.eigenvalues - [8, 10, 10])
+    ratios = rim.estimate_errors(problem, result) / errors
+    assert np.all((ratios >= 1) & (ratios < 5))

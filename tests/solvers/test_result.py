@@ -36,17 +36,6 @@ def test_a_notebook_shows_a_table_with_its_text_escaped():
     assert page[-1].text.endswith("<script> & more")
 
 
-def test_a_result_pickled_without_bounds_still_opens():
-    state = dict(vars(rim.solve(diagonal([1.0]), rim.Disc(0, 5))))
-    for name in "error_bounds", "left_eigenvectors", "condition_numbers", "_roundings":
-        del state[name]
-    del state["evidence"], vars(state["stats"])["backends"]
-    result = object.__new__(rim.Result)
-    result.__setstate__(state)
-    assert str(result).splitlines()[1].split()[:2] == ["1.00000000000", "1"]
-    assert (result.evidence, result.stats.backends) == ("probes", ())
-
-
 def test_a_result_cannot_be_changed():
     result = rim.solve(diagonal([1.0]), rim.Disc(0, 5))
     with pytest.raises(dataclasses.FrozenInstanceError):

@@ -67,7 +67,7 @@ class Hierarchy:
             fine, *matrices = pencils[-1]
             down = Halo(fine, [rows.transposed(up).conj()])
             halos = (Halo(fine, [m]) for m in matrices) if transfers else (operator.halo, mass)
-            a, b = (down.multiply_sparse(0, halo.multiply_sparse(0, up)) for halo in halos)
+            a, b = (down @ (halo @ up) for halo in halos)
             pencils.append((rows, a.sorted_indices(), b.sorted_indices()))
             transfers.append((Halo(rows, [up]), down))
 
@@ -153,9 +153,7 @@ def _whole_nodes(
     spread = sp.csr_array(
         (np.ones(rows.local), padded.start + places, np.arange(rows.local + 1)), shape
     )
-    lifted = spread[:, padded.start : padded.stop].T @ Halo(rows, [matrix]).multiply_sparse(
-        0, spread
-    )
+    lifted = spread[:, padded.start : padded.stop].T @ (Halo(rows, [matrix]) @ spread)
     filling, modes = (
         np.full(padded.local, rows.max(np.abs(matrix.data))),
         np.zeros((padded.local, coarsening.modes.shape[1])),

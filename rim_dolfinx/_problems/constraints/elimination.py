@@ -15,14 +15,14 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from rim_dolfinx._kernel.products import only_entries
+from rim_dolfinx._parallel.halo import Halo
+from rim_dolfinx._parallel.messages import stacked
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._problems.products import (
     Fetch,
-    Multiplier,
     moved_rows,
     row_numbers,
     sent_to_owners,
-    stacked,
 )
 
 # A sum this small beside its terms is zero: its relation only repeated the others.
@@ -130,9 +130,7 @@ def _with_identity(dofs: Rows, solutions: csr_array, kept: np.ndarray) -> csr_ar
 
 def _substituted(dofs: Rows, matrix: csr_array, step: csr_array) -> csr_array:
     """The product, without the entries that cancel."""
-    multiplier = Multiplier(matrix, dofs)
-    operand = multiplier.extended(step)
-    product = multiplier.local @ operand
-    return csr_array(
-        product.multiply(abs(product) > CANCELLED * (abs(multiplier.local) @ abs(operand)))
-    )
+    halo = Halo(dofs, [matrix])
+    local, operand = halo.renumbered(), halo.gathered(step)
+    product = local @ operand
+    return csr_array(product.multiply(abs(product) > CANCELLED * (abs(local) @ abs(operand))))

@@ -9,12 +9,12 @@ from dolfinx.fem import petsc
 from scipy.sparse import csr_array
 
 from rim_dolfinx._kernel.products import with_entries
+from rim_dolfinx._parallel.messages import stacked
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._problems.forms.blocks import Block
 from rim_dolfinx._problems.forms.compiling import compiled
 from rim_dolfinx._problems.forms.unblocking import fit_for_matrix_csr
 from rim_dolfinx._problems.numbering import Numbering
-from rim_dolfinx._problems.products import stacked
 from rim_dolfinx._problems.slabs import SCALAR, from_matrix_csr, from_petsc, temporary
 
 

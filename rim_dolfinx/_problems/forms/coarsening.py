@@ -8,10 +8,11 @@ import basix
 import numpy as np
 import scipy.sparse as sp
 
+from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._problems.embedding import ELIMINATED, Embedding
 from rim_dolfinx._problems.forms.spaces import python_space
-from rim_dolfinx._problems.products import Multiplier, marked
+from rim_dolfinx._problems.products import marked
 from rim_dolfinx._problems.slabs import global_numbers
 from rim_dolfinx._shifted.coarsening import Coarsening
 from rim_dolfinx._shifted.matrix_function import NotApplicableError
@@ -39,7 +40,7 @@ def coarsening(spaces: Sequence[Any], embedding: Embedding) -> Coarsening:
         if embedding.trial is None:
             slab = embedding.renumbered(from_vertices[free])
         else:
-            slab = Multiplier(from_vertices[free], embedding.dofs) @ embedding.trial
+            slab = Halo(embedding.dofs, [from_vertices[free]]) @ embedding.trial
         interpolation = Embedding.keeping(embedding.unknowns, kept[free]).renumbered(slab)
     nodes, components = np.divmod(np.flatnonzero(kept), size)
     points = space.tabulate_dof_coordinates()[nodes, : space.mesh.geometry.dim]
