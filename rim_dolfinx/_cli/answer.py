@@ -34,7 +34,7 @@ class Answer:
 
 def region_of(options: Namespace) -> rim.Rectangle | None:
     """That of --re and --im, if they are given."""
-    return rim.Rectangle(re=options.re, im=options.im or (0, 0)) if options.re else None
+    return rim.Rectangle(re=options.re, im=options.im) if options.re else None
 
 
 def wanted(options: Namespace) -> Wanted:

@@ -266,7 +266,8 @@ class Candidates:
     def _is_beside(self, one: Candidate, patch: Patch) -> bool:
         """Whether it may be in the patch, or may have been before the entries were rounded."""
         place = one.value
-        if self.operator.hermitian and abs(place.imag) < SMALL * abs(place):
+        may_be_real = self.operator.hermitian or self._standard.on_axis
+        if may_be_real and abs(place.imag) < SMALL * abs(place):
             place = min(place, complex(place.real), key=patch.distance)
         standard, modulus = self._standard, abs(place)
         edge_tolerance = min(GOOD * modulus, SLACK * GOOD * patch.size) + standard.digits * modulus

@@ -115,6 +115,11 @@ class Standard:
         return self.region._bounds.size if self.region else math.inf
 
     @property
+    def on_axis(self) -> bool:
+        """Whether the region is a stretch of the real axis."""
+        return bool(self.region and self.region._bounds.bottom == self.region._bounds.top == 0)
+
+    @property
     def large_kernel(self) -> Kernel | None:
         """The kernel, if its copies are not to be computed."""
         return self.kernel if self.kernel and self.kernel.large else None
@@ -155,7 +160,7 @@ class Standard:
         if one.zero:
             places.append(0j)
         # Rounding scatters a Jordan block's ring, but not its mean.
-        if hermitian and abs(one.value.imag) <= one.rounding and not one.is_ring:
+        if (hermitian or self.on_axis) and abs(one.value.imag) <= one.rounding and not one.is_ring:
             places.append(complex(one.value.real))
         allowance = min(
             one.radius + one.rounding, max(self.edge_tolerance(one), self._negligible(one))

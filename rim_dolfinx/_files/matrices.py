@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from rim_dolfinx._files.source import (
     read_bytes,
     split_choice,
 )
+from rim_dolfinx._files.triangles import SYMMETRIES, whole
 
 _NPY_MAGIC, _ZIP_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
 _RESAVE = (
@@ -35,7 +37,17 @@ def read_matrix(argument: Path) -> sparse.csr_array:
     """
     path, choice = split_choice(argument)
     with naming(path):
-        return _checked(_parse(read_bytes(path), path, choice))
+        content, (name, _, symmetry) = read_bytes(path), choice.rpartition(":")
+        if not states_symmetry(argument) or content.startswith(petsc_binary.MAGIC):
+            return _checked(_parse(content, path, choice))
+        with suppress(ValueError):  # an array may have such a name
+            return _checked(_parse(content, path, choice))
+        return whole(_checked(_parse(content, path, name)), symmetry.lower())
+
+
+def states_symmetry(argument: Path) -> bool:
+    """Whether `FILE:CHOICE` ends in one."""
+    return split_choice(argument)[1].rpartition(":")[2].lower() in SYMMETRIES
 
 
 def _parse(content: bytes, path: Path, choice: str) -> Any:

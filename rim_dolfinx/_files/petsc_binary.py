@@ -12,12 +12,10 @@ from rim_dolfinx._files.limits import MOST_ENTRIES, MOST_ROWS, check_count
 from rim_dolfinx._files.numbers import BinaryNumbers
 from rim_dolfinx._files.petsc_scalars import SIZES, as_type, likely_type
 from rim_dolfinx._files.source import TRUNCATED
+from rim_dolfinx._files.triangles import SYMMETRIES, could_be_half, whole
 
 _MATRIX_ID, _VECTOR_ID = 1211216, 1211214
 _DENSE = -1
-# Assembly leaves a symmetric matrix at most this far from its transpose.
-_ROUNDING = 1e-6
-_SYMMETRIES = ("general", "symmetric", "hermitian")
 
 MAGIC = tuple(_MATRIX_ID.to_bytes(size) for size in (4, 8))
 
@@ -52,16 +50,22 @@ def parse_petsc_binary(content: bytes, choice: str) -> sparse.csr_array:
         matrix = sparse.csr_array((values, columns, np.cumsum([0, *lengths])), (height, width))
     if symmetry == "general" or height != width or (dense and not symmetry):
         return matrix
-    return _whole(matrix, symmetry)
+    if not symmetry and could_be_half(matrix):
+        kinds = "':symmetric', ':hermitian'" if matrix.data.imag.any() else "':symmetric'"
+        raise ValueError(
+            "it has only an upper triangle, which is also how PETSc saves a symmetric (SBAIJ) "
+            f"matrix; add {kinds} or ':general' to the file's name"
+        )
+    return whole(matrix, symmetry or "general")
 
 
 def _chosen(choice: str) -> tuple[str, str]:
     words = choice.lower().split(":") if choice else []
-    scalars, symmetries = ([w for w in words if w in known] for known in (SIZES, _SYMMETRIES))
+    scalars, symmetries = ([w for w in words if w in known] for known in (SIZES, SYMMETRIES))
     if len(scalars[:1] + symmetries[:1]) != len(words):
         raise ValueError(
             f"':{choice}' does not apply to a PETSc file; add one of {', '.join(SIZES)}, "
-            f"or one of {', '.join(_SYMMETRIES)}, or both, as in FILE:complex64:symmetric"
+            f"or one of {', '.join(SYMMETRIES)}, or both, as in FILE:complex64:symmetric"
         )
     return "".join(scalars), "".join(symmetries)
 
@@ -86,37 +90,3 @@ def _scalar_size(content: bytes, start: int, count: int, index_bytes: int, scala
                 )
             return size
     raise ValueError(f"its values are not of type {scalar}; name another" if scalar else TRUNCATED)
-
-
-def _whole(matrix: sparse.csr_array, symmetry: str) -> sparse.csr_array:
-    """The matrix with the lower triangle that the user says it lacks."""
-    lacks_half = _could_be_half(matrix)
-    if not symmetry and not lacks_half:
-        return matrix
-    if not symmetry:
-        kinds = "':symmetric', ':hermitian'" if matrix.data.imag.any() else "':symmetric'"
-        raise ValueError(
-            "it has only an upper triangle, which is also how PETSc saves a symmetric (SBAIJ) "
-            f"matrix; add {kinds} or ':general' to the file's name"
-        )
-    mirror = sparse.triu(matrix, k=1).T
-    whole = sparse.csr_array(
-        sparse.triu(matrix) + (mirror.conj() if symmetry == "hermitian" else mirror)
-    )
-    if not lacks_half and abs(whole - matrix).max() > _ROUNDING * abs(matrix).max():
-        raise ValueError(f"it has both triangles, and is not {symmetry}; drop ':{symmetry}'")
-    return whole
-
-
-def _could_be_half(matrix: sparse.csr_array) -> bool:
-    """Whether the entries are whole square blocks, some above the diagonal and none below."""
-    entries, size = matrix.tocoo(), matrix.shape[0]
-    depth = int((entries.row - entries.col).max(initial=0))
-    common = int(np.gcd.reduce([size, *np.unique(np.diff(matrix.indptr))]))
-    for block in (b for b in range(depth + 1, common + 1) if common % b == 0):
-        rows, columns = entries.row // block, entries.col // block
-        if (rows <= columns).all() and entries.data[rows < columns].any():
-            filled = np.unique(rows.astype(np.int64) * size + columns).size * block**2
-            if block == 1 or filled == entries.nnz:
-                return True
-    return False

@@ -77,7 +77,12 @@ def _in_a_disc(job: Job, request: Ranked, search: Find, cut: float) -> Findings:
 
     Any eigenvalues tell how far that is: the largest, the smallest, or some that gave this cut.
     """
-    turned, cuts = _reversed(job), [cut]
+    turned, cuts, operator = _reversed(job), [cut], job.operator_for(Nearest(1, 0))
+    if not job.symmetrised:
+        # A factor at infinity tells nothing of the scaling. One amid the spectrum tells most.
+        traces = operator.rows.sum(operator.diagonals.sum(axis=1))
+        middle = np.roots(traces[::-1]).tolist() or [0.0]
+        job.symmetrise(operator, middle[0] + 1j * ROOM * operator.natural_scale)
     bare = replace(job, standard=replace(job.standard, vectors=False, left=False))
 
     def cut_of(findings: Findings) -> float:

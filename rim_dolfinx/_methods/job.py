@@ -21,7 +21,7 @@ from rim_dolfinx._parallel.groups import Replicas
 from rim_dolfinx._regions import Disc, Region
 from rim_dolfinx._shifted.coefficients import Coefficients
 from rim_dolfinx._shifted.matrix_function import TINY, MatrixFunction, SampledFunction
-from rim_dolfinx._shifted.normality import GradedError, normalising_factors
+from rim_dolfinx._shifted.normality import GradedError, normalising_factors, symmetrising_factors
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.sampled import SampledOperator
 from rim_dolfinx._shifted.solver import ShiftedSolver
@@ -39,6 +39,7 @@ class Job:
         function: The problem, without the rows that `deflation` has set apart.
         by_mass: Whether the vectors are to have xᴴBx = 1.
         kernels: Those that have been measured, which all the searches of one call share.
+        symmetrised: Likewise, the problem in a scaling that makes it nearly symmetric, if any does.
     """
 
     function: MatrixFunction | SampledFunction
@@ -53,6 +54,7 @@ class Job:
     progress: bool | None = None
     deflation: Deflation | None = None
     kernels: dict[MatrixFunction, Kernel] = field(default_factory=dict)
+    symmetrised: list[Operator] = field(default_factory=list)
     _operators: dict[Region, Operator] = field(default_factory=dict, init=False)
 
     def operator(self, region: Region) -> Operator:
@@ -63,9 +65,10 @@ class Job:
             )
         if region not in self._operators:
             self._operators.clear()
-            self._operators[region] = Operator.of(
-                self.function, Coefficients(self.function, region)
-            )
+            operator = Operator.of(self.function, Coefficients(self.function, region))
+            for known in self.symmetrised * (not (operator.symmetric or operator.hermitian)):
+                operator = operator.rescaled(known.column_factors / operator.column_factors)
+            self._operators[region] = operator
         return self._operators[region]
 
     def operator_for(self, request: Request) -> Operator:
@@ -156,6 +159,13 @@ class Job:
                 operator = self._normalised(operator, plans[0][1], dissect, *place)
                 rescalings += 1
 
+    def symmetrise(self, operator: Operator, z: complex) -> None:
+        """Look for such a scaling with a factor at z, before any search needs it."""
+        if not (operator.symmetric or operator.hermitian):
+            self._normalised(operator, self._plans(operator, 1, False)[0][1], False, z, 0.0)
+        if self.symmetrised:
+            self._operators.clear()
+
     def with_one_solver[T](self, operator: Operator, work: Callable[[ShiftedSolver], T]) -> T:
         """Do some work that one group does alone."""
         return self.in_groups(operator, 1, lambda s: s.groups.from_first(partial(work, *s.take(1))))
@@ -189,7 +199,10 @@ class Job:
                 (solver,) = solvers.take(1)
                 try:
                     solver.move_to(z)
-                    factors = normalising_factors(solver, z, length)
+                    if (factors := symmetrising_factors(solver)) is not None:
+                        self.symmetrised[:] = [operator.rescaled(factors)]
+                        return self.symmetrised[0]
+                    factors = normalising_factors(solver, z, length) if length else None
                 except (SingularShiftError, InexactSolveError, OutOfTimeError):
                     break
             if factors is None:

@@ -18,7 +18,8 @@ from rim_dolfinx._eigenpairs.probes import SPARE_PROBES, SPURIOUS_WEIGHT, weight
 from rim_dolfinx._eigenpairs.zero import KERNEL_GAP, SMALL_KERNEL, Kernel
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._parallel.collective import OutOfTimeError
-from rim_dolfinx._regions import Region
+from rim_dolfinx._regions import Disc, Region
+from rim_dolfinx._shifted.coefficients import Coefficients
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING, MatrixFunction
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.solver import ShiftedSolver
@@ -43,6 +44,11 @@ def kernel_in(job: Job, region: Region, operator: Operator | None = None) -> Ker
             operator or job.last_operator() or job.operator(region),
             region._bounds.size,
         )
+        if operator.scaling is not None and function.natural_scale < math.inf:
+            # Balanced for a small z, the rows that vanish at zero would dwarf the others.
+            operator = Operator.of(
+                function, Coefficients(function, Disc(0, function.natural_scale))
+            )
         try:
             job.kernels[function] = job.with_one_solver(
                 operator, lambda s: _measured(s, length or 1.0)
@@ -54,8 +60,8 @@ def kernel_in(job: Job, region: Region, operator: Operator | None = None) -> Ker
 
 
 def _measured(solver: ShiftedSolver, length: float) -> Kernel:
-    """Move the shift until it is as near zero as rounding allows. T is smooth on this length."""
-    least, distance = _rounding_of_rows(solver.operator, length)
+    """Move the shift until it parts the kernel from the rest. T is smooth on this length."""
+    (least, distance), too_near, kernel = _rounding_of_rows(solver.operator, length), 0.0, Kernel()
     for _ in range(8):
         try:
             step = _Step(solver, -distance, length)
@@ -65,18 +71,22 @@ def _measured(solver: ShiftedSolver, length: float) -> Kernel:
             # do not. G then magnifies them too much for its copies to be computed.
             if (gain := solver.operator.rows.norm(sample) / sample.shape[1]) ** 2 * EPSILON > 1:
                 radius, copies = max(radius, distance * MARGIN * EPSILON * gain), math.inf
+            if radius < distance / MARGIN and copies == math.inf:
+                kernel = Kernel(radius, copies, step.clear_radius(radius))
         except (SingularShiftError, InexactSolveError):
             radius = math.inf
         if not radius < distance / MARGIN:
+            if kernel.large:
+                break
             # A solve with no digits cannot tell how much farther the rounding reaches.
-            distance *= MARGIN**2 * min(radius / distance, KERNEL_GAP)
+            too_near, distance = distance, distance * MARGIN**2 * min(radius / distance, KERNEL_GAP)
         elif copies < math.inf:
             return Kernel(radius, copies)
-        elif KERNEL_GAP * MARGIN**2 * radius < distance:
-            distance = MARGIN**2 * radius
+        elif kernel.clear == radius and too_near < MARGIN**2 * radius < distance / MARGIN:
+            distance = MARGIN**2 * radius  # something lies between the kernel and the shift
         else:
-            return Kernel(radius, copies, step.clear_radius(radius))
-    return Kernel()
+            break
+    return kernel
 
 
 def _rounding_of_rows(operator: Operator, length: float) -> tuple[float, float]:
@@ -92,6 +102,9 @@ def _rounding_of_rows(operator: Operator, length: float) -> tuple[float, float]:
             * np.fmin.reduce((MARGIN**3 * ROUNDING * own / sizes[1:]) ** (1 / powers), axis=0)
             for own in (sizes[0], np.minimum(sizes[0], 2 * couplings))
         )
+    # A row that has no pivot at zero gets one of the order of z, whose growth multiplies the error.
+    pivots = np.abs(series.terms[0] @ operator.diagonals)
+    coupled[pivots <= ROUNDING * couplings] /= math.sqrt(MARGIN**3 * ROUNDING)
     least = 1 / (rows.max(1 / every[every > 0]) or 1 / (EPSILON * length))
     return least, max(least, rows.max(coupled[coupled < math.inf]))
 
@@ -112,10 +125,14 @@ class _Step:
         degree = solver.operator.coefficients.degree or int(np.argmax(sizes)) + 2
         self._terms = terms[1 : degree + 1]
         solver.move_to(shift)
+        if not solver.factor_error() < 1 / MARGIN:
+            raise SingularShiftError
 
     def __call__(self, blocks: np.ndarray) -> np.ndarray:
-        side = sum(map(self._operator.apply, self._terms, blocks))
-        return np.concatenate([self._solver.solve(np.asarray(side))[None], -blocks[:-1]])
+        """As a correction to the first block, so that a rough factor too leaves the kernel be."""
+        solver, side = self._solver, sum(map(self._operator.apply, self._terms, blocks))
+        change = solver.unchecked(side - self._operator.apply(solver.weights, blocks[0]))
+        return np.concatenate([(blocks[0] + change)[None], -blocks[:-1]])
 
     def sample(self) -> tuple[np.ndarray, float]:
         """Some vectors of the kernel, and its number of copies: by their rank, or by G's trace."""
@@ -141,11 +158,12 @@ class _Step:
             errors = sum(
                 abs(w) * operator.magnitudes(j, sizes) for j, w in enumerate(solver.weights)
             )
-            x = solver.solve(ROUNDING * signs * errors)
+            x = solver.unchecked(ROUNDING * signs * errors)
         if not (response := rows.norm(x)):
             return 0.0
         # The response falls as the power of the shift that is the order of the Jordan blocks.
-        slope = rows.sum(np.vdot(x, solver.solve(operator.apply(self._terms[0], x)))) / response**2
+        image = solver.unchecked(operator.apply(self._terms[0], x))
+        slope = rows.sum(np.vdot(x, image)) / response**2
         return abs(self._shift) * (MARGIN * response) ** (1 / max(1.0, np.round(slope.real)))
 
     def clear_radius(self, radius: float) -> float:
@@ -155,17 +173,21 @@ class _Step:
         moduli, shift = moduli[moduli < max(self._valid, 2 * radius)], abs(self._shift)
         # In logarithms: the least weight that an eigenvalue of each modulus has kept.
         weights = np.full(len(moduli), math.log(weight_threshold(PROBES, 0)))
-        excluded, outer_steps = np.zeros(len(moduli), bool), 0
-        for _ in range(8 * (1 + len(self._terms))):
+        excluded, outer_steps, before = np.zeros(len(moduli), bool), 0, math.inf
+        for _ in range(16 * (1 + len(self._terms))):
             image = self(blocks)
-            sizes = [self._rows.norm(part) for part in (image, blocks - image)]
-            inward = sizes[0] < sizes[1]
-            outer_steps += inward
+            kept, rest = (self._rows.norm(part) for part in (image, blocks - image))
+            outer_steps += kept < rest
             if outer_steps > 2 * len(self._terms) and clear > radius:
                 break
-            size = max(min(sizes), EPSILON)
-            blocks = (image if inward else blocks - image) / size
-            weights += np.log((shift if inward else moduli) / (moduli + shift) / size)
+            # I − G pays once it leaves less than it would at the radius, or G does no more for it.
+            outward = rest < kept and not radius / shift < MARGIN * rest < before
+            size, before = (
+                max(rest if outward else kept, EPSILON),
+                rest if kept > rest else math.inf,
+            )
+            blocks = (blocks - image if outward else image) / size
+            weights += np.log((moduli if outward else shift) / (moduli + shift) / size)
             excluded |= weights > 0
             clear = float(moduli[np.logical_and.accumulate(excluded)].max(initial=radius))
         return clear

@@ -79,7 +79,7 @@ class Ranked(ABC):
     def covering(self, found: list[Eigenvalue]) -> Region:
         """The region that a search along the real axis turns out to have covered."""
         parts = [one.value.real for one in found] or [0.0]
-        return Rectangle(re=(min(parts), max(parts)))
+        return Rectangle(re=(min(parts), max(parts)), im=(0, 0))
 
     def too_few(self, found: list[Eigenvalue]) -> ExaminedBox:
         """What is said when there are no more than these."""

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 
 from rim_dolfinx._methods.deflation import Deflation
 from rim_dolfinx._problems.lone_rows import LoneRows
+from rim_dolfinx._problems.penalties import held_by_penalty
 from rim_dolfinx._problems.slabs import is_foreign, needs_complex_build, to_petsc
 from rim_dolfinx._regions import Region
 from rim_dolfinx._search.arguments import agreeing
@@ -44,6 +45,7 @@ class Discretisation:
         formulation: For forms, the `Formulation` from which it can be posed again.
         coarsening: As in `MatrixFunction`. Collective.
         differences: Likewise.
+        exported: Whether the user gave the matrices themselves.
     """
 
     comm: MPI.Intracomm
@@ -53,10 +55,13 @@ class Discretisation:
     formulation: Any = None
     coarsening: Callable[[], Coarsening] | None = None
     differences: Differences | None = None
+    exported: bool = False
 
 
 class Eigenproblem:
     """Find λ and x ≠ 0 with T(λ) x = 0."""
+
+    _penalties: Deflation | None = None
 
     def __init__(
         self,
@@ -75,7 +80,8 @@ class Eigenproblem:
             )
         self._function: MatrixFunction | SampledFunction = function
         self._discretisation = discretisation
-        if discretisation.lone_rows:
+        self._penalties = held_by_penalty(function) if discretisation.exported else None
+        if discretisation.lone_rows and not self._penalties:
             discretisation.lone_rows.explain(function)
 
     def _eigenvectors(
@@ -103,7 +109,9 @@ class Eigenproblem:
         """Warn of what only this kind of problem can see in a result. Collective."""
 
     def _deflation(self) -> Deflation | None:
-        """The problem with unit boundary rows set apart, if it has any that can be. Collective."""
+        """The problem with boundary rows set apart, if it has any that can be. Collective."""
+        if self._penalties:
+            return self._penalties
         lone_rows, function = self._discretisation.lone_rows, self._function
         return (
             lone_rows.deflation(function)

@@ -56,11 +56,7 @@ class LoneRows:
         gaps = abs(np.subtract.outer(values, values))
         if np.count_nonzero(gaps <= MULTIPLE_ROOT * abs(values)) > len(values):
             return None
-        embedding = Embedding.keeping(rows, ~self.mask)
-        matrices = [embedding.project(matrix) for matrix in function.matrices]
-        whole = function.coarsening
-        coarsening = (lambda: whole().restricted(~self.mask)) if whole else None
-        rest = replace(function, matrices=matrices, coarsening=coarsening)
+        rest = without_rows(function, self.mask)
         return Deflation(rest, rows, self.mask, self._diagonal(function), values, self.count)
 
     def _roots(self, function: MatrixFunction) -> np.ndarray:
@@ -83,6 +79,14 @@ class LoneRows:
                 "which are not eigenvalues of the PDE if that is what the rows are. Pass the "
                 "conditions as bcs=[...] to remove them, or delete the rows and their columns"
             )
+
+
+def without_rows(function: MatrixFunction, mask: np.ndarray) -> MatrixFunction:
+    """The problem without these of this rank's rows, and their columns. Collective."""
+    embedding, whole = Embedding.keeping(function.rows, ~mask), function.coarsening
+    matrices = [embedding.project(matrix) for matrix in function.matrices]
+    coarsening = (lambda: whole().restricted(~mask)) if whole else None
+    return replace(function, matrices=matrices, coarsening=coarsening)
 
 
 def find_lone_rows(rows: Rows, slabs: Sequence[csr_array]) -> LoneRows | None:

@@ -15,6 +15,7 @@ from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._problems.base import Discretisation, Eigenvectors
 from rim_dolfinx._problems.communicators import common_communicator
 from rim_dolfinx._problems.embedding import ELIMINATED, Embedding
+from rim_dolfinx._problems.exports import doubt_triangles, unused_rows
 from rim_dolfinx._problems.lone_rows import find_lone_rows
 from rim_dolfinx._problems.meeting import entering
 from rim_dolfinx._problems.products import Fetch
@@ -49,12 +50,17 @@ def discretise_matrices(
         rows = _own_rows(first)
     slabs = [_slab(matrix, rows, comm) for matrix in matrices.values()]
     embedding, unknowns = None, Rows.owning(comm, len(rows))
+    unused = None if add_identity else unused_rows(unknowns, slabs)
+    free = None if unused is None else ~unused
     if comm.allreduce(len(bcs)):
         from rim_dolfinx._problems.constraints.dirichlet import free_rows
 
-        embedding = Embedding.keeping(unknowns, free_rows(unknowns, list(shared.values()), bcs))
+        free = free_rows(unknowns, list(shared.values()), bcs) & (True if free is None else free)
+    if free is not None:
+        embedding = Embedding.keeping(unknowns, free)
         slabs, unknowns = [embedding.project(slab) for slab in slabs], embedding.unknowns
     slabs = [checked(slab, comm, name) for slab, name in zip(slabs, matrices, strict=True)]
+    doubt_triangles(unknowns, slabs)
     if add_identity:
         slabs.append(eye_array(unknowns.local, unknowns.size, k=unknowns.start, format="csr"))
 
@@ -65,7 +71,9 @@ def discretise_matrices(
         eigenvectors = (Arrays if first is None else Vecs)(comm, rows, embedding)
     coarsening = None if first is None else _coarsening(first, len(rows), bcs, embedding)
     lone_rows = find_lone_rows(unknowns, slabs)
-    return Discretisation(comm, slabs, eigenvectors, lone_rows, coarsening=coarsening)
+    return Discretisation(
+        comm, slabs, eigenvectors, lone_rows, coarsening=coarsening, exported=True
+    )
 
 
 def _coarsening(
@@ -81,7 +89,7 @@ def _coarsening(
                     vectors.append(np.array(vector.array_r.real))
 
     def coarsening() -> Coarsening:
-        if embedding is not None:
+        if bcs and embedding is not None:
             from rim_dolfinx._problems.forms.coarsening import of_conditions
 
             if known := of_conditions(bcs, embedding):

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -95,22 +95,25 @@ class Rectangle(Region):
     Args:
         re: The lowest and the highest real part.
         im: The lowest and the highest imaginary part. Left out, the region is an interval of the
-            real axis, and holds only real eigenvalues.
+            real axis, and holds only real eigenvalues. A problem that is neither real nor
+            Hermitian has those only by accident, so a search of it needs `im`.
 
     Example:
         >>> problem = rim.LinearEigenproblem(np.diag([1, 2 + 1j, 7]))
         >>> rim.solve(problem, rim.Rectangle(re=(0, 3), im=(-2, 2)))
         <Result: 2 eigenvalues, complete>
-        >>> rim.solve(problem, rim.Rectangle(re=(0, 3)))
+        >>> rim.solve(problem, rim.Rectangle(re=(0, 3), im=(0, 0)))
         <Result: 1 eigenvalue, complete>
     """
 
+    _has_im: ClassVar[bool]
     re: tuple[float, float]
-    im: tuple[float, float] = (0.0, 0.0)
+    im: tuple[float, float]
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "re", _interval(self.re, "re"))
-        object.__setattr__(self, "im", _interval(self.im, "im"))
+    def __init__(self, re: tuple[float, float], im: tuple[float, float] | None = None) -> None:
+        object.__setattr__(self, "re", _interval(re, "re"))
+        object.__setattr__(self, "im", (0.0, 0.0) if im is None else _interval(im, "im"))
+        object.__setattr__(self, "_has_im", im is not None)
 
     @property
     def _bounds(self) -> Box:

@@ -29,6 +29,7 @@ from rim_dolfinx._parallel.collective import deadline
 from rim_dolfinx._regions import Rectangle
 from rim_dolfinx._search import arguments
 from rim_dolfinx._search.arguments import Problem
+from rim_dolfinx._search.intervals import require_real_axis
 from rim_dolfinx._search.result import IncompleteWarning, Result, Stats
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING, MatrixFunction
 
@@ -89,6 +90,11 @@ def checked_job(problem: Problem, options: Mapping[str, Any], cache: AnalysisCac
 
 def answer(problem: Problem, request: Request, job: Job, started: float) -> Result:
     """Run the method, for a call that started at this `time.perf_counter`."""
+    require_real_axis(job.function, request.within if isinstance(request, Ranked) else request)
+    if job.deflation and not job.deflation.serves(request):
+        job = replace(job, function=problem._function, deflation=None)
+    if job.deflation and job.deflation.would_lead(request):
+        warnings.warn(job.deflation.omission, skip_file_prefixes=PACKAGE)
     if isinstance(request, Ranked):
         if request.count > (most := problem._function.most_eigenvalues):
             raise ValueError(
@@ -136,8 +142,8 @@ def _result(problem: Problem, job: Job, findings: Findings, started: float) -> R
     # Those of one Lanczos space are orthogonal as they come.
     if operator and (findings.evidence != "inertia" or len(findings.boxes) > 1):
         orthogonalise(operator, found, job.standard)
-    if job.deflation and job.standard.vectors:
-        found[:] = [restored(job.deflation, one) for one in found]
+    if job.deflation:
+        found[:] = [restored(job.deflation, one, job.standard.vectors) for one in found]
     each = [bare for one in found for bare in [one.bare()] * one.copies]
     errors = [error for one in found for error in one.errors]
     conditions = [c for one in found if one.conditions is not None for c in one.conditions]

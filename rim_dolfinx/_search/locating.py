@@ -29,6 +29,7 @@ from rim_dolfinx._regions.shapes import thickened
 from rim_dolfinx._search import arguments
 from rim_dolfinx._search.arguments import Problem
 from rim_dolfinx._search.driver import PACKAGE, announce, stats
+from rim_dolfinx._search.intervals import require_real_axis
 from rim_dolfinx._search.result import Result
 from rim_dolfinx._shifted.matrix_function import EPSILON
 from rim_dolfinx._shifted.solvers import Solvers
@@ -177,6 +178,7 @@ def _checked_job(
         arguments.check_groups(groups, problem)
         backends = Backends("petsc", SolverOptions(petsc_options, None))
     problem._check_request(region)
+    require_real_axis(problem._function, region)
     return Job(problem._function, backends, Standard(EPSILON), groups=groups, progress=progress)
 
 

@@ -143,6 +143,10 @@ class Operator:
             scaling=None if self.scaling is None else self.scaling[:, ::-1],
         )
 
+    @property
+    def column_factors(self) -> np.ndarray:
+        return np.ones(self.rows.local) if self.scaling is None else self.scaling[:, 1]
+
     @cached_property
     def forecast(self) -> Forecast:
         return Forecast.of(self.rows, self.matrices, self.natural_scale)

@@ -9,7 +9,7 @@ import numpy as np
 from rim_dolfinx._backends.factor import Factor, InexactSolveError, SingularShiftError
 from rim_dolfinx._backends.native import NativeFactor
 from rim_dolfinx._parallel.collective import stop_if_interrupted, stop_if_out_of_time
-from rim_dolfinx._shifted.matrix_function import EPSILON
+from rim_dolfinx._shifted.matrix_function import EPSILON, TINY
 from rim_dolfinx._shifted.operator import Operator
 
 # A backward error that threshold pivoting reaches; above it, refine.
@@ -42,6 +42,7 @@ class ShiftedSolver:
         self.depth, self.error = 0, 0.0
         self._weights = np.zeros(0), np.zeros(0)
         self._transposed, self._spared, self._unstable = False, 0, False
+        self._factor_error: float | None = None
 
     def close(self) -> None:
         self.factor.close()
@@ -72,7 +73,8 @@ class ShiftedSolver:
             self.factor.close()
             raise SingularShiftError
         rest = 0 * weights if z is None else self.operator.coefficients.remainders(z, weights)
-        self._weights, self._spared, self._unstable = (weights, rest), 0, False
+        self._weights = weights, rest
+        self._forget_checks()
         try:
             self.factor.update(weights)
         except InexactSolveError:
@@ -102,6 +104,7 @@ class ShiftedSolver:
             SingularShiftError: If T(z) is too nearly singular to refine.
         """
         stop_if_interrupted(self.operator.rows.comm)
+        self._check_factor()
         solution, previous = self.unchecked(block), np.inf
         if self._spared and not self.depth:
             self._spared -= 1
@@ -138,8 +141,7 @@ class ShiftedSolver:
                 if change < SINGULAR_NOISE**2:
                     self.error = change
                     return solution
-                unstable = not self._backward_error(block, self.unchecked(block)) <= STABLE
-                if unstable and self._fall_back():
+                if not self._is_stable() and self._fall_back():
                     return self.solve(block)
                 raise SingularShiftError
             solution = solution + correction
@@ -157,12 +159,23 @@ class ShiftedSolver:
         error, size = self.operator.rows.norms(pair)
         return float(error / size) if size else 0.0
 
-    def factor_error(self, block: np.ndarray) -> float:
-        """The most that a step of refinement changes a column's unchecked solution, relatively."""
+    def factor_error(self, negligible: float = 0.0) -> float:
+        """About the norm of I − F⁻¹T for the factor F, by two steps of the power method.
+
+        A correction's size beside a solution would not do: near an eigenvalue, the solution is so
+        large along the eigenvector that it hides the error in every other direction. The answer
+        is 0, after one step, if even the Frobenius norm is `negligible`.
+        """
+        rows, worst, x = self.operator.rows, 0.0, self._probes()
+        sizes = rows.norms(x)
         with np.errstate(all="ignore"):
-            solution, norms = self.unchecked(block), self.operator.rows.norms
-            error = np.max(norms(self._correction(block, solution, 0)) / norms(solution))
-        return float(error) if error < np.inf else np.inf
+            for step in range(2):
+                x = x - self.unchecked(self.operator.apply(self.weights, x))
+                sizes, before = rows.norms(x), np.maximum(sizes, TINY)
+                if not step and sizes.max() < negligible:
+                    return 0.0
+                worst = np.maximum(worst, np.max(sizes / before))
+        return float(worst) if worst < np.inf else np.inf
 
     def checked_noise(
         self, block: np.ndarray, solution: np.ndarray, change: np.ndarray | float = 0
@@ -179,10 +192,25 @@ class ShiftedSolver:
         Raises:
             SingularShiftError: If it is.
         """
-        noise = self.noise(block, solution)
+        noise = max(self.noise(block, solution), (self._factor_error or 0) ** (1 + self._unstable))
         if not (noise < SINGULAR_NOISE or (noise < 1 / LEAST_GAIN and self._is_stiff(change))):
             raise SingularShiftError
         return noise
+
+    def _check_factor(self) -> None:
+        """Once for each. A backward error cannot tell whether it has lost an eigenvector."""
+        while self._factor_error is None:
+            error = self.factor_error(SINGULAR_NOISE**2)
+            if error < SINGULAR_NOISE or self._is_stable() or not self._fall_back():
+                self._factor_error = error
+
+    def _is_stable(self) -> bool:
+        """Whether the pivots are good, as a solution of ordinary size shows."""
+        side = self.operator.apply(self.weights, self._probes())
+        return self._backward_error(side, self.unchecked(side)) <= STABLE
+
+    def _probes(self) -> np.ndarray:
+        return self.operator.rows.random(2, [0], self.operator.real and np.isrealobj(self.weights))
 
     def _is_stiff(self, change: np.ndarray | float) -> bool:
         """Row by row, since a graded mesh is stiff in its smallest cells only."""
@@ -209,9 +237,12 @@ class ShiftedSolver:
         if len(self._factors) == 1:
             return False
         self._factors.pop(0).close()
-        self._spared, self._unstable = 0, False
+        self._forget_checks()
         self.factor.update(self.weights)
         return True
+
+    def _forget_checks(self) -> None:
+        self._spared, self._unstable, self._factor_error = 0, False, None
 
     def _correction(self, block: np.ndarray, solution: np.ndarray, depth: int) -> np.ndarray:
         return self.unchecked(self.operator.residual(self._weights, block, solution, depth))

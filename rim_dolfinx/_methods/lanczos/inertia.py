@@ -197,7 +197,7 @@ def negative_pivots(solver: ShiftedSolver, weights: np.ndarray, sign: float) -> 
     operator = solver.operator
     try:
         solver.shift_to(weights)
-        noise = solver.factor_error(operator.rows.random(2, [0], operator.real))
+        noise = solver.factor_error()
     except (SingularShiftError, InexactSolveError):
         return -1, math.inf
     if (negatives := solver.factor.negative_pivots()) is None:

@@ -14,6 +14,7 @@ from rim_dolfinx._methods.recursion.krylov.basis import Basis
 from rim_dolfinx._methods.recursion.krylov.compact import CompactBasis
 from rim_dolfinx._methods.recursion.krylov.linearisation import Linearisation
 from rim_dolfinx._shifted.matrix_function import ROUNDING
+from rim_dolfinx._shifted.normality import GradedError, symmetrising_factors
 from rim_dolfinx._shifted.solver import SINGULAR_NOISE, ShiftedSolver
 from rim_dolfinx._shifted.split_product import DEEPEST
 
@@ -44,6 +45,8 @@ class ShiftInvert:
         constant, self.terms = not self.terms, self.terms or [0]
         self.plain_noise = self.noise = 0.0
         solver.shift_to(form.weights, form.shift)
+        if solver.may_rescale and symmetrising_factors(solver) is not None:
+            raise GradedError(form.shift, reach)
         gains = np.isin(np.arange(len(form.slopes)), self.terms).astype(float)
         if len(self.terms) > 1:
             probe = self.rows.random(1, [0], self.real)
