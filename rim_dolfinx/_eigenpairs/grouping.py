@@ -18,6 +18,10 @@ from rim_dolfinx._shifted.sampled import SampledOperator
 
 # Distinct eigenvalues whose errors overlap are refined together, up to this many.
 MOST_REFINED_TOGETHER = 64
+PSEUDOSPECTRUM = (
+    "the eigenvalues here are ill-conditioned: rounding could hide one. The norm of the resolvent "
+    "means more than they do, and `gain` gives it"
+)
 
 
 class Trouble(Enum):
@@ -75,13 +79,9 @@ class Candidate:
 
     @property
     def complaint(self) -> str:
-        value = (
-            0
-            if self.is_zero and not self.is_pseudospectrum
-            else self.value
-            if self.value.imag
-            else self.value.real
-        )
+        if self.is_pseudospectrum:
+            return PSEUDOSPECTRUM
+        value = 0 if self.is_zero else self.value if self.value.imag else self.value.real
         error = max((one.bound for one in self.found or []), default=self.error)
         assert self.trouble is not None
         return self.trouble.value.format(copies=self.copies, value=value, error=error)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.recursion.holomorphy import SINGULAR_BOX
-from rim_dolfinx._methods.requests import ExaminedBox, Extreme, Findings, Nearest, Request
+from rim_dolfinx._methods.requests import ExaminedBox, Extreme, Findings, Nearest, Ranked, Request
 from rim_dolfinx._parallel.collective import out_of_time
 from rim_dolfinx._regions import Box, DiscPart
 
@@ -29,7 +29,11 @@ def search_ranked(
     findings = search(request)
     if isinstance(request, Nearest) and findings.reach < math.inf:
         findings = _Discs(job, request, search).from_first(findings)
-    found, cut = request.chosen(findings.found, job.standard.tol)
+    elif isinstance(request, Extreme) or request.within:
+        findings = _before_trouble(job, request, findings) or findings
+    # The rank of a doubtful value is not known, and at an end it would pass for the answer.
+    listed = [one for one in findings.found if one.good or isinstance(request, Nearest)]
+    found, cut = request.chosen(listed, job.standard.tol)
     region, boxes = findings.region or request.covering(found), findings.boxes
     region = region.disc if isinstance(region, DiscPart) else region
     if findings.region is None:
@@ -40,6 +44,17 @@ def search_ranked(
         boxes = [*boxes, request.too_few(found)]
     skipped = findings.skipped * (request.rank(0j) <= cut)
     return Findings(region, found, boxes, findings.evidence, skipped)
+
+
+def _before_trouble(job: Job, request: Ranked, findings: Findings) -> Findings | None:
+    """Without the trouble, if enough good values come before all of it."""
+    # A doubtful value is in an unresolved box, however far its bound reaches towards a tie.
+    good = [one for one in findings.found if one.good]
+    cut = request.chosen(good, job.standard.tol)[1]
+    if not all(cut < request.least_rank(Box(*box.re, *box.im)) for box in findings.unresolved):
+        return None
+    boxes = [box for box in findings.boxes if box.verdict != "unresolved"]
+    return replace(findings, found=good, boxes=boxes)
 
 
 def _clipped(strips: list[ExaminedBox], bounds: Box) -> list[ExaminedBox]:
@@ -93,13 +108,9 @@ class _Discs:
         return answer
 
     def _answer(self, findings: Findings) -> Findings | None:
-        """Without the trouble, if enough good values come before all of it."""
-        # A doubtful value is in an unresolved box, however far its bound reaches towards a tie.
-        good = [one for one in findings.found if one.good]
-        if not self._needed(replace(findings, found=good)) < self._clear(findings):
-            return None
-        boxes = [box for box in findings.boxes if box.verdict != "unresolved"]
-        return replace(findings, found=good, boxes=boxes)
+        """If enough good values lie in the disc, and before any trouble."""
+        answer = _before_trouble(self.job, self.request, findings)
+        return answer if answer and self._needed(answer) < findings.reach else None
 
     def _smaller(self, findings: Findings) -> float | None:
         """The next reach after trouble; None if a smaller disc would have it too."""

@@ -50,6 +50,9 @@ class Ranked(ABC):
     def rank(self, z: complex) -> float:
         """What they are sorted by. It changes no faster than z does."""
 
+    def least_rank(self, box: Box) -> float:
+        return min(map(self.rank, box.corners.tolist())) if box.size < math.inf else -math.inf
+
     def length(self, z: complex) -> float:
         """What a difference in rank is compared with."""
         return abs(z)
@@ -137,6 +140,9 @@ class Nearest(Ranked):
         """The distance less the target's modulus, in a form that a huge target does not swallow."""
         total = abs(z - self.target) + abs(self.target)
         return (z / total * (z - 2 * self.target).conjugate()).real if total else 0.0
+
+    def least_rank(self, box: Box) -> float:
+        return self.rank(complex(box.nearest(self.target)))
 
     def length(self, z: complex) -> float:
         return min(abs(z - self.target), abs(z))

@@ -13,6 +13,8 @@ from dolfinx import default_scalar_type, fem, la
 from dolfinx.fem import petsc
 
 import rim_dolfinx as rim
+from rim_dolfinx._eigenpairs.standard import Standard
+from rim_dolfinx._methods.deflation import lone_eigenvalues, restored
 from tests.problems.truth import (
     WORLD,
     assert_finds,
@@ -172,7 +174,8 @@ def test_unit_rows_can_be_set_apart_from_the_rest(V):
     assert (deflation.values.tolist(), deflation.copies) == ([3], 48)
     rest = [sp.vstack(WORLD.allgather(m)).toarray() for m in deflation.rest.matrices]
     np.testing.assert_array_equal(rest, dense(rim.LinearEigenproblem(3 * a, b, bcs=clamped(V))))
-    vectors = np.concatenate(WORLD.allgather(np.transpose(list(deflation.unit_vectors()))))
+    (lone,) = lone_eigenvalues(deflation, Standard(1e-10), 100)
+    vectors = np.concatenate(WORLD.allgather(restored(deflation, lone, vectors=True).vectors))
     np.testing.assert_array_equal(vectors.T @ vectors, np.eye(48))
     assert not (np.tensordot([1, 3], dense(problem), axes=1) @ vectors).any()
     assert double_root._deflation() is None

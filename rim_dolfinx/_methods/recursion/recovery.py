@@ -7,7 +7,7 @@ The examiner has by then tried other shifts or contours, with refined solves. In
 3. Halve the box. If halving brings no rational fit, hand it to the contour path.
 4. Give it up once the trouble has survived `MOST_FAILURES` halvings, or at once if widespread.
 
-A stretch of pseudospectrum is no better in any smaller box: it is split off once.
+A stretch of pseudospectrum is no better in any smaller box: it is mapped or split off, once.
 """
 
 from __future__ import annotations
@@ -67,12 +67,12 @@ class Failures:
 
     def note(self, verdicts: list[Verdict]) -> None:
         in_vain = [v for v in verdicts if v.kind == "unresolved" and v.task.failures]
-        self.count += len(in_vain)
+        self.count += sum(verdict.task.failures > 1 for verdict in in_vain)
         self.pseudospectrum |= any(verdict.pseudospectrum for verdict in in_vain)
 
     @property
     def widespread(self) -> bool:
-        return self.pseudospectrum or self.count >= WIDESPREAD
+        return self.count >= WIDESPREAD
 
 
 class Recovering:
@@ -138,8 +138,9 @@ def split_or_give_up(
     """Split a box into these, or give it up with what it yielded."""
     failures = task.failures + (0 if curable else max(1, len(boxes) // 2))
     box = task.box
-    if evidence and evidence.candidates.meets_pseudospectrum(search.domain.patch(box)):
-        failures = max(task.failures + 1, MOST_FAILURES)
+    patch = search.domain.patch(box)
+    if evidence and not task.failures and evidence.candidates.meets_pseudospectrum(patch):
+        failures = MOST_FAILURES
     least = max(
         SMALLEST_BOX * abs(box.center), np.finfo(float).tiny ** 0.25 * search.domain.start.size
     )

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from rim_dolfinx._eigenpairs.standard import Standard
+from rim_dolfinx._eigenpairs.standard import GOOD, Standard
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.progress import progress_bar
 from rim_dolfinx._methods.recursion.contour.assembled import AssembledExaminer
@@ -28,6 +29,7 @@ from rim_dolfinx._shifted.solvers import Solvers
 MOST_BOXES = 100_000
 # A group with fewer eigenvalues than this does better to help another with its factor.
 EIGENVALUES_FOR_A_GROUP = 50
+PLACE = re.compile(r"\b(?P<word>near|at) (?P<place>-?\d(?:[\d.e+-]*\d)?j?)")
 
 
 def verdicts_on(
@@ -110,10 +112,23 @@ def all_verdicts(
 def examined_boxes(domain: Domain, verdicts: list[Verdict]) -> list[ExaminedBox]:
     """The boxes as the user sees them: those of a folded search with their mirror images."""
     return [
-        ExaminedBox.of(box, verdict.kind, verdict.reason, verdict.task.level, verdict.indicator)
-        for verdict in verdicts
-        for box in domain.unfolded(verdict.task.box)
+        ExaminedBox.of(box, v.kind, _told_of(box, v.reason), v.task.level, v.indicator)
+        for v in verdicts
+        for box in domain.unfolded(v.task.box)
     ]
+
+
+def _told_of(box: Box, reason: str) -> str:
+    """The reason, whose place may be in the box's mirror image, or in a cluster that it touches."""
+
+    def within_box(match: re.Match[str]) -> str:
+        z = complex(match["place"])
+        place = min(z, z.conjugate(), key=box.distance)
+        if box.distance(place) > GOOD * abs(z):
+            return "here"
+        return match[0] if place == z else f"{match['word']} {place:.6g}"
+
+    return PLACE.sub(within_box, reason)
 
 
 def _until_excess(

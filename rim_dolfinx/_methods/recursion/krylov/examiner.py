@@ -8,6 +8,7 @@ from itertools import count
 import numpy as np
 
 from rim_dolfinx._backends.factor import SingularShiftError
+from rim_dolfinx._eigenpairs.grouping import PSEUDOSPECTRUM
 from rim_dolfinx._methods.recursion import recovery
 from rim_dolfinx._methods.recursion.domain import key
 from rim_dolfinx._methods.recursion.holomorphy import singularity_verdicts
@@ -18,6 +19,7 @@ from rim_dolfinx._methods.recursion.krylov.growth import Growth, Outcome, satura
 from rim_dolfinx._methods.recursion.krylov.linearisation import Linearisation
 from rim_dolfinx._methods.recursion.krylov.schedule import Schedule
 from rim_dolfinx._methods.recursion.krylov.subdivision import certified_core, pieces, trimmed
+from rim_dolfinx._methods.recursion.pseudospectrum import clear_and_covered
 from rim_dolfinx._methods.recursion.rational import RationalFit, fit_for
 from rim_dolfinx._methods.recursion.singular import (
     SINGULAR_REASON,
@@ -67,6 +69,8 @@ class KrylovExaminer:
             reason, boxes = "T(z) grows too fast for one rational fit", domain.halves(task.box)
             return [recovery.split_or_give_up(self._search, task, boxes, reason, True, None)]
         outcome = self._try_shifts(task, real, fit)
+        if verdicts := self._round_pseudospectrum(task, outcome):
+            return verdicts
         if outcome is None:
             boxes = domain.halves(task.box)
             return [
@@ -75,6 +79,26 @@ class KrylovExaminer:
         if outcome.found is not None:
             return [Verdict.settled(task, outcome.found)]
         return self._divide(task, outcome.certificate, bool(fit and fit.varies_widely))
+
+    def _round_pseudospectrum(self, task: Task, outcome: Outcome | None) -> list[Verdict]:
+        """Give up the part of the box that it covers, if it is what stands in the way."""
+        certificate = outcome.certificate if outcome else None
+        met = not outcome or outcome.certificate.candidates.meets_pseudospectrum(outcome.patch)
+        if task.failures or not met or (outcome and outcome.found is not None):
+            return []
+        clear, covered = clear_and_covered(self._solver, task.box)
+        if not (covered or outcome):
+            return []
+        clear = clear if covered else self._search.domain.halves(task.box)
+        search, task, reason = self._search, replace(task, failures=1), PSEUDOSPECTRUM
+        lost = [
+            replace(
+                recovery.given_up(search, task.child(box), reason, certificate), pseudospectrum=True
+            )
+            for box in covered
+            if search.domain.wants(box)
+        ]
+        return [Verdict.split(task, clear, reason), *lost]
 
     def _try_shifts(self, task: Task, real: bool, fit: RationalFit | None) -> Outcome | None:
         """Until one settles the box, or shows how to split it. None if T is singular at all."""
@@ -99,11 +123,7 @@ class KrylovExaminer:
                 refuse_graded_problem(solver, shift, box.size)
             if attempt == ATTEMPTS - 1 and not seen:
                 refuse_singular_problem(self._search.domain, solver)
-            if (
-                attempt
-                and outcome
-                and outcome.certificate.candidates.meets_pseudospectrum(outcome.patch)
-            ):
+            if outcome and outcome.certificate.candidates.meets_pseudospectrum(outcome.patch):
                 break
             if last or (
                 outcome and task.failures >= recovery.MOST_FAILURES and not outcome.misplaced
