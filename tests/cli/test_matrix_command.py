@@ -39,6 +39,44 @@ def test_skip_zero_leaves_out_a_kernel(tmp_path):
         assert record(f"matrix {wanted} --skip-zero", path)["eigenvalues"] == pytest.approx([1, 2])
 
 
+def chain_files(folder, change):
+    """K and M of a chain of 12 nodes, and the exact eigenvalues of its inner ten."""
+    bonds = np.eye(12, k=1) + np.eye(12, k=-1)
+    stiffness, mass = 2 * np.eye(12) - bonds, 4 * np.eye(12) + bonds
+    exact = scipy.linalg.eigvalsh(stiffness[1:-1, 1:-1], mass[1:-1, 1:-1])
+    paths = folder / "K.mtx", folder / "M.npy"
+    stiffness, mass = change(stiffness, mass)
+    scipy.io.mmwrite(paths[0], stiffness)
+    np.save(paths[1], mass)
+    return paths, exact
+
+
+@pytest.mark.parametrize("half", [np.triu, np.tril])
+def test_half_of_a_matrix_is_refused_until_its_symmetry_is_stated(tmp_path, half):
+    paths, exact = chain_files(tmp_path, lambda *both: [half(a[1:-1, 1:-1]) for a in both])
+    assert "add ':symmetric'" in refusal("matrix --lowest 2", *paths)
+    found = record("matrix --lowest 2", *(f"{path}:symmetric" for path in paths))
+    assert found["eigenvalues"] == pytest.approx(exact[:2])
+    found = record("matrix --re 0 1", *(f"{path}:general" for path in paths))
+    assert found["eigenvalues"] == pytest.approx([0.5] * 10)
+
+
+def test_held_and_unused_nodes(tmp_path):
+    ends = np.diag(np.r_[1.0, np.zeros(10), 1])
+    inner = np.eye(12) - ends
+    for change in (
+        lambda k, m: (k + 1e36 * ends, m),
+        lambda k, m: (inner @ k @ inner, inner @ m @ inner),
+    ):
+        paths, exact = chain_files(tmp_path, change)
+        assert record("matrix --re 0 9", *paths)["eigenvalues"] == pytest.approx(exact)
+
+
+def test_a_lossy_pencil_needs_im(tmp_path):
+    paths, _ = chain_files(tmp_path, lambda k, m: (k, (1 - 1e-4j) * m))
+    assert "--im -0.1 0.1" in refusal("matrix --re 0 1", *paths)
+
+
 def test_the_error_bounds_hold_and_come_last(tmp_path):
     path, table = tmp_path / "a.npy", tmp_path / "r.csv"
     np.save(path, [[4, -1, 0], [2, 1, 0], [1, 1, 7]])

@@ -83,6 +83,7 @@ def singular_pencils():
     rng = np.random.default_rng(0)
     regular = np.diag(np.arange(1.0, 9))
     empty_row = linalg.block_diag(regular, 0), linalg.block_diag(np.eye(8), 0)
+    empty_row[0][0, -1] = 1  # with its column empty too, it would be an unused node
     # No vector is in the kernel of both matrices, yet det(A − z B) vanishes for every z.
     a, b = np.eye(1, 2), np.eye(1, 2, k=1)
     kronecker = linalg.block_diag(regular, a, a.T), linalg.block_diag(np.eye(8), b, b.T)

@@ -163,15 +163,16 @@ def test_assembled_matrices_take_the_space_of_their_conditions():
     ],
     ids=["thin", "nearly incompressible"],
 )
-@pytest.mark.filterwarnings("ignore::rim_dolfinx.IncompleteWarning")
-def test_a_hard_solid_is_right_or_incomplete(pose):
+def test_a_solid_on_which_it_stalls_gives_no_value_and_the_remedy(pose):
     problem = pose()
-    ours, theirs = (rim.nearest(problem, 3, method=m) for m in ("multigrid", "auto"))
-    if ours.complete:
-        gaps = np.abs(ours.eigenvalues - theirs.eigenvalues)
-        assert np.all(gaps <= ours.error_bounds + theirs.error_bounds)
-    else:
-        assert "use method 'auto'" in ours.unresolved[0].reason and not len(ours.eigenvalues)
+    with pytest.warns(rim.IncompleteWarning, match="use method 'auto'"):
+        assert not len(rim.nearest(problem, 3, method="multigrid").eigenvalues)
+    assert len(rim.nearest(problem, 3).eigenvalues) >= 3
+
+
+@pytest.mark.parametrize(("size", "poisson"), [((1, 0.3, 0.1), 0.3), ((1, 1, 1), 0.47)])
+def test_a_milder_solid_is_right(size, poisson):
+    assert_agrees_with_the_direct_path(bodies.bar(size, (6, 3, 2), poisson), 3)
 
 
 def steklov():

@@ -125,7 +125,7 @@ def test_a_huge_target_gives_the_end_that_faces_it(name, direction):
     result = rim.nearest(posed(matrices), 2, target=1e30 * direction)
     keys = -(exact * np.conj(direction)).real
     assert_same_multiset(result.eigenvalues, first(exact, keys, 2))
-    assert result.eigenvalues[0] == pytest.approx(exact[keys.argmin()]) or name == "general"
+    assert -(result.eigenvalues[0] * np.conj(direction)).real == pytest.approx(keys.min())
 
 
 @pytest.mark.parametrize("sign", [1, -1])

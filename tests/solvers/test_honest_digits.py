@@ -58,7 +58,7 @@ def test_a_mode_outside_the_region_stays_outside():
 @pytest.mark.parametrize(
     ("direction", "region"),
     [
-        (1, rim.Rectangle(re=(-1, 1))),
+        (1, rim.Rectangle(re=(-1, 1), im=(0, 0))),
         (1j, rim.Rectangle(re=(0, 1), im=(-1, 1))),
         (1j, rim.Disc(1, 1)),
     ],
@@ -77,7 +77,7 @@ def test_rounding_does_not_move_a_tiny_value_off_the_edge(seed, direction, regio
 
 def test_a_tiny_value_beyond_the_reach_of_rounding_stays_outside():
     problem = rim.LinearEigenproblem(np.diag([1e-12 + 1e-15j, 0.5, 3 + 2j]))
-    result = rim.solve(problem, rim.Rectangle(re=(-1, 1)))
+    result = rim.solve(problem, rim.Rectangle(re=(-1, 1), im=(0, 0)))
     assert result.complete and result.eigenvalues.tolist() == [pytest.approx(0.5)]
 
 

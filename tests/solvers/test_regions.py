@@ -11,9 +11,9 @@ L_SHAPE = [0, 2, 2 + 1j, 1 + 1j, 1 + 2j, 2j]
 IN_L_SHAPE = [0, 1, 2, 1j, 1 + 1j, 2 + 1j, 2j, 1 + 2j]
 CASES = [
     (rim.Rectangle(re=(0, 1), im=(-1, 0)), [0, 1, -1j, 1 - 1j]),
-    (rim.Rectangle(re=(-1, 1)), [-1, 0, 1]),
+    (rim.Rectangle(re=(-1, 1), im=(0, 0)), [-1, 0, 1]),
     (rim.Rectangle(re=(2, 2), im=(1, 3)), [2 + 1j, 2 + 2j, 2 + 3j]),
-    (rim.Rectangle(re=(2, 2)), [2]),
+    (rim.Rectangle(re=(2, 2), im=(0, 0)), [2]),
     (rim.Rectangle(re=(0.2, 0.8), im=(0.2, 0.8)), []),
     (rim.Disc(1j, 1), [0, 1j, 2j, 1 + 1j, -1 + 1j]),
     (rim.Polygon(L_SHAPE), IN_L_SHAPE),

@@ -6,7 +6,7 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
-from dolfinx import fem
+from dolfinx import fem, mesh
 from scipy import linalg, sparse
 
 import rim_dolfinx as rim
@@ -116,3 +116,17 @@ def test_the_least_positive_values_need_no_keyword_beside_a_large_kernel():
     with warnings.catch_warnings(action="error"):
         result = rim.extreme(problem, 3, "positive")
     assert_finds(result, linalg.svdvals(tall.toarray())[-3:])
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_the_papers_pencil_as_matrices_takes_one_more_factorization(dimension):
+    """Its boundary rows have no pivot at zero, and its kernel is far from orthogonal."""
+    domain = (
+        mesh.create_unit_square(MPI.COMM_SELF, 16, 16)
+        if dimension == 2
+        else mesh.create_unit_cube(MPI.COMM_SELF, 5, 5, 5)
+    )
+    problem = rim.TransmissionEigenproblem(domain, 16)
+    result = rim.nearest(rim.LinearEigenproblem(*problem.matrices, skip_zero=True), 4)
+    assert_finds(result, rim.nearest(problem, 4).eigenvalues)
+    assert result.stats.factorizations == 2 and result.stats.solves < 300

@@ -139,8 +139,9 @@ def split_or_give_up(
     failures = task.failures + (0 if curable else max(1, len(boxes) // 2))
     box = task.box
     patch = search.domain.patch(box)
-    if evidence and not task.failures and evidence.candidates.meets_pseudospectrum(patch):
-        failures = MOST_FAILURES
+    if evidence and evidence.candidates.meets_pseudospectrum(patch):
+        # Beside one that was mapped, each smaller box sees less of it.
+        failures = task.failures + 1 if task.failures else MOST_FAILURES
     least = max(
         SMALLEST_BOX * abs(box.center), np.finfo(float).tiny ** 0.25 * search.domain.start.size
     )
