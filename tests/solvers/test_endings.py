@@ -50,7 +50,7 @@ def test_sound_eigenvalues_beside_a_blur_are_found():
     with pytest.warns(rim.IncompleteWarning):
         result = rim.solve(rim.LinearEigenproblem(matrix), rim.Rectangle(re=(-7, 4), im=(-2, 2)))
     assert result.eigenvalues[result.eigenvalues.real > -3] == pytest.approx([1, 2, 3])
-    assert result.stats.factorizations < 50
+    assert result.stats.factorizations < 100  # most of them to map the pseudospectrum
 
 
 @pytest.mark.parallel

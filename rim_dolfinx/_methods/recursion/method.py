@@ -53,6 +53,7 @@ class Recursion:
         if isinstance(request, Region):
             return self._in_region(request)
         assert isinstance(request, Nearest)
+        self._failures.about_target = True
         if request.count > MOST_IN_ONE_SPACE and not request.reach:
             request = replace(request, count=MOST_IN_ONE_SPACE // 3)
         function, reach = self.job.function, request.reach

@@ -60,10 +60,13 @@ class Failures:
     Attributes:
         count: The boxes that were split in vain.
         pseudospectrum: Whether one of them held a stretch of that.
+        about_target: Whether the regions are discs about one. A smaller disc is then the better
+            way round a pseudospectrum.
     """
 
     count: int = 0
     pseudospectrum: bool = False
+    about_target: bool = False
 
     def note(self, verdicts: list[Verdict]) -> None:
         in_vain = [v for v in verdicts if v.kind == "unresolved" and v.task.failures]
@@ -72,7 +75,7 @@ class Failures:
 
     @property
     def widespread(self) -> bool:
-        return self.count >= WIDESPREAD
+        return (self.pseudospectrum and self.about_target) or self.count >= WIDESPREAD
 
 
 class Recovering:

@@ -67,7 +67,8 @@ def verdicts_on(
         contour = AssembledExaminer(search, solvers, solver) if job.method == "auto" else None
         shares = solvers.groups.count if job.groups else min(solvers.groups.count, busy)
         shares = shares if operator.forecast.large else 1
-        examiner = Recovering(failures, KrylovExaminer(search, solvers, solver), contour)
+        krylov = KrylovExaminer(search, solvers, solver, maps=not failures.about_target)
+        examiner = Recovering(failures, krylov, contour)
         return _until_excess(job, search, examiner, shares, kept)
 
     if job.method == "contour":

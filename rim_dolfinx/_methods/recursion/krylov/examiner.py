@@ -40,8 +40,9 @@ ISOLATED_BLOCKS = 5
 class KrylovExaminer:
     """One factorization and one Krylov space for each box."""
 
-    def __init__(self, search: Search, solvers: Solvers, solver: ShiftedSolver) -> None:
-        self._search, self._groups, self._solver = search, solvers.groups, solver
+    def __init__(self, search: Search, solvers: Solvers, solver: ShiftedSolver, maps: bool) -> None:
+        """If it `maps` a pseudospectrum, it searches the rest of the box too."""
+        self._search, self._groups, self._solver, self._maps = search, solvers.groups, solver, maps
         # Enough boxes in a round to even out the load, few enough to stop early.
         self.batch = 1 if self._groups.count == 1 else 8 * self._groups.count
 
@@ -84,7 +85,7 @@ class KrylovExaminer:
         """Give up the part of the box that it covers, if it is what stands in the way."""
         certificate = outcome.certificate if outcome else None
         met = not outcome or outcome.certificate.candidates.meets_pseudospectrum(outcome.patch)
-        if task.failures or not met or (outcome and outcome.found is not None):
+        if task.failures or not (met and self._maps) or (outcome and outcome.found is not None):
             return []
         clear, covered = clear_and_covered(self._solver, task.box)
         if not (covered or outcome):
@@ -123,7 +124,8 @@ class KrylovExaminer:
                 refuse_graded_problem(solver, shift, box.size)
             if attempt == ATTEMPTS - 1 and not seen:
                 refuse_singular_problem(self._search.domain, solver)
-            if outcome and outcome.certificate.candidates.meets_pseudospectrum(outcome.patch):
+            met = outcome and outcome.certificate.candidates.meets_pseudospectrum(outcome.patch)
+            if met and (attempt or task.failures):
                 break
             if last or (
                 outcome and task.failures >= recovery.MOST_FAILURES and not outcome.misplaced
