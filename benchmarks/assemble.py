@@ -61,4 +61,5 @@ if __name__ == "__main__":
     name, cells, folder = sys.argv[1:]
     [module] = (module for module, names in PROBLEMS.items() if name in names)
     build = pkgutil.resolve_name(f"benchmarks.problems.{module}:{name}")
-    save(build(int(cells)), Path(folder))
+    built = build(int(cells))
+    save(built.matrices if module == "transmission" else built, Path(folder))

@@ -26,7 +26,7 @@ def draw(axes, title, found, everything):
 
 
 def main(path):
-    matrices = square(24)
+    matrices = square(24).matrices
     # Enough to reach past the box's corners.
     everything = peers.krylov_schur(matrices, WINDOW, nev=4 * GUESS).values
     figure = Figure(figsize=(10.5, 3.5), layout="constrained")

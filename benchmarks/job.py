@@ -111,7 +111,7 @@ class Job:
 
     @property
     def assembled(self):
-        return self.solver != "solve, callable" and not self.posed
+        return self.solver not in ("solve, callable", "nearest, transmission") and not self.posed
 
 
 @dataclass(frozen=True)

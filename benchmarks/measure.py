@@ -25,6 +25,7 @@ SOLVERS = {
     "solve": "benchmarks.product:linear",
     "nearest": "benchmarks.product:nearby",
     "nearest, forms": "benchmarks.product:lowest_modes",
+    "nearest, transmission": "benchmarks.product:lowest_modes",
     "extreme": "benchmarks.product:largest",
     "locate": "benchmarks.product:located",
     "solve, polynomial": "benchmarks.product:polynomial",
@@ -73,6 +74,9 @@ def measure(job, folder, patience):
     if job.assembled:
         problem = [load(folder, j) for j in range(int((folder / "count").read_text()))]
         unknowns = problem[0].size[0]
+    elif job.solver == "nearest, transmission":
+        problem = pkgutil.resolve_name(f"benchmarks.problems.transmission:{job.problem}")(job.cells)
+        unknowns = problem._function.size
     elif job.posed:
         posed = pkgutil.resolve_name(f"benchmarks.problems.solids:{job.problem}")(job.cells)
         problem, unknowns = posed.matrices() if job.by_peer else posed.problem, posed.unknowns

@@ -1,4 +1,4 @@
-"""Transmission pencils, at degree 2 unless stated. Each has a large kernel."""
+"""Transmission problems, at degree 2 unless stated. The matrices of each have a large kernel."""
 
 from mpi4py import MPI
 
@@ -9,19 +9,19 @@ import rim_dolfinx as rim
 
 def _rectangle(sides, cells, n, degree=2):
     domain = mesh.create_rectangle(MPI.COMM_SELF, [(0, 0), sides], cells)
-    return rim.TransmissionEigenproblem(domain, n, degree=degree).matrices
+    return rim.TransmissionEigenproblem(domain, n, degree=degree)
 
 
 def square(cells):
     """Transmission eigenvalues of the unit square, n = 16."""
     domain = mesh.create_unit_square(MPI.COMM_SELF, cells, cells)
-    return rim.TransmissionEigenproblem(domain, n=16).matrices
+    return rim.TransmissionEigenproblem(domain, n=16)
 
 
 def cube(cells):
     """The same on the unit cube."""
     domain = mesh.create_unit_cube(MPI.COMM_SELF, cells, cells, cells)
-    return rim.TransmissionEigenproblem(domain, n=16).matrices
+    return rim.TransmissionEigenproblem(domain, n=16)
 
 
 def strip(cells):
@@ -71,4 +71,4 @@ def unstructured(cells):
     gmsh.model.mesh.generate(2)
     domain = model_to_mesh(gmsh.model, MPI.COMM_SELF, 0, gdim=2).mesh
     gmsh.finalize()
-    return rim.TransmissionEigenproblem(domain, n=16).matrices
+    return rim.TransmissionEigenproblem(domain, n=16)

@@ -85,6 +85,7 @@ def memory(bench, name):
 ROWS = {
     "square-4": partial(lowest, "square", 4),
     "square-large-4": partial(lowest, "square", 4, cells=(176, 12)),
+    "square-4-matrices": partial(lowest, "square", 4, as_matrices=True),
     "square-23": partial(region, "square", FIVE_REGIONS[2]),
     "square-286": many,
     "square-large": partial(region, "square", FIVE_REGIONS[2], cells=(176, 12)),

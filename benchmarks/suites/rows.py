@@ -65,9 +65,11 @@ def compare(bench, name, job, theirs):
     bench.report.add_memory(f"{name}: memory against the peer's", ours, best)
 
 
-def lowest(problem, count, bench, name, cells=None):
+def lowest(problem, count, bench, name, cells=None, as_matrices=False):
     """The peer may have the best target there is, the middle of the answer. We take the default."""
     job, symmetry = our_job(bench, problem, Nearest(count), cells), SYMMETRY[problem]
+    if problem in TRANSMISSION and not as_matrices:
+        job = replace(job, solver="nearest, transmission", options={})
     middle = float(np.mean(bench.measure(job).values.real[[0, -1]]))
     tuned = [
         (middle, orderings(problem)[-1]),
