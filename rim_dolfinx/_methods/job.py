@@ -155,7 +155,10 @@ class Job:
                 if not (plans := plans[1:]):
                     raise
             except GradedError as error:
-                place = error.shift, error.length
+                place, operator = (
+                    (error.shift, error.length),
+                    replace(operator, regular=error.regular),
+                )
                 operator = self._normalised(operator, plans[0][1], dissect, *place)
                 rescalings += 1
 

@@ -61,30 +61,29 @@ def kernel_in(job: Job, region: Region, operator: Operator | None = None) -> Ker
 
 def _measured(solver: ShiftedSolver, length: float) -> Kernel:
     """Move the shift until it parts the kernel from the rest. T is smooth on this length."""
-    (least, distance), too_near, kernel = _rounding_of_rows(solver.operator, length), 0.0, Kernel()
+    least, distance = _rounding_of_rows(solver.operator, length)
+    kernel, too_near, too_far = Kernel(), 0.0, math.inf
     for _ in range(8):
         try:
-            step = _Step(solver, -distance, length)
-            sample, copies = step.sample()
-            radius = max(step.rounding(sample), least / MARGIN**2)
-            # Rounded entries leave a Jordan block of exact zeros where it is, but rounded vectors
-            # do not. G then magnifies them too much for its copies to be computed.
-            if (gain := solver.operator.rows.norm(sample) / sample.shape[1]) ** 2 * EPSILON > 1:
-                radius, copies = max(radius, distance * MARGIN * EPSILON * gain), math.inf
+            # Another shift is cheaper than better pivots, unless a value so near zero needs them.
+            step = _Step(solver, -distance, length, best_pivots=kernel.large)
+            radius, copies = step.radius_and_copies(least / MARGIN**2)
             if radius < distance / MARGIN and copies == math.inf:
                 kernel = Kernel(radius, copies, step.clear_radius(radius))
         except (SingularShiftError, InexactSolveError):
-            radius = math.inf
+            radius, copies = math.inf, math.inf
         if not radius < distance / MARGIN:
-            if kernel.large:
-                break
             # A solve with no digits cannot tell how much farther the rounding reaches.
             too_near, distance = distance, distance * MARGIN**2 * min(radius / distance, KERNEL_GAP)
+            distance = min(distance, math.sqrt(too_near * too_far))
         elif copies < math.inf:
             return Kernel(radius, copies)
-        elif kernel.clear == radius and too_near < MARGIN**2 * radius < distance / MARGIN:
-            distance = MARGIN**2 * radius  # something lies between the kernel and the shift
-        else:
+        elif kernel.clear > radius:
+            break
+        else:  # something lies between the kernel and the shift
+            too_near = too_near if too_far < math.inf else 0.0
+            too_far, distance = distance, max(MARGIN**2 * radius, math.sqrt(too_near * distance))
+        if MARGIN * distance > too_far:
             break
     return kernel
 
@@ -112,7 +111,9 @@ def _rounding_of_rows(operator: Operator, length: float) -> tuple[float, float]:
 class _Step:
     """G, on the companion form of T's Taylor polynomial: blocks of shape (degree, rows, probes)."""
 
-    def __init__(self, solver: ShiftedSolver, shift: float, length: float) -> None:
+    def __init__(
+        self, solver: ShiftedSolver, shift: float, length: float, best_pivots: bool
+    ) -> None:
         self._solver, self._operator, self._shift = solver, solver.operator, shift
         self._rows, self._real = solver.operator.rows, solver.operator.real
         series = solver.operator.coefficients.expansion(shift, length)
@@ -125,7 +126,7 @@ class _Step:
         degree = solver.operator.coefficients.degree or int(np.argmax(sizes)) + 2
         self._terms = terms[1 : degree + 1]
         solver.move_to(shift)
-        if not solver.factor_error() < 1 / MARGIN:
+        if not (solver.checked_factor() if best_pivots else solver.factor_error()) < 1 / MARGIN:
             raise SingularShiftError
 
     def __call__(self, blocks: np.ndarray) -> np.ndarray:
@@ -134,7 +135,16 @@ class _Step:
         change = solver.unchecked(side - self._operator.apply(solver.weights, blocks[0]))
         return np.concatenate([(blocks[0] + change)[None], -blocks[:-1]])
 
-    def sample(self) -> tuple[np.ndarray, float]:
+    def radius_and_copies(self, least: float) -> tuple[float, float]:
+        sample, copies = self._sample()
+        radius = max(self._rounding(sample), least)
+        # Rounded entries leave a Jordan block of exact zeros where it is, but rounded vectors do
+        # not. G then magnifies them too much for its copies to be computed.
+        if (gain := self._rows.norm(sample) / sample.shape[1]) ** 2 * EPSILON > 1:
+            return max(radius, abs(self._shift) * MARGIN * EPSILON * gain), math.inf
+        return radius, copies
+
+    def _sample(self) -> tuple[np.ndarray, float]:
         """Some vectors of the kernel, and its number of copies: by their rank, or by G's trace."""
         for width in PROBES, 3 * PROBES, SMALL_KERNEL + SPARE_PROBES:
             blocks = probes = self._probes(width)
@@ -149,7 +159,7 @@ class _Step:
                 break
         return blocks[0], math.inf
 
-    def rounding(self, sample: np.ndarray) -> float:
+    def _rounding(self, sample: np.ndarray) -> float:
         """How far from zero a random rounding of the entries moves the kernel's worst vector."""
         operator, rows, solver = self._operator, self._rows, self._solver
         x, signs = sample[:, :2], np.sign(rows.random(2, [1], real=True))

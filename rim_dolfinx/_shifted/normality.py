@@ -17,9 +17,9 @@ WIDEST_SPREAD = 1e280
 class GradedError(Exception):
     """The search should start again, with the problem scaled for its resolvent at `shift`."""
 
-    def __init__(self, shift: complex, length: float) -> None:
-        super().__init__(shift, length)
-        self.shift, self.length = shift, length
+    def __init__(self, shift: complex, length: float, regular: bool = False) -> None:
+        super().__init__(shift, length, regular)
+        self.shift, self.length, self.regular = shift, length, regular
 
 
 def symmetrising_factors(solver: ShiftedSolver) -> np.ndarray | None:

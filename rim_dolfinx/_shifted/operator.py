@@ -42,6 +42,7 @@ class Operator:
         natural_scale: The |z| at which a polynomial's first and last terms weigh the same.
         deepest: The most levels of the split product that its entries are exact enough for.
         differences: As in `MatrixFunction`.
+        regular: Whether it was seen to have an inverse, before a scaling that may hide that.
     """
 
     rows: Rows
@@ -57,6 +58,7 @@ class Operator:
     natural_scale: float = np.inf
     deepest: int = DEEPEST
     differences: Differences | None = None
+    regular: bool = False
     _splits: dict[tuple[int, int], SplitMatrix] = field(default_factory=dict, init=False)
 
     @classmethod

@@ -104,7 +104,7 @@ class ShiftedSolver:
             SingularShiftError: If T(z) is too nearly singular to refine.
         """
         stop_if_interrupted(self.operator.rows.comm)
-        self._check_factor()
+        self.checked_factor()
         solution, previous = self.unchecked(block), np.inf
         if self._spared and not self.depth:
             self._spared -= 1
@@ -197,12 +197,13 @@ class ShiftedSolver:
             raise SingularShiftError
         return noise
 
-    def _check_factor(self) -> None:
-        """Once for each. A backward error cannot tell whether it has lost an eigenvector."""
+    def checked_factor(self) -> float:
+        """The `factor_error`, of the next back end's factor if poor pivots have made it large."""
         while self._factor_error is None:
             error = self.factor_error(SINGULAR_NOISE**2)
             if error < SINGULAR_NOISE or self._is_stable() or not self._fall_back():
                 self._factor_error = error
+        return self._factor_error
 
     def _is_stable(self) -> bool:
         """Whether the pivots are good, as a solution of ordinary size shows."""

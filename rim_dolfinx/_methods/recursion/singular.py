@@ -14,9 +14,10 @@ SINGULAR_PROBLEM = (
     "eigenvalue. Look for a null vector that all the matrices share, such as an unknown that "
     "no form involves or a pressure that no condition fixes"
 )
+LAYER = "; in a transmission problem, leave out any layer along the boundary where the media agree"
 
 
-def refuse_graded_problem(solver: ShiftedSolver, z: complex, length: float) -> None:
+def refuse_graded_problem(domain: Domain, solver: ShiftedSolver, z: complex, length: float) -> None:
     """Raise if scaling would make the resolvent at z, where the solver is factored, more normal.
 
     Raises:
@@ -32,7 +33,7 @@ def refuse_graded_problem(solver: ShiftedSolver, z: complex, length: float) -> N
         return
     try:
         if normalising_factors(solver, z, length) is not None:
-            raise GradedError(z, length)
+            raise GradedError(z, length, regular=not _looks_singular(domain, solver))
     except InexactSolveError:
         return
 
@@ -43,10 +44,15 @@ def refuse_singular_problem(domain: Domain, solver: ShiftedSolver) -> None:
     Raises:
         ValueError: If so; every number is then an eigenvalue.
     """
+    if _looks_singular(domain, solver):
+        raise ValueError(SINGULAR_PROBLEM + LAYER * solver.operator.skip_zero)
+
+
+def _looks_singular(domain: Domain, solver: ShiftedSolver) -> bool:
     operator, start = solver.operator, domain.start
     # Balanced for a region so far out, a regular problem can look singular everywhere else.
-    if np.abs(start.corners).max() > FINITE_RANGE * operator.natural_scale:
-        return
+    if operator.regular or np.abs(start.corners).max() > FINITE_RANGE * operator.natural_scale:
+        return False
     # Directions in which no real problem has a reason to put its eigenvalues.
     points = np.array([0.83 + 0.61j, -2.9 + 3.7j, 0.013 - 0.029j, 710 + 290j])
     if np.isfinite(operator.natural_scale):
@@ -56,7 +62,7 @@ def refuse_singular_problem(domain: Domain, solver: ShiftedSolver) -> None:
     probe = operator.rows.random(1, [0], real=False)
     for z in points:
         if not np.isfinite(operator.coefficients(np.array([z]))).all():
-            return
+            return False
         try:
             solver.move_to(z)
             solver.checked_noise(probe, solver.solve(probe))
@@ -64,8 +70,5 @@ def refuse_singular_problem(domain: Domain, solver: ShiftedSolver) -> None:
             continue
         except InexactSolveError:
             pass
-        return
-    layer = (
-        "; in a transmission problem, leave out any layer along the boundary where the media agree"
-    )
-    raise ValueError(SINGULAR_PROBLEM + layer * operator.skip_zero)
+        return False
+    return True

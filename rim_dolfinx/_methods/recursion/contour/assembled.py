@@ -118,7 +118,7 @@ class AssembledExaminer(ContourExaminer):
 
     def _refuse_graded(self, task: Task) -> None:
         with self._groups.apart():
-            refuse_graded_problem(self._solver, self._last, task.box.size)
+            refuse_graded_problem(self._search.domain, self._solver, self._last, task.box.size)
 
 
 def _growth(attempt: int) -> float:

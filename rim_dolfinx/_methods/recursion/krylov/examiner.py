@@ -121,7 +121,7 @@ class KrylovExaminer:
             if outcome and not (outcome.misplaced or self._is_troubled(outcome)):
                 break
             if not attempt:
-                refuse_graded_problem(solver, shift, box.size)
+                refuse_graded_problem(self._search.domain, solver, shift, box.size)
             if attempt == ATTEMPTS - 1 and not seen:
                 refuse_singular_problem(self._search.domain, solver)
             met = outcome and outcome.certificate.candidates.meets_pseudospectrum(outcome.patch)
