@@ -130,3 +130,14 @@ def test_the_papers_pencil_as_matrices_takes_one_more_factorization(dimension):
     result = rim.nearest(rim.LinearEigenproblem(*problem.matrices, skip_zero=True), 4)
     assert_finds(result, rim.nearest(problem, 4).eigenvalues)
     assert result.stats.factorizations == 2 and result.stats.solves < 300
+
+
+@pytest.mark.parametrize("method", ["auto", "krylov"])
+def test_a_tiny_value_beside_a_kernel_whose_rows_have_no_pivot(method):
+    rng, singular = np.random.default_rng(0), np.r_[1e-9, np.arange(1.0, 20)]
+    left, right = (np.linalg.qr(rng.standard_normal((size, 20)))[0] for size in (90, 20))
+    edges = sparse.csr_array(left * singular @ right.T)
+    matrix = sparse.block_array([[None, edges], [edges.T, None]])
+    problem = rim.LinearEigenproblem(matrix, skip_zero=True)
+    result = rim.solve(problem, rim.Disc(0, 1.5), method=method)
+    assert_finds(result, [-1, -1e-9, 1e-9, 1], rtol=1e-5)
