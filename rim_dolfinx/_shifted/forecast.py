@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
+from rim_dolfinx._kernel.products import with_entries
 from rim_dolfinx._parallel.rows import Rows
 
 # Nested dissection repays its slow analysis once a separator's dense factorizations, width³ each,
@@ -16,35 +17,44 @@ from rim_dolfinx._parallel.rows import Rows
 DISSECTION_PAYS = 1.5e3
 # Below this size nothing takes long enough to plan for.
 SMALL_PROBLEM = 3000
+# No vertex of a mesh has this many times the mean number of neighbours.
+DENSE_ROW = 12
+# A solid has three, and seems to have a little more where its cells shrink.
+MOST_DIMENSIONS = 4
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """A mesh of `size` unknowns that `separator` of them cut in two, with spectrum up to `top`."""
+    """A mesh of `size` unknowns that `separator` of them cut in two, with spectrum up to `top`.
+
+    Attributes:
+        hubs: The dense rows, which are no part of the mesh. An ordering puts them last.
+        hub_pairs: The pairs of unknowns that share a hub, and so are coupled in the graph's square.
+        is_mesh: False if the graph spreads faster than a solid, as a tree or a network does. Its
+            best separator may then be far smaller.
+    """
 
     size: int
     separator: float
     top: float
+    hubs: int = 0
+    hub_pairs: float = 0.0
+    is_mesh: bool = True
 
     @classmethod
     def of(cls, rows: Rows, matrices: list[sp.csr_array], natural_scale: float) -> Forecast:
         top = natural_scale if math.isfinite(natural_scale) else 1.0
         if rows.size < SMALL_PROBLEM / 6:
             return cls(rows.size, math.sqrt(rows.size), top)
-        width = 1.0
-        if rows.local:
-            graph = max(matrices, key=lambda matrix: matrix.nnz)
-            graph = graph if rows.comm.size == 1 else graph[:, rows.start : rows.stop]
-            start = np.argmax(np.diff(graph.indptr) > 1)
-            order, parents = breadth_first_order(
-                abs(graph) if np.iscomplexobj(graph.data) else graph, start
-            )
-            node, levels = order[-1], 1
-            while (node := parents[node]) >= 0:
-                levels += 1
-            width = order.size / levels
+        graph = max(matrices, key=lambda matrix: matrix.nnz)
+        degrees = np.diff(graph.indptr)
+        dense = degrees > DENSE_ROW * rows.comm.allreduce(graph.nnz) / rows.size
+        hubs, pairs = rows.sum(np.array([dense.sum(), np.sum(degrees[dense] ** 2.0)]))
+        graph = graph if rows.comm.size == 1 else graph[:, rows.start : rows.stop]
+        width, dimension = _level_structure(graph, dense)
         separator = rows.max(np.array(width)) * math.sqrt(rows.comm.size)
-        return cls(rows.size, separator, top)
+        is_mesh = rows.all(np.array(dimension <= MOST_DIMENSIONS))
+        return cls(rows.size, separator, top, int(hubs), float(pairs), is_mesh)
 
     @property
     def large(self) -> bool:
@@ -56,7 +66,8 @@ class Forecast:
     @property
     def factor_work(self) -> float:
         """About the multiplications of an LDLᵀ by nested dissection, for a plane or a solid."""
-        return float(min(15 * self.separator**3, 6 * self.size * self.separator**1.5))
+        mesh = min(15 * self.separator**3, 6 * self.size * self.separator**1.5)
+        return float(mesh + self.hubs**3 / 6)
 
     @property
     def _exponent(self) -> float:
@@ -75,3 +86,33 @@ class Forecast:
         below = (min(modulus, self.top) / self.top) ** self._exponent
         reach = self.top * (below + count / self.size) ** (1 / self._exponent)
         return float(reach - min(modulus, self.top))
+
+
+def _level_structure(graph: sp.csr_array, dense: np.ndarray) -> tuple[float, float]:
+    """The mean width of the levels of a breadth-first search, and the dimension that they show.
+
+    The search avoids the dense rows, through which every unknown is near every other. In d
+    dimensions, twice as many levels hold 2ᵈ times as many unknowns.
+    """
+    if dense.all():
+        return 1.0, 0.0
+    if np.iscomplexobj(graph.data):
+        graph = with_entries(graph, np.ones(len(graph.data)))
+    start = np.argmax(np.diff(graph.indptr) > 1)
+    if dense.any():
+        graph = graph[~dense][:, ~dense]
+        parts = connected_components(graph, directed=False)[1]
+        start = np.argmax(parts == np.bincount(parts).argmax())
+    order, parents = breadth_first_order(graph, start)
+    # The last levels are thin, and tell nothing of how the graph spreads.
+    whole, inner = (_path(parents, order[place]) for place in (-1, order.size // 2))
+    within_half = 1 + np.argmax(order == inner[len(inner) // 2])
+    return order.size / len(whole), math.log2(order.size / 2 / within_half)
+
+
+def _path(parents: np.ndarray, node: int) -> list[int]:
+    """From a node back to the start of the search: one node of each level."""
+    path = [node]
+    while (node := parents[node]) >= 0:
+        path.append(node)
+    return path

@@ -12,8 +12,12 @@ from rim_dolfinx._methods.requests import Ranked, Request
 # A search with a good cycle costs about 42 steps, with its set-up and its test. It must promise a
 # clear gain, since it may stall, and a count is the better evidence.
 WORTHWHILE_STEPS = 60
-# The forecast of a factor's work from the graph alone can be off by this factor.
+# On a mesh, the forecast of a factor's work from the graph alone can be off by this factor.
 DOUBT = 3.0
+# Aggregation squares the graph, which costs this many nanoseconds for each entry of the square.
+SQUARING = 50
+# An aggregate holds about this many unknowns. Off a mesh, nearly any two aggregates are coupled.
+AGGREGATE = 12
 
 
 @dataclass(frozen=True)
@@ -45,16 +49,16 @@ class Budget:
         def steps(work: float, width: float) -> float:
             """Both in rough nanoseconds. Each solve reads about 5 work^(2/3) entries."""
             factoring = 0.1 * work + 6 * work ** (2 / 3) * (9 + count / 2)
-            step = width * (0.55 * entries + rows.size * (25 + 0.6 * width))
+            fill = 0 if forecast.is_mesh else min((rows.size / AGGREGATE) ** 2, work ** (2 / 3))
+            step = width * (0.55 * (entries + fill) + rows.size * (25 + 0.6 * width))
+            set_up = SQUARING * forecast.hub_pairs
             # The kernel factors on one rank, and all of them share a step.
-            return float(factoring / step * math.sqrt(rows.comm.size))
+            return float((factoring - set_up) / step * math.sqrt(rows.comm.size))
 
         work, width = forecast.factor_work, max(1.2 * count, 8)
-        if (
-            native
-            and rows.comm.size == 1
-            and 1 / DOUBT < steps(work, width) / WORTHWHILE_STEPS < DOUBT
-        ):
+        gain = steps(work, width) / WORTHWHILE_STEPS
+        in_doubt = gain > 1 / DOUBT and (gain < DOUBT or not forecast.is_mesh)
+        if in_doubt and native and rows.comm.size == 1:
             work = job.backends.cache.native(operator, mirrored=True).work
         if (affordable := min(steps(work, width), cls.steps)) < WORTHWHILE_STEPS:
             return None
