@@ -9,6 +9,7 @@ import numpy as np
 
 from benchmarks.measure import load
 from rim_dolfinx import Disc, LinearEigenproblem
+from rim_dolfinx._backends.advice import Advice
 from rim_dolfinx._backends.cache import AnalysisCache
 from rim_dolfinx._backends.factor import Tally
 from rim_dolfinx._backends.native import NativeFactor
@@ -47,9 +48,11 @@ def times(operator, factor, tally, shift):
 if __name__ == "__main__":
     function = LinearEigenproblem(*(load(Path(sys.argv[1]), j) for j in (0, 1)))._function
     operator, tally = Operator.of(function, Coefficients(function, Disc(5, 1))), Tally()
-    factors = [NativeFactor(operator, tally, MEGABYTES, AnalysisCache())]
+    factors = [NativeFactor(operator, tally, MEGABYTES, Advice(), AnalysisCache())]
     for dissect in {True, operator.forecast.repays_dissection(1)}:
-        factors.append(PetscFactor(operator, SolverOptions(None, None), tally, MEGABYTES, dissect))
+        factors.append(
+            PetscFactor(operator, SolverOptions(None, None), tally, MEGABYTES, Advice(), dissect)
+        )
     spent = [times(operator, factor, tally, float(sys.argv[2])) for factor in factors]
     steps = {step: [each[step] for each in spent] for step in spent[0]}
     print(json.dumps({"unknowns": function.size, **steps}))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from rim_dolfinx._backends.advice import Advice
 from rim_dolfinx._backends.cache import AnalysisCache
 from rim_dolfinx._backends.factor import Factor, Tally, Terms
 from rim_dolfinx._backends.native import NativeFactor
@@ -58,7 +59,13 @@ class Backends:
         return bool(native) and suits
 
     def factors(
-        self, terms: Terms, megabytes: int, use_native: bool, dissect: bool, keep: bool = False
+        self,
+        terms: Terms,
+        megabytes: int,
+        use_native: bool,
+        dissect: bool,
+        keep: bool = False,
+        spreads: bool = True,
     ) -> list[Factor]:
         """The back ends to try in turn: MUMPS stands behind the kernel, and pivots more widely.
 
@@ -68,10 +75,14 @@ class Backends:
             use_native: Whether to start with the kernel.
             dissect: Whether MUMPS is to order by nested dissection.
             keep: Whether a KSP may outlive its search, in the cache.
+            spreads: Whether more ranks could share the factor.
         """
+        advice = Advice(spreads, self.wanted == "native", self.petsc.prefix)
         cache = self.cache if keep and self.cache.keeps_ksp else None
-        petsc = PetscFactor(terms, self.petsc, self.tally, megabytes, dissect, cache, self.counts)
+        petsc = PetscFactor(
+            terms, self.petsc, self.tally, megabytes, advice, dissect, cache, self.counts
+        )
         if not use_native:
             return [petsc]
-        kernel = NativeFactor(terms, self.tally, megabytes, self.cache)
+        kernel = NativeFactor(terms, self.tally, megabytes, advice, self.cache)
         return [kernel] if self.counts else [kernel, petsc]

@@ -4,16 +4,24 @@ from typing import Any
 
 import numpy as np
 
+from rim_dolfinx._backends.advice import Advice
 from rim_dolfinx._backends.cache import AnalysisCache
 from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError, Tally, Terms
+from rim_dolfinx._backends.petsc.build import COMPLEX_BUILD
 from rim_dolfinx._kernel import native
 from rim_dolfinx._kernel.products import empty
+
+# MUMPS's fronts take 0.7 to 1.5 times the memory of the kernel's, in 2D and in 3D.
+MUMPS_EXCESS = 1.5
 
 
 class NativeFactor:
     """A `Factor` whose scalar type and symmetry are those of the matrix in hand."""
 
-    def __init__(self, terms: Terms, tally: Tally, megabytes: int, cache: AnalysisCache) -> None:
+    def __init__(
+        self, terms: Terms, tally: Tally, megabytes: int, advice: Advice, cache: AnalysisCache
+    ) -> None:
+        self._advice = advice
         self._terms, self._tally, self._megabytes, self._cache = terms, tally, megabytes, cache
         self._analysis: Any = None
         self._factor: Any = None
@@ -72,10 +80,17 @@ class NativeFactor:
             raise self._shortage(f"it may have {self._megabytes} MB")
 
     def _shortage(self, supply: str) -> MemoryError:
-        need = -(-self._factor.bytes // 10**6)
+        need, on_disk = -(-self._factor.bytes // 10**6), self._bytes_on_disk()
         self.close()
-        return MemoryError(
-            f"the factor will not fit: it needs {need} MB, and {supply}. Use a coarser mesh, "
-            "more machines with groups=1, or petsc_options {'mat_mumps_icntl_22': 1} to keep "
-            "the factor on disk"
-        )
+        cause = f"it needs {need} MB, and {supply}"
+        return self._advice.shortage(cause, fits_on_disk=on_disk < 1e6 * self._megabytes)
+
+    def _bytes_on_disk(self) -> float:
+        """The most memory that MUMPS would need with the factor on disk: the fronts stay."""
+        triangles = 2 if self._symmetry == native.Symmetry.general else 1
+        size = 8 if self._real else 16
+        fronts = self._factor.bytes - triangles * size * self._analysis.entries
+        matrix = size * sum(matrix.nnz for matrix in self._terms.matrices)
+        # PETSc's other scalar type doubles the bytes, and so does LU for a Hermitian matrix.
+        doublings = (self._real == COMPLEX_BUILD) + (self._symmetry == native.Symmetry.hermitian)
+        return float(2**doublings * MUMPS_EXCESS * (fronts + matrix))

@@ -66,7 +66,7 @@ class _Table:
         try:
             return self._by_first_that_serves(request)
         except MemoryError as error:
-            shortage = MemoryError(*error.args)  # its frames would keep the factor alive
+            shortage = MemoryError(str(error))  # its frames would keep the factor alive
         if self._may_iterate and not multigrid.objection(self._job, request):
             with suppress(NotApplicableError, MemoryError):
                 findings = self._multigrid(request)

@@ -3,7 +3,6 @@
 import ctypes
 import os
 import re
-import resource
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -19,6 +18,7 @@ from threadpoolctl import ThreadpoolController
 
 from rim_dolfinx._kernel import native
 from rim_dolfinx._parallel import cgroups
+from rim_dolfinx._parallel.addresses import free_addresses
 
 # On shorter vectors, waking BLAS's threads costs more than they save.
 THREADS_PAY = 100_000
@@ -87,15 +87,6 @@ def shares_of_groups(comm: MPI.Intracomm, groups: list[Path], neighbours: int = 
     return [left // members[group] for group, left in free.items()]
 
 
-def free_addresses() -> int | None:
-    """The bytes that `ulimit -v` and `ulimit -d` still let this process map; None if any."""
-    left = []
-    for kind, measure in (resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data"):
-        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            left.append(limit - getattr(psutil.Process().memory_info(), measure, 0))
-    return min(left, default=None)
-
-
 @contextmanager
 def fair_threads(neighbours: int, rows: int, kernel: bool = False) -> Iterator[None]:
     """Keep to this rank's share of the cores; never raise a limit that the user set for BLAS.
@@ -105,7 +96,8 @@ def fair_threads(neighbours: int, rows: int, kernel: bool = False) -> Iterator[N
         rows: The size of the problem.
         kernel: Whether the threads are the kernel's, each of which then calls BLAS alone.
     """
-    share = share_of_cores(neighbours)
+    # BLAS allocates for each of its threads, and ends the process if it cannot.
+    share = share_of_cores(neighbours) if free_addresses() is None else 1
     pools = _thread_pools()
     infos = pools.info()
     blas = max((pool["num_threads"] for pool in infos if pool["user_api"] == "blas"), default=share)
@@ -113,8 +105,7 @@ def fair_threads(neighbours: int, rows: int, kernel: bool = False) -> Iterator[N
     with ExitStack() as limits:
         too_wide = [pool["filepath"] for pool in infos if pool["num_threads"] > for_blas]
         limits.enter_context(pools.select(filepath=too_wide).limit(limits=for_blas))
-        # BLAS maps a buffer for each thread, and ends the process if it cannot.
-        if kernel and free_addresses() is None:
+        if kernel:
             limits.callback(native.limit_threads, native.limit_threads(min(share, blas)))
             native.limit_blas_by(_thread_limiters())
         yield

@@ -5,7 +5,6 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Mapping
-from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,12 +23,12 @@ from rim_dolfinx._methods.choice import METHODS, find
 from rim_dolfinx._methods.deflation import restored
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.requests import Extreme, Findings, Nearest, Ranked, Request
-from rim_dolfinx._parallel import machine
 from rim_dolfinx._parallel.collective import deadline
 from rim_dolfinx._regions import Rectangle
 from rim_dolfinx._search import arguments
 from rim_dolfinx._search.arguments import Problem
 from rim_dolfinx._search.result import IncompleteWarning, Result, Stats
+from rim_dolfinx._search.room import room_for
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING, MatrixFunction
 
 # Warnings point at the first frame outside this folder: the user's call.
@@ -98,8 +97,7 @@ def answer(problem: Problem, request: Request, job: Job, started: float) -> Resu
             raise ValueError(f"count={request.count} is more than max_eigenvalues; raise that too")
         if request.only_positive and isinstance(job.function, MatrixFunction):
             job = replace(job, function=job.function.skipping_zero)
-    neighbours = machine.ranks_on_this_machine(job.function.comm)
-    with machine.fair_threads(neighbours, machine.THREADS_PAY) if neighbours > 1 else nullcontext():
+    with room_for(job.function):
         with deadline(job.max_seconds and started + job.max_seconds):
             findings = find(job, request)
         result = _result(problem, job, findings, started)

@@ -30,6 +30,7 @@ from rim_dolfinx._search import arguments
 from rim_dolfinx._search.arguments import Problem
 from rim_dolfinx._search.driver import PACKAGE, announce, stats
 from rim_dolfinx._search.result import Result
+from rim_dolfinx._search.room import room_for
 from rim_dolfinx._shifted.matrix_function import EPSILON
 from rim_dolfinx._shifted.solvers import Solvers
 
@@ -85,14 +86,15 @@ def locate(
         IndicatorSettings(eps, probes, amplifier, points_per_edge),
     )
     job = _checked_job(problem, region, settings, seed, groups, petsc_options, progress)
-    operator = job.operator(region)
     domain = _domain(region, eps)
 
     def work(solvers: Solvers) -> list[Verdict]:
         examiner = IndicatorExaminer(domain, solvers, settings, int(seed))
         return all_verdicts(job, examiner, domain, [domain.start])
 
-    verdicts = job.in_groups(operator, 4 * points_per_edge, work, np.inf)
+    with room_for(job.function):
+        operator = job.operator(region)
+        verdicts = job.in_groups(operator, 4 * points_per_edge, work, np.inf)
     final = [verdict.task.box for verdict in verdicts if verdict.kind == "resolved"]
     if (largest := max((box.size for box in final), default=0)) > NOTABLE_SHORTFALL * eps:
         message = f"rounding limits the values to about {largest:.0e}, above eps={eps:g}"
@@ -142,20 +144,21 @@ def indicator(
     job = _checked_job(problem, region, settings, seed, None, None, False)
     if not region._bounds.size:
         raise ValueError("a single point has no contour; give a region with some width")
-    operator = job.operator(region)
     domain = _domain(region, 0.0)
-    if holds_singularity(domain, operator.coefficients, domain.start):
-        reason = singularity_reason(singular_term(domain, operator.coefficients, domain.start))
-        raise ValueError(f"{reason}; name a region that avoids it")
     rule = region._quadrature(points_per_edge)
 
     def work(solvers: Solvers) -> float:
         return IndicatorExaminer(domain, solvers, settings, int(seed)).indicator(rule)
 
-    try:
-        return job.in_groups(operator, len(rule[0]), work, 1)
-    except SingularShiftError:
-        raise ValueError(f"{SINGULAR_REASON}; name a larger region") from None
+    with room_for(job.function):
+        operator = job.operator(region)
+        if holds_singularity(domain, operator.coefficients, domain.start):
+            reason = singularity_reason(singular_term(domain, operator.coefficients, domain.start))
+            raise ValueError(f"{reason}; name a region that avoids it")
+        try:
+            return job.in_groups(operator, len(rule[0]), work, 1)
+        except SingularShiftError:
+            raise ValueError(f"{SINGULAR_REASON}; name a larger region") from None
 
 
 def _checked_job(

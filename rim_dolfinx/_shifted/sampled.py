@@ -85,7 +85,11 @@ class SampledOperator:
             [DenseFactor(operator, self.backends.tally)]
             if not sp.issparse(matrix)
             else self.backends.factors(
-                operator, self.megabytes, self.backends.prefers_native(matrix.nnz, True), False
+                operator,
+                self.megabytes,
+                self.backends.prefers_native(matrix.nnz, True),
+                False,
+                spreads=False,
             )
         )
         with closing(ShiftedSolver(operator, factors)) as solver:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 import rim_dolfinx as rim
+from rim_dolfinx._backends.advice import Advice
 from rim_dolfinx._backends.factor import Tally
 from rim_dolfinx._backends.petsc.factor import PetscFactor
 from rim_dolfinx._backends.petsc.options import SolverOptions
@@ -22,7 +23,7 @@ class Shifted:
         self.rows, self.tally = operator.rows, Tally()
         self.terms = [sparse.vstack(self.rows.comm.allgather(m)) for m in operator.matrices]
         options = SolverOptions(options, None)
-        self.factor = PetscFactor(operator, options, self.tally, megabytes)
+        self.factor = PetscFactor(operator, options, self.tally, megabytes, Advice())
 
     def shift_to(self, z):
         self.matrix = self.terms[0] + z * self.terms[1]

@@ -9,6 +9,7 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
+from rim_dolfinx._backends.advice import Advice
 from rim_dolfinx._backends.cache import AnalysisCache
 from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError, Tally, Terms
 from rim_dolfinx._backends.petsc import build, mumps
@@ -27,11 +28,12 @@ class PetscFactor:
         options: SolverOptions,
         tally: Tally,
         megabytes: int,
+        advice: Advice,
         dissect: bool = False,
         cache: AnalysisCache | None = None,
         counts: bool = False,
     ) -> None:
-        self._terms, self._options, self._tally = terms, options, tally
+        self._terms, self._options, self._tally, self._advice = terms, options, tally, advice
         self._dissect, self._cache, self._counts = dissect, cache, counts
         self._comm: MPI.Intracomm = terms.rows.comm
         self._ksp: Ksp | None = None
@@ -46,7 +48,7 @@ class PetscFactor:
         self._uses_mumps = self._direct and (
             options.get("pc_factor_mat_solver_type", "mumps") == "mumps"
         )
-        self._workspace = mumps.Workspace(options, megabytes, self._comm)
+        self._workspace = mumps.Workspace(options, megabytes, advice, self._comm)
         self.operations = 0.0
 
     @cached_property
@@ -122,7 +124,7 @@ class PetscFactor:
                 self._discard()
                 if error.ierr in build.ZERO_PIVOT:
                     return False
-                raise _out_of_memory(error) or ValueError(
+                raise self._out_of_memory(error) or ValueError(
                     f"PETSc cannot set up these petsc_options: {build.cause(error)}"
                 ) from error
             reasons = set() if self._uses_mumps else ksp.failed_reasons()
@@ -130,7 +132,7 @@ class PetscFactor:
                 return True
             self._discard()  # PETSc keeps a failed factor marked as failed
             if PETSc.PC.FailedReason.FACTOR_OUTMEMORY in reasons:
-                raise MemoryError(f"the factor of pc_type {self._kind!r} will not fit in memory")
+                raise self._advice.shortage(f"pc_type {self._kind!r} is out of memory")
             if reasons or code in mumps.SINGULAR:
                 return False
             if not self._workspace.enlarge(code):
@@ -183,7 +185,7 @@ class PetscFactor:
                 if not code or self._comm.size > 1:  # only serial MUMPS is known to fail cleanly
                     ksp.keep_for_good()
                 self._discard()
-                if shortage := _out_of_memory(error):
+                if shortage := self._out_of_memory(error):
                     raise shortage from error
                 if not code:
                     self.update(self._weights)
@@ -206,6 +208,11 @@ class PetscFactor:
             raise self._cannot_solve("it solves with the matrix itself", transposed)
         return solutions
 
+    def _out_of_memory(self, error: Any) -> MemoryError | None:
+        if error.ierr != build.OUT_OF_MEMORY:
+            return None
+        return self._advice.shortage("PETSc is out of memory")
+
     def _cannot_solve(self, cause: str, transposed: bool) -> InexactSolveError:
         if transposed:
             self._why_no_transpose = cause
@@ -219,9 +226,3 @@ def _elsewhere(weights: np.ndarray) -> np.ndarray:
     """Weights of a like size and type, in ratios that no problem has a reason to make singular."""
     sizes = np.where(weights == 0, np.abs(weights).max(), weights)
     return np.asarray(sizes * np.sqrt(np.pi + np.arange(len(weights))))
-
-
-def _out_of_memory(error: Any) -> MemoryError | None:
-    if error.ierr != build.OUT_OF_MEMORY:
-        return None
-    return MemoryError("PETSc is out of memory; use a coarser mesh, groups=1 or more machines")

@@ -9,8 +9,9 @@ from typing import Any
 
 from mpi4py import MPI
 
+from rim_dolfinx._backends.advice import Advice
 from rim_dolfinx._backends.petsc.options import SolverOptions
-from rim_dolfinx._parallel import machine
+from rim_dolfinx._parallel.addresses import free_addresses
 
 # Orderings in ICNTL(7).
 MINIMUM_FILL, METIS = 2, 5
@@ -40,14 +41,16 @@ LEAST_MEGABYTES = 32
 class Workspace:
     """The memory controls of one factor, and what its attempts have taught about them."""
 
-    def __init__(self, options: SolverOptions, megabytes: int, comm: MPI.Intracomm) -> None:
-        self._comm = comm
+    def __init__(
+        self, options: SolverOptions, megabytes: int, advice: Advice, comm: MPI.Intracomm
+    ) -> None:
+        self._megabytes, self._advice, self._comm = megabytes, advice, comm
         self._users_cap = options.integer("mat_mumps_icntl_23", -1)
         self._ceiling = self._users_cap if self._users_cap >= 0 else megabytes
         self._spare = options.integer("mat_mumps_icntl_14", SPARE_WORKSPACE_PERCENT)
         self._on_disk = options.integer("mat_mumps_icntl_22", 0) == 1
         self._compressed = options.integer("mat_mumps_icntl_35", 0) in (1, 2)
-        self._cap = self._estimate = self._proven_need = 0
+        self._cap = self._estimate = self._estimate_on_disk = self._proven_need = 0
         self._capped = self._ceiling > 0
 
     def plan(self, size: int, entries: int, entry_bytes: int) -> None:
@@ -55,7 +58,7 @@ class Workspace:
         numbers = min(HEADROOM * size**2, FILL * size ** (1 / 3) * self._comm.allreduce(entries))
         guess = LEAST_MEGABYTES + int(numbers * entry_bytes / 1e6 / self._comm.size)
         # Where addresses are scarce, a second analysis is better than hoarding them.
-        scarce = self._comm.allreduce(machine.free_addresses() is not None, op=MPI.LOR)
+        scarce = self._comm.allreduce(free_addresses() is not None, op=MPI.LOR)
         self._set_cap(min(guess, self._ceiling // GROWTH) if scarce else guess)
 
     def controls(self) -> dict[str, int]:
@@ -66,6 +69,7 @@ class Workspace:
         """Read MUMPS's outcome from PETSc's factor matrix, and return its error code or 0."""
         code = int(min(factor.getMumpsInfog(1), 0))
         self._estimate = factor.getMumpsInfog(ESTIMATES[self._on_disk, self._compressed])
+        self._estimate_on_disk = factor.getMumpsInfog(ESTIMATES[True, self._compressed])
         if code == 0:
             # Later shifts need no guess. INFOG(21) is what a rank has really used.
             need = HEADROOM * max(self._estimate, factor.getMumpsInfog(21))
@@ -110,21 +114,19 @@ class Workspace:
             return RuntimeError(f"MUMPS failed with INFOG(1) = {code}; see its manual")
         need = f"MUMPS estimates {self._estimate} MB on a rank" if self._estimate > 0 else ""
         need += " with the factor on disk" * bool(need and self._on_disk)
-        if code in ALLOCATION_FAILED or not self._capped:
+        refused = code in ALLOCATION_FAILED or not self._capped
+        outgrown = not refused and (code != CAP_TOO_LOW or self._estimate < self._ceiling)
+        if refused:
             supply = "the system has no more to give"
         else:
             source = "mat_mumps_icntl_23 allows" if self._users_cap > 0 else "it may have"
-            supply = f"{source} {self._ceiling} MB"
-            if code != CAP_TOO_LOW or self._estimate < self._ceiling:
-                supply += ", which pivoting outgrew"
-        remedies = ["a coarser mesh", "groups=1", "more machines"]
-        if self._users_cap > 0:
-            remedies.append("a higher mat_mumps_icntl_23")
-        if not self._on_disk:
-            remedies.append("petsc_options {'mat_mumps_icntl_22': 1} to keep the factor on disk")
-        return MemoryError(
-            f"the factor will not fit: {need or 'MUMPS cannot analyse the matrix'}, and {supply} "
-            f"(INFOG(1) = {code}). Use {', '.join(remedies[:-1])}, or {remedies[-1]}"
+            supply = f"{source} {self._ceiling} MB" + ", which pivoting outgrew" * outgrown
+        # The estimate knows nothing of pivoting, and the user's cap nothing of the system.
+        room = self._megabytes if refused else self._ceiling
+        return self._advice.shortage(
+            f"{need or 'MUMPS cannot analyse the matrix'}, and {supply} (INFOG(1) = {code})",
+            fits_on_disk=not (self._on_disk or outgrown) and 0 < self._estimate_on_disk < room,
+            capped=self._users_cap > 0 and not refused,
         )
 
 

@@ -1,0 +1,30 @@
+"""A search under a limit on addresses: it ends with its answer, or with a MemoryError."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+
+from rim_dolfinx._backends import blas
+from rim_dolfinx._parallel import machine
+from rim_dolfinx._parallel.addresses import free_addresses, require_addresses
+from rim_dolfinx._parallel.collective import on_every_rank
+from rim_dolfinx._shifted.matrix_function import MatrixFunction, SampledFunction
+
+# For stacks, MPI's messages and Python's own objects, none of which fail cleanly.
+LEAST_BYTES = 16e6
+# Balancing and ordering hold so many copies of a rank's matrices, before a factor has a budget.
+COPIES = 4
+
+
+@contextmanager
+def room_for(function: MatrixFunction | SampledFunction) -> Iterator[None]:
+    """Check that a search can begin, and keep it to the threads that it may have. Collective."""
+    comm = function.comm
+    with on_every_rank(comm):
+        blas.map_buffers()
+    matrices = function.matrices if isinstance(function, MatrixFunction) else []
+    held = sum(matrix.data.nbytes + matrix.indices.nbytes for matrix in matrices)
+    require_addresses(LEAST_BYTES + COPIES * held, "the start of the search", comm)
+    neighbours = machine.ranks_on_this_machine(comm)
+    restricted = neighbours > 1 or free_addresses() is not None
+    with machine.fair_threads(neighbours, machine.THREADS_PAY) if restricted else nullcontext():
+        yield
