@@ -58,6 +58,12 @@ def _dissection_ranks(graph: sp.csr_array) -> np.ndarray:
         return np.arange(graph.shape[0])
     index = pymetis.zero_copy_dtype()
     adjacency = pymetis.CSRAdjacency(graph.indptr.astype(index), graph.indices.astype(index))
-    with sigterm_kept():
-        ranks = pymetis.nested_dissection(adjacency, options=pymetis.Options(niter=REFINEMENTS))[1]
+    options = pymetis.Options(niter=REFINEMENTS)
+    try:
+        with sigterm_kept():
+            ranks = pymetis.nested_dissection(adjacency, options=options)[1]
+    except RuntimeError as error:  # on a sound graph, METIS fails for no other reason
+        raise MemoryError(
+            "the ordering will not fit: METIS is out of memory. Use a coarser mesh, or more memory"
+        ) from error
     return np.asarray(ranks, dtype=int)

@@ -9,8 +9,6 @@ import psutil
 
 from rim_dolfinx._parallel.collective import on_every_rank
 
-HIGHER_LIMIT = "Raise the limit that ulimit -v or ulimit -d sets"
-
 
 def free_addresses() -> int | None:
     """The bytes that this process may still map; None if any."""
@@ -30,5 +28,5 @@ def require_addresses(need: float, purpose: str, comm: MPI.Intracomm = MPI.COMM_
         if (left := free_addresses()) is not None and left < need:
             raise MemoryError(
                 f"{purpose} will not fit: it may need {math.ceil(need / 1e6)} MB of addresses, and "
-                f"{max(left, 0) // 10**6} MB are left. {HIGHER_LIMIT}"
+                f"{max(left, 0) // 10**6} MB are left. Raise the limit of ulimit -v or ulimit -d"
             )

@@ -2,10 +2,12 @@
 
 import pickle
 import signal
+import sys
 import threading
 import time
+import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
@@ -61,6 +63,34 @@ def _portable(error: BaseException | None) -> BaseException | None:
     except Exception:
         return RuntimeError(f"another rank raised {type(error).__name__}: {error}")
     return error
+
+
+@contextmanager
+def aborting_after(seconds: float, error: Exception | None) -> Iterator[None]:
+    """Show the error and end the job, if there is one and the block waits so long to share it."""
+    if error is None or MPI.COMM_WORLD.size == 1:
+        yield
+        return
+
+    def abort() -> None:
+        traceback.print_exception(error)
+        print(
+            f"rim-dolfinx ends the job: rank {MPI.COMM_WORLD.rank} raised the error above, and "
+            f"other ranks have not answered for {seconds:.0f} s. They may be waiting for it in a "
+            "collective call of your own",
+            file=sys.stderr,
+            flush=True,
+        )
+        time.sleep(0.2)  # mpiexec drops the output that it has not forwarded by the abort
+        MPI.COMM_WORLD.Abort(1)
+
+    timer = threading.Timer(seconds, abort)
+    with suppress(RuntimeError):  # the error may be that no memory is left, for a thread either
+        timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 @contextmanager

@@ -11,8 +11,6 @@ from rim_dolfinx._shifted.matrix_function import MatrixFunction, SampledFunction
 
 # For stacks, MPI's messages and Python's own objects, none of which fail cleanly.
 LEAST_BYTES = 16e6
-# Balancing and ordering hold so many copies of a rank's matrices, before a factor has a budget.
-COPIES = 4
 
 
 @contextmanager
@@ -22,8 +20,9 @@ def room_for(function: MatrixFunction | SampledFunction) -> Iterator[None]:
     with on_every_rank(comm):
         blas.map_buffers()
     matrices = function.matrices if isinstance(function, MatrixFunction) else []
+    # The matrices are copied to be balanced, before anything has a budget.
     held = sum(matrix.data.nbytes + matrix.indices.nbytes for matrix in matrices)
-    require_addresses(LEAST_BYTES + COPIES * held, "the start of the search", comm)
+    require_addresses(LEAST_BYTES + held, "the start of the search", comm)
     neighbours = machine.ranks_on_this_machine(comm)
     restricted = neighbours > 1 or free_addresses() is not None
     with machine.fair_threads(neighbours, machine.THREADS_PAY) if restricted else nullcontext():

@@ -148,6 +148,8 @@ class PetscFactor:
                 self._label = self._cache.label(matrix, self._kind, self._dissect, self._counts)
                 self._ksp = self._cache.take(self._label, self._comm)
         if self._ksp is None:
+            if self._uses_mumps:
+                mumps.require_room_to_analyse(matrix.shape[0], matrix.nnz, self._comm)
             self._ksp = Ksp(self._comm, self._options.prefix, matrix, upper)
         else:
             self._ksp.reload(matrix)

@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 from rim_dolfinx._backends.advice import Advice
 from rim_dolfinx._backends.petsc.options import SolverOptions
-from rim_dolfinx._parallel.addresses import free_addresses
+from rim_dolfinx._parallel.addresses import free_addresses, require_addresses
 
 # Orderings in ICNTL(7).
 MINIMUM_FILL, METIS = 2, 5
@@ -36,6 +36,8 @@ GROWTH, MOST_RETRIES = 4, 12
 FILL = 10
 # Enough for MUMPS's buffers and tables beside a small factor.
 LEAST_MEGABYTES = 32
+# PETSc's copy of a matrix and MUMPS's analysis take about two thirds of these bytes.
+BYTES_PER_ROW, BYTES_PER_ENTRY = 300, 60
 
 
 class Workspace:
@@ -128,6 +130,13 @@ class Workspace:
             fits_on_disk=not (self._on_disk or outgrown) and 0 < self._estimate_on_disk < room,
             capped=self._users_cap > 0 and not refused,
         )
+
+
+def require_room_to_analyse(rows: int, entries: int, comm: MPI.Intracomm) -> None:
+    """The cap does not cover the analysis, which can crash if an allocation fails. Collective."""
+    own = BYTES_PER_ROW * rows + BYTES_PER_ENTRY * entries
+    whole = comm.allreduce(own)  # the first rank orders the whole graph
+    require_addresses(own if comm.rank else whole, "MUMPS's analysis", comm)
 
 
 def defaults(dissect: bool) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """PETSc's preconditioners: GAMG's interpolations, and any that the user chooses as a whole."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -10,8 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 from petsc4py import PETSc
 
-from rim_dolfinx._backends.petsc.build import COMPLEX_BUILD, INDEX, SCALAR, cause
+from rim_dolfinx._backends.petsc.build import COMPLEX_BUILD, INDEX, OUT_OF_MEMORY, SCALAR, cause
 from rim_dolfinx._backends.petsc.options import SolverOptions
+from rim_dolfinx._parallel import machine
 from rim_dolfinx._parallel.rows import Rows
 
 # Only GAMG's interpolations are kept, so it need set up no solver on any level.
@@ -21,6 +23,9 @@ AGGREGATION = {
     "mg_levels_pc_type": "none",
     "mg_coarse_pc_type": "none",
 }
+# GAMG's set-up holds about so many numbers for each entry of the matrix, and for each row.
+NUMBERS_PER_ENTRY, NUMBERS_PER_ROW = 6, 12
+MORE_MEMORY = "Use a coarser mesh, more memory or more machines"
 
 
 def interpolations(
@@ -43,7 +48,8 @@ def interpolations(
     """
     ours = AGGREGATION | {"pc_gamg_coarse_eq_limit": coarsest, "pc_gamg_threshold": threshold}
     options = SolverOptions(None, "aggregation_of_rim_dolfinx_")
-    with ExitStack() as cleanup:
+    _check_memory(rows, matrix)
+    with ExitStack() as cleanup, _shortage_reported():
         pc, found = _set_up(cleanup, rows, matrix, components, modes, options, ours), []
         for level in range(pc.getMGLevels() - 1, 0, -1):
             interpolation = pc.getMGInterpolation(level)
@@ -69,7 +75,8 @@ def preconditioner(
     with ExitStack() as cleanup:
         try:
             matrix = matrix if whole else matrix.real
-            pc = _set_up(cleanup, rows, matrix, components, modes, options, {"pc_type": "gamg"})
+            with _shortage_reported():
+                pc = _set_up(cleanup, rows, matrix, components, modes, options, {"pc_type": "gamg"})
             side, image = (_vector(cleanup, rows, np.zeros(rows.local)) for _ in range(2))
 
             def apply(block: np.ndarray) -> np.ndarray:
@@ -83,6 +90,29 @@ def preconditioner(
             yield apply
         except PETSc.Error as error:
             raise ValueError(f"petsc_options: the preconditioner failed: {cause(error)}") from None
+
+
+def _check_memory(rows: Rows, matrix: sp.csr_array) -> None:
+    """GAMG squares the graph, in which all the neighbours of a dense row are coupled."""
+    numbers = NUMBERS_PER_ENTRY * matrix.nnz + NUMBERS_PER_ROW * rows.local
+    square = rows.max(np.diff(matrix.indptr)) ** 2 / rows.comm.size
+    need = math.ceil((rows.max(np.array(numbers)) * np.dtype(SCALAR).itemsize + 8 * square) / 1e6)
+    megabytes = machine.megabytes_for_factors(rows.comm, machine.ranks_on_this_machine(rows.comm))
+    if need > megabytes:
+        raise MemoryError(
+            f"the coarse levels will not fit: their set-up needs {need} MB on a rank, which may "
+            f"have {megabytes} MB. {MORE_MEMORY}"
+        )
+
+
+@contextmanager
+def _shortage_reported() -> Iterator[None]:
+    try:
+        yield
+    except PETSc.Error as error:
+        if error.ierr != OUT_OF_MEMORY:
+            raise
+        raise MemoryError(f"PETSc's preconditioner will not fit. {MORE_MEMORY}") from None
 
 
 def _set_up(

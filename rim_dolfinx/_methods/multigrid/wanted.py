@@ -77,9 +77,10 @@ class Wanted:
         own = size * (COPIES * width * rows.local + 2 * self.operator.matrices[0].nnz)
         need = math.ceil(rows.max(np.array(own)) / 1e6)
         if need > self.megabytes:
+            fewer = ", or ask for fewer" * (width > self.rounded(1))
             raise MemoryError(
                 f"a block for {count} modes will not fit: it needs {need} MB on a rank, which may "
-                f"have {self.megabytes} MB. Ask for fewer, or use more machines"
+                f"have {self.megabytes} MB. Use more memory or more machines{fewer}"
             )
         return width
 

@@ -84,21 +84,16 @@ class Family:
 
     def _posed(self, parameter: Any) -> Any:
         """What the user's function returns, once the ranks have compared their arguments."""
-        problem = None
         try:
-            problem = self._meeting.pose(lambda p: self._function(as_given(p)), parameter)
+            return self._meeting.pose(lambda p: self._function(as_given(p)), parameter)
         except Exception as error:
             raise NoProblemError(error) from error
         finally:
-            comm = (
-                problem._function.comm if isinstance(problem, Eigenproblem) else self._meeting.comm
-            )
-            if comm and self._unshared:
+            if (comm := self._meeting.comm) and self._unshared:
                 (shared, refusal), self._unshared = self._unshared, None
                 with agreeing(comm, shared):
                     if refusal:
                         raise refusal from None
-        return problem
 
     def __call__(self, parameter: np.ndarray) -> Eigenproblem:
         """The problem at this parameter. Collective.
