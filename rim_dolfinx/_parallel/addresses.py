@@ -9,6 +9,9 @@ import psutil
 
 from rim_dolfinx._parallel.collective import on_every_rank
 
+# Bytes that no budget may count on: for stacks, MPI's messages and Python's own objects.
+RESERVE = 24 * 10**6
+
 
 def free_addresses() -> int | None:
     """The bytes that this process may still map; None if any."""

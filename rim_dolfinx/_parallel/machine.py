@@ -18,7 +18,7 @@ from threadpoolctl import ThreadpoolController
 
 from rim_dolfinx._kernel import native
 from rim_dolfinx._parallel import cgroups
-from rim_dolfinx._parallel.addresses import free_addresses
+from rim_dolfinx._parallel.addresses import RESERVE, free_addresses
 
 # On shorter vectors, waking BLAS's threads costs more than they save.
 THREADS_PAY = 100_000
@@ -68,7 +68,7 @@ def megabytes_for_factors(comm: MPI.Intracomm, neighbours: int) -> int:
     shares = [psutil.virtual_memory().available // neighbours]
     shares += shares_of_groups(comm, _memory_groups(), neighbours)
     if (addresses := free_addresses()) is not None:
-        shares.append(addresses)
+        shares.append(addresses - RESERVE)
     return int(comm.allreduce(max(1, int(FACTOR_SHARE * min(shares) / 1e6)), op=MPI.MIN))
 
 

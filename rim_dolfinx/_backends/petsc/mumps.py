@@ -38,6 +38,8 @@ FILL = 10
 LEAST_MEGABYTES = 32
 # PETSc's copy of a matrix and MUMPS's analysis take about two thirds of these bytes.
 BYTES_PER_ROW, BYTES_PER_ENTRY = 300, 60
+# For each row: the least basis, of 16 blocks of 8 complex vectors, and half as much to work in.
+VECTOR_BYTES = 3 * 2**10
 
 
 class Workspace:
@@ -61,6 +63,10 @@ class Workspace:
         guess = LEAST_MEGABYTES + int(numbers * entry_bytes / 1e6 / self._comm.size)
         # Where addresses are scarce, a second analysis is better than hoarding them.
         scarce = self._comm.allreduce(free_addresses() is not None, op=MPI.LOR)
+        if scarce and self._comm.size > 1 and self._users_cap < 0:
+            # A rank that ran short of vectors between two solves would leave the others waiting.
+            vectors = int(VECTOR_BYTES * size / self._comm.size / 1e6)
+            self._ceiling = max(1, self._megabytes - vectors)
         self._set_cap(min(guess, self._ceiling // GROWTH) if scarce else guess)
 
     def controls(self) -> dict[str, int]:
