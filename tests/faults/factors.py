@@ -17,13 +17,13 @@ from rim_dolfinx._shifted.operator import Operator
 class Shifted:
     """The factor, with the whole matrices on every rank to check it by."""
 
-    def __init__(self, matrix, options, megabytes):
+    def __init__(self, matrix, options, megabytes, dissect):
         function = rim.LinearEigenproblem(matrix)._function
         operator = Operator.of(function, Coefficients(function, rim.Disc(0, 1)))
         self.rows, self.tally = operator.rows, Tally()
         self.terms = [sparse.vstack(self.rows.comm.allgather(m)) for m in operator.matrices]
         options = SolverOptions(options, None)
-        self.factor = PetscFactor(operator, options, self.tally, megabytes, Advice())
+        self.factor = PetscFactor(operator, options, self.tally, megabytes, Advice(), dissect)
 
     def shift_to(self, z):
         self.matrix = self.terms[0] + z * self.terms[1]
@@ -42,8 +42,8 @@ class Shifted:
 
 
 @contextmanager
-def factored(matrix, z, options=None, megabytes=2000):
-    shifted = Shifted(matrix, options, megabytes)
+def factored(matrix, z, options=None, megabytes=2000, dissect=False):
+    shifted = Shifted(matrix, options, megabytes, dissect)
     with closing(shifted.factor):
         shifted.shift_to(z)
         yield shifted

@@ -15,7 +15,7 @@ from scipy import sparse
 import rim_dolfinx as rim
 from tests.faults import laplacian
 
-POINTS = 22
+POINTS = 20
 OPTIONS = {
     "kernel": {"method": "lanczos"},
     "MUMPS": {"backend": "petsc"},

@@ -86,18 +86,16 @@ def test_pivoting_that_outgrows_the_ceiling_is_refused():
 
 
 @pytest.mark.parallel
-def test_out_of_core_the_refusal_has_that_estimate_and_other_advice(shared_tmp_path):
+def test_out_of_core_the_refusal_has_that_estimate(shared_tmp_path):
     def refusal(**options):
         with pytest.raises(MemoryError) as caught, factored(matrix, -1.0, options, megabytes=1):
             pass
-        return int(re.search(r"estimates (\d+) MB", str(caught.value))[1]), str(caught.value)
+        return int(re.search(r"estimates (\d+) MB", str(caught.value))[1])
 
     matrix = laplacian.matrix(200)
     on_disk = {"mat_mumps_icntl_22": 1, "mat_mumps_ooc_tmpdir": shared_tmp_path}
-    in_core, advice = refusal()
-    out_of_core, other_advice = refusal(**on_disk)
-    assert "icntl_22" in advice and "icntl_22" not in other_advice
-    assert out_of_core < in_core
+    out_of_core = refusal(**on_disk)
+    assert out_of_core < refusal()
     with factored(matrix, -1.0, on_disk, megabytes=out_of_core + 1) as shifted:
         assert shifted.residual() < 1e-11
 

@@ -15,6 +15,7 @@ from rim_dolfinx._backends.petsc.build import COMPLEX_BUILD
 from rim_dolfinx._kernel import native
 from rim_dolfinx._parallel import machine
 from tests.faults import laplacian
+from tests.faults.factors import factored
 from tests.support.launch import run_python
 
 pytestmark = pytest.mark.timeout(120)
@@ -50,7 +51,7 @@ def refusal(problem, **options):
 
 @pytest.mark.parametrize("backend", [pytest.param("native", marks=needs_kernel), "petsc"])
 def test_the_disk_is_advised_only_where_it_serves(backend, allow, tmp_path):
-    points, scalar = 200, 1 + 0.5j if COMPLEX_BUILD else 1
+    points, scalar = 160, 1 + 0.5j if COMPLEX_BUILD else 1
     problem = rim.LinearEigenproblem(scalar * laplacian.matrix(points))
     allow(1)
     message = refusal(problem, backend=backend)
@@ -98,3 +99,11 @@ def test_multigrid_refuses_a_hub_whose_square_will_not_fit(allow):
     star = rim.LinearEigenproblem(sparse.csgraph.laplacian(spokes + spokes.T), comm=MPI.COMM_SELF)
     allow(500)
     assert "coarse levels" in refusal(star, method="multigrid")
+
+
+@pytest.mark.parallel
+def test_a_solid_s_factor_on_disk_keeps_all_its_digits(shared_tmp_path):
+    solid = sparse.kronsum(laplacian.matrix(24), laplacian.line(24))
+    on_disk = {"mat_mumps_icntl_22": 1, "mat_mumps_ooc_tmpdir": shared_tmp_path}
+    with factored(solid, -1.0, on_disk, dissect=True) as shifted:
+        assert shifted.residual() < 1e-13

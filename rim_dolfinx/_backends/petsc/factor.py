@@ -158,7 +158,7 @@ class PetscFactor:
         # Failures are read from the codes, since some of them can be cured.
         forced: dict[str, Any] = {"ksp_error_if_not_converged": False}
         if self._uses_mumps:
-            defaults |= mumps.defaults(self._dissect)
+            defaults |= mumps.defaults(self._dissect, self._options)
             forced |= self._workspace.controls()
             # MUMPS does not count the pivots of a last front that it hands to ScaLAPACK.
             forced |= {"mat_mumps_icntl_13": 1} if self._counts else {}

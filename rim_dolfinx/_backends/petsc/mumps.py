@@ -15,6 +15,8 @@ from rim_dolfinx._parallel.addresses import free_addresses, require_addresses
 
 # Orderings in ICNTL(7).
 MINIMUM_FILL, METIS = 2, 5
+# In ICNTL(35): block low-rank updates, of a factor that is stored at full rank.
+BLOCKS_STORED_WHOLE = 3
 # Errors in INFOG(1).
 SINGULAR = {-6, -10}
 MAIN_ARRAY_FULL = {-9, -11, -12}
@@ -145,9 +147,13 @@ def require_room_to_analyse(rows: int, entries: int, comm: MPI.Intracomm) -> Non
     require_addresses(own if comm.rank else whole, "MUMPS's analysis", comm)
 
 
-def defaults(dissect: bool) -> dict[str, Any]:
+def defaults(dissect: bool, options: SolverOptions) -> dict[str, Any]:
     """The options that the user may override."""
+    # LDLᵀ updates a front with gemmt, which OpenBLAS does by gemv, slowly once a panel outgrows the
+    # cache. Block low-rank updates use gemm, and at the default tolerance of zero lose nothing.
+    by_blocks = dissect and options.integer("mat_mumps_icntl_22", 0) == 1
     return {
+        "mat_mumps_icntl_35": BLOCKS_STORED_WHOLE if by_blocks else 0,
         "pc_factor_mat_solver_type": "mumps",
         "mat_mumps_icntl_7": METIS if dissect else MINIMUM_FILL,
         # Keep the analysis to the pattern: the values change with the shift.
