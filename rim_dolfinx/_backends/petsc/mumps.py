@@ -9,11 +9,14 @@ from typing import Any
 
 from mpi4py import MPI
 
+from rim_dolfinx._backends.advice import Advice
 from rim_dolfinx._backends.petsc.options import SolverOptions
-from rim_dolfinx._parallel import machine
+from rim_dolfinx._parallel.addresses import free_addresses, require_addresses
 
 # Orderings in ICNTL(7).
 MINIMUM_FILL, METIS = 2, 5
+# In ICNTL(35): block low-rank updates, of a factor that is stored at full rank.
+BLOCKS_STORED_WHOLE = 3
 # Errors in INFOG(1).
 SINGULAR = {-6, -10}
 MAIN_ARRAY_FULL = {-9, -11, -12}
@@ -35,19 +38,25 @@ GROWTH, MOST_RETRIES = 4, 12
 FILL = 10
 # Enough for MUMPS's buffers and tables beside a small factor.
 LEAST_MEGABYTES = 32
+# PETSc's copy of a matrix and MUMPS's analysis take about two thirds of these bytes.
+BYTES_PER_ROW, BYTES_PER_ENTRY = 300, 60
+# For each row: the least basis, of 16 blocks of 8 complex vectors, and half as much to work in.
+VECTOR_BYTES = 3 * 2**10
 
 
 class Workspace:
     """The memory controls of one factor, and what its attempts have taught about them."""
 
-    def __init__(self, options: SolverOptions, megabytes: int, comm: MPI.Intracomm) -> None:
-        self._comm = comm
+    def __init__(
+        self, options: SolverOptions, megabytes: int, advice: Advice, comm: MPI.Intracomm
+    ) -> None:
+        self._megabytes, self._advice, self._comm = megabytes, advice, comm
         self._users_cap = options.integer("mat_mumps_icntl_23", -1)
         self._ceiling = self._users_cap if self._users_cap >= 0 else megabytes
         self._spare = options.integer("mat_mumps_icntl_14", SPARE_WORKSPACE_PERCENT)
         self._on_disk = options.integer("mat_mumps_icntl_22", 0) == 1
         self._compressed = options.integer("mat_mumps_icntl_35", 0) in (1, 2)
-        self._cap = self._estimate = self._proven_need = 0
+        self._cap = self._estimate = self._estimate_on_disk = self._proven_need = 0
         self._capped = self._ceiling > 0
 
     def plan(self, size: int, entries: int, entry_bytes: int) -> None:
@@ -55,7 +64,11 @@ class Workspace:
         numbers = min(HEADROOM * size**2, FILL * size ** (1 / 3) * self._comm.allreduce(entries))
         guess = LEAST_MEGABYTES + int(numbers * entry_bytes / 1e6 / self._comm.size)
         # Where addresses are scarce, a second analysis is better than hoarding them.
-        scarce = self._comm.allreduce(machine.free_addresses() is not None, op=MPI.LOR)
+        scarce = self._comm.allreduce(free_addresses() is not None, op=MPI.LOR)
+        if scarce and self._comm.size > 1 and self._users_cap < 0:
+            # A rank that ran short of vectors between two solves would leave the others waiting.
+            vectors = int(VECTOR_BYTES * size / self._comm.size / 1e6)
+            self._ceiling = max(1, self._megabytes - vectors)
         self._set_cap(min(guess, self._ceiling // GROWTH) if scarce else guess)
 
     def controls(self) -> dict[str, int]:
@@ -66,6 +79,7 @@ class Workspace:
         """Read MUMPS's outcome from PETSc's factor matrix, and return its error code or 0."""
         code = int(min(factor.getMumpsInfog(1), 0))
         self._estimate = factor.getMumpsInfog(ESTIMATES[self._on_disk, self._compressed])
+        self._estimate_on_disk = factor.getMumpsInfog(ESTIMATES[True, self._compressed])
         if code == 0:
             # Later shifts need no guess. INFOG(21) is what a rank has really used.
             need = HEADROOM * max(self._estimate, factor.getMumpsInfog(21))
@@ -110,27 +124,36 @@ class Workspace:
             return RuntimeError(f"MUMPS failed with INFOG(1) = {code}; see its manual")
         need = f"MUMPS estimates {self._estimate} MB on a rank" if self._estimate > 0 else ""
         need += " with the factor on disk" * bool(need and self._on_disk)
-        if code in ALLOCATION_FAILED or not self._capped:
+        refused = code in ALLOCATION_FAILED or not self._capped
+        outgrown = not refused and (code != CAP_TOO_LOW or self._estimate < self._ceiling)
+        if refused:
             supply = "the system has no more to give"
         else:
             source = "mat_mumps_icntl_23 allows" if self._users_cap > 0 else "it may have"
-            supply = f"{source} {self._ceiling} MB"
-            if code != CAP_TOO_LOW or self._estimate < self._ceiling:
-                supply += ", which pivoting outgrew"
-        remedies = ["a coarser mesh", "groups=1", "more machines"]
-        if self._users_cap > 0:
-            remedies.append("a higher mat_mumps_icntl_23")
-        if not self._on_disk:
-            remedies.append("petsc_options {'mat_mumps_icntl_22': 1} to keep the factor on disk")
-        return MemoryError(
-            f"the factor will not fit: {need or 'MUMPS cannot analyse the matrix'}, and {supply} "
-            f"(INFOG(1) = {code}). Use {', '.join(remedies[:-1])}, or {remedies[-1]}"
+            supply = f"{source} {self._ceiling} MB" + ", which pivoting outgrew" * outgrown
+        # The estimate knows nothing of pivoting, and the user's cap nothing of the system.
+        room = self._megabytes if refused else self._ceiling
+        return self._advice.shortage(
+            f"{need or 'MUMPS cannot analyse the matrix'}, and {supply} (INFOG(1) = {code})",
+            fits_on_disk=not (self._on_disk or outgrown) and 0 < self._estimate_on_disk < room,
+            capped=self._users_cap > 0 and not refused,
         )
 
 
-def defaults(dissect: bool) -> dict[str, Any]:
+def require_room_to_analyse(rows: int, entries: int, comm: MPI.Intracomm) -> None:
+    """The cap does not cover the analysis, which can crash if an allocation fails. Collective."""
+    own = BYTES_PER_ROW * rows + BYTES_PER_ENTRY * entries
+    whole = comm.allreduce(own)  # the first rank orders the whole graph
+    require_addresses(own if comm.rank else whole, "MUMPS's analysis", comm)
+
+
+def defaults(dissect: bool, options: SolverOptions) -> dict[str, Any]:
     """The options that the user may override."""
+    # LDLᵀ updates a front with gemmt, which OpenBLAS does by gemv, slowly once a panel outgrows the
+    # cache. Block low-rank updates use gemm, and at the default tolerance of zero lose nothing.
+    by_blocks = dissect and options.integer("mat_mumps_icntl_22", 0) == 1
     return {
+        "mat_mumps_icntl_35": BLOCKS_STORED_WHOLE if by_blocks else 0,
         "pc_factor_mat_solver_type": "mumps",
         "mat_mumps_icntl_7": METIS if dissect else MINIMUM_FILL,
         # Keep the analysis to the pattern: the values change with the shift.
