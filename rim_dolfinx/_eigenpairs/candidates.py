@@ -193,7 +193,10 @@ class Candidates:
     def _needs_left(self, one: Candidate) -> bool:
         if self._mirrors(one):
             return False
-        standard = self._standard
+        standard, found = self._standard, one.found or []
+        links = overlapping(np.array([v.value for v in found]), np.array([v.radius for v in found]))
+        if np.count_nonzero(links) > len(found):
+            return True  # their bounds do not tell which comes first
         return one.found is None or not all(
             (standard.is_sharp(value) if self.model.final else value.good)
             and value.rounding <= SLACK * standard.wanted(value.value)
