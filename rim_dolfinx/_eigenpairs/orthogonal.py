@@ -25,7 +25,7 @@ def orthogonalise(operator: Operator, found: list[Eigenvalue], standard: Standar
     if sum(found[i].copies for i in real) < 2 or not definite_shifts(operator):
         return
     # Gram-Schmidt from the lowest mode up: a little of a lower one adds least to a residual.
-    real.sort(key=lambda i: abs(found[i].value))
+    real.sort(key=lambda i: (not found[i].good, abs(found[i].value)))
     skewed = [real[i] for i in _skewed(operator, [found[i] for i in real])]
     if not skewed:
         return
@@ -38,14 +38,17 @@ def orthogonalise(operator: Operator, found: list[Eigenvalue], standard: Standar
     values = np.repeat([found[i].value.real for i in skewed], [found[i].copies for i in skewed])
     modes = Modes.of(operator, x, standard)
     parts = modes.eigenvalue_parts(values, standard)
-    if parts["errors"].max() > standard.tol:
+    # Doubtful modes come last, so they spoil no other, and their backward errors may grow.
+    good = np.repeat([found[i].good for i in skewed], [found[i].copies for i in skewed])
+    if parts["errors"][good].max(initial=0) > standard.tol and good.all():
         try:
             # Gram–Schmidt adds one mode's error to another's. Rayleigh–Ritz takes out both.
             modes = Modes.of(operator, modes.ritz_vectors(values), standard)
         except np.linalg.LinAlgError:
             return  # likewise: a Jordan block's vectors have no mass
         parts = modes.eigenvalue_parts(values, standard)
-    if parts["errors"].max() > max(standard.tol, *(found[i].errors.max() for i in skewed)):
+    before = (found[i].errors.max() for i in skewed if found[i].good)
+    if parts["errors"][good].max(initial=0) > max([standard.tol, *before]):
         return
     end = 0
     for i in skewed:
@@ -81,7 +84,8 @@ def scale_to_unit_mass(
 
 def _is_real(one: Eigenvalue) -> bool:
     """To within rounding, which can leave matrices not quite Hermitian and twin modes complex."""
-    return abs(one.value.imag) <= min(one.rounding, GOOD * abs(one.value))
+    allowed = min(one.rounding, GOOD * abs(one.value)) if one.good else one.bound
+    return abs(one.value.imag) <= allowed
 
 
 def _real_share(one: Eigenvalue) -> Eigenvalue:
