@@ -16,6 +16,10 @@ from rim_dolfinx._shifted.matrix_function import EPSILON
 from rim_dolfinx._shifted.solver import LEAST_GAIN, ShiftedSolver
 from rim_dolfinx._shifted.tall import inner, product
 
+# A few steps settle the scaled vectors. Scaling back can magnify the noise in their tails by 10²⁸⁰,
+# of which each further step removes about seven digits.
+MOST_STEPS = 48
+
 
 def polished(
     solver: ShiftedSolver, right: InvariantPair, left: InvariantPair, gap: float
@@ -26,7 +30,7 @@ def polished(
         solver.move_to(start + np.sqrt(EPSILON).item() * (abs(start) or gap))
         sides = solver, solver.transposed()
         # The first steps can go astray where the neighbours' vectors are nearly parallel.
-        for _ in range(12):
+        for step in range(MOST_STEPS):
             exact = [replace(pair, angle=0.0, error=0.0) for pair in (right, left)]
             (quotient,) = quotients(operator, exact[:1], [exact[1]], operator.deepest)
             matrix = quotient.center * np.eye(len(quotient.offsets)) + quotient.offsets
@@ -35,8 +39,9 @@ def polished(
             if not abs(right.center - start) < gap / 4:
                 return None
             (right, one), (left, other) = map(_corrected, sides, (right, left))
-            angle = max(one, other)
-            if angle <= EPSILON or previous / LEAST_GAIN <= angle < GOOD**2:
+            angle, unscaled = np.maximum(one, other).tolist()
+            settled = angle <= EPSILON or previous / LEAST_GAIN <= angle < GOOD**2
+            if (settled and unscaled < GOOD**2) or (step > MOST_STEPS / 4 and angle >= GOOD**2):
                 break
             previous = angle
     except (SingularShiftError, InexactSolveError, np.linalg.LinAlgError):
@@ -47,8 +52,8 @@ def polished(
     return replace(right, **measured), replace(left, **measured)  # type: ignore[arg-type]
 
 
-def _corrected(solver: ShiftedSolver, pair: InvariantPair) -> tuple[InvariantPair, float]:
-    """After one step, and the angle by which that turned the vectors."""
+def _corrected(solver: ShiftedSolver, pair: InvariantPair) -> tuple[InvariantPair, list[float]]:
+    """After one step, and the angle by which that turned the vectors: scaled, and as users see."""
     rows, x = solver.operator.rows, pair.vectors
     (slope,) = solver.operator.coefficients.derivatives(
         np.array([pair.center]), min(pair.length, abs(pair.center) or np.inf)
@@ -60,4 +65,5 @@ def _corrected(solver: ShiftedSolver, pair: InvariantPair) -> tuple[InvariantPai
     gram, *overlaps = rows.sum(np.array([inner(x, block) for block in (x, along, change)]))
     change = change - product(along, np.linalg.solve(*overlaps))
     angle = np.linalg.norm(rows.norms(change)) / np.sqrt(np.abs(np.linalg.eigvalsh(gram)[0]))
-    return replace(pair, vectors=x - change), float(angle)
+    moved, whole = (rows.max(np.abs(solver.operator.unscaled(block))) for block in (change, x))
+    return replace(pair, vectors=x - change), [float(angle), moved / whole]

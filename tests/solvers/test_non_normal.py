@@ -37,6 +37,14 @@ def test_two_walks_with_opposite_bias():
     assert result.stats.factorizations <= 4
 
 
+def test_a_walk_with_random_rates_has_sound_vectors():
+    """Its modes are localised, and their tails weigh most in the user's unknowns."""
+    back, forth = np.random.default_rng(0).uniform(0.1, 0.5, (2, 399)) + np.array([[0], [0.3]])
+    exact = linalg.eigvalsh_tridiagonal(np.zeros(400), np.sqrt(back * forth))
+    problem = rim.LinearEigenproblem(sparse.diags_array([back, forth], offsets=[-1, 1]))
+    assert_finds(rim.nearest(problem, 3, target=1.1), exact[-3:])
+
+
 def test_strong_convection_costs_a_few_factorizations():
     space = fem.functionspace(truth.square(24, 1.0, MPI.COMM_WORLD), ("Lagrange", 2))
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
