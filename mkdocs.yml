@@ -93,6 +93,7 @@ nav:
           - reference/classes/Rectangle.md
           - reference/classes/Disc.md
           - reference/classes/Polygon.md
+          - reference/classes/Band.md
       - Problems:
           - reference/classes/LinearEigenproblem.md
           - reference/classes/PolynomialEigenproblem.md
@@ -109,6 +110,8 @@ nav:
           - reference/classes/Result.md
           - reference/classes/IncompleteWarning.md
           - reference/functions/load.md
+      - Loads and motions:
+          - reference/functions/participation.md
       - The mesh's error:
           - reference/functions/estimate_errors.md
           - reference/functions/solve_to_accuracy.md

@@ -29,6 +29,7 @@ if _typing.TYPE_CHECKING:
     from rim_dolfinx._problems import Periodic as Periodic
     from rim_dolfinx._problems import PolynomialEigenproblem as PolynomialEigenproblem
     from rim_dolfinx._problems import TransmissionEigenproblem as TransmissionEigenproblem
+    from rim_dolfinx._regions import Band as Band
     from rim_dolfinx._regions import Disc as Disc
     from rim_dolfinx._regions import Polygon as Polygon
     from rim_dolfinx._regions import Rectangle as Rectangle
@@ -44,11 +45,13 @@ if _typing.TYPE_CHECKING:
     from rim_dolfinx._studies.families.slopes import derivatives as derivatives
     from rim_dolfinx._studies.families.sweeping import Sweep as Sweep
     from rim_dolfinx._studies.families.sweeping import sweep as sweep
+    from rim_dolfinx._studies.participation import participation as participation
     from rim_dolfinx._studies.public import estimate_errors as estimate_errors
     from rim_dolfinx._studies.public import solve_to_accuracy as solve_to_accuracy
 
 # Names load on first use, so that the command line's help starts neither MPI nor PETSc.
 _MODULE_OF = {
+    "Band": "_regions",
     "Disc": "_regions",
     "Polygon": "_regions",
     "Rectangle": "_regions",
@@ -67,6 +70,7 @@ _MODULE_OF = {
     "load": "_files.results",
     "estimate_errors": "_studies.public",
     "solve_to_accuracy": "_studies.public",
+    "participation": "_studies.participation",
     "derivatives": "_studies.families.slopes",
     "Sweep": "_studies.families.sweeping",
     "sweep": "_studies.families.sweeping",

@@ -9,7 +9,8 @@ import numpy as np
 import rim_dolfinx as rim
 from rim_dolfinx._cli.arguments import ENDS
 from rim_dolfinx._files.meshes import Domain
-from rim_dolfinx._methods.requests import Extreme
+from rim_dolfinx._methods.requests import Extreme, Nearest
+from rim_dolfinx._regions import Region
 from rim_dolfinx._studies.assessing import search
 from rim_dolfinx._studies.estimate import Wanted
 
@@ -32,8 +33,10 @@ class Answer:
     domain: Domain | None = None
 
 
-def region_of(options: Namespace) -> rim.Rectangle | None:
-    """That of --re and --im, if they are given."""
+def region_of(options: Namespace) -> Region | None:
+    """That of --re and --im or of --band, if they are given."""
+    if band := getattr(options, "band", None):
+        return rim.Band(*band)
     return rim.Rectangle(re=options.re, im=options.im or (0, 0)) if options.re else None
 
 
@@ -42,6 +45,8 @@ def wanted(options: Namespace) -> Wanted:
     for which in ENDS:
         if count := getattr(options, which):
             return Extreme(count, which, region_of(options))
+    if options.lowest and (band := region_of(options)):
+        return Nearest(int(options.lowest), 0, within=band)
     return region_of(options) or int(options.lowest)
 
 
@@ -64,7 +69,7 @@ def solver_options(options: Namespace) -> dict[str, Any]:
 def find(problem: Any, options: Namespace) -> rim.Result:
     """Search as the options say."""
     target = wanted(options)
-    if options.method == "paper" and isinstance(target, rim.Rectangle):
+    if options.method == "paper" and isinstance(target, Region):
         size = {} if options.eps is None else {"eps": options.eps}
         return rim.locate(problem, target, seed=options.seed, **size)
     return search(problem, target, **solver_options(options))

@@ -1,6 +1,7 @@
 """The options and their help. Nothing heavy is imported here, so that the help comes at once."""
 
 import argparse
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
@@ -48,6 +49,7 @@ _EXAMPLES = """examples:
   rim-dolfinx transmission --shape disc --radius 0.5 --index n --fit n 2 40 --measured k.csv
   rim-dolfinx matrix A.mtx B.mtx --re -3e5 -2e5 --im -1e4 1e4
   rim-dolfinx matrix data.mat:K data.mat:M --lowest 6
+  rim-dolfinx matrix data.mat:K data.mat:M --eigenvalue omega^2 --band 20 2000
   rim-dolfinx matrix data.mat:K data.mat:M --largest 1 --max-seconds 60
 
 exit status: 0 complete, 2 bad input, 3 incomplete or short of --accuracy, 1 anything else"""
@@ -146,6 +148,7 @@ def parser_of_commands() -> Parser:
         help="never count or report the eigenvalue 0, such as a curl's kernel or rigid modes",
     )
     _add_search(matrix)
+    _add_frequencies(matrix)
     _add_outputs(matrix)
     return parser
 
@@ -244,6 +247,28 @@ def _add_search(parser: argparse.ArgumentParser) -> None:
         default=0,
         metavar="N",
         help="of the random vectors (default 0)",
+    )
+
+
+def _add_frequencies(parser: argparse.ArgumentParser) -> None:
+    def frequency(text: str) -> float:
+        return math.inf if text.strip().lower() in ("inf", "infinity") else real(text)
+
+    add = parser.add_argument_group("frequencies, damping ratios and quality factors").add_argument
+    add(
+        "--eigenvalue",
+        choices=("omega^2", "omega", "i omega"),
+        metavar="KIND",
+        help="what λ is: omega^2 for (ω/C)², omega for ω/C, or 'i omega' for iω/C",
+    )
+    add("--speed", type=real, metavar="C", help="of the waves (default 1)")
+    add(
+        "--band",
+        type=frequency,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="in place of --re and --im: frequencies ω/2π in this range, with damping ratios up "
+        "to 0.5; with --lowest N, the first N of them, and HIGH may be inf",
     )
 
 

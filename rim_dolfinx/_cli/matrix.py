@@ -21,7 +21,14 @@ def solve_matrices(options: Namespace, comm: MPI.Intracomm) -> Answer:
             f"{options.a} has {a.shape[0]} rows and {options.b} has {b.shape[0]}; "
             "give two matrices of one size"
         )
-    problem = rim.LinearEigenproblem(a, b, comm=comm, skip_zero=bool(options.skip_zero))
+    problem = rim.LinearEigenproblem(
+        a,
+        b,
+        comm=comm,
+        skip_zero=bool(options.skip_zero),
+        eigenvalue=options.eigenvalue,
+        speed=options.speed or 1,
+    )
     try:
         return Answer(find(problem, options), {"unknowns": a.shape[0]})
     except UnboundedError as error:

@@ -1,6 +1,7 @@
 """From the words of a command to options that agree with each other. It imports nothing heavy."""
 
 import argparse
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -27,6 +28,8 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         parser.error("name a command: transmission or matrix")
     if options.command == "transmission":
         _check_variation(options)
+    else:
+        _check_frequencies(options)
     _check_search(options)
     if options.command == "transmission":
         _check_geometry(options)
@@ -51,7 +54,7 @@ def _check_search(options: argparse.Namespace) -> None:
         raise ValueError(f"{flag(counts[0])} and {flag(counts[1])} exclude each other; drop one")
     if options.lowest and (options.re or options.im):
         raise ValueError("--lowest and a region exclude each other; drop one")
-    if not (counts or options.re or getattr(options, "fit", None)):
+    if not (counts or options.re or any(getattr(options, name, None) for name in ("fit", "band"))):
         raise ValueError(
             "say what to find: --re LOW HIGH [--im LOW HIGH], --lowest N, --largest N "
             "or --rightmost N"
@@ -79,6 +82,26 @@ def _check_search(options: argparse.Namespace) -> None:
             raise ValueError(
                 f"--method paper only locates eigenvalues in a region; drop it or {flag(name)}"
             )
+
+
+def _check_frequencies(options: argparse.Namespace) -> None:
+    for name in ("speed", "band"):
+        if getattr(options, name) is not None and not options.eigenvalue:
+            raise ValueError(
+                f"{flag(name)} needs to know what λ is; add --eigenvalue with omega^2, omega or "
+                "'i omega'"
+            )
+    if options.speed is not None and options.speed <= 0:
+        raise ValueError(f"--speed must be positive, not {options.speed:g}")
+    if not options.band:
+        return
+    low, high = options.band
+    if options.re or options.im:
+        raise ValueError("--band and --re or --im exclude each other; drop one")
+    if not 0 <= low <= high or low == math.inf:
+        raise ValueError(f"--band {low:g} {high:g} is no range; give 0 ≤ LOW ≤ HIGH")
+    if high == math.inf and not any(getattr(options, name) for name in ("lowest", *ENDS)):
+        raise ValueError("--band with no upper end needs a count; add --lowest N")
 
 
 def _check_variation(options: argparse.Namespace) -> None:

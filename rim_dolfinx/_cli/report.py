@@ -24,7 +24,14 @@ from rim_dolfinx import _kernel
 from rim_dolfinx._cli.answer import Answer
 from rim_dolfinx._cli.arguments import OUTPUTS
 from rim_dolfinx._files.source import split_choice
-from rim_dolfinx._search.table import number, rounding_note, upper_bound
+from rim_dolfinx._search import Result
+from rim_dolfinx._search.table import (
+    MODAL_HEADINGS,
+    modal_cells,
+    number,
+    rounding_note,
+    upper_bound,
+)
 from rim_dolfinx._studies.estimate import worst_relative
 
 # Raised only when a key or a column goes or changes its meaning.
@@ -66,13 +73,15 @@ def version_line() -> str:
 
 def provenance(options: Namespace, arguments: list[str], comm: MPI.Intracomm) -> dict[str, Any]:
     """All that is needed to repeat the run."""
-    inputs = {
+    inputs: dict[str, Any] = {
         name: _fingerprint(value) if isinstance(value, Path) else value
         for name, value in vars(options).items()
         if value is not None and name not in ("version", "json", *OUTPUTS)
     }
     if "index" in inputs:
         inputs["index"] = [text.strip() for text in inputs["index"]]
+    if "band" in inputs:
+        inputs["band"] = plain(options.band)
     return {
         "command": shlex.join(["rim-dolfinx", *arguments]),
         "inputs": inputs,
@@ -128,6 +137,11 @@ def _columns(answer: Answer, options: Namespace) -> dict[str, np.ndarray]:
     return columns
 
 
+def _modal_columns(result: Result) -> dict[str, np.ndarray]:
+    """Those that follow in a file, if the run says what λ is."""
+    return result._convention.columns(result.eigenvalues) if result._convention else {}
+
+
 def _summary(answer: Answer, options: Namespace) -> dict[str, Any]:
     result = answer.result
     summary = {
@@ -153,7 +167,8 @@ def plain(values: Iterable[complex]) -> list[Any]:
 
 def _as_json(answer: Answer, options: Namespace, origin: dict[str, Any]) -> str:
     """The eigenvalues, how the search went, and what repeats it."""
-    columns = {key: plain(each.tolist()) for key, each in _columns(answer, options).items()}
+    arrays = _columns(answer, options) | _modal_columns(answer.result)
+    columns = {key: plain(each.tolist()) for key, each in arrays.items()}
     columns.setdefault("errors", [])
     columns.setdefault("error_bounds", [])
     evidence = {"evidence": answer.result.evidence}
@@ -174,12 +189,16 @@ _HEADINGS = {  # key: (in the CSV, in the table)
     "errors": ("backward_error", "backward error"),
     "discretisation_errors": ("discretisation_error", "mesh error in λ"),
     "error_bounds": ("error_bounds", "solver's error bound"),
+    "frequencies": ("frequency", MODAL_HEADINGS[0]),
+    "damping_ratios": ("damping_ratio", MODAL_HEADINGS[1]),
+    "quality_factors": ("quality_factor", MODAL_HEADINGS[2]),
 }
 
 
 def _as_csv(answer: Answer, options: Namespace, origin: dict[str, Any]) -> str:
     """A row for each copy of each eigenvalue, after the other keys of the JSON as comments."""
-    columns = {_HEADINGS[key][0]: each for key, each in _columns(answer, options).items()}
+    arrays = _columns(answer, options) | _modal_columns(answer.result)
+    columns = {_HEADINGS[key][0]: each for key, each in arrays.items()}
     return csv_table(_summary(answer, options) | origin, columns)
 
 
@@ -207,6 +226,8 @@ def _as_table(answer: Answer, options: Namespace) -> str:
     """A row for each distinct eigenvalue, between what was solved and how it went."""
     result = answer.result
     firsts = [copies[0] for _, _, copies in result._distinct()]
+    if result._convention:
+        firsts.sort(key=result.frequencies.__getitem__)
     # More digits than these would be the mesh's, unless an accuracy is asked for.
     accuracy = getattr(options, "accuracy", None) or 1e-5
     digits = 12 if options.command == "matrix" else max(2 - math.floor(math.log10(accuracy)), 7)
@@ -215,6 +236,10 @@ def _as_table(answer: Answer, options: Namespace) -> str:
         [_HEADINGS[key][1], *formatted(key, values[firsts], bounds, digits)]
         for key, values in _columns(answer, options).items()
     ]
+    if convention := result._convention:
+        pairs = zip(result.eigenvalues[firsts], bounds, strict=True)
+        rows = [modal_cells(convention, value, bound) for value, bound in pairs]
+        table[:0] = map(list, zip(MODAL_HEADINGS, *rows, strict=True))
     return "\n".join([*aligned(table), *_verdict(answer, options)]) + "\n"
 
 
@@ -261,6 +286,8 @@ def _verdict(answer: Answer, options: Namespace) -> list[str]:
         found += " in " + " × ".join(
             f"[{bounds[0]:g}, {bounds[1]:g}]" for bounds in (options.re, options.im) if bounds
         )
+    if band := getattr(options, "band", None):
+        found += " from {:g} to {:g} Hz".format(*band)
     lines = [f"{found}: {'complete' if result.complete else 'INCOMPLETE'}."]
     if options.re and not options.im:
         lines[0] += " Add --im LOW HIGH for the complex ones."

@@ -56,27 +56,30 @@ def orthogonalise(operator: Operator, found: list[Eigenvalue], standard: Standar
 def scale_to_unit_mass(
     function: Any, values: list[complex], columns: list[np.ndarray], left: list[np.ndarray]
 ) -> None:
-    """Give each column of a pencil xᴴBx = 1, and keep its product with the left one.
+    """Give each column of a pencil |xᴴBx| = 1, and keep its product with the left one."""
+    for i, length in enumerate(np.sqrt(masses(function, values, columns))):
+        columns[i] = columns[i] / length
+        if left:
+            left[i] = left[i] * length
+
+
+def masses(function: Any, values: list[complex], columns: list[np.ndarray]) -> np.ndarray:
+    """|xᴴBx| for each of a pencil's modes.
 
     Raises:
-        ValueError: If some xᴴBx is not positive.
+        ValueError: If one is only rounding.
     """
     rows = Rows.owning(function.comm, function.matrices[1].shape[0])
-    halo = Halo(rows, function.matrices[1:])
-    for i, x in enumerate(columns):
-        mass = -rows.sum(np.vdot(x, halo.multiply(0, x[:, None])))
+    halo, found = Halo(rows, function.matrices[1:]), []
+    for value, x in zip(values, columns, strict=True):
+        found.append(abs(rows.sum(np.vdot(x, halo.multiply(0, x[:, None])))))
         size = rows.sum(np.vdot(abs(x), halo.magnitudes(0, abs(x[:, None]))))
-        if not (mass.real > SLACK * ROUNDING * size and abs(mass.imag) <= GOOD**2 * size):
-            value, share = (
-                z if z.imag else z.real for z in (values[i], complex(mass / (size or 1)))
-            )
+        if not found[-1] > SLACK * ROUNDING * size:
             raise ValueError(
-                f"normalization 'mass' needs xᴴBx > 0, but the mode of {value:.6g} has "
-                f"{share:.2g} times |x|ᵀ|B||x|; leave normalization out"
+                f"the mode of {value if value.imag else value.real:.6g} cannot be normalised in "
+                "the mass, since its xᴴBx is zero to within rounding"
             )
-        columns[i] = x / np.sqrt(mass.real)
-        if left:
-            left[i] = left[i] * np.sqrt(mass.real)
+    return np.array(found, dtype=float)
 
 
 def _is_real(one: Eigenvalue) -> bool:

@@ -17,6 +17,7 @@ from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._problems.base import Eigenproblem
+from rim_dolfinx._problems.vectors import narrowed
 from rim_dolfinx._search.archive import ARRAY, ROWS, SIDES, Archive, opened
 from rim_dolfinx._search.result import Result
 
@@ -79,7 +80,7 @@ def load(path: str | os.PathLike[str], problem: Eigenproblem | None = None) -> R
 def _as_saved(archive: Archive) -> Callable[[list[np.ndarray]], np.ndarray]:
     if archive.kinds != [ARRAY]:
         raise ValueError("its vectors are no arrays, as this problem's are; give the one solved")
-    return lambda members: members[0]
+    return lambda members: narrowed(members[0], archive.result._real)
 
 
 def _read(archive: Archive, side: str, index: int, comm: MPI.Intracomm) -> list[np.ndarray]:

@@ -1,13 +1,17 @@
-"""The picture of a sweep: its curves in the complex plane, and their real parts."""
+"""The picture of a sweep: its curves in the complex plane, and their real parts; or in hertz."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from rim_dolfinx._plots.frequencies import draw_curves
 from rim_dolfinx._plots.spectrum import MARGIN, NotebookFigure, figure_of
+from rim_dolfinx._regions import Convention
 
 # Imaginary parts below this share of the largest modulus are rounding, and set no scale.
 FLAT = 1e-8
@@ -19,8 +23,12 @@ def plot_curves(
     complete: bool,
     name: str = "parameter",
     axes: Any = None,
+    conventions: Sequence[Convention] = (),
 ) -> Figure:
-    """Draw each column of `branches`, with a gap where it is NaN, on a pair of axes if given."""
+    """Draw each column of `branches`, with a gap where it is NaN, on a pair of axes if given.
+
+    With a convention for each row, it draws their frequencies and quality factors.
+    """
     along: np.ndarray = np.asarray(parameters).reshape(len(branches), -1)
     if along.shape[1] > 1 or np.iscomplexobj(along):
         name = "distance along the path"
@@ -34,6 +42,23 @@ def plot_curves(
         else np.ravel(axes)
     )
     figure = figure_of(plane)
+    if conventions:
+        draw_curves((plane, parts), along, branches, conventions)
+        plane.set(xlabel=name)
+        parts.set(xlabel=name)
+    else:
+        _draw_eigenvalues(plane, parts, along, branches, name)
+
+    count = branches.shape[1]
+    title = f"{count or 'No'} curve{'' if count == 1 else 's'}"
+    entitle = figure.suptitle if axes is None else plane.set_title
+    entitle(title if complete else f"{title} found: the sweep is incomplete")
+    return figure
+
+
+def _draw_eigenvalues(
+    plane: Axes, parts: Axes, along: np.ndarray, branches: np.ndarray, name: str
+) -> None:
     plane.set(xlabel="Re λ", ylabel="Im λ")
     parts.set(xlabel=name, ylabel="Re λ")
 
@@ -51,9 +76,3 @@ def plot_curves(
         plane.set_ylim(-MARGIN * size, MARGIN * size)
     if branches.size:
         parts.plot(along, branches.real, marker=".", markersize=3, linewidth=1)
-
-    count = branches.shape[1]
-    title = f"{count or 'No'} curve{'' if count == 1 else 's'}"
-    entitle = figure.suptitle if axes is None else plane.set_title
-    entitle(title if complete else f"{title} found: the sweep is incomplete")
-    return figure

@@ -8,9 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rim_dolfinx._plots.flat import draw_cuts, draw_graph, draw_plane
+from rim_dolfinx._plots.frequencies import in_hertz
 from rim_dolfinx._plots.samples import Samples, chosen_modes, samples_of
 from rim_dolfinx._plots.spectrum import NotebookFigure, figure_of
 from rim_dolfinx._plots.surfaces import draw_in_space
+from rim_dolfinx._regions import Convention
 
 # More would make a picture too tall to read.
 MOST_MODES = 12
@@ -31,6 +33,7 @@ def plot_modes(
     modes: int | Iterable[int] | None = None,
     axes: Any = None,
     first_number: int = 0,
+    convention: Convention | None = None,
 ) -> Figure | None:
     """As `Result.plot_modes`, with the modes numbered in their titles from `first_number`."""
     chosen = chosen_modes(modes, len(eigenvalues), len(vectors))
@@ -38,11 +41,8 @@ def plot_modes(
     sampled = [samples_of(vectors[index]) for index in chosen]
     if None in sampled:
         return None
-    panels = [
-        panel
-        for index, fields in zip(chosen, sampled, strict=True)
-        for panel in _panels(f"{first_number + index}:  λ = {_text(eigenvalues[index])}", fields)
-    ]
+    headings = [f"{first_number + i}:  {_text(eigenvalues[i], convention)}" for i in chosen]
+    panels = [panel for mode in zip(headings, sampled, strict=True) for panel in _panels(*mode)]
     if chosen and not panels:
         raise ValueError(
             "these modes have no values between their points; export them for ParaView"
@@ -64,9 +64,13 @@ def plot_modes(
     return figure
 
 
-def _text(value: complex) -> str:
+def _text(value: complex, convention: Convention | None) -> str:
+    if convention:
+        frequency, ratio, quality = map(float, convention.columns(np.array(value)).values())
+        loss = f", Q = {quality:.4g}" * (quality < np.inf) + ", growing" * (ratio < 0)
+        return in_hertz(frequency) + loss
     imaginary = f" {'+' if value.imag > 0 else '−'} {abs(value.imag):.6g}i" * bool(value.imag)
-    return f"{value.real:.6g}{imaginary}"
+    return f"λ = {value.real:.6g}{imaginary}"
 
 
 def _panels(heading: str, fields: list[Samples] | None) -> list[_Panel]:

@@ -61,12 +61,7 @@ def plot_spectrum(
     in_k: bool = False,
 ) -> Figure:
     """Draw eigenvalues, a region's outline, and boxes that have `re`, `im` and a `verdict`."""
-    axes = (
-        NotebookFigure(figsize=(8, 5), layout="constrained").add_subplot()
-        if given is None
-        else given
-    )
-    figure = figure_of(axes)
+    axes = own_or_new(given)
     axes.set(xlabel=f"Re {'k' if in_k else 'λ'}", ylabel=f"Im {'k' if in_k else 'λ'}")
     values, multiplicities = np.unique(eigenvalues, return_counts=True)
     if in_k:
@@ -76,14 +71,28 @@ def plot_spectrum(
 
     corners = _draw_boxes(axes, boxes, in_k)
     axes.plot(outline.real, outline.imag, color="black", linewidth=1, label="region")
-    _mark(axes, values, multiplicities)
+    mark_values(axes, values, multiplicities)
     _frame(axes, np.concatenate([outline[~np.isnan(outline)], corners]))
-    _label(axes, values, multiplicities)
+    label_marks(axes, values, multiplicities)
+    return finish(axes, len(eigenvalues), complete, given is None)
 
-    count = len(eigenvalues)
+
+def own_or_new(given: Axes | None) -> Axes:
+    """The user's axes, checked, or those of a new figure."""
+    if given is None:
+        return NotebookFigure(figsize=(8, 5), layout="constrained").add_subplot()
+    figure_of(given)
+    return given
+
+
+def finish(axes: Axes, count: int, complete: bool, alone: bool) -> Figure:
+    """Add the title and the legend to a picture of so many eigenvalues, `alone` in its figure."""
+    figure = figure_of(axes)
     title = f"{count or 'No'} eigenvalue{'' if count == 1 else 's'}"
     axes.set_title(title if complete else f"{title} found: the search is incomplete")
-    if given is None:
+    if not axes.get_legend_handles_labels()[0]:
+        return figure
+    if alone:
         _legend_below(figure)
     else:
         # Below the axis's label, where it hides no eigenvalue.
@@ -163,7 +172,8 @@ def _root_of_box(corners: np.ndarray) -> list[np.ndarray]:
     return [lower.conj(), upper] if ring.imag.max() > 0 else [lower.conj()]
 
 
-def _mark(axes: Axes, values: np.ndarray, multiplicities: np.ndarray) -> None:
+def mark_values(axes: Axes, values: np.ndarray, multiplicities: np.ndarray) -> None:
+    """A mark at each complex value, whose shape tells its multiplicity."""
     size = 5 if len(values) <= CROWD else 2.5
     for copies, (marker, color) in enumerate(MARKS, start=1):
         chosen = values[np.minimum(multiplicities, len(MARKS)) == copies]
@@ -187,7 +197,7 @@ def _frame(axes: Axes, points: np.ndarray) -> None:
         axes.set_aspect("equal")
 
 
-def _label(axes: Axes, values: np.ndarray, multiplicities: np.ndarray) -> None:
+def label_marks(axes: Axes, values: np.ndarray, multiplicities: np.ndarray) -> None:
     """Write each caption above or below its mark, where there is room."""
     axes.apply_aspect()
     pixels = axes.transData.transform(np.column_stack([values.real, values.imag]))

@@ -9,6 +9,7 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from rim_dolfinx._plots.samples import Grid, grids_of
+from rim_dolfinx._regions import Convention
 
 _VTK_TYPES = {"float64": "Float64", "int64": "Int64", "uint8": "UInt8"}
 _LAGRANGE_HEXAHEDRON = 72
@@ -22,6 +23,7 @@ def vtu_of_modes(
     chosen: Iterable[int],
     first_number: int = 0,
     frame: np.ndarray | None = None,
+    convention: Convention | None = None,
 ) -> Iterator[bytes] | None:
     """The pieces of the file, on the first rank. Collective.
 
@@ -31,6 +33,7 @@ def vtu_of_modes(
         chosen: The indices of the modes to write.
         first_number: The number of the first mode in the arrays' names.
         frame: The origin and the axes of a flat mesh of scalar fields in three dimensions.
+        convention: What λ is, if the frequencies are to be written too.
     """
     indices = np.array(list(dict.fromkeys(chosen)), dtype=np.int64)
     digits = len(str(len(vectors) - 1 + first_number))
@@ -39,6 +42,7 @@ def vtu_of_modes(
     if grids is None:
         return None
     notes = {"modes": indices + first_number} | dict(_parts("eigenvalues", eigenvalues[indices]))
+    notes |= convention.columns(eigenvalues[indices]) if convention else {}
     return _pieces(grids, notes, np.eye(4, 3, k=-1) if frame is None else frame)
 
 

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from rim_dolfinx._methods.deflation import Deflation
 from rim_dolfinx._problems.lone_rows import LoneRows
 from rim_dolfinx._problems.slabs import is_foreign, needs_complex_build, to_petsc
-from rim_dolfinx._regions import Region
+from rim_dolfinx._regions import Convention, Region
 from rim_dolfinx._search.arguments import agreeing
 from rim_dolfinx._shifted.coarsening import Coarsening
 from rim_dolfinx._shifted.matrix_function import MatrixFunction, SampledFunction
@@ -25,8 +25,13 @@ type Columns = Iterator[tuple[np.ndarray, np.ndarray | None]]
 class Eigenvectors(Protocol):
     """The way from a problem's unknowns to the eigenvectors that the user gets, and back."""
 
-    def __call__(self, columns: Columns, keep_norms: bool) -> tuple[list[Any], list[Any]]:
+    def __call__(
+        self, columns: Columns, keep_norms: bool, real: bool
+    ) -> tuple[list[Any], list[Any]]:
         """The right and the left ones, scaled so that each pair's product stays the same."""
+
+    def vector(self, column: np.ndarray) -> Any:
+        """A column in the type of an eigenvector, with neither its norm nor its phase changed."""
 
     def unknowns(self, eigenvector: Any) -> np.ndarray:
         """This rank's rows of the column behind a right or a left eigenvector."""
@@ -58,6 +63,8 @@ class Discretisation:
 class Eigenproblem:
     """Find λ and x ≠ 0 with T(λ) x = 0."""
 
+    _convention: Convention | None = None
+
     def __init__(
         self,
         discretisation: Discretisation,
@@ -78,8 +85,19 @@ class Eigenproblem:
         if discretisation.lone_rows:
             discretisation.lone_rows.explain(function)
 
+    def _name_eigenvalue(self, eigenvalue: Any, speed: Any) -> None:
+        """Say what λ is, by the user's keywords. Collective."""
+        conventions: list[Convention | None] = []
+        with agreeing(self._function.comm, conventions):
+            conventions.append(Convention.of(eigenvalue, speed))
+        (self._convention,) = conventions
+
     def _eigenvectors(
-        self, columns: list[np.ndarray], left: list[np.ndarray], keep_norms: bool = False
+        self,
+        columns: list[np.ndarray],
+        left: list[np.ndarray],
+        keep_norms: bool = False,
+        real: bool = False,
     ) -> tuple[list[Any], list[Any]]:
         """The user's right eigenvectors, normalised and phased, and the left ones. Collective.
 
@@ -88,12 +106,14 @@ class Eigenproblem:
                 that the answer is never in memory twice.
             left: Likewise, of the left eigenvectors; empty if they are not wanted.
             keep_norms: Whether only their phase is to be fixed.
+            real: Whether they are the real modes of a definite pencil.
         """
         if not columns:
             return [], []
         return self._discretisation.eigenvectors(
             ((columns.pop(0), left.pop(0) if left else None) for _ in range(len(columns))),
             keep_norms,
+            real,
         )
 
     def _check_request(self, region: Region) -> None:
@@ -115,9 +135,13 @@ class Eigenproblem:
         """The same problem on other elements. Collective."""
         function = self._function
         assert isinstance(function, MatrixFunction)
-        if isinstance(self, Pencil):
-            return Pencil(discretisation, function.skip_zero)
-        return Eigenproblem(discretisation, function.functions, function.skip_zero)
+        problem = (
+            Pencil(discretisation, function.skip_zero)
+            if isinstance(self, Pencil)
+            else Eigenproblem(discretisation, function.functions, function.skip_zero)
+        )
+        problem._convention = self._convention
+        return problem
 
     def _unknowns(self, eigenvector: Any) -> np.ndarray:
         """This rank's rows of the unknowns behind a right or left eigenvector, in a new array.

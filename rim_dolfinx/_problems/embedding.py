@@ -89,6 +89,20 @@ class Embedding:
         column[self.places[self._free]] = values[self._free]
         return column
 
+    def load(self, values: np.ndarray) -> np.ndarray:
+        """Lᴴ f, the right-hand side for the unknowns. Collective."""
+        return self.restrict(values) if self.trial is None else np.asarray(self._adjoint @ values)
+
+    def functional(self, values: np.ndarray) -> np.ndarray:
+        """Kᵀ c, whose product with x is that of c with K x. Collective."""
+        if self.trial is None:
+            return self.restrict(values)
+        return np.asarray(self._transpose @ values)
+
+    @cached_property
+    def _transpose(self) -> Halo:
+        return Halo(self.dofs, [self.unknowns.transposed(self.trial)])
+
     @cached_property
     def _adjoint(self) -> Halo:
         return Halo(self.dofs, [self.unknowns.transposed(self.test).conj()])

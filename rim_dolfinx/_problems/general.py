@@ -33,6 +33,9 @@ class LinearEigenproblem(Pencil):
         entity_maps: As in `dolfinx.fem.form`, for forms that involve submeshes.
         constraints: For forms, `Periodic` conditions and finalised
             `dolfinx_mpc.MultiPointConstraint`s. What they determine is eliminated too.
+        eigenvalue: What λ is: "omega^2" for (ω/speed)², "omega" for ω/speed, or "i omega" for
+            iω/speed. The problem then takes a `Band`, and its results have frequencies.
+        speed: That of the waves, if λ is made of a wave number.
 
     Example:
         A string of length π with free ends has the eigenvalues 0, 1, 4, 9 and so on:
@@ -59,10 +62,13 @@ class LinearEigenproblem(Pencil):
         skip_zero: bool = False,
         entity_maps: Iterable[Any] | None = None,
         constraints: Iterable[Any] = (),
+        eigenvalue: str | None = None,
+        speed: float = 1,
     ) -> None:
         operators = {"a": a} if b is None else {"a": a, "b": b}
         discretisation = _discretise(operators, bcs, comm, entity_maps, constraints, b is None)
         super().__init__(discretisation, skip_zero)
+        self._name_eigenvalue(eigenvalue, speed)
 
 
 class PolynomialEigenproblem(Eigenproblem):
@@ -77,6 +83,8 @@ class PolynomialEigenproblem(Eigenproblem):
         skip_zero: Whether λ = 0 is a known eigenvalue, never to be counted or reported.
         entity_maps: As in `dolfinx.fem.form`, for forms that involve submeshes.
         constraints: For forms, `Periodic` conditions and finalised multi-point constraints.
+        eigenvalue: What λ is, as for `LinearEigenproblem`.
+        speed: Likewise.
 
     Example:
         A mass of 1 on a spring of stiffness 5, with a damper of 2, has 5 + 2λ + λ² = 0:
@@ -96,6 +104,8 @@ class PolynomialEigenproblem(Eigenproblem):
         skip_zero: bool = False,
         entity_maps: Iterable[Any] | None = None,
         constraints: Iterable[Any] = (),
+        eigenvalue: str | None = None,
+        speed: float = 1,
     ) -> None:
         operators = _listed(coefficients, "the coefficients must be a list [a0, a1, ...]")
         if len(operators) < 2:
@@ -105,6 +115,7 @@ class PolynomialEigenproblem(Eigenproblem):
             )
         discretisation = _discretise(_numbered(operators), bcs, comm, entity_maps, constraints)
         super().__init__(discretisation, None, skip_zero)
+        self._name_eigenvalue(eigenvalue, speed)
 
 
 class NonlinearEigenproblem(Eigenproblem):
@@ -120,6 +131,8 @@ class NonlinearEigenproblem(Eigenproblem):
         skip_zero: Whether λ = 0 is a known eigenvalue, never to be counted or reported.
         entity_maps: As in `dolfinx.fem.form`, for forms that involve submeshes.
         constraints: For forms, `Periodic` conditions and finalised multi-point constraints.
+        eigenvalue: What λ is, as for `LinearEigenproblem`.
+        speed: Likewise.
 
     Example:
         The eigenvalues of A − exp(λ) I are the logarithms of those of A:
@@ -139,6 +152,8 @@ class NonlinearEigenproblem(Eigenproblem):
         skip_zero: bool = False,
         entity_maps: Iterable[Any] | None = None,
         constraints: Iterable[Any] = (),
+        eigenvalue: str | None = None,
+        speed: float = 1,
     ) -> None:
         pairs = _listed(terms, "the terms must be a list [(f0, a0), (f1, a1), ...]")
         if not pairs:
@@ -154,10 +169,16 @@ class NonlinearEigenproblem(Eigenproblem):
         functions, operators = zip(*pairs, strict=True)
         discretisation = _discretise(_numbered(operators), bcs, comm, entity_maps, constraints)
         super().__init__(discretisation, functions, skip_zero)
+        self._name_eigenvalue(eigenvalue, speed)
 
     @classmethod
     def from_callable(
-        cls, T: Callable[[complex], Any], *, comm: MPI.Intracomm | None = None
+        cls,
+        T: Callable[[complex], Any],
+        *,
+        comm: MPI.Intracomm | None = None,
+        eigenvalue: str | None = None,
+        speed: float = 1,
     ) -> Self:
         """T(λ) x = 0, for a T with no split form, such as a boundary integral operator.
 
@@ -166,6 +187,8 @@ class NonlinearEigenproblem(Eigenproblem):
                 in and near the region searched. Each z is asked of one rank only, so it must
                 make no collective call.
             comm: The ranks that share out the points. None means `MPI.COMM_WORLD`.
+            eigenvalue: What λ is, as for `LinearEigenproblem`.
+            speed: Likewise.
 
         Example:
             >>> def T(z):
@@ -176,6 +199,7 @@ class NonlinearEigenproblem(Eigenproblem):
         """
         problem = cls.__new__(cls)
         problem._function, problem._discretisation = sampled(T, comm)
+        problem._name_eigenvalue(eigenvalue, speed)
         return problem
 
 

@@ -34,9 +34,15 @@ def sampled(
 class _WholeArrays:
     """Every rank holds the whole of each column, whose length only the first one tells."""
 
-    def __call__(self, columns: Columns, keep_norms: bool) -> tuple[list[Any], list[Any]]:
+    def __call__(
+        self, columns: Columns, keep_norms: bool, real: bool
+    ) -> tuple[list[Any], list[Any]]:
         first = next(columns)
-        return Arrays(MPI.COMM_SELF, range(len(first[0])))(chain([first], columns), keep_norms)
+        arrays = Arrays(MPI.COMM_SELF, range(len(first[0])))
+        return arrays(chain([first], columns), keep_norms, real)
+
+    def vector(self, column: np.ndarray) -> np.ndarray:
+        return column
 
     def unknowns(self, eigenvector: Any) -> np.ndarray:
         return np.array(eigenvector, dtype=complex)

@@ -9,6 +9,7 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
+from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._problems.base import Columns
 from rim_dolfinx._problems.embedding import Embedding
 from rim_dolfinx._problems.slabs import is_foreign
@@ -29,6 +30,11 @@ def normalising_factor(comm: MPI.Intracomm, square: complex, overlap: complex) -
     comm.Allreduce(MPI.IN_PLACE, sums)
     phase = sums[1].conjugate() / abs(sums[1]) if sums[1] else 1
     return complex(phase / np.sqrt(sums[0].real))
+
+
+def narrowed(values: np.ndarray, real: bool) -> np.ndarray:
+    """Complex values in the type that the user gets: real for a real mode, if PETSc is real."""
+    return values.real.copy() if real and is_foreign(np.complex128) else values
 
 
 def owned_values(vector: Any) -> np.ndarray:
@@ -55,7 +61,9 @@ class _Rows(ABC):
         self._rows = rows
         self._embedding = embedding
 
-    def __call__(self, columns: Columns, keep_norms: bool) -> tuple[list[Any], list[Any]]:
+    def __call__(
+        self, columns: Columns, keep_norms: bool, real: bool
+    ) -> tuple[list[Any], list[Any]]:
         # Positive, so that ground states are, and without a pattern that a mode could cancel.
         probe = np.exp(np.sin(np.arange(self._rows.start, self._rows.stop, dtype=float) ** 2))
         eigenvectors, lefts = [], []
@@ -64,10 +72,19 @@ class _Rows(ABC):
             square, overlap = complex(np.vdot(column, column)), complex(probe @ column)
             factor = normalising_factor(self._comm, square, overlap)
             factor /= abs(factor) if keep_norms else 1
-            eigenvectors.append(self._vector(column * factor))
+            eigenvectors.append(self._vector(narrowed(column * factor, real)))
             if left is not None:
-                lefts.append(self._vector(self._whole(left) / factor.conjugate()))
+                lefts.append(self._vector(narrowed(self._whole(left) / factor.conjugate(), real)))
         return eigenvectors, lefts
+
+    def vector(self, column: np.ndarray) -> Any:
+        return self._vector(self._whole(column))
+
+    @property
+    def embedding(self) -> Embedding:
+        """Collective."""
+        rows = Rows.owning(self._comm, len(self._rows))
+        return self._embedding or Embedding.keeping(rows, np.ones(rows.local, bool))
 
     def unknowns(self, eigenvector: Any) -> np.ndarray:
         values = np.array(self._values(eigenvector), dtype=np.complex128)
@@ -87,12 +104,13 @@ class _Rows(ABC):
                 )
             # A real build saves a pair of Vecs.
             whole = members[0] + 1j * members[1] if len(members) > 1 else members[0]
-            return self._vector(whole[self._rows.start : self._rows.stop].copy())
+            own = whole[self._rows.start : self._rows.stop].copy()
+            return self._vector(narrowed(own, archive.result._real))
 
         return restore
 
     def _whole(self, column: np.ndarray) -> np.ndarray:
-        return self._embedding.expand(column) if self._embedding else column
+        return self._embedding.expand(column) if self._embedding else np.asarray(column, complex)
 
     @abstractmethod
     def _values(self, vector: Any) -> np.ndarray:
@@ -100,15 +118,15 @@ class _Rows(ABC):
 
     @abstractmethod
     def _vector(self, column: np.ndarray) -> Any:
-        """What the user gets for a complex column."""
+        """What the user gets for a column, which is complex unless it is a real mode."""
 
 
 class Arrays(_Rows):
-    """Makes complex NumPy arrays, whole on every rank."""
+    """Makes NumPy arrays, whole on every rank."""
 
     def _vector(self, column: np.ndarray) -> np.ndarray:
         counts = self._comm.allgather(len(self._rows))
-        array = np.empty(sum(counts), dtype=np.complex128)
+        array = np.empty(sum(counts), dtype=column.dtype)
         self._comm.Allgatherv(column, (array, counts))
         return array
 
@@ -128,7 +146,7 @@ class Vecs(_Rows):
             self._keeps_comm_alive = PETSc.Vec().create(comm)
 
     def _vector(self, column: np.ndarray) -> Any:
-        if is_foreign(column.dtype):
+        if is_foreign(np.complex128):
             return self._vec(column.real), self._vec(column.imag)
         return self._vec(column)
 
@@ -146,7 +164,7 @@ class Vecs(_Rows):
 
 
 class GhostedVectors(_Rows):
-    """Makes complex DOLFINx Vectors with the rows of a `MatrixCSR`, ghosts updated."""
+    """Makes DOLFINx Vectors with the rows of a `MatrixCSR`, ghosts updated."""
 
     def __init__(
         self, comm: MPI.Intracomm, rows: range, embedding: Embedding | None, matrix: Any
@@ -161,7 +179,7 @@ class GhostedVectors(_Rows):
     def _vector(self, column: np.ndarray) -> Any:
         from dolfinx import la
 
-        vector = la.vector(*self._layout, dtype=np.complex128)
+        vector = la.vector(*self._layout, dtype=column.dtype)
         owned_values(vector)[:] = column
         vector.scatter_forward()
         return vector

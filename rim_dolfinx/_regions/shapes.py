@@ -71,6 +71,11 @@ class Region(ABC):
     def _bounds(self) -> Box:
         """The smallest box that holds the region."""
 
+    @property
+    def _axis_bounds(self) -> Box:
+        """A box that holds its part of the real axis."""
+        return self._bounds
+
     @abstractmethod
     def _distance(self, z: np.ndarray) -> np.ndarray:
         """The distance of each z from the region: zero inside."""
@@ -238,6 +243,10 @@ class DiscPart(Region):
     @property
     def _bounds(self) -> Box:
         return self.disc._bounds.clipped(self.within._bounds)
+
+    @property
+    def _axis_bounds(self) -> Box:
+        return self.disc._bounds.clipped(self.within._axis_bounds)
 
     def _distance(self, z: np.ndarray) -> np.ndarray:
         """Never more than the true distance."""

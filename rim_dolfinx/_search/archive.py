@@ -19,7 +19,7 @@ import numpy as np
 from rim_dolfinx._parallel.atomic import HeldErrorFile, check_writable, drafts_of
 from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._parallel.messages import gather
-from rim_dolfinx._regions import Disc, Polygon, Rectangle, Region
+from rim_dolfinx._regions import Band, Convention, Disc, Polygon, Rectangle, Region
 from rim_dolfinx._search.result import ExaminedBox, Result, Stats
 
 # Raised only when a dataset goes or changes its meaning.
@@ -93,6 +93,9 @@ def write(result: Result, stream: BinaryIO | None, notes: Mapping[str, str] | No
                 file.attrs.update(content=np.bytes_(CONTENT), format=FORMAT)
                 for name in _COLUMNS:
                     _put(file, name.lstrip("_"), getattr(result, name))
+                if convention := result._convention:
+                    for name, column in convention.columns(result.eigenvalues).items():
+                        _put(file, name, column)
                 for name, text in {"search": _search_as_json(result), **(notes or {})}.items():
                     _put(file, name, np.frombuffer(text.encode(), dtype=np.uint8))
         # One array at a time, so that the first rank never holds them all.
@@ -141,12 +144,13 @@ def _put(file: Any, name: str, array: np.ndarray, packed: bool = False) -> None:
 
 
 def _search_as_json(result: Result) -> str:
-    region: Any = result._region
     shares = _shares(result)
     record = {
         "evidence": result.evidence,
         "skipped": result.skipped,
-        "region": {"shape": type(region).__name__, **asdict(region)},
+        "real": result._real,
+        "region": _region_as_record(result._region),
+        "convention": result._convention and asdict(result._convention),
         "boxes": [asdict(box) for box in result.boxes],
         "stats": asdict(result.stats),
         "members": [
@@ -186,13 +190,17 @@ class Archive:
             self._counts = {side: record[side] for side in SIDES}
             self._spaces = [member["space"] for member in record["members"]]
             self.kinds: list[str] = [member["kind"] for member in record["members"]]
+            named = record.get("convention")
+            convention = named and Convention.of(named["eigenvalue"], named["speed"])
             self.result = Result(
                 eigenvectors=(),
                 boxes=tuple(_from_record(ExaminedBox, box) for box in record["boxes"]),
                 stats=_from_record(Stats, record["stats"]),
                 evidence=record["evidence"],
                 skipped=record.get("skipped", 0.0),
-                _region=_region_of(record["region"]),
+                _region=_region_of(record["region"], convention),
+                _convention=convention,
+                _real=record.get("real", False),
                 **columns,
             )
 
@@ -248,7 +256,19 @@ def _from_record[T](kind: type[T], record: dict[str, Any]) -> T:
     )
 
 
-def _region_of(record: dict[str, Any]) -> Region:
+def _region_as_record(region: Any) -> dict[str, Any]:
+    record = {"shape": type(region).__name__, **asdict(region)}
+    if isinstance(region, Band):
+        # Any reader of this format can take it for the rectangle around it.
+        box = region._bounds
+        record |= {"re": (box.left, box.right), "im": (box.bottom, box.top)}
+        del record["_convention"]
+    return record
+
+
+def _region_of(record: dict[str, Any], convention: Convention | None) -> Region:
+    if record["shape"] == "Band":
+        return Band(record["low"], record["high"], damping=record["damping"])._on(convention)
     if record["shape"] == "Disc":
         return Disc(complex(*record["center"]), record["radius"])
     if record["shape"] == "Polygon":

@@ -12,7 +12,7 @@ import numpy as np
 
 from rim_dolfinx._methods.deflation import Deflation
 from rim_dolfinx._parallel.collective import on_every_rank
-from rim_dolfinx._regions import Region
+from rim_dolfinx._regions import Convention, Region
 from rim_dolfinx._shifted.matrix_function import MatrixFunction, SampledFunction
 
 
@@ -20,6 +20,7 @@ class Problem(Protocol):
     """What the search needs of the problems layer."""
 
     _function: MatrixFunction | SampledFunction
+    _convention: Convention | None
 
     def _check_request(self, region: Region) -> None: ...
 
@@ -28,7 +29,7 @@ class Problem(Protocol):
     def _deflation(self) -> Deflation | None: ...
 
     def _eigenvectors(
-        self, columns: list[np.ndarray], left: list[np.ndarray], keep_norms: bool
+        self, columns: list[np.ndarray], left: list[np.ndarray], keep_norms: bool, real: bool
     ) -> tuple[list[Any], list[Any]]: ...
 
 
@@ -56,7 +57,7 @@ def agreeing(comm: MPI.Intracomm, *shared: Any) -> Iterator[None]:
 def check_region(region: Any, name: str = "region") -> None:
     if not isinstance(region, Region):
         raise TypeError(
-            f"{name} must be a Rectangle, a Disc or a Polygon, not {region!r}; "
+            f"{name} must be a Rectangle, a Disc, a Polygon or a Band, not {region!r}; "
             "a real interval is Rectangle(re=(a, b))"
         )
 

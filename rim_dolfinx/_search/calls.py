@@ -36,7 +36,7 @@ def solve(
 
     Args:
         problem: Any of the eigenproblems.
-        region: A `Rectangle`, `Disc` or `Polygon`.
+        region: A `Rectangle`, `Disc`, `Polygon` or `Band`.
         method: "auto" takes the fastest method that applies. "lanczos" is for definite pencils.
             "multigrid" finds the low end of a definite pencil without a factorization. "krylov"
             is for all but callable problems, and "contour" for any.
@@ -45,7 +45,7 @@ def solve(
         tol: The largest backward error, and the relative accuracy to aim at.
         vectors: Whether to keep the eigenvectors.
         left: Whether to find the left eigenvectors and the condition numbers too.
-        normalization: "mass" scales each eigenvector x of a linear problem to xᴴBx = 1. None
+        normalization: "mass" scales each eigenvector x of a linear problem to |xᴴBx| = 1. None
             scales it to unit norm.
         seed: The seed of the random vectors.
         groups: The number of groups that the MPI ranks form, each with its own factors. None
@@ -59,8 +59,9 @@ def solve(
         progress: Whether to show a progress bar. None shows one on a terminal only.
 
     Returns:
-        The eigenpairs, sorted by real and then imaginary part. If part of the region could not
-        be settled, the result says where and why, and `IncompleteWarning` is issued.
+        The eigenpairs, sorted by real and then imaginary part, or in a `Band` by frequency. If part
+        of the region could not be settled, the result says where and why, and `IncompleteWarning`
+        is issued.
 
     Example:
         >>> problem = rim.LinearEigenproblem(np.diag([1, 2, 2, 3 + 1j, 9]))
@@ -103,6 +104,7 @@ def nearest(
         count: How many to find, counted with multiplicity. Any that tie with the last come too.
         target: The point of the complex plane from which distances are measured.
         within: A region to take them from. The search goes no farther into it than it must.
+            `Band(f, math.inf)` gives the first modes above the frequency f, in order of frequency.
         method: "auto" takes the fastest method that applies. "lanczos" is for definite pencils.
             "multigrid" finds the low end of a definite pencil without a factorization. "krylov"
             is for all but callable problems, and "contour" for any.
@@ -111,7 +113,7 @@ def nearest(
         tol: The largest backward error, and the relative accuracy to aim at.
         vectors: Whether to keep the eigenvectors.
         left: Whether to find the left eigenvectors and the condition numbers too.
-        normalization: "mass" scales each eigenvector x of a linear problem to xᴴBx = 1. None
+        normalization: "mass" scales each eigenvector x of a linear problem to |xᴴBx| = 1. None
             scales it to unit norm.
         seed: The seed of the random vectors.
         groups: The number of groups that the MPI ranks form, each with its own factors. None
@@ -183,7 +185,7 @@ def extreme(
         tol: The largest backward error, and the relative accuracy to aim at.
         vectors: Whether to keep the eigenvectors.
         left: Whether to find the left eigenvectors and the condition numbers too.
-        normalization: "mass" scales each eigenvector x of a linear problem to xᴴBx = 1. None
+        normalization: "mass" scales each eigenvector x of a linear problem to |xᴴBx| = 1. None
             scales it to unit norm.
         seed: The seed of the random vectors.
         groups: The number of groups that the MPI ranks form, each with its own factors. None

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from rim_dolfinx._backends.cache import AnalysisCache
 from rim_dolfinx._backends.choice import Backends
 from rim_dolfinx._backends.factor import Tally
 from rim_dolfinx._backends.petsc.options import SolverOptions
+from rim_dolfinx._eigenpairs.definite import definite_shifts
 from rim_dolfinx._eigenpairs.orthogonal import orthogonalise, scale_to_unit_mass
 from rim_dolfinx._eigenpairs.standard import Standard
 from rim_dolfinx._methods.choice import METHODS, find
@@ -26,9 +28,10 @@ from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.requests import Extreme, Findings, Nearest, Ranked, Request
 from rim_dolfinx._parallel import machine
 from rim_dolfinx._parallel.collective import deadline
-from rim_dolfinx._regions import Rectangle
+from rim_dolfinx._regions import Rectangle, Region
 from rim_dolfinx._search import arguments
 from rim_dolfinx._search.arguments import Problem
+from rim_dolfinx._search.bands import is_in_order_of_frequency, placed_request
 from rim_dolfinx._search.result import IncompleteWarning, Result, Stats
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING, MatrixFunction
 
@@ -40,6 +43,7 @@ def search(problem: Problem, request: Request, options: Mapping[str, Any]) -> Re
     """Answer a request, given all the keywords of `solve`. Collective."""
     started = time.perf_counter()
     job = checked_job(problem, options, AnalysisCache())
+    request = placed_request(request, problem._convention, partial(_spectral_radius, job))
     if isinstance(request, Nearest) and not request.within:
         x, y = request.target.real, request.target.imag
         problem._check_request(Rectangle(re=(x, x), im=(y, y)))
@@ -102,6 +106,9 @@ def answer(problem: Problem, request: Request, job: Job, started: float) -> Resu
     with machine.fair_threads(neighbours, machine.THREADS_PAY) if neighbours > 1 else nullcontext():
         with deadline(job.max_seconds and started + job.max_seconds):
             findings = find(job, request)
+        if problem._convention and is_in_order_of_frequency(request):
+            frequency = problem._convention.frequencies
+            findings.found.sort(key=lambda one: float(frequency(one.value)))
         result = _result(problem, job, findings, started)
     # The region of a plain `nearest` is a disc, which tells all that was asked.
     if isinstance(request, Ranked) and (isinstance(request, Extreme) or request.within):
@@ -129,6 +136,23 @@ def announce(result: Result) -> Result:
     return result
 
 
+def _spectral_radius(job: Job) -> float:
+    largest = find(replace(job, standard=Standard(job.standard.tol)), Extreme(1, "largest"))
+    if largest.unresolved:
+        raise ValueError("the end of the spectrum was not found; give the Band a finite high")
+    return abs(largest.found[0].value)
+
+
+def _are_real_modes(job: Job, region: Region, columns: list[np.ndarray]) -> bool:
+    """Whether the pencil is real and definite, as far as its entries and these vectors show."""
+    if not job.function.has_terms:
+        return False
+    operator = job.last_operator() or job.operator(region)
+    if not (operator.real and definite_shifts(operator)):
+        return False
+    return operator.rows.all(np.array([not column.imag.any() for column in columns]))
+
+
 def _result(problem: Problem, job: Job, findings: Findings, started: float) -> Result:
     """It empties the findings, so that no vector is held twice."""
     found, operator = findings.found, job.last_operator()
@@ -146,7 +170,8 @@ def _result(problem: Problem, job: Job, findings: Findings, started: float) -> R
     found.clear()
     if job.by_mass:
         scale_to_unit_mass(problem._function, [one.value for one in each], columns, left)
-    vectors, left_vectors = problem._eigenvectors(columns, left, job.by_mass)
+    real = bool(columns) and _are_real_modes(job, findings.region, columns + left)
+    vectors, left_vectors = problem._eigenvectors(columns, left, job.by_mass, real)
     return Result(
         np.array([one.value for one in each], dtype=complex),
         np.array(errors, dtype=float),
@@ -159,5 +184,7 @@ def _result(problem: Problem, job: Job, findings: Findings, started: float) -> R
         evidence=findings.evidence,
         skipped=float(findings.skipped),
         _region=findings.region,
+        _real=real,
+        _convention=problem._convention,
         _roundings=EPSILON / ROUNDING * np.array([one.rounding for one in each], dtype=float),
     )

@@ -24,7 +24,9 @@ def export(result: Result, name: str | os.PathLike[str], modes: int | Iterable[i
             check_writable(path)
     if any(other != chosen for other in comm.allgather(chosen)):
         raise ValueError("modes differs between the ranks; give the same on each")
-    pieces = vtu_of_modes(result.eigenvalues, result.eigenvectors, chosen)
+    pieces = vtu_of_modes(
+        result.eigenvalues, result.eigenvectors, chosen, convention=result._convention
+    )
     with on_every_rank(comm):
         if pieces is not None:
             with drafts_of([path]) as (draft,), draft.open("wb") as stream:

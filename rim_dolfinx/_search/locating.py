@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -24,7 +25,8 @@ from rim_dolfinx._methods.recursion.indicator import IndicatorExaminer, Indicato
 from rim_dolfinx._methods.recursion.region import all_verdicts, examined_boxes
 from rim_dolfinx._methods.recursion.singular import SINGULAR_REASON
 from rim_dolfinx._methods.recursion.verdict import Verdict
-from rim_dolfinx._regions import Box, Region
+from rim_dolfinx._regions import Band, Box, Region
+from rim_dolfinx._regions.band import placed
 from rim_dolfinx._regions.shapes import thickened
 from rim_dolfinx._search import arguments
 from rim_dolfinx._search.arguments import Problem
@@ -59,7 +61,7 @@ def locate(
 
     Args:
         problem: Any of the eigenproblems.
-        region: A `Rectangle`, `Disc` or `Polygon`.
+        region: A `Rectangle`, `Disc`, `Polygon` or `Band`.
         eps: The length of the longer side of the final boxes.
         probes: The number of random vectors.
         amplifier: The paper's K, which multiplies the first projection.
@@ -84,7 +86,7 @@ def locate(
         time.perf_counter(),
         IndicatorSettings(eps, probes, amplifier, points_per_edge),
     )
-    job = _checked_job(problem, region, settings, seed, groups, petsc_options, progress)
+    job, region = _checked(problem, region, settings, seed, groups, petsc_options, progress)
     operator = job.operator(region)
     domain = _domain(region, eps)
 
@@ -102,9 +104,12 @@ def locate(
         scatter = TRIVIAL_SCATTER * operator.forecast.top
         spots = [spot for spot in spots if spot.distance(0j) > spot.size / 2 + scatter]
     values = np.sort(np.array([spot.center for spot in spots], dtype=complex))
+    if isinstance(region, Band):
+        values = values[np.argsort(region._known.frequencies(values), kind="stable")]
     boxes = tuple(examined_boxes(domain, verdicts))
     cost = stats(job.function.comm, job.backends.tally, started)
-    return announce(Result(values, np.zeros(0), (), boxes, cost, evidence="none", _region=region))
+    result = Result(values, np.zeros(0), (), boxes, cost, evidence="none", _region=region)
+    return announce(replace(result, _convention=problem._convention))
 
 
 def indicator(
@@ -122,7 +127,7 @@ def indicator(
 
     Args:
         problem: Any of the eigenproblems.
-        region: A `Rectangle`, `Disc` or `Polygon`.
+        region: A `Rectangle`, `Disc`, `Polygon` or `Band`.
         probes: The number of random vectors y.
         amplifier: The paper's K.
         points_per_edge: The number of quadrature points on each edge. A disc counts as four edges.
@@ -139,7 +144,7 @@ def indicator(
         0
     """
     settings = IndicatorSettings(1.0, probes, amplifier, points_per_edge)
-    job = _checked_job(problem, region, settings, seed, None, None, False)
+    job, region = _checked(problem, region, settings, seed, None, None, False)
     if not region._bounds.size:
         raise ValueError("a single point has no contour; give a region with some width")
     operator = job.operator(region)
@@ -158,7 +163,7 @@ def indicator(
         raise ValueError(f"{SINGULAR_REASON}; name a larger region") from None
 
 
-def _checked_job(
+def _checked(
     problem: Problem,
     region: Region,
     settings: IndicatorSettings,
@@ -166,7 +171,7 @@ def _checked_job(
     groups: int | None,
     petsc_options: Mapping[str, Any] | None,
     progress: bool | None,
-) -> Job:
+) -> tuple[Job, Region]:
     with arguments.checking(problem, region, settings, seed, groups):
         arguments.check_region(region)
         arguments.check_positive(settings.eps, "eps")
@@ -176,8 +181,9 @@ def _checked_job(
         arguments.check_integer(seed, "seed", least=0)
         arguments.check_groups(groups, problem)
         backends = Backends("petsc", SolverOptions(petsc_options, None))
-    problem._check_request(region)
-    return Job(problem._function, backends, Standard(EPSILON), groups=groups, progress=progress)
+    problem._check_request(region := placed(region, problem._convention))
+    job = Job(problem._function, backends, Standard(EPSILON), groups=groups, progress=progress)
+    return job, region
 
 
 def _domain(region: Region, eps: float) -> Domain:

@@ -5,14 +5,15 @@ from __future__ import annotations
 import html
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rim_dolfinx._methods.requests import ExaminedBox as ExaminedBox
 from rim_dolfinx._parallel.collective import on_every_rank
-from rim_dolfinx._regions import Region
+from rim_dolfinx._regions import Convention, Region
+from rim_dolfinx._regions.convention import required
 from rim_dolfinx._search import table
 
 if TYPE_CHECKING:
@@ -103,6 +104,9 @@ class Result:
     skipped: float = 0.0
     _region: Region
     _ranked: Any = None
+    # Whether the modes are the real ones of a definite pencil.
+    _real: bool = False
+    _convention: Convention | None = None
     _roundings: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     def __post_init__(self) -> None:
@@ -119,15 +123,35 @@ class Result:
         """Whether every box was shown empty or resolved."""
         return not self.unresolved
 
+    @property
+    def frequencies(self) -> np.ndarray:
+        """|Re ω| / 2π for each eigenvalue, if the problem says what λ is."""
+        return required(self._convention, "a frequency").frequencies(self.eigenvalues)
+
+    @property
+    def damping_ratios(self) -> np.ndarray:
+        """|Im ω| / |ω| for each eigenvalue. If λ is "i omega", a growing mode's is negative."""
+        return required(self._convention, "a damping ratio").damping_ratios(self.eigenvalues)
+
+    @property
+    def quality_factors(self) -> np.ndarray:
+        """|Re ω| / 2|Im ω| for each eigenvalue, which is infinite without damping."""
+        return required(self._convention, "a quality factor").quality_factors(self.eigenvalues)
+
     def plot(self, ax: Axes | None = None, *, k: bool = False) -> Figure:
         """A matplotlib figure of the boxes and eigenvalues.
+
+        If the problem says what λ is, it shows each mode's quality factor against its frequency.
 
         Args:
             ax: The axes to draw on, in place of a new figure's.
             k: Whether to draw the plane of the wave number k = √λ, in place of that of λ.
         """
+        from rim_dolfinx._plots.frequencies import plot_frequencies
         from rim_dolfinx._plots.spectrum import plot_spectrum
 
+        if (convention := self._convention) and not k:
+            return plot_frequencies(self.eigenvalues, convention, self._region, self.unresolved, ax)
         outline = self._region._outline()
         return plot_spectrum(self.eigenvalues, outline, self.boxes, self.complete, ax, k)
 
@@ -148,7 +172,7 @@ class Result:
         from rim_dolfinx._search.archive import comm_of
 
         with on_every_rank(comm_of(self)):
-            return plot_modes(self.eigenvalues, self.eigenvectors, modes, ax)
+            return plot_modes(self.eigenvalues, self.eigenvectors, modes, ax, 0, self._convention)
 
     def export(
         self, path: str | os.PathLike[str], modes: int | Iterable[int] | None = None
@@ -183,7 +207,9 @@ class Result:
 
     def __str__(self) -> str:
         headings, *rows = self._cells()
-        layout = "{:>19}{:<22}" + "".join(f"{{:>{len(name) + 2}}}" for name in headings[2:])
+        widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
+        first = f"{{:>{widths[0]}}}{{:<{widths[1]}}}" if self._convention else "{:>19}{:<22}"
+        layout = first + "".join(f"{{:>{width + 2}}}" for width in widths[2:])
         lines = [layout.format(*cells).rstrip() for cells in (headings, *rows)] if rows else []
         return "\n".join(lines + self._remarks())
 
@@ -201,6 +227,8 @@ class Result:
 
     def _cells(self) -> list[list[str]]:
         """The headings, and a row for each distinct eigenvalue, whose two parts come apart."""
+        if self._convention:
+            return self._modal_cells(self._convention)
         names = ["multiplicity", "backward error"] * bool(self.errors.size)
         rows = [["eigenvalue", "", *["error bound"] * bool(self.error_bounds.size), *names]]
         for value, copies, indices in self._distinct():
@@ -209,6 +237,17 @@ class Result:
             parts = table.number(value, max(bounds, default=0.0))
             rows.append([*parts, *map(table.upper_bound, bounds), *rest])
         return rows
+
+    def _modal_cells(self, convention: Convention) -> list[list[str]]:
+        """Likewise in order of frequency, after each mode's index, frequency and damping."""
+        plain = replace(self, _convention=None)._cells()
+        rows = []
+        for (value, _, indices), cells in zip(self._distinct(), plain[1:], strict=True):
+            bound = self.error_bounds[indices].max() if self.error_bounds.size else 0.0
+            modal = table.modal_cells(convention, value, bound)
+            rows.append([str(indices[0]), "", *modal, "".join(cells[:2]), *cells[2:]])
+        rows.sort(key=lambda row: float(convention.frequencies(self.eigenvalues[int(row[0])])))
+        return [["mode", "", *table.MODAL_HEADINGS, plain[0][0], *plain[0][2:]], *rows]
 
     def _remarks(self) -> list[str]:
         state = "complete" if self.complete else f"INCOMPLETE: {self._shortfall()}"

@@ -7,8 +7,11 @@ from decimal import Decimal
 
 import numpy as np
 
+from rim_dolfinx._regions import Convention
+
 # The user is told where rounding in the matrices' entries can move a value by this share.
 NOTABLE_ROUNDING = 1e-3
+MODAL_HEADINGS = ("frequency (Hz)", "damping ratio", "Q")
 
 
 def number(value: complex, bound: float, digits: int = 12) -> tuple[str, str]:
@@ -18,6 +21,21 @@ def number(value: complex, bound: float, digits: int = 12) -> tuple[str, str]:
         return f"~{value.real:.1g}", f" {sign} {abs(value.imag):.1g}i" if value.imag else ""
     imaginary = _part(abs(value.imag), bound, digits)
     return _part(value.real, bound, digits), "" if imaginary == "0" else f" {sign} {imaginary}i"
+
+
+def modal_cells(convention: Convention, value: complex, bound: float) -> list[str]:
+    """Those under `MODAL_HEADINGS`, for an eigenvalue with this error bound."""
+    frequency, ratio, quality = map(float, convention.columns(np.array(value)).values())
+    omega = complex(convention.omegas(value))
+    error = float(convention.omega_bounds(np.array(value), np.array(bound)))
+    hertz = _part(frequency, error / (2 * math.pi), 10)
+    if not omega.imag:
+        return [hertz, "0", "inf"]
+    if abs(omega.imag) <= error:
+        least = abs(omega.real) / (2 * (abs(omega.imag) + error))
+        return [hertz, "0", f"> 1e{math.floor(math.log10(least))}" if least >= 1 else "?"]
+    doubt = error / abs(omega.imag) + error / abs(omega)
+    return [hertz, *(_part(x, min(doubt, 0.9) * abs(x), 6) for x in (ratio, quality))]
 
 
 def upper_bound(bound: float) -> str:

@@ -137,6 +137,7 @@ class Goal:
         left = bool(options.get("left"))
         needed = {"vectors": True, "left": left or self.gaps is not None}
         result = search(model.problem, wanted, **options | needed)
+        wanted = result._region if isinstance(wanted, Region) else wanted
         found = compare(result, wanted, model, reference, self.gaps, options, mesh)
         if not left:
             result = replace(result, left_eigenvectors=[], condition_numbers=np.zeros(0))
@@ -194,7 +195,7 @@ class Goal:
         )
         if isinstance(self.wanted, Region):
             # A value may have left by the nearest way, and the region must have it otherwise.
-            exits = _ways_out(self.wanted, old)
+            exits = _ways_out(last.result._region, old)
         else:
             # Values that tie may take each other's place, but their ranks must stay.
             old, new = self._ranks(old), self._ranks(new)

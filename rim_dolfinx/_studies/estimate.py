@@ -172,7 +172,8 @@ def compare(
     if isinstance(wanted, Ranked) and wanted.within:
         others = others[wanted.within._distance(others) == 0]
     if isinstance(wanted, Ranked) and values.size >= wanted.count:
-        others = others[np.array([*map(wanted.rank, others)]) < wanted.rank(values[-1]) - tie]
+        last = max(map(wanted.rank, values))
+        others = others[np.array([*map(wanted.rank, others)]) < last - tie]
     elif disc:
         others = others[np.abs(others - disc.center) < disc.radius - tie]
     doubt, settled = _doubt(better, others, region, degree)
@@ -196,8 +197,7 @@ def perturb(
     floors = noise + SOLVER_ERROR * scales
     if isinstance(wanted, Region):
         # A value that lies just outside may move in.
-        along = region._outline().real
-        ends = np.array([along.min(), along.max()])
+        ends = np.array([region._axis_bounds.left, region._axis_bounds.right])
         grown = covering(region, ends + 0j, SMALL_CHANGE * np.abs(ends), Singularities())
         wider = _quietly(model.problem, grown, options | {"vectors": True, "left": False})
         if not wider.complete or wider.eigenvalues.imag.any():

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from dolfinx.mesh import Mesh
 
-from rim_dolfinx._regions import Region
+from rim_dolfinx._regions import Band, Region
 from rim_dolfinx._search import Result, nearest
 from rim_dolfinx._studies.estimate import SMALL_CHANGE, Estimate, compare, scales_of
 from rim_dolfinx._studies.gaps import Gaps
@@ -64,6 +64,8 @@ def beside(
     outline = region._outline()
     far = complex(outline[np.lexsort([outline.real, np.abs(outline).astype(np.float32)])[-1]])
     target = far if region._distance(np.array([far.real + 0j]))[0] else far.real
+    if isinstance(region, Band):
+        far = target = complex(region._undamped_ends[1])
     limits: dict[str, Any] = {"target": target, "max_eigenvalues": MOST_NEIGHBOURS}
     # The user's method was chosen for the region, and may not serve a target.
     limits |= {"method": "auto", "vectors": True, "left": gaps is not None}

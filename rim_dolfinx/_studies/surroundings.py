@@ -3,7 +3,7 @@
 import numpy as np
 
 from rim_dolfinx._problems.singularities import Singularities
-from rim_dolfinx._regions import Disc, Polygon, Rectangle, Region
+from rim_dolfinx._regions import Band, Disc, Polygon, Rectangle, Region
 
 
 def covering(
@@ -20,8 +20,8 @@ def covering(
 def _grown(region: Region, centres: np.ndarray, radii: np.ndarray) -> Region:
     """The region, grown to hold these discs, whose centres lie in it.
 
-    A disc or a rectangle keeps its kind, unless it would then take in zero, where a kernel or a cut
-    may be. A polygon was drawn to avoid something, and gains only a square about each disc.
+    A disc, a rectangle or a band keeps its kind, unless it would then take in zero, where a kernel
+    or a cut may be. A polygon was drawn to avoid something, and gains only a square about each.
     """
     squares = centres[:, None] + radii[:, None] * np.array([1 + 1j, 1 - 1j, -1 - 1j, -1 + 1j])
     if not region._distance(squares.ravel()).any():
@@ -32,6 +32,14 @@ def _grown(region: Region, centres: np.ndarray, radii: np.ndarray) -> Region:
     if isinstance(region, Disc):
         reach = (np.abs(centres - region.center) + radii).max(initial=region.radius)
         grown = Disc(region.center, reach)
+    elif isinstance(region, Band):
+        omegas = region._known.omegas(squares.ravel())
+        # A square about zero, or about a value that hardly oscillates, fits in no band.
+        if (omegas.real <= np.abs(omegas.imag)).any():
+            return _union(region, squares)
+        frequencies = np.append(omegas.real / (2 * np.pi), [region.low, region.high])
+        damping = np.abs(omegas.imag / omegas).max(initial=region.damping)
+        grown = Band(frequencies.min(), frequencies.max(), damping=damping)._on(region._known)
     else:
         points = np.append(squares, region._outline())
         grown = Rectangle(*((part.min(), part.max()) for part in (points.real, points.imag)))

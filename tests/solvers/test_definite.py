@@ -176,12 +176,15 @@ def test_the_rigid_modes_of_a_free_bar_hold_all_of_its_mass(options):
 
 
 @pytest.mark.parallel
-def test_a_mode_without_a_positive_mass_cannot_be_normalised_by_it():
+def test_only_a_mode_without_mass_cannot_be_normalised_by_it():
     problem = rim.LinearEigenproblem(np.diag([1.0, 2]), np.diag([4.0, -1]))
     (x,) = rim.nearest(problem, 1, normalization="mass").eigenvectors
     np.testing.assert_allclose(x, [0.5, 0], atol=1e-14)
-    with pytest.raises(ValueError, match="the mode of -2 has"):
-        rim.nearest(problem, 2, normalization="mass")
+    _, y = rim.nearest(problem, 2, normalization="mass").eigenvectors
+    np.testing.assert_allclose(y, [0, 1], atol=1e-14)
+    massless = rim.LinearEigenproblem(np.array([[0, 1.0], [2, 0]]), np.array([[0, 1.0], [1, 0]]))
+    with pytest.raises(ValueError, match="the mode of 1 cannot be normalised"):
+        rim.nearest(massless, 1, normalization="mass")
     with pytest.raises(ValueError, match="for a linear problem"):
         rim.nearest(rim.PolynomialEigenproblem(3 * [np.eye(2)]), 1, normalization="mass")
     with pytest.raises(ValueError, match="None or 'mass'"):

@@ -91,7 +91,7 @@ class Slicer:
 
     def section(self, region: Region) -> tuple[tuple[float, float], tuple[float, float]] | None:
         """An interval that holds the region's part of the axis, and the room at each end."""
-        box, disc = region._bounds, region.disc if isinstance(region, DiscPart) else region
+        box, disc = region._axis_bounds, region.disc if isinstance(region, DiscPart) else region
         left, right = box.left, box.right
         if isinstance(disc, Disc):
             half = math.sqrt(max(disc.radius**2 - disc.center.imag**2, 0))

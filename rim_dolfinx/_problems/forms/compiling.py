@@ -107,6 +107,8 @@ def _objection(form: ufl.Form, complex_mode: bool, name: str) -> str:
     try:
         compute_form_data(form, complex_mode=complex_mode)
     except ArityMismatch as error:
+        if {argument.number() for argument in form.arguments()} == {0}:
+            return f"{name} is not linear ({error}); write each term as ufl.inner(f, v)"
         return (
             f"{name} is not bilinear ({error}). Every term needs the trial and the test function "
             "once. In a complex form, and in a complex build, the test function is conjugated: "

@@ -25,7 +25,7 @@ from rim_dolfinx._problems.forms.sampling import sample
 from rim_dolfinx._problems.forms.transfer import cell_tables, element_name, orient, transfer_matrix
 from rim_dolfinx._problems.numbering import Numbering
 from rim_dolfinx._problems.slabs import checked
-from rim_dolfinx._problems.vectors import normalising_factor, owned_values
+from rim_dolfinx._problems.vectors import narrowed, normalising_factor, owned_values
 from rim_dolfinx._search.archive import Archive, Share, share_of
 
 # The probe is a bump this wide, relative to the mesh: a smoother one barely sees high modes.
@@ -36,7 +36,7 @@ PROBE_QUADRATURE_DEGREE = 6
 
 @dataclass(frozen=True, eq=False)
 class Fields:
-    """Makes complex Functions: one per eigenvector, or tuples for several fields or blocks.
+    """Makes Functions: one per eigenvector, or tuples for several fields or blocks.
 
     Attributes:
         numbering: The spaces of every field.
@@ -48,7 +48,9 @@ class Fields:
     embeddings: Mapping[str, Embedding]
     blocked: bool
 
-    def __call__(self, columns: Columns, keep_norms: bool) -> tuple[list[Any], list[Any]]:
+    def __call__(
+        self, columns: Columns, keep_norms: bool, real: bool
+    ) -> tuple[list[Any], list[Any]]:
         spaces, dofs = self.numbering.spaces, self.numbering.rows
         grams = [] if keep_norms else list(map(_gram_matrix, spaces))
         # Unequal weights, or the fields of a pair could cancel.
@@ -58,6 +60,7 @@ class Fields:
         for column, left in columns:
             fields = [embedding.expand(column) for embedding in self.embeddings.values()]
             units = (1, 1j) if dofs.max(np.array([x.imag.any() for x in fields])) else (1,)
+            real &= len(units) == 1  # a periodic condition's phase may be outside the matrices
             square, overlap = float(keep_norms), 0j
             for (j, x), unit in product(enumerate(fields), units):
                 part = np.ascontiguousarray(x.real if unit == 1 else x.imag)
@@ -67,13 +70,22 @@ class Fields:
                 overlap += unit * np.pi**-j * (probe @ part)
             factor = normalising_factor(dofs.comm, square, overlap)
             factor /= abs(factor) if keep_norms else 1
-            eigenvectors.append(self._functions([factor * x for x in fields]))
+            eigenvectors.append(self._functions([factor * x for x in fields], real))
             if left is not None:
                 fields = [
                     embedding.expand(left, left=True) for embedding in self.embeddings.values()
                 ]
-                lefts.append(self._functions([y / factor.conjugate() for y in fields]))
+                lefts.append(self._functions([y / factor.conjugate() for y in fields], real))
         return eigenvectors, lefts
+
+    def vector(self, column: np.ndarray) -> Any:
+        return self._functions([each.expand(column) for each in self.embeddings.values()], False)
+
+    @property
+    def embedding(self) -> Embedding:
+        """That of the only field."""
+        (embedding,) = self.embeddings.values()
+        return embedding
 
     def unknowns(self, eigenvector: Any) -> np.ndarray:
         fields = eigenvector if len(self.embeddings) > 1 else [eigenvector]
@@ -101,18 +113,19 @@ class Fields:
         def restore(members: list[np.ndarray]) -> Any:
             parts = [matrices[j % count] @ values for j, values in enumerate(members)]
             starts = range(0, len(parts), count)
-            return self._functions([np.concatenate(parts[j : j + count]) for j in starts])
+            real = archive.result._real and not any(values.imag.any() for values in members)
+            return self._functions([np.concatenate(parts[j : j + count]) for j in starts], real)
 
         return restore
 
-    def _functions(self, fields: list[np.ndarray]) -> Any:
+    def _functions(self, fields: list[np.ndarray], real: bool) -> Any:
         """What the user gets for this rank's values of each field."""
         made = []
         for name, values in zip(self.embeddings, fields, strict=True):
-            functions = []
+            functions, values = [], narrowed(values, real)
             for j, space in enumerate(self.numbering.spaces):
                 label = f"{name}{j}" if self.blocked else name
-                function = fem.Function(space, name=label, dtype=np.complex128)
+                function = fem.Function(space, name=label, dtype=values.dtype)
                 owned_values(function.x)[:] = values[self.numbering.parts[j]]
                 function.x.scatter_forward()
                 functions.append(function)

@@ -13,7 +13,8 @@ from rim_dolfinx._problems.base import Eigenproblem
 from rim_dolfinx._problems.meeting import Meeting
 from rim_dolfinx._problems.singularities import Singularities
 from rim_dolfinx._problems.transmission import TransmissionEigenproblem
-from rim_dolfinx._regions import Region
+from rim_dolfinx._regions import Convention, Region
+from rim_dolfinx._regions.band import placed
 from rim_dolfinx._search.arguments import agreeing
 from rim_dolfinx._shifted.matrix_function import MatrixFunction
 
@@ -41,6 +42,7 @@ class Family:
         limits: The least and the greatest parameter at which the function may be called.
         request: The region that every problem is to be searched in, and may refuse.
         singularities: What the last problem's searches must keep clear of.
+        convention: What its λ is.
     """
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
@@ -50,6 +52,7 @@ class Family:
         self.limits: tuple[np.ndarray, np.ndarray] | None = None
         self.request: Region | None = None
         self.singularities = Singularities()
+        self.convention: Convention | None = None
         self._first: tuple[np.ndarray, int] | None = None
 
     @contextmanager
@@ -122,10 +125,11 @@ class Family:
             )
         if isinstance(problem._function, MatrixFunction):
             self.check_size(parameter, problem._function.size)
+        self.convention = problem._convention
         if isinstance(problem, TransmissionEigenproblem):
             self.singularities = problem._singularities
             if self.request:
-                problem._check_request(self.request)
+                problem._check_request(placed(self.request, self.convention))
         return problem
 
     def required(self, parameter: np.ndarray) -> Eigenproblem:

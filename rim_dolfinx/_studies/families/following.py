@@ -28,7 +28,6 @@ class Follower:
 
     def __init__(self, solver: Solver, wanted: Region | Nearest) -> None:
         self._solver, self._wanted = solver, wanted
-        self._region = wanted if isinstance(wanted, Region) else None
         self._widened: tuple[Step, Step] | None = None
         self._doubts: list[str] = []
         self._solves_left = 0
@@ -36,11 +35,11 @@ class Follower:
     def step(self, parameter: np.ndarray, wide: bool = False) -> Step:
         """The eigenpairs there. Conjugates come too: a real value may merge with one of them."""
         step = self._solver.step(parameter, self._wanted, wide)
-        if self._region is None or not step.real:
+        if (region := self._region_of(step)) is None or not step.real:
             return step
         mirror = step.values.conj()
         absent = np.abs(mirror[:, None] - step.values).min(axis=1, initial=np.inf) > 2 * step.bounds
-        return step.mirrored(absent & (self._region._distance(mirror) > 0))
+        return step.mirrored(absent & (region._distance(mirror) > 0))
 
     def between(self, a: Step, b: Step) -> tuple[list[Link], str | None]:
         """The links that lead from one step to the next, and what stays in doubt."""
@@ -51,11 +50,15 @@ class Follower:
         links = self._follow(a, b, [])
         return links, next(iter(self._doubts), None)
 
+    def _region_of(self, step: Step) -> Region | None:
+        """The one that is wanted, in the plane of that step's λ."""
+        return step.result._region if isinstance(self._wanted, Region) else None
+
     def _follow(
         self, a: Step, b: Step, extents: list[float], emerged: tuple[float, float] = (0, 0)
     ) -> list[Link]:
         """`extents` are those of the doubts for which the step was halved so far."""
-        match = Match(a, b, self._region, len(extents), emerged)
+        match = Match(a, b, self._region_of(a), len(extents), emerged)
         # More values cannot tell where a band comes from that rises out of the kernel.
         may_emerge = not extents and (_lacks_lowest(a, b) or _lacks_lowest(b, a))
         if match.too_narrow and a.complete and b.complete and not may_emerge:

@@ -15,6 +15,7 @@ from rim_dolfinx._methods.requests import Nearest as Nearest
 from rim_dolfinx._parallel.collective import OUT_OF_TIME
 from rim_dolfinx._problems.base import Eigenproblem
 from rim_dolfinx._regions import Region
+from rim_dolfinx._regions.band import placed
 from rim_dolfinx._search import IncompleteWarning, Result
 from rim_dolfinx._search.calls import DEFAULTS
 from rim_dolfinx._search.driver import answer, checked_job
@@ -65,7 +66,7 @@ class Solver:
             remaining = self._began + job.max_seconds - started
             self._out_of_time = problem._function.comm.allreduce(remaining <= 0, op=MPI.LOR)
             job = replace(job, max_seconds=max(remaining, sys.float_info.min))
-        request = wanted
+        request = wanted if isinstance(wanted, Nearest) else placed(wanted, problem._convention)
         if isinstance(wanted, Nearest):
             most = min(problem._function.most_eigenvalues, job.max_eigenvalues)
             count = int(min(wanted.count + 2 + wanted.count // 4, most)) if wide else wanted.count
@@ -102,8 +103,9 @@ class _Bare:
     def __init__(self, problem: Eigenproblem) -> None:
         self._function, self._deflation = problem._function, problem._deflation
         self._check_request, self._review = problem._check_request, problem._review
+        self._convention = problem._convention
 
     def _eigenvectors(
-        self, columns: list[np.ndarray], left: list[np.ndarray], keep_norms: bool
+        self, columns: list[np.ndarray], left: list[np.ndarray], keep_norms: bool, real: bool
     ) -> tuple[list[Any], list[Any]]:
         return columns, left

@@ -62,12 +62,16 @@ class Sweep:
     def plot(self, ax: Sequence[Axes] | None = None) -> Figure:
         """A matplotlib figure of the curves, and of their real parts against the parameter.
 
+        If the problems say what λ is, it shows the frequencies and the quality factors.
+
         Args:
             ax: A pair of axes to draw these on, in place of a new figure's.
         """
         from rim_dolfinx._plots.curves import plot_curves
 
-        return plot_curves(self.parameters, self.branches, self.complete, axes=ax)
+        named = [result._convention for result in self.results if result._convention]
+        each = named if len(named) == len(self.results) else ()
+        return plot_curves(self.parameters, self.branches, self.complete, axes=ax, conventions=each)
 
     def __repr__(self) -> str:
         steps, curves = self.branches.shape
@@ -212,6 +216,6 @@ def _finished(
     if not (vectors and result.eigenvalues.size):
         return result
     right, lefts = family.required(parameter)._eigenvectors(
-        list(result.eigenvectors), list(result.left_eigenvectors), by_mass
+        list(result.eigenvectors), list(result.left_eigenvectors), by_mass, result._real
     )
     return replace(result, eigenvectors=tuple(right), left_eigenvectors=tuple(lefts))

@@ -14,6 +14,7 @@ from rim_dolfinx._parallel import machine
 from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._parallel.messages import allgather, alltoall
 from rim_dolfinx._regions import Disc, Region
+from rim_dolfinx._regions.band import placed
 from rim_dolfinx._search.result import ExaminedBox, Result, Stats
 from rim_dolfinx._studies.families.family import NoProblemError, named
 from rim_dolfinx._studies.families.following import Follower
@@ -159,9 +160,13 @@ class Walk:
         """The result of a step that failed."""
         wanted, plane = self._wanted, (-math.inf, math.inf)
         region = wanted if isinstance(wanted, Region) else Disc(wanted.target, 1)
+        if convention := self._solver.family.convention:
+            region = placed(region, convention)
         box = ExaminedBox(plane, plane, "unresolved", reason, 0, None)
         empty = np.zeros(0, complex), np.zeros(0)
-        return Result(*empty, (), (box,), Stats(0, 0, 0.0, 0.0), _region=region)
+        return Result(
+            *empty, (), (box,), Stats(0, 0, 0.0, 0.0), _region=region, _convention=convention
+        )
 
 
 def _portable(numbered: Numbered) -> Numbered:
