@@ -237,7 +237,7 @@ def _as_table(answer: Answer, options: Namespace) -> str:
         for key, values in _columns(answer, options).items()
     ]
     if convention := result._convention:
-        pairs = zip(result.eigenvalues[firsts], bounds, strict=True)
+        pairs = zip(result.eigenvalues[firsts], result._doubts[firsts], strict=True)
         rows = [modal_cells(convention, value, bound) for value, bound in pairs]
         table[:0] = map(list, zip(MODAL_HEADINGS, *rows, strict=True))
     return "\n".join([*aligned(table), *_verdict(answer, options)]) + "\n"

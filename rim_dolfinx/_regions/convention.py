@@ -62,6 +62,11 @@ class Convention:
         with np.errstate(all="ignore"):
             return np.asarray(self.speed * np.fmin(bounds / np.abs(values) ** 0.5, bounds**0.5))
 
+    def without_noise(self, values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+        """The λ, undamped where their error bounds account for all of the damping."""
+        noise = np.abs(self.omegas(values).imag) <= self.omega_bounds(values, bounds)
+        return np.where(noise, self.at(self.frequencies(values)), values)
+
     def frequencies(self, values: Any) -> np.ndarray:
         return np.asarray(np.abs(self.omegas(values).real) / (2 * math.pi))
 

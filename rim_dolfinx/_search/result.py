@@ -6,6 +6,7 @@ import html
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._regions import Convention, Region
 from rim_dolfinx._regions.convention import required
 from rim_dolfinx._search import table
+from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -151,7 +153,7 @@ class Result:
         from rim_dolfinx._plots.spectrum import plot_spectrum
 
         if (convention := self._convention) and not k:
-            return plot_frequencies(self.eigenvalues, convention, self._region, self.unresolved, ax)
+            return plot_frequencies(self._drawn, convention, self._region, self.unresolved, ax)
         outline = self._region._outline()
         return plot_spectrum(self.eigenvalues, outline, self.boxes, self.complete, ax, k)
 
@@ -172,7 +174,7 @@ class Result:
         from rim_dolfinx._search.archive import comm_of
 
         with on_every_rank(comm_of(self)):
-            return plot_modes(self.eigenvalues, self.eigenvectors, modes, ax, 0, self._convention)
+            return plot_modes(self._drawn, self.eigenvectors, modes, ax, 0, self._convention)
 
     def export(
         self, path: str | os.PathLike[str], modes: int | Iterable[int] | None = None
@@ -243,11 +245,25 @@ class Result:
         plain = replace(self, _convention=None)._cells()
         rows = []
         for (value, _, indices), cells in zip(self._distinct(), plain[1:], strict=True):
-            bound = self.error_bounds[indices].max() if self.error_bounds.size else 0.0
-            modal = table.modal_cells(convention, value, bound)
+            modal = table.modal_cells(convention, value, self._doubts[indices].max())
             rows.append([str(indices[0]), "", *modal, "".join(cells[:2]), *cells[2:]])
         rows.sort(key=lambda row: float(convention.frequencies(self.eigenvalues[int(row[0])])))
         return [["mode", "", *table.MODAL_HEADINGS, plain[0][0], *plain[0][2:]], *rows]
+
+    @cached_property
+    def _doubts(self) -> np.ndarray:
+        """The error bounds; for a rigid mode, the rounding that has moved it from zero."""
+        if not self.error_bounds.size:
+            return np.zeros(len(self.eigenvalues))
+        rigid = np.abs(self.eigenvalues) <= ROUNDING / EPSILON * self._roundings
+        return np.asarray(self.error_bounds + rigid * np.abs(self.eigenvalues))
+
+    @property
+    def _drawn(self) -> np.ndarray:
+        """The eigenvalues for a picture, in which noise must not look like a Q of 10¹⁶."""
+        if not self._convention:
+            return self.eigenvalues
+        return self._convention.without_noise(self.eigenvalues, self._doubts)
 
     def _remarks(self) -> list[str]:
         state = "complete" if self.complete else f"INCOMPLETE: {self._shortfall()}"

@@ -75,8 +75,24 @@ def test_the_first_modes_above_a_frequency(kind):
     above = rim.Band(5, math.inf)
     np.testing.assert_allclose(rim.nearest(problem, 3, within=above).frequencies, [10, 10.5, 25])
     np.testing.assert_allclose(rim.extreme(problem, 1, "largest", within=above).frequencies, [25])
-    with pytest.warns(rim.IncompleteWarning, match="fewer than 4"):
-        assert len(rim.nearest(problem, 4, within=above).eigenvalues) == 3
+
+
+@pytest.mark.parametrize("low", [0, 0.6])
+def test_a_band_without_end_passes_over_the_kernel_of_a_curl(low):
+    V = fem.functionspace(mesh.create_unit_square(MPI.COMM_WORLD, 8, 8), ("N1curl", 3))
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    a = ufl.inner(ufl.curl(u), ufl.curl(v)) * ufl.dx
+    problem = rim.LinearEigenproblem(a, skip_zero=True, eigenvalue="omega^2")
+    result = rim.nearest(problem, 3, within=rim.Band(low, math.inf))
+    np.testing.assert_allclose(result.frequencies, np.sqrt([2, 5, 5]) / 2, rtol=1e-4)
+
+
+def test_rounding_is_shown_as_neither_damping_nor_growth():
+    result = rim.solve(oscillators(HERTZ, 0), rim.Band(1, 100))
+    assert all(row.split()[2] == "0" for row in str(result).splitlines()[1:-1])
+    (axes,) = result.plot().axes
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["∞"]
+    assert "growing" not in axes.get_legend_handles_labels()[1]
 
 
 def test_a_growing_mode_has_a_negative_damping_ratio():

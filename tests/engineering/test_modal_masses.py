@@ -89,7 +89,7 @@ def test_a_bloch_wave_takes_part_in_a_translation_by_its_mean():
     problem = rim.LinearEigenproblem(a, constraints=[cell])
     result = rim.nearest(problem, 2)
     factors, shares = rim.participation(problem, result)
-    np.testing.assert_allclose(shares[:, 0], np.sinc((np.array([0, -1]) + 0.5 / np.pi)) ** 2)
+    np.testing.assert_allclose(shares[:, 0], np.sinc(np.array([0, -1]) + 0.5 / np.pi) ** 2)
     assert factors[0, 0] == pytest.approx(np.conj(integral(result.eigenvectors[0] * ufl.dx)))
 
 

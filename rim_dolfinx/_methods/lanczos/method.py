@@ -52,7 +52,9 @@ def search_definite(job: Job, request: Request) -> Findings | None:
         reach = request.reach or operator.forecast.radius(abs(near), request.count)
     reach = reach or operator.forecast.radius(0, 1)
     region = request if isinstance(request, Region) else request.within
-    kernel = kernel_in(job, region or Disc(0, reach), operator)
+    # A `within` may have no end, and only its part nearest zero tells the kernel's scale.
+    lowest = request if isinstance(request, Region) else Nearest(1, 0, within=region).disc(reach)
+    kernel = kernel_in(job, lowest, operator)
     standard = replace(job.standard, region=region, kernel=kernel)
 
     def work(solvers: Solvers) -> Findings | None:

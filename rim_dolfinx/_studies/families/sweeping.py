@@ -71,7 +71,11 @@ class Sweep:
 
         named = [result._convention for result in self.results if result._convention]
         each = named if len(named) == len(self.results) else ()
-        return plot_curves(self.parameters, self.branches, self.complete, axes=ax, conventions=each)
+        branches = self.branches.copy()
+        for row, result in zip(branches, self.results, strict=True):
+            for value, drawn in zip(result.eigenvalues, result._drawn, strict=True):
+                row[row == value] = drawn
+        return plot_curves(self.parameters, branches, self.complete, axes=ax, conventions=each)
 
     def __repr__(self) -> str:
         steps, curves = self.branches.shape
