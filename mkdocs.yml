@@ -112,6 +112,8 @@ nav:
           - reference/functions/load.md
       - Loads and motions:
           - reference/functions/participation.md
+          - reference/functions/response.md
+          - reference/classes/Response.md
       - The mesh's error:
           - reference/functions/estimate_errors.md
           - reference/functions/solve_to_accuracy.md

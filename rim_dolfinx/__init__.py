@@ -45,6 +45,8 @@ if _typing.TYPE_CHECKING:
     from rim_dolfinx._studies.families.slopes import derivatives as derivatives
     from rim_dolfinx._studies.families.sweeping import Sweep as Sweep
     from rim_dolfinx._studies.families.sweeping import sweep as sweep
+    from rim_dolfinx._studies.forcing.responses import Response as Response
+    from rim_dolfinx._studies.forcing.responses import response as response
     from rim_dolfinx._studies.participation import participation as participation
     from rim_dolfinx._studies.public import estimate_errors as estimate_errors
     from rim_dolfinx._studies.public import solve_to_accuracy as solve_to_accuracy
@@ -71,6 +73,8 @@ _MODULE_OF = {
     "estimate_errors": "_studies.public",
     "solve_to_accuracy": "_studies.public",
     "participation": "_studies.participation",
+    "Response": "_studies.forcing.responses",
+    "response": "_studies.forcing.responses",
     "derivatives": "_studies.families.slopes",
     "Sweep": "_studies.families.sweeping",
     "sweep": "_studies.families.sweeping",

@@ -30,7 +30,7 @@ class Eigenvectors(Protocol):
     ) -> tuple[list[Any], list[Any]]:
         """The right and the left ones, scaled so that each pair's product stays the same."""
 
-    def vector(self, column: np.ndarray) -> Any:
+    def vector(self, column: np.ndarray, real: bool = False) -> Any:
         """A column in the type of an eigenvector, with neither its norm nor its phase changed."""
 
     def unknowns(self, eigenvector: Any) -> np.ndarray:

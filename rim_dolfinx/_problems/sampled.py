@@ -41,7 +41,7 @@ class _WholeArrays:
         arrays = Arrays(MPI.COMM_SELF, range(len(first[0])))
         return arrays(chain([first], columns), keep_norms, real)
 
-    def vector(self, column: np.ndarray) -> np.ndarray:
+    def vector(self, column: np.ndarray, real: bool = False) -> np.ndarray:
         return column
 
     def unknowns(self, eigenvector: Any) -> np.ndarray:

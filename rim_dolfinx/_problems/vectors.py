@@ -77,8 +77,8 @@ class _Rows(ABC):
                 lefts.append(self._vector(narrowed(self._whole(left) / factor.conjugate(), real)))
         return eigenvectors, lefts
 
-    def vector(self, column: np.ndarray) -> Any:
-        return self._vector(self._whole(column))
+    def vector(self, column: np.ndarray, real: bool = False) -> Any:
+        return self._vector(narrowed(self._whole(column), real))
 
     @property
     def embedding(self) -> Embedding:

@@ -11,7 +11,7 @@ import rim_dolfinx as rim
 from tests.support.launch import ROOT
 
 # Users read these, and never make them.
-RETURNED = {"Result", "Sweep", "Fit", "IncompleteWarning"}
+RETURNED = {"Result", "Sweep", "Fit", "Response", "IncompleteWarning"}
 
 
 def keywords(call):

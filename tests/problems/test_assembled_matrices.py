@@ -104,7 +104,7 @@ def test_eigenvectors_come_back_whole(V, bcs):
         u = fem.Function(V, vector)
         assert not u.x.array.reshape(-1, 2)[boundary_dofs(V)].any()
         energy, mass = (
-            WORLD.allreduce(fem.assemble_scalar(fem.form(e * ufl.dx, dtype=np.complex128)))
+            WORLD.allreduce(fem.assemble_scalar(fem.form(e * ufl.dx)))
             for e in (ufl.inner(ufl.grad(u), ufl.grad(u)), ufl.inner(u, u))
         )
         assert energy / mass == pytest.approx(value)

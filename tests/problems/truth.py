@@ -8,6 +8,7 @@ import scipy.sparse
 import ufl
 from dolfinx import fem, mesh
 from scipy.optimize import linear_sum_assignment
+from ufl.algorithms import extract_coefficients
 
 WORLD = MPI.COMM_WORLD
 METHODS = ["krylov", "contour"]
@@ -38,7 +39,8 @@ def clamped(V):
 
 
 def integral(integrand, domain):
-    form = fem.form(integrand * ufl.dx(domain), dtype=np.complex128)
+    dtype = np.result_type(float, *(f.dtype for f in extract_coefficients(integrand)))
+    form = fem.form(integrand * ufl.dx(domain), dtype=dtype)
     return domain.comm.allreduce(fem.assemble_scalar(form))
 
 

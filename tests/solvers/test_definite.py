@@ -182,8 +182,8 @@ def test_only_a_mode_without_mass_cannot_be_normalised_by_it():
     np.testing.assert_allclose(x, [0.5, 0], atol=1e-14)
     _, y = rim.nearest(problem, 2, normalization="mass").eigenvectors
     np.testing.assert_allclose(y, [0, 1], atol=1e-14)
-    massless = rim.LinearEigenproblem(np.array([[0, 1.0], [2, 0]]), np.array([[0, 1.0], [1, 0]]))
-    with pytest.raises(ValueError, match="the mode of 1 cannot be normalised"):
+    massless = rim.LinearEigenproblem(np.array([[0, 1.0], [1, 0]]), np.diag([1.0, -1]))
+    with pytest.raises(ValueError, match="cannot be normalised in the mass"):
         rim.nearest(massless, 1, normalization="mass")
     with pytest.raises(ValueError, match="for a linear problem"):
         rim.nearest(rim.PolynomialEigenproblem(3 * [np.eye(2)]), 1, normalization="mass")

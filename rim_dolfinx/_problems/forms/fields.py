@@ -59,7 +59,7 @@ class Fields:
         lefts: list[Any] = []
         for column, left in columns:
             fields = [embedding.expand(column) for embedding in self.embeddings.values()]
-            units = (1, 1j) if dofs.max(np.array([x.imag.any() for x in fields])) else (1,)
+            units = (1, 1j) if self._have_imaginary_part(fields) else (1,)
             real &= len(units) == 1  # a periodic condition's phase may be outside the matrices
             square, overlap = float(keep_norms), 0j
             for (j, x), unit in product(enumerate(fields), units):
@@ -78,8 +78,9 @@ class Fields:
                 lefts.append(self._functions([y / factor.conjugate() for y in fields], real))
         return eigenvectors, lefts
 
-    def vector(self, column: np.ndarray) -> Any:
-        return self._functions([each.expand(column) for each in self.embeddings.values()], False)
+    def vector(self, column: np.ndarray, real: bool = False) -> Any:
+        fields = [embedding.expand(column) for embedding in self.embeddings.values()]
+        return self._functions(fields, real and not self._have_imaginary_part(fields))
 
     @property
     def embedding(self) -> Embedding:
@@ -117,6 +118,9 @@ class Fields:
             return self._functions([np.concatenate(parts[j : j + count]) for j in starts], real)
 
         return restore
+
+    def _have_imaginary_part(self, fields: list[np.ndarray]) -> bool:
+        return bool(self.numbering.rows.max(np.array([x.imag.any() for x in fields])))
 
     def _functions(self, fields: list[np.ndarray], real: bool) -> Any:
         """What the user gets for this rank's values of each field."""

@@ -150,7 +150,11 @@ class KrylovSpace:
         probes = self._probes(self.width, width)
         self._widths.append(width)
         start = self.operator.step(list(map(mul, self.operator.amplitudes, probes)), measure=True)
-        coefficients = self._basis.absorb(start, None)
+        self.start_from(start)
+
+    def start_from(self, block: np.ndarray) -> None:
+        """Add g ⊗ a block, which is overwritten, to the start."""
+        coefficients = self._basis.absorb(block, None)
         self._make_room()
         self.start = np.hstack([self.start, coefficients])
 

@@ -1,0 +1,1 @@
+"""T(z)⁻¹ at many points, from a Krylov space at each of a few shifts."""

@@ -1,0 +1,86 @@
+"""The recursion on a set of points: one shift serves those it can, and the rest are halved."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rim_dolfinx._methods.job import Job
+from rim_dolfinx._methods.progress import progress_bar
+from rim_dolfinx._parallel.collective import OutOfTimeError
+from rim_dolfinx._regions import Box, Rectangle
+from rim_dolfinx._shifted.solvers import Solvers
+
+
+class Served(NamedTuple):
+    """What one shift has found for some of the points.
+
+    Attributes:
+        numbers: Which points.
+        records: A row of numbers for each.
+        basis: This rank's rows of some vectors in the user's unknowns, if any are kept.
+        coefficients: What makes each point's own vectors of those, along its first axis.
+    """
+
+    numbers: np.ndarray
+    records: np.ndarray
+    basis: np.ndarray | None = None
+    coefficients: Any = None
+
+
+type Examine = Callable[[np.ndarray], list[Served]]
+"""Serves some of the points with these numbers. It must serve a point that comes alone."""
+
+
+def bounds_of(points: np.ndarray) -> Box:
+    sides = points.real.min(), points.real.max(), points.imag.min(), points.imag.max()
+    return Box(*map(float, sides))
+
+
+def serve(job: Job, points: np.ndarray, examiner: Callable[[Solvers], Examine]) -> list[Served]:
+    """All of these distinct points, unless the time runs out. Collective."""
+    box = bounds_of(points)
+    operator = job.operator(Rectangle((box.left, box.right), (box.bottom, box.top)))
+
+    def work(solvers: Solvers) -> list[Served]:
+        groups, examine = solvers.groups, examiner(solvers)
+        tasks, done = [np.arange(len(points))], list[Served]()
+        bar = progress_bar(groups.comm, job.progress, total=len(points), unit="point")
+        with bar, suppress(OutOfTimeError):
+            while tasks:
+                batch, tasks = tasks[: groups.count], tasks[groups.count :]
+                with groups.apart():
+                    own = [one for task in groups.share(batch) for one in examine(task)]
+                new = _shared(solvers, own)
+                served = np.concatenate([batch[0][:0], *(one.numbers for one in new)])
+                for task in batch:
+                    tasks += _halves(points, np.setdiff1d(task, served))
+                done += new
+                bar.update(len(served))
+        return done
+
+    return job.in_groups(operator, 1, work)
+
+
+def _shared(solvers: Solvers, own: list[Served]) -> list[Served]:
+    """Every group's, with the rows of each basis on the ranks that own them."""
+    groups, everything = solvers.groups, []
+    lists = groups.collect([(one._replace(basis=None), one.basis is not None) for one in own])
+    for group, each in enumerate(lists):
+        for place, (one, has_basis) in enumerate(each):
+            basis = own[place].basis if group == groups.index else None
+            everything.append(one._replace(basis=groups.gather(basis)[group]) if has_basis else one)
+    return everything
+
+
+def _halves(points: np.ndarray, numbers: np.ndarray) -> list[np.ndarray]:
+    """Cut across their longer side."""
+    if len(numbers) < 2:
+        return [numbers] * len(numbers)
+    own = points[numbers]
+    along = own.real if np.ptp(own.real) >= np.ptp(own.imag) else own.imag
+    lower = along - along.min() < np.ptp(along) / 2
+    return [numbers[lower], numbers[~lower]]
