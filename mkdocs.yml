@@ -114,6 +114,7 @@ nav:
           - reference/functions/participation.md
           - reference/functions/response.md
           - reference/classes/Response.md
+          - reference/functions/gain.md
       - The mesh's error:
           - reference/functions/estimate_errors.md
           - reference/functions/solve_to_accuracy.md

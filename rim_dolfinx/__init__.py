@@ -45,6 +45,7 @@ if _typing.TYPE_CHECKING:
     from rim_dolfinx._studies.families.slopes import derivatives as derivatives
     from rim_dolfinx._studies.families.sweeping import Sweep as Sweep
     from rim_dolfinx._studies.families.sweeping import sweep as sweep
+    from rim_dolfinx._studies.forcing.gains import gain as gain
     from rim_dolfinx._studies.forcing.responses import Response as Response
     from rim_dolfinx._studies.forcing.responses import response as response
     from rim_dolfinx._studies.participation import participation as participation
@@ -73,6 +74,7 @@ _MODULE_OF = {
     "estimate_errors": "_studies.public",
     "solve_to_accuracy": "_studies.public",
     "participation": "_studies.participation",
+    "gain": "_studies.forcing.gains",
     "Response": "_studies.forcing.responses",
     "response": "_studies.forcing.responses",
     "derivatives": "_studies.families.slopes",

@@ -16,6 +16,7 @@ from scipy.linalg import schur
 from rim_dolfinx._methods.recursion.krylov.arnoldi import KrylovSpace, ShiftInvert
 from rim_dolfinx._methods.recursion.krylov.schedule import Schedule
 from rim_dolfinx._methods.recursion.limits import Limits
+from rim_dolfinx._parallel.collective import stop_if_out_of_time
 from rim_dolfinx._shifted.matrix_function import TINY
 from rim_dolfinx._shifted.solvers import Solvers
 
@@ -51,6 +52,19 @@ class Galerkin(NamedTuple):
             lengths = np.minimum(np.linalg.norm(y, axis=0), np.linalg.norm(start, axis=0))
             residuals = np.linalg.norm(rest, axis=0) / np.maximum(lengths, TINY)
         return cls(np.concatenate([y, rest]), np.nan_to_num(residuals, nan=np.inf))
+
+
+def grown(
+    space: KrylovSpace, t: np.ndarray, mixture: np.ndarray, target: float, limit: int
+) -> Galerkin:
+    """For these mixtures of the start, once all residuals meet the target or the space is full."""
+    while True:
+        stop_if_out_of_time(space.operator.rows.comm)
+        # A test costs as much as a few steps.
+        space.grow(min(space.size + max(space.size // 8, 4 * space.frontier), limit))
+        found = Galerkin.of(space, t, space.start @ mixture)
+        if found.residuals.max() <= target or space.size >= limit or not space.frontier:
+            return found
 
 
 def shift_among(points: np.ndarray, real: bool) -> complex:

@@ -11,7 +11,7 @@ import numpy as np
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.progress import progress_bar
 from rim_dolfinx._parallel.collective import OutOfTimeError
-from rim_dolfinx._regions import Box, Rectangle
+from rim_dolfinx._regions import Rectangle
 from rim_dolfinx._shifted.solvers import Solvers
 
 
@@ -35,15 +35,13 @@ type Examine = Callable[[np.ndarray], list[Served]]
 """Serves some of the points with these numbers. It must serve a point that comes alone."""
 
 
-def bounds_of(points: np.ndarray) -> Box:
-    sides = points.real.min(), points.real.max(), points.imag.min(), points.imag.max()
-    return Box(*map(float, sides))
+def rectangle_about(points: np.ndarray) -> Rectangle:
+    return Rectangle(*((part.min(), part.max()) for part in (points.real, points.imag)))
 
 
 def serve(job: Job, points: np.ndarray, examiner: Callable[[Solvers], Examine]) -> list[Served]:
     """All of these distinct points, unless the time runs out. Collective."""
-    box = bounds_of(points)
-    operator = job.operator(Rectangle((box.left, box.right), (box.bottom, box.top)))
+    operator = job.operator(rectangle_about(points))
 
     def work(solvers: Solvers) -> list[Served]:
         groups, examine = solvers.groups, examiner(solvers)

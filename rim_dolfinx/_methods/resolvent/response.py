@@ -14,14 +14,13 @@ from rim_dolfinx._methods.recursion.krylov.linearisation import Linearisation
 from rim_dolfinx._methods.resolvent.fitting import fitted
 from rim_dolfinx._methods.resolvent.galerkin import (
     ASIDE,
-    Galerkin,
+    grown,
     largest_size,
     limits_of,
     shift_among,
 )
-from rim_dolfinx._methods.resolvent.points import Served, bounds_of
+from rim_dolfinx._methods.resolvent.points import Served, rectangle_about
 from rim_dolfinx._methods.resolvent.residual import Residuals
-from rim_dolfinx._parallel.collective import stop_if_out_of_time
 from rim_dolfinx._shifted.matrix_function import EPSILON
 from rim_dolfinx._shifted.solvers import Solvers
 from rim_dolfinx._shifted.tall import product
@@ -64,7 +63,7 @@ class Responder:
     def __call__(self, numbers: np.ndarray) -> list[Served]:
         points = self._forcing.points[numbers]
         if len(points) > 1:
-            box = bounds_of(points).folded()
+            box = rectangle_about(points)._bounds.folded()
             # From the axis a space needs twice the columns, but the factor takes a quarter.
             real = self._operator.real and box.bottom <= box.size / 2
             return self._from_shift(numbers, shift_among(points, real), points)
@@ -115,9 +114,10 @@ class Responder:
         limit = min(largest_size(operator, self._solvers), SOLVES_PER_FACTOR * len(numbers))
         space = KrylovSpace(operator, limit + 3 * load.shape[1], [self._forcing.seed])
         space.start_from(self._solver.solve(load))
+        mixture = PARTS[: load.shape[1]]
         t, target = self._forcing.points[numbers] - operator.shift, max(tol / SLACK, EPSILON)
         while True:
-            y, estimates = _grown(space, t, target, limit)
+            y, estimates = (part[..., 0] for part in grown(space, t, mixture, target, limit))
             basis = space.vectors(np.eye(len(y)))
             residuals = self._residuals(numbers, load, basis, y)
             # Each step's rounding enters with the weight that its result has in y.
@@ -157,16 +157,3 @@ class Responder:
             return Served(numbers, records)
         self._room -= need
         return Served(numbers, records, self._operator.unscaled(basis), coefficients.T)
-
-
-def _grown(
-    space: KrylovSpace, t: np.ndarray, target: float, limit: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The coefficients and the residuals, once all meet the target or the space is full."""
-    while True:
-        stop_if_out_of_time(space.operator.rows.comm)
-        # A test costs as much as a few steps.
-        space.grow(min(space.size + max(space.size // 8, 4), limit))
-        y, residuals = Galerkin.of(space, t, space.start @ PARTS[: space.start.shape[1]])
-        if residuals.max() <= target or space.size >= limit or not space.frontier:
-            return y[..., 0], residuals[:, 0]

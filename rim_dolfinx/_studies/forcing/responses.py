@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rim_dolfinx._methods.job import Job
-from rim_dolfinx._methods.resolvent.points import Served, serve
+from rim_dolfinx._methods.resolvent.points import Served
+from rim_dolfinx._methods.resolvent.proportional import simplest
 from rim_dolfinx._methods.resolvent.response import Forcing, Responder
 from rim_dolfinx._parallel.collective import OUT_OF_TIME
 from rim_dolfinx._problems.base import Eigenproblem
@@ -177,20 +178,26 @@ def response(
     for j, output in enumerate(outputs):
         functionals[:, j] = dofs.embedding.functional(dofs.of_form(output, f"outputs[{j}]"))
 
-    distinct, order = np.unique(places, return_inverse=True)
+    function: Any = job.function
+    equivalent = simplest(function, places)
+    job = replace(job, function=equivalent.function)
+    distinct, order = np.unique(equivalent.points, return_inverse=True)
     forcing = Forcing(distinct, side[:, None] + 0j, functionals, tol, job.seed)
     records = np.full((len(distinct), 1 + len(outputs)), complex(np.nan, np.nan))
-    if dofs.rows.max(side != 0):
-        served = calling.served_in_time(job, distinct, partial(Responder, forcing), started)
-    else:
-        nothing = np.zeros((len(distinct), 1))
-        served = [Served(np.arange(len(distinct)), np.zeros(records.shape), side[:, None], nothing)]
-    for one in served:
+    for one in (served := _served(job, forcing, started)):
         records[one.numbers] = one.records
-    cost = stats(dofs.rows.comm, job.backends.tally, started)
-    job.backends.cache.clear()
-    solution = partial(_solution, problem, replace(job, progress=False), forcing, served, order)
-    found = Response(places, records[order, 1:], records[order, 0].real, cost, tol, hertz, solution)
+    real = not (function.functions or places.imag.any() or dofs.rows.max(side.imag != 0))
+    real &= not any(np.iscomplexobj(matrix.data) for matrix in function.matrices)
+    later = replace(job, max_seconds=None, progress=False)
+    found = Response(
+        places,
+        records[order, 1:] / equivalent.scales[:, None],
+        records[order, 0].real,
+        stats(dofs.rows.comm, job.backends.tally, started),
+        tol,
+        hertz,
+        _Solutions(problem, later, forcing, served, order, equivalent.scales, real),
+    )
     if not found.complete:
         calling.warn_incomplete(found._shortfall())
     return found
@@ -220,31 +227,45 @@ def _listed(outputs: Any) -> list[Any]:
     return list(outputs) if several else [outputs]
 
 
-def _solution(
-    problem: Eigenproblem, job: Job, forcing: Forcing, served: list[Served], order: Any, i: int
-) -> Any:
-    with checking(problem, i):
-        if isinstance(i, bool) or not isinstance(i, numbers.Integral):
-            raise TypeError(f"i must be an index into the points, not {i!r}")
-        if not -len(order) <= i < len(order):
-            raise IndexError(f"there is no point {i}; the response has {len(order)}")
-    number, z = order[i], forcing.points[[order[i]]]
-    holders = [one for one in served if one.basis is not None and number in one.numbers]
-    if not holders:
-        again = replace(forcing, points=z, keep=True)
-        number, holders = 0, serve(job, z, partial(Responder, again))
-        job.backends.cache.clear()
-    one = holders[0]
-    if one.basis is None:
-        raise ValueError(f"T(z) is singular at {calling.label_of(z[0])}, so there is no solution")
-    column = product(one.basis, one.coefficients[one.numbers == number].T)[:, 0]
-    real = _is_real(problem, forcing)
-    return problem._discretisation.eigenvectors.vector(column.real if real else column, real)
+def _served(job: Job, forcing: Forcing, started: float) -> list[Served]:
+    count, load = len(forcing.points), forcing.load
+    if job.function.comm.allreduce(bool(load.any())):
+        return calling.served_in_time(job, forcing.points, partial(Responder, forcing), started)
+    nothing = np.zeros((count, 1 + forcing.outputs.shape[1]))
+    return [Served(np.arange(count), nothing, load, nothing[:, :1])]
 
 
-def _is_real(problem: Eigenproblem, forcing: Forcing) -> bool:
-    """Whether real matrices, powers of real points and a real load make every solution real."""
-    function: Any = problem._function
-    if function.functions or any(np.iscomplexobj(matrix.data) for matrix in function.matrices):
-        return False
-    return not (forcing.points.imag.any() or function.rows.max(forcing.load.imag != 0))
+@dataclass(frozen=True)
+class _Solutions:
+    """Forms the solution at any of the user's points.
+
+    Attributes:
+        numbers: Where each of those is among the points of `forcing`.
+        scales: What its solution is divided by.
+        real: Whether real matrices, real points and a real load make every solution real.
+    """
+
+    problem: Eigenproblem
+    job: Job
+    forcing: Forcing
+    served: list[Served]
+    numbers: np.ndarray
+    scales: np.ndarray
+    real: bool
+
+    def __call__(self, i: int) -> Any:
+        with checking(self.problem, i):
+            if isinstance(i, bool) or not isinstance(i, numbers.Integral):
+                raise TypeError(f"i must be an index into the points, not {i!r}")
+            if not -len(self.numbers) <= i < len(self.numbers):
+                raise IndexError(f"there is no point {i}; the response has {len(self.numbers)}")
+        number = self.numbers[i]
+        holders = [one for one in self.served if one.basis is not None and number in one.numbers]
+        if not holders:
+            again = replace(self.forcing, points=self.forcing.points[[number]], keep=True)
+            number, holders = 0, _served(self.job, again, started=0)
+        if (one := holders[0]).basis is None:
+            raise ValueError(f"T(z) is singular at point {i}, so there is no solution")
+        column = product(one.basis, one.coefficients[one.numbers == number].T / self.scales[i])
+        vectors = self.problem._discretisation.eigenvectors
+        return vectors.vector(column[:, 0].real if self.real else column[:, 0], self.real)

@@ -1,0 +1,172 @@
+"""The norm of R(z) = (A − zB)⁻¹B in the norm of B, at the points that one shift serves.
+
+With C = R(σ) and z = σ + t, the forcing (I − tC) v has the response C v, exactly. So a Krylov
+space of C gives a lower bound at every z, by a small singular value problem (Toh and Trefethen).
+Its best responses then start a space for the adjoint, whose best responses are better forcings,
+as in the power method. A gain is settled when two spaces in a row agree on it.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from rim_dolfinx._backends.factor import SingularShiftError
+from rim_dolfinx._methods.recursion.krylov.arnoldi import KrylovSpace, ShiftInvert
+from rim_dolfinx._methods.recursion.krylov.linearisation import Linearisation
+from rim_dolfinx._methods.resolvent.galerkin import grown, largest_size, shift_among
+from rim_dolfinx._methods.resolvent.points import Served
+from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
+from rim_dolfinx._shifted.operator import Operator
+from rim_dolfinx._shifted.solvers import Solvers
+from rim_dolfinx._shifted.tall import inner
+
+NOT_SEMIDEFINITE = "gain measures in the norm of B, so B must be Hermitian and semidefinite"
+# The promise is 1%. Where singular values crowd, a bound is several last steps short of its limit.
+AGREEMENT = 5e-4
+# A space serves a point if it solves there to this residual, and so hides no eigenvalue nearby.
+RESOLVED = 1e-3
+# The forcings that go from one space to the next. Neighbouring points need much the same ones.
+WIDTH = 4
+# After so many spaces, the points that are left do better with a nearer shift.
+SHARED_SPACES = 8
+# A point with its own shift gets so many. The power method needs 50 for 1% without any gap.
+OWN_SPACES = 200
+# The small problems of so many points are solved together.
+BATCH = 128
+
+
+class GainFinder:
+    """One group's work. The record of a point is its gain, and 1 if that has settled."""
+
+    def __init__(self, points: np.ndarray, seed: int, vectors: bool, solvers: Solvers) -> None:
+        self._points, self._seed, self._vectors, self._solvers = points, seed, vectors, solvers
+        (self._solver,) = solvers.take(1)
+
+    @np.errstate(all="ignore")
+    def __call__(self, numbers: np.ndarray) -> list[Served]:
+        points, served = self._points[numbers], list[Served]()
+        shift = shift_among(points, real=False)
+        reach = float(np.abs(points - shift).max()) or abs(shift) or 1.0
+        with suppress(SingularShiftError, np.linalg.LinAlgError):
+            forward = ShiftInvert(self._solver, Linearisation.of_polynomial(1, shift, reach), reach)
+            self._alternate(forward, numbers, served)
+        if len(numbers) == 1 and not served:
+            return [Served(numbers, np.array([[np.inf, 1]]))]
+        return served
+
+    def _alternate(self, forward: ShiftInvert, numbers: np.ndarray, served: list[Served]) -> None:
+        alone, sides = len(numbers) == 1, [forward.transposed(), forward]
+        last, best, start = np.zeros(len(numbers)), np.zeros(len(numbers)), None
+        count, limit = OWN_SPACES if alone else SHARED_SPACES, largest_size(forward, self._solvers)
+        for step in range(count):
+            operator, t = sides[step % 2], self._points[numbers] - forward.shift
+            space = KrylovSpace(operator, limit + 3 * WIDTH, [self._seed])
+            if start is None:
+                space.widen(WIDTH)
+            else:
+                space.start_from(_balanced(operator.solver.operator, start.conj()))
+            y, residuals = grown(space, t, np.eye(space.start.shape[1]), RESOLVED, limit)
+            kept = residuals.max(axis=1, initial=0) <= (RESOLVED if start is None else np.inf)
+            if not kept.any():
+                return
+            numbers, t, last, best, y = numbers[kept], t[kept], last[kept], best[kept], y[:, kept]
+            bounds = _Bounds.of(space, t)
+            best = np.maximum(best, bounds.gains)
+            trusted = alone | (bounds.doubts(t, sides[0].noise) <= AGREEMENT)
+            agreed = np.minimum(last, bounds.gains) >= (1 - AGREEMENT) * best
+            done = trusted & (agreed | (alone and step == count - 1))
+            done &= operator is forward or not self._vectors
+            if done.any():
+                served.append(self._served(numbers, t, bounds, done, agreed))
+            if not (going := trusted & ~done).any():
+                return
+            start = bounds.best_responses(y[: space.size, going], going)
+            numbers, last, best = numbers[going], bounds.gains[going], best[going]
+
+    def _served(
+        self,
+        numbers: np.ndarray,
+        t: np.ndarray,
+        bounds: _Bounds,
+        done: np.ndarray,
+        agreed: np.ndarray,
+    ) -> Served:
+        records = np.column_stack([bounds.gains, agreed])[done]
+        if not self._vectors:
+            return Served(numbers[done], records)
+        v = bounds.maximisers[done]
+        responses = v @ bounds.relation.T
+        forcings = v @ np.eye(*bounds.relation.T.shape) - t[done, None] * responses
+        return Served(numbers[done], records, bounds.basis, np.stack([forcings, responses], axis=2))
+
+
+class _Bounds(NamedTuple):
+    """The best that one space holds, at each point.
+
+    Attributes:
+        basis: [V, Q] in the user's unknowns.
+        relation: H.
+        metric: L, with ‖L c‖ the norm of [V, Q] c.
+        norm: That of C on the space.
+        maximisers: A row for each point, with the coefficients of its v, for a forcing of norm 1.
+    """
+
+    basis: np.ndarray
+    relation: np.ndarray
+    metric: np.ndarray
+    norm: float
+    gains: np.ndarray
+    maximisers: np.ndarray
+
+    @classmethod
+    def of(cls, space: KrylovSpace, t: np.ndarray) -> _Bounds:
+        operator, size = space.operator.solver.operator, space.size
+        balanced = space.vectors(np.eye(len(space.relation)))
+        basis, duals = operator.unscaled(balanced), -operator.term(1, balanced)
+        if operator.scaling is not None:
+            duals /= operator.scaling[:, :1]
+        gram = operator.rows.sum(inner(basis, duals))
+        squares, directions = np.linalg.eigh(gram)
+        if squares[0] < -np.sqrt(EPSILON) * np.abs(squares).max():
+            raise ValueError(f"{NOT_SEMIDEFINITE}, but it has a negative eigenvalue")
+        metric = np.sqrt(np.maximum(squares, 0))[:, None] * directions.conj().T
+        # A direction without mass has no response either.
+        squares, directions = np.linalg.eigh(gram[:size, :size])
+        massive = squares > EPSILON / AGREEMENT**2 * squares[-1]
+        units = directions[:, massive] / np.sqrt(squares[massive])
+        inputs, images = metric[:, :size] @ units, metric @ space.relation @ units
+        gains, maximisers = [], []
+        for some in np.split(t, range(BATCH, len(t), BATCH)):
+            inverses = np.linalg.inv(np.linalg.qr(inputs - some[:, None, None] * images, mode="r"))
+            maps = images @ inverses
+            values, vectors = np.linalg.eigh(maps.conj().transpose(0, 2, 1) @ maps)
+            gains.append(np.sqrt(values[:, -1]))
+            maximisers.append((inverses @ vectors[:, :, -1:])[:, :, 0] @ units.T)
+        norm = float(np.linalg.norm(images))
+        return cls(basis, space.relation, metric, norm, np.hstack(gains), np.vstack(maximisers))
+
+    def doubts(self, t: np.ndarray, noise: float) -> np.ndarray:
+        """The relative errors that the solves' noise and the steps' rounding leave in the gains."""
+        reach = np.abs(t)
+        return np.asarray((noise + ROUNDING * reach * self.norm) * (1 + reach * self.gains))
+
+    def best_responses(self, solutions: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        """A few vectors that span most of the chosen points' responses: best, and to the start.
+
+        Those to the start keep a direction alive that will be the best only in a later space.
+        """
+        best = self.relation @ self.maximisers[chosen].T / self.gains[chosen]
+        others = np.tensordot(self.relation, solutions, 1)
+        lengths = np.linalg.norm(np.tensordot(self.metric, others, 1), axis=(0, 2))
+        both = np.hstack([best, np.nan_to_num(others / lengths[:, None]).reshape(len(best), -1)])
+        _, sizes, mixing = np.linalg.svd(self.metric @ both, full_matrices=False)
+        width = min(WIDTH, int(np.sum(sizes > np.sqrt(EPSILON) * sizes[0])))
+        return np.asarray(self.basis @ (both @ mixing[:width].conj().T / sizes[:width]))
+
+
+def _balanced(operator: Operator, block: np.ndarray) -> np.ndarray:
+    """From the user's unknowns."""
+    return block if operator.scaling is None else block / operator.scaling[:, 1:]
