@@ -1,9 +1,10 @@
-"""The norm of R(z) = (A − zB)⁻¹B in the norm of B, at the points that one shift serves.
+"""The norm of R(z) = (A − zB)⁻¹B in the norm of B, at one point and at those near it.
 
 With C = R(σ) and z = σ + t, the forcing (I − tC) v has the response C v, exactly. So a Krylov
 space of C gives a lower bound at every z, by a small singular value problem (Toh and Trefethen).
-Its best responses then start a space for the adjoint, whose best responses are better forcings,
-as in the power method. A gain is settled when two spaces in a row agree on it.
+It starts from C's leading singular vectors. If C has the norm s on all others, those can reach at
+most s / (1 − |t| s) at z, and that decides which points the shift serves. The space's best
+responses then start one for the adjoint, and so on, until two in a row agree.
 """
 
 from __future__ import annotations
@@ -18,22 +19,21 @@ from rim_dolfinx._methods.recursion.krylov.arnoldi import KrylovSpace, ShiftInve
 from rim_dolfinx._methods.recursion.krylov.linearisation import Linearisation
 from rim_dolfinx._methods.resolvent.galerkin import grown, largest_size, shift_among
 from rim_dolfinx._methods.resolvent.points import Served
+from rim_dolfinx._methods.resolvent.singular_values import Leading, mirrored
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
-from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.solvers import Solvers
 from rim_dolfinx._shifted.tall import inner
 
 NOT_SEMIDEFINITE = "gain measures in the norm of B, so B must be Hermitian and semidefinite"
-# The promise is 1%. Where singular values crowd, a bound is several last steps short of its limit.
-AGREEMENT = 5e-4
-# A space serves a point if it solves there to this residual, and so hides no eigenvalue nearby.
-RESOLVED = 1e-3
-# The forcings that go from one space to the next. Neighbouring points need much the same ones.
-WIDTH = 4
+# The promise is 1%, and a bound may be several of its last steps short of its limit.
+AGREEMENT = 1e-3
+# The residual to which a space solves at its points. A bound loses the square of that.
+RESOLVED = 2e-2
+# The singular vectors that a space starts from. More serve a larger disc, at more cost.
+LEADING = 8
 # After so many spaces, the points that are left do better with a nearer shift.
-SHARED_SPACES = 8
-# A point with its own shift gets so many. The power method needs 50 for 1% without any gap.
-OWN_SPACES = 200
+MOST_SPACES = 6
+DEPTH = 6
 # The small problems of so many points are solved together.
 BATCH = 128
 
@@ -48,43 +48,41 @@ class GainFinder:
     @np.errstate(all="ignore")
     def __call__(self, numbers: np.ndarray) -> list[Served]:
         points, served = self._points[numbers], list[Served]()
-        shift = shift_among(points, real=False)
+        middle = np.abs(points - shift_among(points, real=False)).argmin()
+        shift = complex(points[middle])
         reach = float(np.abs(points - shift).max()) or abs(shift) or 1.0
         with suppress(SingularShiftError, np.linalg.LinAlgError):
             forward = ShiftInvert(self._solver, Linearisation.of_polynomial(1, shift, reach), reach)
             self._alternate(forward, numbers, served)
-        if len(numbers) == 1 and not served:
-            return [Served(numbers, np.array([[np.inf, 1]]))]
+        if not any(numbers[middle] in one.numbers for one in served):
+            served.append(Served(numbers[[middle]], np.array([[np.inf, 1]])))
         return served
 
     def _alternate(self, forward: ShiftInvert, numbers: np.ndarray, served: list[Served]) -> None:
-        alone, sides = len(numbers) == 1, [forward.transposed(), forward]
-        last, best, start = np.zeros(len(numbers)), np.zeros(len(numbers)), None
-        count, limit = OWN_SPACES if alone else SHARED_SPACES, largest_size(forward, self._solvers)
-        for step in range(count):
+        """Add the points that it settles, and the shift itself in any case."""
+        limit = largest_size(forward, self._solvers)
+        start, rest, converged = Leading.of(forward, LEADING, limit, self._seed)
+        numbers = numbers[np.abs(self._points[numbers] - forward.shift) * rest < 1]
+        last, sides = np.zeros(len(numbers)), [forward, forward.transposed()]
+        for step in range(MOST_SPACES + 1):
             operator, t = sides[step % 2], self._points[numbers] - forward.shift
-            space = KrylovSpace(operator, limit + 3 * WIDTH, [self._seed])
-            if start is None:
-                space.widen(WIDTH)
-            else:
-                space.start_from(_balanced(operator.solver.operator, start.conj()))
-            y, residuals = grown(space, t, np.eye(space.start.shape[1]), RESOLVED, limit)
-            kept = residuals.max(axis=1, initial=0) <= (RESOLVED if start is None else np.inf)
-            if not kept.any():
-                return
-            numbers, t, last, best, y = numbers[kept], t[kept], last[kept], best[kept], y[:, kept]
+            space = KrylovSpace(operator, limit + 2 * LEADING, [self._seed])
+            space.start_from(mirrored(start, operator.solver.operator) if step else start)
+            y, _ = grown(
+                space, t, np.eye(space.start.shape[1]), RESOLVED, min(limit, DEPTH * LEADING)
+            )
             bounds = _Bounds.of(space, t)
-            best = np.maximum(best, bounds.gains)
-            trusted = alone | (bounds.doubts(t, sides[0].noise) <= AGREEMENT)
-            agreed = np.minimum(last, bounds.gains) >= (1 - AGREEMENT) * best
-            done = trusted & (agreed | (alone and step == count - 1))
+            agreed = np.abs(bounds.gains - last) <= AGREEMENT * bounds.gains
+            fit = (1 + AGREEMENT) * bounds.gains * (1 - np.abs(t) * rest) >= rest
+            fit = (t == 0) | (fit & (bounds.doubts(t, forward.noise) <= AGREEMENT))
+            done = fit & (agreed | ((t == 0) & (step == MOST_SPACES)))
             done &= operator is forward or not self._vectors
             if done.any():
-                served.append(self._served(numbers, t, bounds, done, agreed))
-            if not (going := trusted & ~done).any():
+                served.append(self._served(numbers, t, bounds, done, agreed & converged))
+            if not (going := fit & ~done).any():
                 return
             start = bounds.best_responses(y[: space.size, going], going)
-            numbers, last, best = numbers[going], bounds.gains[going], best[going]
+            numbers, last = numbers[going], bounds.gains[going]
 
     def _served(
         self,
@@ -163,10 +161,5 @@ class _Bounds(NamedTuple):
         lengths = np.linalg.norm(np.tensordot(self.metric, others, 1), axis=(0, 2))
         both = np.hstack([best, np.nan_to_num(others / lengths[:, None]).reshape(len(best), -1)])
         _, sizes, mixing = np.linalg.svd(self.metric @ both, full_matrices=False)
-        width = min(WIDTH, int(np.sum(sizes > np.sqrt(EPSILON) * sizes[0])))
+        width = min(LEADING, int(np.sum(sizes > np.sqrt(EPSILON) * sizes[0])))
         return np.asarray(self.basis @ (both @ mixing[:width].conj().T / sizes[:width]))
-
-
-def _balanced(operator: Operator, block: np.ndarray) -> np.ndarray:
-    """From the user's unknowns."""
-    return block if operator.scaling is None else block / operator.scaling[:, 1:]

@@ -61,7 +61,7 @@ def grown(
     while True:
         stop_if_out_of_time(space.operator.rows.comm)
         # A test costs as much as a few steps.
-        space.grow(min(space.size + max(space.size // 8, 4 * space.frontier), limit))
+        space.grow(min(space.size + max(space.size // 8, 4, 2 * space.frontier), limit))
         found = Galerkin.of(space, t, space.start @ mixture)
         if found.residuals.max() <= target or space.size >= limit or not space.frontier:
             return found
