@@ -1,6 +1,7 @@
 """What is measured. A suite is a function of a `Bench`."""
 
 from benchmarks.families import families
+from benchmarks.responses import responses
 from benchmarks.suites.definite import definite
 from benchmarks.suites.estimates import estimates
 from benchmarks.suites.everyday import everyday
@@ -35,5 +36,6 @@ SUITES = {
         startup,
         estimates,
         families,
+        responses,
     )
 }

@@ -52,6 +52,10 @@ def test_the_kernel_is_timed_beside_mumps(tmp_path):
     assert all(figure["Measured"] > 0 for figure in quick_rows(tmp_path, "kernel")["figures"])
 
 
+def test_responses_and_gains_agree_with_their_peers(tmp_path):
+    assert rows_with_figures(quick_rows(tmp_path, "responses")) == {"Rayleigh", "dashpots", "wake"}
+
+
 def test_time_is_drawn_against_size(tmp_path):
     runs = quick_rows(tmp_path, "growth")["runs"]
     assert len({(run["Unknowns"], run["Solver"] == "Krylov–Schur") for run in runs}) == 6

@@ -33,7 +33,8 @@ RESOLVED = 2e-2
 LEADING = 8
 # After so many spaces, the points that are left do better with a nearer shift.
 MOST_SPACES = 6
-DEPTH = 6
+# Likewise after so many steps of one space.
+DEPTH = 8
 # The small problems of so many points are solved together.
 BATCH = 128
 
@@ -68,12 +69,13 @@ class GainFinder:
             operator, t = sides[step % 2], self._points[numbers] - forward.shift
             space = KrylovSpace(operator, limit + 2 * LEADING, [self._seed])
             space.start_from(mirrored(start, operator.solver.operator) if step else start)
-            y, _ = grown(
+            y, residuals = grown(
                 space, t, np.eye(space.start.shape[1]), RESOLVED, min(limit, DEPTH * LEADING)
             )
             bounds = _Bounds.of(space, t)
             agreed = np.abs(bounds.gains - last) <= AGREEMENT * bounds.gains
             fit = (1 + AGREEMENT) * bounds.gains * (1 - np.abs(t) * rest) >= rest
+            fit &= residuals.max(axis=1) <= RESOLVED
             fit = (t == 0) | (fit & (bounds.doubts(t, forward.noise) <= AGREEMENT))
             done = fit & (agreed | ((t == 0) & (step == MOST_SPACES)))
             done &= operator is forward or not self._vectors
