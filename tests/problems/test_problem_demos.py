@@ -64,7 +64,7 @@ def test_the_band_diagram(tmp_path, monkeypatch, capsys):
 
 def test_the_brackets_lowest_modes_are_those_of_its_free_leg(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    frequencies, masses = modal_analysis.main()
+    frequencies, masses, response = modal_analysis.main()
     demo = modal_analysis
     # Euler and Bernoulli's cantilever, whose root is a little stiffer than the upright leg.
     leg = demo.LENGTH - demo.PLATE
@@ -72,6 +72,11 @@ def test_the_brackets_lowest_modes_are_those_of_its_free_leg(tmp_path, monkeypat
     mass = demo.DENSITY * leg * demo.WIDTH * demo.PLATE
     np.testing.assert_allclose(frequencies[[0, 2]], speed * np.array([3.516, 22.03]), rtol=0.05)
     np.testing.assert_allclose(masses[[0, 2], 2], mass * np.array([0.6131, 0.1883]), rtol=0.05)
+    # The same cantilever under a force at its tip.
+    static = 4 * leg**3 / (demo.YOUNG * demo.WIDTH * demo.PLATE**3)
+    assert abs(response.outputs[0, 0]) == pytest.approx(static, rel=0.1)
+    peak = abs(response.outputs[:, 0]).argmax()
+    assert np.sqrt(response.points[peak].real) / (2 * np.pi) == pytest.approx(frequencies[0], abs=5)
     assert (tmp_path / "output/modal_analysis.png").read_bytes().startswith(b"\x89PNG")
 
 
