@@ -24,7 +24,7 @@ REYNOLDS = 1e4
 
 
 def waves():
-    gap = mesh.create_interval(MPI.COMM_WORLD, 24, (-1, 1))
+    gap = mesh.create_interval(MPI.COMM_WORLD, 60, (-1, 1))
     gap.geometry.x[:, 0] = np.sin(np.pi / 2 * gap.geometry.x[:, 0])  # finer at the plates
     parts = [basix.ufl.element("Lagrange", "interval", degree) for degree in (8, 8, 7)]
     V = fem.functionspace(gap, basix.ufl.mixed_element(parts))
@@ -57,7 +57,7 @@ def main(points=40):
         print(f"The unstable wave has c = {unstable:.8f}. The largest gain is {gains.max():.1e}.")
         figure = Figure(figsize=(8, 5.2), layout="constrained")
         axes = figure.add_subplot(xlabel="Re c", ylabel="Im c", aspect="equal")
-        levels = np.arange(1, 10)
+        levels = np.arange(10)
         filled = axes.contourf(speeds.real, speeds.imag, np.log10(gains), levels, cmap="YlOrRd")
         figure.colorbar(filled, label="the gain, 1/ε", format="$10^{{{x:.0f}}}$", shrink=0.85)
         axes.plot(result.eigenvalues.real, result.eigenvalues.imag, "k.")

@@ -20,7 +20,7 @@ from rim_dolfinx._methods.recursion.krylov.linearisation import Linearisation
 from rim_dolfinx._methods.resolvent.galerkin import grown, largest_size, shift_among
 from rim_dolfinx._methods.resolvent.points import Served
 from rim_dolfinx._methods.resolvent.singular_values import Leading, mirrored
-from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
+from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING, TINY
 from rim_dolfinx._shifted.solvers import Solvers
 from rim_dolfinx._shifted.tall import inner
 
@@ -67,11 +67,10 @@ class GainFinder:
         last, sides = np.zeros(len(numbers)), [forward, forward.transposed()]
         for step in range(MOST_SPACES + 1):
             operator, t = sides[step % 2], self._points[numbers] - forward.shift
-            space = KrylovSpace(operator, limit + 2 * LEADING, [self._seed])
+            size = min(limit, DEPTH * max(start.shape[1], LEADING))
+            space = KrylovSpace(operator, size + 2 * start.shape[1], [self._seed])
             space.start_from(mirrored(start, operator.solver.operator) if step else start)
-            y, residuals = grown(
-                space, t, np.eye(space.start.shape[1]), RESOLVED, min(limit, DEPTH * LEADING)
-            )
+            y, residuals = grown(space, t, np.eye(start.shape[1]), RESOLVED, size)
             bounds = _Bounds.of(space, t)
             agreed = np.abs(bounds.gains - last) <= AGREEMENT * bounds.gains
             fit = (1 + AGREEMENT) * bounds.gains * (1 - np.abs(t) * rest) >= rest
@@ -154,14 +153,15 @@ class _Bounds(NamedTuple):
         return np.asarray((noise + ROUNDING * reach * self.norm) * (1 + reach * self.gains))
 
     def best_responses(self, solutions: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-        """A few vectors that span most of the chosen points' responses: best, and to the start.
+        """A few vectors whose span holds each chosen point's best response, to `RESOLVED`.
 
-        Those to the start keep a direction alive that will be the best only in a later space.
+        Large responses to the start are kept too, since one of them may yet become the best.
         """
         best = self.relation @ self.maximisers[chosen].T / self.gains[chosen]
         others = np.tensordot(self.relation, solutions, 1)
-        lengths = np.linalg.norm(np.tensordot(self.metric, others, 1), axis=(0, 2))
-        both = np.hstack([best, np.nan_to_num(others / lengths[:, None]).reshape(len(best), -1)])
+        largest = np.linalg.norm(np.tensordot(self.metric, others, 1), axis=0).max(axis=1)
+        others *= 2 * RESOLVED / np.sqrt(len(largest)) / np.maximum(largest, TINY)[:, None]
+        both = np.hstack([best, others.reshape(len(best), -1)])
         _, sizes, mixing = np.linalg.svd(self.metric @ both, full_matrices=False)
-        width = min(LEADING, int(np.sum(sizes > np.sqrt(EPSILON) * sizes[0])))
-        return np.asarray(self.basis @ (both @ mixing[:width].conj().T / sizes[:width]))
+        kept = sizes > RESOLVED
+        return np.asarray(self.basis @ (both @ mixing[kept].conj().T / sizes[kept]))
