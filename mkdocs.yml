@@ -65,6 +65,9 @@ nav:
       - tutorial.md
   - How to:
       - your-own-pde.md
+      - frequencies.md
+      - response.md
+      - absorbing-layers.md
       - from-slepc.md
       - transmission.md
       - blocks.md

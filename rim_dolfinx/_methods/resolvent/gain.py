@@ -17,7 +17,7 @@ import numpy as np
 from rim_dolfinx._backends.factor import SingularShiftError
 from rim_dolfinx._methods.recursion.krylov.arnoldi import KrylovSpace, ShiftInvert
 from rim_dolfinx._methods.recursion.krylov.linearisation import Linearisation
-from rim_dolfinx._methods.resolvent.galerkin import grown, largest_size, shift_among
+from rim_dolfinx._methods.resolvent.galerkin import grown, largest_size
 from rim_dolfinx._methods.resolvent.points import Served
 from rim_dolfinx._methods.resolvent.singular_values import Leading, mirrored
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING, TINY
@@ -26,11 +26,11 @@ from rim_dolfinx._shifted.tall import inner
 
 NOT_SEMIDEFINITE = "gain measures in the norm of B, so B must be Hermitian and semidefinite"
 # The promise is 1%, and a bound may be several of its last steps short of its limit.
-AGREEMENT = 1e-3
+AGREEMENT = 2e-3
 # The residual to which a space solves at its points. A bound loses the square of that.
-RESOLVED = 2e-2
+RESOLVED = 5e-2
 # The singular vectors that a space starts from. More serve a larger disc, at more cost.
-LEADING = 8
+LEADING = 12
 # After so many spaces, the points that are left do better with a nearer shift.
 MOST_SPACES = 6
 # Likewise after so many steps of one space.
@@ -45,11 +45,13 @@ class GainFinder:
     def __init__(self, points: np.ndarray, seed: int, vectors: bool, solvers: Solvers) -> None:
         self._points, self._seed, self._vectors, self._solvers = points, seed, vectors, solvers
         (self._solver,) = solvers.take(1)
+        # How far the last shift served, or could have.
+        self._radius = 0.0
 
     @np.errstate(all="ignore")
     def __call__(self, numbers: np.ndarray) -> list[Served]:
         points, served = self._points[numbers], list[Served]()
-        middle = np.abs(points - shift_among(points, real=False)).argmin()
+        middle = _covering_first(points, self._radius)
         shift = complex(points[middle])
         reach = float(np.abs(points - shift).max()) or abs(shift) or 1.0
         with suppress(SingularShiftError, np.linalg.LinAlgError):
@@ -72,6 +74,8 @@ class GainFinder:
             space.start_from(mirrored(start, operator.solver.operator) if step else start)
             y, residuals = grown(space, t, np.eye(start.shape[1]), RESOLVED, size)
             bounds = _Bounds.of(space, t)
+            if not step:
+                self._radius = max(1 / rest - 1 / bounds.gains[t == 0][0], 0.0)
             agreed = np.abs(bounds.gains - last) <= AGREEMENT * bounds.gains
             fit = (1 + AGREEMENT) * bounds.gains * (1 - np.abs(t) * rest) >= rest
             fit &= residuals.max(axis=1) <= RESOLVED
@@ -100,6 +104,14 @@ class GainFinder:
         responses = v @ bounds.relation.T
         forcings = v @ np.eye(*bounds.relation.T.shape) - t[done, None] * responses
         return Served(numbers[done], records, bounds.basis, np.stack([forcings, responses], axis=2))
+
+
+def _covering_first(points: np.ndarray, radius: float) -> int:
+    """Of the points within the radius of the first, the one with the most in its own disc."""
+    distances = np.abs(points - points[0])
+    near, reachable = np.flatnonzero(distances <= radius), points[distances <= 2 * radius]
+    near = near[:: 1 + len(near) // BATCH]
+    return int(near[np.argmax([np.sum(np.abs(reachable - z) <= radius) for z in points[near]])])
 
 
 class _Bounds(NamedTuple):

@@ -39,8 +39,13 @@ def rectangle_about(points: np.ndarray) -> Rectangle:
     return Rectangle(*((part.min(), part.max()) for part in (points.real, points.imag)))
 
 
-def serve(job: Job, points: np.ndarray, examiner: Callable[[Solvers], Examine]) -> list[Served]:
-    """All of these distinct points, unless the time runs out. Collective."""
+def serve(
+    job: Job, points: np.ndarray, examiner: Callable[[Solvers], Examine], halve: bool
+) -> list[Served]:
+    """All of these distinct points, unless the time runs out. Collective.
+
+    Without `halve`, those that a shift leaves stay together unless a group would be idle.
+    """
     operator = job.operator(rectangle_about(points))
 
     def work(solvers: Solvers) -> list[Served]:
@@ -54,8 +59,10 @@ def serve(job: Job, points: np.ndarray, examiner: Callable[[Solvers], Examine]) 
                     own = [one for task in groups.share(batch) for one in examine(task)]
                 new = _shared(solvers, own)
                 served = np.concatenate([batch[0][:0], *(one.numbers for one in new)])
-                for task in batch:
-                    tasks += _halves(points, np.setdiff1d(task, served))
+                rests = [rest for task in batch if (rest := np.setdiff1d(task, served)).size]
+                if halve or len(tasks) + len(rests) < groups.count:
+                    rests = [half for rest in rests for half in _halves(points, rest)]
+                tasks += rests
                 done += new
                 bar.update(len(served))
         return done
@@ -77,7 +84,7 @@ def _shared(solvers: Solvers, own: list[Served]) -> list[Served]:
 def _halves(points: np.ndarray, numbers: np.ndarray) -> list[np.ndarray]:
     """Cut across their longer side."""
     if len(numbers) < 2:
-        return [numbers] * len(numbers)
+        return [numbers]
     own = points[numbers]
     along = own.real if np.ptp(own.real) >= np.ptp(own.imag) else own.imag
     lower = along - along.min() < np.ptp(along) / 2

@@ -46,11 +46,15 @@ def checked_points(given: Any, name: str) -> np.ndarray:
 
 
 def served_in_time(
-    job: Job, points: np.ndarray, examiner: Callable[[Solvers], Examine], started: float
+    job: Job,
+    points: np.ndarray,
+    examiner: Callable[[Solvers], Examine],
+    halve: bool,
+    started: float,
 ) -> list[Served]:
     """`serve`, for a call that started at this `time.perf_counter`."""
     with deadline(job.max_seconds and started + job.max_seconds):
-        return serve(job, points, examiner)
+        return serve(job, points, examiner, halve)
 
 
 def named(labels: list[str]) -> str:

@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from rim_dolfinx._kernel.products import only_entries
 from rim_dolfinx._methods.resolvent.gain import NOT_SEMIDEFINITE, GainFinder
 from rim_dolfinx._methods.resolvent.points import Served
 from rim_dolfinx._parallel.collective import OUT_OF_TIME
@@ -70,11 +72,11 @@ def gain(
         shared += places.tobytes(), bool(vectors)
     Dofs.of(problem, "gain")
     job = calling.job_for(problem, arguments)
-    _check_pencil(job.function)
+    job = replace(job, function=_checked_pencil(job.function))
 
     distinct, order = np.unique(places.ravel(), return_inverse=True)
     finder = partial(GainFinder, distinct, job.seed, bool(vectors))
-    served = calling.served_in_time(job, distinct, finder, started)
+    served = calling.served_in_time(job, distinct, finder, False, started)
     records = np.full((len(distinct), 2), np.nan)
     for one in served:
         records[one.numbers] = one.records
@@ -90,7 +92,7 @@ def gain(
     return shaped if vectors else shaped[0]
 
 
-def _check_pencil(function: Any) -> None:
+def _checked_pencil(function: Any) -> MatrixFunction:
     """As far as B's entries show. The Krylov spaces look further for a negative eigenvalue."""
     assert isinstance(function, MatrixFunction)
     if function.functions or len(function.matrices) != 2:
@@ -103,6 +105,9 @@ def _check_pencil(function: Any) -> None:
         raise ValueError(f"{NOT_SEMIDEFINITE}, but it is not Hermitian")
     if not rows.all(minus_b.diagonal(rows.start).real <= allowed):
         raise ValueError(f"{NOT_SEMIDEFINITE}, but it has a negative entry on its diagonal")
+    # A flow's mass comes in the pattern of A, most of which is zeros.
+    lean = only_entries(minus_b, minus_b.data != 0)
+    return replace(function, matrices=[function.matrices[0], lean])
 
 
 def _vectors(problem: Eigenproblem, served: list[Served], count: int) -> np.ndarray:

@@ -230,7 +230,9 @@ def _listed(outputs: Any) -> list[Any]:
 def _served(job: Job, forcing: Forcing, started: float) -> list[Served]:
     count, load = len(forcing.points), forcing.load
     if job.function.comm.allreduce(bool(load.any())):
-        return calling.served_in_time(job, forcing.points, partial(Responder, forcing), started)
+        return calling.served_in_time(
+            job, forcing.points, partial(Responder, forcing), True, started
+        )
     nothing = np.zeros((count, 1 + forcing.outputs.shape[1]))
     return [Served(np.arange(count), nothing, load, nothing[:, :1])]
 
