@@ -5,7 +5,7 @@ A small wave (u, v, p) exp(i(x − ct)) on the flow U = 1 − y² obeys
     i (U − c) (u, v) + (U′ v, 0) = −∇p + Δ(u, v) / Re,        div (u, v) = 0.
 
 The mass matrix measures its kinetic energy. Where three branches of the spectrum meet, a change of
-the operator by 10⁻⁷ moves the eigenvalues visibly, and the gain says more than they do.
+the operator by 10⁻⁹ moves the eigenvalues visibly, and the gain says more than they do.
 """
 
 from pathlib import Path
@@ -23,8 +23,8 @@ import rim_dolfinx as rim
 REYNOLDS = 1e4
 
 
-def waves():
-    gap = mesh.create_interval(MPI.COMM_WORLD, 60, (-1, 1))
+def waves(cells):
+    gap = mesh.create_interval(MPI.COMM_WORLD, cells, (-1, 1))
     gap.geometry.x[:, 0] = np.sin(np.pi / 2 * gap.geometry.x[:, 0])  # finer at the plates
     parts = [basix.ufl.element("Lagrange", "interval", degree) for degree in (8, 8, 7)]
     V = fem.functionspace(gap, basix.ufl.mixed_element(parts))
@@ -45,8 +45,8 @@ def waves():
     return rim.LinearEigenproblem(a * ufl.dx, mass * ufl.dx, bcs=bcs)
 
 
-def main(points=40):
-    problem, re, im = waves(), (0.1, 1.05), (-0.6, 0.1)
+def main(cells=60, points=40):
+    problem, re, im = waves(cells), (0.1, 1.05), (-0.6, 0.1)
     result = rim.solve(problem, rim.Rectangle(re=re, im=im), vectors=False)
     speeds = np.linspace(*re, points) + 1j * np.linspace(*im, 3 * points // 4)[:, None]
     gains = rim.gain(problem, speeds)
@@ -57,7 +57,7 @@ def main(points=40):
         print(f"The unstable wave has c = {unstable:.8f}. The largest gain is {gains.max():.1e}.")
         figure = Figure(figsize=(8, 5.2), layout="constrained")
         axes = figure.add_subplot(xlabel="Re c", ylabel="Im c", aspect="equal")
-        levels = np.arange(10)
+        levels = np.arange(11)
         filled = axes.contourf(speeds.real, speeds.imag, np.log10(gains), levels, cmap="YlOrRd")
         figure.colorbar(filled, label="the gain, 1/ε", format="$10^{{{x:.0f}}}$", shrink=0.85)
         axes.plot(result.eigenvalues.real, result.eigenvalues.imag, "k.")
