@@ -125,6 +125,21 @@ def test_damping_that_is_nearly_proportional_is_not_taken_for_it():
     np.testing.assert_allclose(found.outputs[:, 0], exact, rtol=1e-9)
 
 
+def test_terms_of_one_row_are_not_taken_for_multiples_of_each_other():
+    first, second = np.zeros((2, 3, 3))
+    first[0, 1] = second[0, 2] = 1
+    found = rim.response(rim.PolynomialEigenproblem([np.eye(3), first, second]), [0, 1, 1], [2, 3])
+    np.testing.assert_allclose(found.solution(1), [-12, 1, 1])
+
+
+def test_a_shift_deep_in_a_pseudospectrum_spoils_no_point_outside_it():
+    a, load, points = 2 * np.eye(120, k=1), np.ones(120), np.array([-3, 0.9, 3])
+    with pytest.warns(rim.IncompleteWarning, match=r"at z = 0\.9\. "):
+        found = rim.response(rim.LinearEigenproblem(a), load, points, outputs=[load])
+    exact = [np.linalg.solve(a - z * np.eye(120), load).sum() for z in points[::2]]
+    np.testing.assert_allclose(found.outputs[::2, 0], exact)
+
+
 @pytest.mark.parallel
 @pytest.mark.parametrize("points", [[2.0], [1.5, 2.0, 2.5]])
 def test_a_load_that_misses_a_mode_has_a_response_at_its_eigenvalue(points):

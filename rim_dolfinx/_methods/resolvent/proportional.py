@@ -58,12 +58,13 @@ def _in_terms_of_two(
 ) -> tuple[tuple[int, int], np.ndarray] | None:
     """The two least alike, and a column with their shares of each matrix; None if one has more.
 
-    A random vector shows any row in which a combination is off by more than rounding.
+    Random vectors show any row in which a combination is off by more than rounding.
     """
     rows, halo, numbers = function.rows, Halo(function.rows, matrices), range(len(matrices))
-    probe = rows.random(1, [0], real=True)
-    images = np.hstack([halo.multiply(j, probe) for j in numbers])
-    sizes = np.hstack([halo.magnitudes(j, np.abs(probe)) for j in numbers])
+    # Two shares can be fitted to any two numbers, and a term may have only one row.
+    probes = rows.random(4, [0], real=True)
+    images = np.column_stack([halo.multiply(j, probes).ravel() for j in numbers])
+    sizes = np.column_stack([halo.magnitudes(j, np.abs(probes)).ravel() for j in numbers])
     if len(present := np.flatnonzero(norms := rows.norms(sizes)).tolist()) < 2:
         return None
     norms[norms == 0] = 1

@@ -63,13 +63,13 @@ class Residuals:
         )
 
     def errors(self, sizes: np.ndarray) -> np.ndarray:
-        """Each residual, less what rounding leaves after a direct solve too; at least the floor.
+        """Each residual, less what stiffness adds after a direct solve too; at least the floor.
 
         Args:
             sizes: How much of each column's rounding is in each point's solution.
         """
-        rounding = ROUNDING * self._summed(self.magnitudes, sizes)
-        return np.asarray(np.maximum(self.norms - rounding, self.floors(sizes)))
+        excused = ROUNDING * self._summed(self.magnitudes - self.images, sizes)
+        return np.asarray(np.maximum(self.norms - excused, self.floors(sizes)))
 
     def floors(self, sizes: np.ndarray) -> np.ndarray:
         """What rounding the fⱼ does to the residual, as the terms cancel near an eigenvalue.

@@ -128,8 +128,9 @@ class Responder:
             if not short.any() or target == EPSILON or space.size >= limit or not space.frontier:
                 break
             target = max(np.min((estimates * tol / errors)[short]) / 10, EPSILON)
-        # No other shift helps a point that is too near an eigenvalue itself.
-        done = good | (converged & (residuals.floors(np.abs(y)) > tol))
+        # No other shift helps a point on an eigenvalue, unless this shift is all but on one too.
+        sound = np.abs(t) * np.linalg.norm(space.relation) < EPSILON**-0.5
+        done = good | (converged & sound & (residuals.floors(np.abs(y)) > tol))
         return self._served(numbers[done], errors[done], basis, y[:, done]), numbers[short]
 
     def _columns_of_load(self, real: bool) -> np.ndarray:
