@@ -17,7 +17,7 @@ import numpy as np
 from rim_dolfinx._backends.factor import SingularShiftError
 from rim_dolfinx._methods.recursion.krylov.arnoldi import KrylovSpace, ShiftInvert
 from rim_dolfinx._methods.recursion.krylov.linearisation import Linearisation
-from rim_dolfinx._methods.resolvent.galerkin import grown, largest_size
+from rim_dolfinx._methods.resolvent.galerkin import Galerkin, grown, largest_size
 from rim_dolfinx._methods.resolvent.points import Served
 from rim_dolfinx._methods.resolvent.singular_values import Leading, mirrored
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING, TINY
@@ -31,8 +31,9 @@ AGREEMENT = 2e-3
 RESOLVED = 5e-2
 # The singular vectors that a space starts from. More serve a larger disc, at more cost.
 LEADING = 12
-# After so many spaces, the points that are left do better with a nearer shift.
-MOST_SPACES = 6
+# After so many spaces, the points that are left do better with a nearer shift. It is odd, so that
+# the last space is not the adjoint's.
+MOST_SPACES = 7
 # Likewise after so many steps of one space.
 DEPTH = 8
 # The small problems of so many points are solved together.
@@ -66,28 +67,23 @@ class GainFinder:
         limit = largest_size(forward, self._solvers)
         start, rest, converged = Leading.of(forward, LEADING, limit, self._seed)
         numbers = numbers[np.abs(self._points[numbers] - forward.shift) * rest < 1]
-        last, sides = np.zeros(len(numbers)), [forward, forward.transposed()]
-        for step in range(MOST_SPACES + 1):
-            operator, t = sides[step % 2], self._points[numbers] - forward.shift
-            size = min(limit, DEPTH * max(start.shape[1], LEADING))
-            space = KrylovSpace(operator, size + 2 * start.shape[1], [self._seed])
-            space.start_from(mirrored(start, operator.solver.operator) if step else start)
-            y, residuals = grown(space, t, np.eye(start.shape[1]), RESOLVED, size)
-            bounds = _Bounds.of(space, t)
+        last = np.zeros(len(numbers))
+        for step in range(MOST_SPACES):
+            t = self._points[numbers] - forward.shift
+            operator = forward.transposed() if step % 2 else forward
+            start = mirrored(start, operator.solver.operator) if step else start
+            bounds = _Bounds.of(operator, start, t, limit, self._seed)
             if not step:
-                self._radius = max(1 / rest - 1 / bounds.gains[t == 0][0], 0.0)
+                self._radius = max(1 / rest - 1 / bounds.gains[t == 0].item(), 0.0)
+            served_here = (t == 0) | bounds.are_sound(t, rest, forward.noise)
             agreed = np.abs(bounds.gains - last) <= AGREEMENT * bounds.gains
-            fit = (1 + AGREEMENT) * bounds.gains * (1 - np.abs(t) * rest) >= rest
-            fit &= residuals.max(axis=1) <= RESOLVED
-            fit = (t == 0) | (fit & (bounds.doubts(t, forward.noise) <= AGREEMENT))
-            done = fit & (agreed | ((t == 0) & (step == MOST_SPACES)))
+            done = served_here & (agreed | ((t == 0) & (step == MOST_SPACES - 1)))
             done &= operator is forward or not self._vectors
             if done.any():
                 served.append(self._served(numbers, t, bounds, done, agreed & converged))
-            if not (going := fit & ~done).any():
+            if not (going := served_here & ~done).any():
                 return
-            start = bounds.best_responses(y[: space.size, going], going)
-            numbers, last = numbers[going], bounds.gains[going]
+            start, numbers, last = bounds.best_responses(going), numbers[going], bounds.gains[going]
 
     def _served(
         self,
@@ -122,6 +118,7 @@ class _Bounds(NamedTuple):
         relation: H.
         metric: L, with ‖L c‖ the norm of [V, Q] c.
         norm: That of C on the space.
+        galerkin: The solutions for the start.
         maximisers: A row for each point, with the coefficients of its v, for a forcing of norm 1.
     """
 
@@ -129,12 +126,21 @@ class _Bounds(NamedTuple):
     relation: np.ndarray
     metric: np.ndarray
     norm: float
+    galerkin: Galerkin
     gains: np.ndarray
     maximisers: np.ndarray
 
     @classmethod
-    def of(cls, space: KrylovSpace, t: np.ndarray) -> _Bounds:
-        operator, size = space.operator.solver.operator, space.size
+    def of(
+        cls, side: ShiftInvert, start: np.ndarray, t: np.ndarray, limit: int, seed: int
+    ) -> _Bounds:
+        """From a space that grows until it solves at every point, or is full."""
+        width = start.shape[1]
+        limit = min(limit, DEPTH * max(width, LEADING))
+        space = KrylovSpace(side, limit + 2 * width, [seed])
+        space.start_from(start)
+        galerkin = grown(space, t, np.eye(width), RESOLVED, limit)
+        operator, size = side.solver.operator, space.size
         balanced = space.vectors(np.eye(len(space.relation)))
         basis, duals = operator.unscaled(balanced), -operator.term(1, balanced)
         if operator.scaling is not None:
@@ -157,19 +163,24 @@ class _Bounds(NamedTuple):
             gains.append(np.sqrt(values[:, -1]))
             maximisers.append((inverses @ vectors[:, :, -1:])[:, :, 0] @ units.T)
         norm = float(np.linalg.norm(images))
-        return cls(basis, space.relation, metric, norm, np.hstack(gains), np.vstack(maximisers))
+        best = np.hstack(gains), np.vstack(maximisers)
+        return cls(basis, space.relation, metric, norm, galerkin, *best)
 
-    def doubts(self, t: np.ndarray, noise: float) -> np.ndarray:
-        """The relative errors that the solves' noise and the steps' rounding leave in the gains."""
+    def are_sound(self, t: np.ndarray, rest: float, noise: float) -> np.ndarray:
+        """Where the space solves, no forcing outside it can do better, and rounding is harmless."""
         reach = np.abs(t)
-        return np.asarray((noise + ROUNDING * reach * self.norm) * (1 + reach * self.gains))
+        solved = self.galerkin.residuals.max(axis=1) <= RESOLVED
+        unbeaten = (1 + AGREEMENT) * self.gains * (1 - reach * rest) >= rest
+        rounding = (noise + ROUNDING * reach * self.norm) * (1 + reach * self.gains)
+        return np.asarray(solved & unbeaten & (rounding <= AGREEMENT))
 
-    def best_responses(self, solutions: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    def best_responses(self, chosen: np.ndarray) -> np.ndarray:
         """A few vectors whose span holds each chosen point's best response, to `RESOLVED`.
 
         Large responses to the start are kept too, since one of them may yet become the best.
         """
         best = self.relation @ self.maximisers[chosen].T / self.gains[chosen]
+        solutions = self.galerkin.coefficients[: self.relation.shape[1], chosen]
         others = np.tensordot(self.relation, solutions, 1)
         largest = np.linalg.norm(np.tensordot(self.metric, others, 1), axis=0).max(axis=1)
         others *= 2 * RESOLVED / np.sqrt(len(largest)) / np.maximum(largest, TINY)[:, None]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rim_dolfinx._eigenpairs.standard import SLACK
 from rim_dolfinx._shifted.matrix_function import ROUNDING
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.solver import SINGULAR_NOISE
@@ -19,12 +20,14 @@ class Residuals:
     Attributes:
         norms: ‖f − T(z) x‖.
         weights: The |fⱼ(z)|.
+        moduli: The |y|, a column for each point.
         images: ‖Aⱼ v‖ for each term and each column v of the basis.
         magnitudes: Likewise ‖|Aⱼ| |v|‖, which is far larger in a stiff problem.
     """
 
     norms: np.ndarray
     weights: np.ndarray
+    moduli: np.ndarray
     images: np.ndarray
     magnitudes: np.ndarray
 
@@ -58,6 +61,7 @@ class Residuals:
         return cls(
             np.linalg.norm(side[:, None] - triangle[:, parts:] @ scaled, axis=0) / length,
             np.abs(weights),
+            np.abs(coefficients),
             np.linalg.norm(triangle[:, parts:], axis=0).reshape(len(terms), -1) / length,
             np.array([rows.norms(to_user * operator.magnitudes(j, sizes)) for j in terms]) / length,
         )
@@ -68,7 +72,9 @@ class Residuals:
         Args:
             sizes: How much of each column's rounding is in each point's solution.
         """
-        excused = ROUNDING * self._summed(self.magnitudes - self.images, sizes)
+        # A badly placed shift is no excuse.
+        fair = np.minimum(sizes, SLACK * self.moduli)
+        excused = ROUNDING * self._summed(self.magnitudes - self.images, fair)
         return np.asarray(np.maximum(self.norms - excused, self.floors(sizes)))
 
     def floors(self, sizes: np.ndarray) -> np.ndarray:

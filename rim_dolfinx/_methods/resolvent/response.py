@@ -84,8 +84,8 @@ class Responder:
         for solver.depth in 0, 1:
             basis = solver.solve(load)
             residuals = self._residuals(numbers, load, basis, coefficients)
-            errors = residuals.errors(np.abs(coefficients))
-            if errors <= np.maximum(self._forcing.tol, residuals.floors(np.abs(coefficients))):
+            errors = residuals.errors(residuals.moduli)
+            if errors <= np.maximum(self._forcing.tol, residuals.floors(residuals.moduli)):
                 break
         return self._served(numbers, errors, basis, coefficients)
 
@@ -130,7 +130,7 @@ class Responder:
             target = max(np.min((estimates * tol / errors)[short]) / 10, EPSILON)
         # No other shift helps a point on an eigenvalue, unless this shift is all but on one too.
         sound = np.abs(t) * np.linalg.norm(space.relation) < EPSILON**-0.5
-        done = good | (converged & sound & (residuals.floors(np.abs(y)) > tol))
+        done = good | (converged & sound & (residuals.floors(residuals.moduli) > tol))
         return self._served(numbers[done], errors[done], basis, y[:, done]), numbers[short]
 
     def _columns_of_load(self, real: bool) -> np.ndarray:
