@@ -72,8 +72,9 @@ def test_the_brackets_lowest_modes_are_those_of_its_free_leg(tmp_path, monkeypat
     mass = demo.DENSITY * leg * demo.WIDTH * demo.PLATE
     np.testing.assert_allclose(frequencies[[0, 2]], speed * np.array([3.516, 22.03]), rtol=0.05)
     np.testing.assert_allclose(masses[[0, 2], 2], mass * np.array([0.6131, 0.1883]), rtol=0.05)
-    # The same cantilever under a force at its tip.
+    # The same cantilever under a force at a corner of its tip, which twists it too.
     static = 4 * leg**3 / (demo.YOUNG * demo.WIDTH * demo.PLATE**3)
+    static += 3 * leg * demo.WIDTH * (1 + demo.POISSON) / (2 * demo.YOUNG * demo.PLATE**3)
     assert abs(response.outputs[0, 0]) == pytest.approx(static, rel=0.1)
     peak = abs(response.outputs[:, 0]).argmax()
     assert np.sqrt(response.points[peak].real) / (2 * np.pi) == pytest.approx(frequencies[0], abs=5)

@@ -14,7 +14,6 @@ from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.resolvent.points import Examine, Served, serve
 from rim_dolfinx._parallel.collective import deadline
 from rim_dolfinx._problems.base import Eigenproblem
-from rim_dolfinx._regions.shapes import LARGEST_COORDINATE
 from rim_dolfinx._search import IncompleteWarning
 from rim_dolfinx._search.calls import DEFAULTS
 from rim_dolfinx._search.driver import PACKAGE, checked_job
@@ -28,21 +27,6 @@ def job_for(problem: Eigenproblem, arguments: Mapping[str, Any]) -> Job:
     job = checked_job(problem, options, AnalysisCache())
     # A load may act on the rows that a search sets apart.
     return replace(job, function=problem._function, deflation=None)
-
-
-def checked_points(given: Any, name: str) -> np.ndarray:
-    """As a new complex array of the same shape."""
-    try:
-        points = np.array(given)
-    except ValueError:
-        raise ValueError(f"{name} must be an array, but its rows differ in length") from None
-    if points.dtype.kind not in "iufc":
-        raise TypeError(f"{name} must be numbers, not {given!r:.60}")
-    if not points.size:
-        raise ValueError(f"{name} is empty; give at least one")
-    if not (np.abs(points) <= LARGEST_COORDINATE).all():
-        raise ValueError(f"{name} holds NaN or infinity; give finite numbers")
-    return points.astype(complex)
 
 
 def served_in_time(

@@ -17,7 +17,11 @@ from rim_dolfinx._problems.dofs import Dofs
 from rim_dolfinx._search.arguments import checking
 from rim_dolfinx._shifted.balance import row_sums
 from rim_dolfinx._shifted.matrix_function import EPSILON, MatrixFunction
+from rim_dolfinx._studies.families.family import finite_array
 from rim_dolfinx._studies.forcing import calling
+
+# The numbers of dimensions that NumPy allows.
+ANY_SHAPE = tuple(range(65))
 
 
 def gain(
@@ -68,7 +72,7 @@ def gain(
     """
     arguments, started, shared = dict(locals()), time.perf_counter(), list[Any]()
     with checking(problem, shared):
-        places = calling.checked_points(points, "points")
+        places = finite_array(points, "points", ANY_SHAPE, "numbers").astype(complex)
         shared += places.tobytes(), bool(vectors)
     Dofs.of(problem, "gain")
     job = calling.job_for(problem, arguments)

@@ -23,6 +23,7 @@ from rim_dolfinx._search.arguments import checking
 from rim_dolfinx._search.driver import stats
 from rim_dolfinx._search.result import Stats, _counted
 from rim_dolfinx._shifted.tall import product
+from rim_dolfinx._studies.families.family import finite_array
 from rim_dolfinx._studies.forcing import calling
 
 if TYPE_CHECKING:
@@ -210,15 +211,13 @@ def _places(
     if (points is None) == (frequencies is None):
         raise TypeError("give either points or frequencies, to say where the response is wanted")
     name, given = ("frequencies", frequencies) if points is None else ("points", points)
-    values = np.atleast_1d(calling.checked_points(given, name))
-    if values.ndim > 1:
-        raise ValueError(f"{name} must be a list of numbers, but has the shape {values.shape}")
+    values = np.atleast_1d(finite_array(given, name, (0, 1), "a list of numbers")) + 0j
     if points is not None:
         return values, None
     if values.imag.any():
         raise TypeError("frequencies must be real; give complex values of λ as points")
     places = required(problem._convention, "a response at frequencies").at(values.real)
-    return calling.checked_points(places, name), values.real
+    return places + 0j, values.real
 
 
 def _listed(outputs: Any) -> list[Any]:
