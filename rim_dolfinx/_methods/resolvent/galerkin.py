@@ -60,8 +60,8 @@ def grown(
     """For these mixtures of the start, once all residuals meet the target or the space is full."""
     while True:
         stop_if_out_of_time(space.operator.rows.comm)
-        # A test costs as much as a few steps.
-        space.grow(min(space.size + max(space.size // 8, 4, 2 * space.frontier), limit))
+        # A test costs as much as a few columns.
+        space.grow(min(space.size + max(space.size // 8, 4), limit))
         found = Galerkin.of(space, t, space.start @ mixture)
         if found.residuals.max() <= target or space.size >= limit or not space.frontier:
             return found
