@@ -65,6 +65,9 @@ nav:
       - tutorial.md
   - How to:
       - your-own-pde.md
+      - frequencies.md
+      - response.md
+      - absorbing-layers.md
       - from-slepc.md
       - transmission.md
       - blocks.md
@@ -93,6 +96,7 @@ nav:
           - reference/classes/Rectangle.md
           - reference/classes/Disc.md
           - reference/classes/Polygon.md
+          - reference/classes/Band.md
       - Problems:
           - reference/classes/LinearEigenproblem.md
           - reference/classes/PolynomialEigenproblem.md
@@ -109,6 +113,11 @@ nav:
           - reference/classes/Result.md
           - reference/classes/IncompleteWarning.md
           - reference/functions/load.md
+      - Loads and motions:
+          - reference/functions/participation.md
+          - reference/functions/response.md
+          - reference/classes/Response.md
+          - reference/functions/gain.md
       - The mesh's error:
           - reference/functions/estimate_errors.md
           - reference/functions/solve_to_accuracy.md

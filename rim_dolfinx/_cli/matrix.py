@@ -28,7 +28,14 @@ def solve_matrices(options: Namespace, comm: MPI.Intracomm) -> Answer:
         with warnings.catch_warnings(
             action="ignore" if stated else "error", category=TriangleWarning
         ):
-            problem = rim.LinearEigenproblem(a, b, comm=comm, skip_zero=bool(options.skip_zero))
+            problem = rim.LinearEigenproblem(
+                a,
+                b,
+                comm=comm,
+                skip_zero=bool(options.skip_zero),
+                eigenvalue=options.eigenvalue,
+                speed=options.speed or 1,
+            )
     except TriangleWarning as doubt:
         raise ValueError(
             f"{str(doubt).partition('. ')[0]}; add ':symmetric', ':hermitian' or ':general' to "

@@ -54,21 +54,16 @@ def figure_of(axes: Axes) -> Figure:
 
 def plot_spectrum(
     eigenvalues: np.ndarray,
+    doubtful: np.ndarray,
     outline: np.ndarray,
     boxes: Sequence[Any],
-    complete: bool,
     given: Axes | None = None,
     in_k: bool = False,
 ) -> Figure:
     """Draw eigenvalues, a region's outline, and boxes that have `re`, `im` and a `verdict`."""
-    axes = (
-        NotebookFigure(figsize=(8, 5), layout="constrained").add_subplot()
-        if given is None
-        else given
-    )
-    figure = figure_of(axes)
+    axes = own_or_new(given)
     axes.set(xlabel=f"Re {'k' if in_k else 'λ'}", ylabel=f"Im {'k' if in_k else 'λ'}")
-    values, multiplicities = np.unique(eigenvalues, return_counts=True)
+    values, multiplicities = distinct(eigenvalues, doubtful)
     if in_k:
         # Rounding must not decide on which side of the cut a negative value falls.
         values = np.where(np.abs(values.imag) < -1e-10 * values.real, values.real, values)
@@ -76,14 +71,36 @@ def plot_spectrum(
 
     corners = _draw_boxes(axes, boxes, in_k)
     axes.plot(outline.real, outline.imag, color="black", linewidth=1, label="region")
-    _mark(axes, values, multiplicities)
+    mark_values(axes, values, multiplicities)
     _frame(axes, np.concatenate([outline[~np.isnan(outline)], corners]))
-    _label(axes, values, multiplicities)
+    label_marks(axes, values, multiplicities)
+    complete = all(box.verdict != "unresolved" for box in boxes)
+    return finish(axes, doubtful, complete, given is None)
 
-    count = len(eigenvalues)
-    title = f"{count or 'No'} eigenvalue{'' if count == 1 else 's'}"
-    axes.set_title(title if complete else f"{title} found: the search is incomplete")
+
+def distinct(eigenvalues: np.ndarray, doubtful: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each value with its multiplicity, which is 0 if the value is doubtful."""
+    values, first, multiplicities = np.unique(eigenvalues, return_index=True, return_counts=True)
+    return values, multiplicities * ~doubtful[first]
+
+
+def own_or_new(given: Axes | None) -> Axes:
+    """The user's axes, checked, or those of a new figure."""
     if given is None:
+        return NotebookFigure(figsize=(8, 5), layout="constrained").add_subplot()
+    figure_of(given)
+    return given
+
+
+def finish(axes: Axes, doubtful: np.ndarray, complete: bool, alone: bool) -> Figure:
+    """Add the title and the legend, given which values are doubtful and if the axes are `alone`."""
+    figure, count = figure_of(axes), np.count_nonzero(~doubtful)
+    title = f"{count or 'No'} eigenvalue{'' if count == 1 else 's'}"
+    more = f", and {doubtful.sum()} doubtful" if doubtful.any() else ""
+    axes.set_title(title if complete else f"{title} found{more}: the search is incomplete")
+    if not axes.get_legend_handles_labels()[0]:
+        return figure
+    if alone:
         _legend_below(figure)
     else:
         # Below the axis's label, where it hides no eigenvalue.
@@ -163,8 +180,12 @@ def _root_of_box(corners: np.ndarray) -> list[np.ndarray]:
     return [lower.conj(), upper] if ring.imag.max() > 0 else [lower.conj()]
 
 
-def _mark(axes: Axes, values: np.ndarray, multiplicities: np.ndarray) -> None:
+def mark_values(axes: Axes, values: np.ndarray, multiplicities: np.ndarray) -> None:
+    """A mark at each complex value, whose shape tells its multiplicity."""
     size = 5 if len(values) <= CROWD else 2.5
+    if (doubtful := values[multiplicities == 0]).size:
+        grey = "#555555"
+        axes.plot(doubtful.real, doubtful.imag, "o", c=grey, mfc="white", ms=size, label="doubtful")
     for copies, (marker, color) in enumerate(MARKS, start=1):
         chosen = values[np.minimum(multiplicities, len(MARKS)) == copies]
         if chosen.size:
@@ -187,7 +208,7 @@ def _frame(axes: Axes, points: np.ndarray) -> None:
         axes.set_aspect("equal")
 
 
-def _label(axes: Axes, values: np.ndarray, multiplicities: np.ndarray) -> None:
+def label_marks(axes: Axes, values: np.ndarray, multiplicities: np.ndarray) -> None:
     """Write each caption above or below its mark, where there is room."""
     axes.apply_aspect()
     pixels = axes.transData.transform(np.column_stack([values.real, values.imag]))
@@ -226,7 +247,7 @@ def _captions(places: np.ndarray, multiplicities: np.ndarray) -> Iterator[tuple[
     """Yield "×2" for a double eigenvalue and "1+1" for two that share a mark, largest first."""
     # In a crowd, sharing a mark says nothing about the eigenvalues.
     reach = INDISTINGUISHABLE if len(places) <= CROWD else 0
-    waiting = np.ones(len(places), dtype=bool)
+    waiting = multiplicities > 0
     for index in np.argsort(-multiplicities, kind="stable"):
         if not waiting[index]:
             continue
