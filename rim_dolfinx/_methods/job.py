@@ -133,7 +133,7 @@ class Job:
         return f"{reason}; raise the limit, or name a smaller region"
 
     def in_groups[T](
-        self, operator: Operator, busy: int, work: Callable[[Solvers], T], points: float = 0
+        self, operator: Operator, busy: int, work: Callable[[Solvers], T], points: float = 0, rescalings: int = 2
     ) -> T:
         """Do some work; again in fewer groups if memory is short, or with a better scaling.
 
@@ -142,13 +142,14 @@ class Job:
             busy: How many groups the work can keep busy.
             work: It gets the groups and their solvers.
             points: How many points of a quadrature it will factor at, if it has one.
+            rescalings: How often the work may ask for a better scaling.
         """
         dissect = operator.forecast.repays_dissection(max(points, 1))
-        plans, rescalings = self._plans(operator, busy, points > 0), 0
+        plans = self._plans(operator, busy, points > 0)
         while True:
             try:
                 with Solvers.open(
-                    operator, self.backends, *plans[0], dissect, rescalings < 2
+                    operator, self.backends, *plans[0], dissect, rescalings > 0
                 ) as solvers:
                     return work(solvers)
             except MemoryError:
@@ -160,7 +161,7 @@ class Job:
                     replace(operator, regular=error.regular),
                 )
                 operator = self._normalised(operator, plans[0][1], dissect, *place)
-                rescalings += 1
+                rescalings -= 1
 
     def symmetrise(self, operator: Operator, z: complex) -> None:
         """Look for such a scaling with a factor at z, before any search needs it."""

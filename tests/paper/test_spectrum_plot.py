@@ -72,7 +72,7 @@ def test_the_view_holds_the_region_and_its_eigenvalues(region, count):
 
 
 def test_rounding_off_an_interval_does_not_set_the_scale():
-    result = rim.solve(with_spectrum([1, 2, 3, 2 + 1j]), rim.Rectangle(re=(0, 4)))
+    result = rim.solve(with_spectrum([1, 2, 3, 2 + 1j]), rim.Rectangle(re=(0, 4), im=(0, 0)))
     assert np.ptp(result.plot().axes[0].get_ylim()) > 0.1
 
 

@@ -222,7 +222,7 @@ def test_ill_posed_problems_and_no_others_get_a_warning(name):
         domain, **arguments(domain, ufl.SpatialCoordinate(domain))
     )
     with warnings.catch_warnings(record=True, action="always") as caught:
-        rim.solve(problem, rim.Rectangle((1, 2)), vectors=False)
+        rim.solve(problem, rim.Rectangle((1, 2), (0, 0)), vectors=False)
     assert [cause in str(each.message) for each in caught] == [True] * bool(cause)
 
 

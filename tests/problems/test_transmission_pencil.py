@@ -100,7 +100,7 @@ def random_regions(rng, count):
             disc = rim.Disc(complex(np.mean(re), np.mean(im)), re[1] - np.mean(re))
             yield disc, lambda z, disc=disc: abs(z - disc.center) <= disc.radius
         else:
-            box = rim.Rectangle(re, sorted(im)) if j % 4 < 2 else rim.Rectangle(re)
+            box = rim.Rectangle(re, sorted(im) if j % 4 < 2 else (0, 0))
             yield (
                 box,
                 lambda z, box=box: (

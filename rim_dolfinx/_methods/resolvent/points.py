@@ -67,7 +67,8 @@ def serve(
                 bar.update(len(served))
         return done
 
-    return job.in_groups(operator, 1, work)
+    # Residuals and gains are in the user's norm, which a scaling for normality would distort.
+    return job.in_groups(operator, 1, work, rescalings=0)
 
 
 def _shared(solvers: Solvers, own: list[Served]) -> list[Served]:
