@@ -97,10 +97,8 @@ class SmallEigenproblem:
                 error = max(error, lengths[members].max())
             return Cluster(members, mean, float(error), float(np.abs(values - mean).max()))
 
-        numbers = np.flatnonzero(chosen & chosen[self.conjugate])
+        clusters = self.singles(np.flatnonzero(chosen & chosen[self.conjugate]), left, right)
         with np.errstate(over="ignore", invalid="ignore"):
-            singles = np.nan_to_num(lengths * np.maximum(np.linalg.norm(right, axis=1), 1))
-            clusters = [Cluster(np.array([i]), self.values[i], singles[i], 0.0) for i in numbers]
             while len(groups := self._overlapping(clusters, tie)) < len(clusters):
                 clusters = [
                     cluster(np.concatenate([clusters[i].members for i in group]))
@@ -109,6 +107,13 @@ class SmallEigenproblem:
                     for group in groups
                 ]
         return clusters
+
+    def singles(self, numbers: np.ndarray, left: np.ndarray, right: np.ndarray) -> list[Cluster]:
+        """Each of these values by itself."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            weights = np.maximum(np.linalg.norm(right, axis=1), 1)
+            errors = np.nan_to_num(np.linalg.norm(left, axis=0) * weights)
+        return [Cluster(np.array([i]), self.values[i], errors[i], 0.0) for i in numbers]
 
     def linked(self, groups: list[np.ndarray], links: np.ndarray) -> list[np.ndarray]:
         """Which of these groups hang together; in a real matrix, as their mirror images do."""

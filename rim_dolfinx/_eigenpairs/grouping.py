@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
+from functools import partial
 
 import numpy as np
 
 from rim_dolfinx._eigenpairs.bounds import SMALL
-from rim_dolfinx._eigenpairs.clusters import Cluster, overlapping
+from rim_dolfinx._eigenpairs.clusters import HIGHEST_ORDER, Cluster, overlapping
 from rim_dolfinx._eigenpairs.model import Model
 from rim_dolfinx._eigenpairs.probes import WEIGHT_THRESHOLD
 from rim_dolfinx._eigenpairs.standard import ABOUT, Eigenvalue, Standard
@@ -93,8 +95,10 @@ def grouped(
     """The candidates among the chosen small eigenvalues, with the noisy ones last."""
     left, right = model.error_factors()
     # A faint eigenvalue can hide well beyond another's error, so clusters are linked that far.
-    clusters = model.small.clusters(chosen, left / WEIGHT_THRESHOLD, right, 0.0)
-    placed = [_placed(operator, model, cluster, standard.large_kernel) for cluster in clusters]
+    errors = left / WEIGHT_THRESHOLD, right
+    place = partial(_placed, operator, model, standard.large_kernel)
+    clusters = model.small.clusters(chosen, *errors, 0.0)
+    placed = [part for one in map(place, clusters) for part in _parted(model, one, place, errors)]
     sound = [one for one in placed if one.trouble is None]
     noisy = [one for one in placed if one.trouble]
     values = np.array([one.value for one in sound])
@@ -136,15 +140,46 @@ def joined(
     return groups
 
 
-def _placed(
-    operator: Operator | SampledOperator, model: Model, cluster: Cluster, kernel: Kernel | None
-) -> Candidate:
-    members = cluster.members
-    magnification, length = model.scales(members)
+def _parted(
+    model: Model,
+    whole: Candidate,
+    place: Callable[[Cluster], Candidate],
+    errors: tuple[np.ndarray, np.ndarray],
+) -> list[Candidate]:
+    """Free the sound values that the ring of a long Jordan block has taken in.
+
+    Its first-order errors reach far beyond the ring. It stays among the poles of the residual, so
+    the test of completeness still sees all that it could hide.
+    """
+    if not whole.trouble or whole.members.size <= HIGHEST_ORDER or whole.is_pseudospectrum:
+        return [whole]
+    sharp = np.zeros(model.values.size, dtype=bool)
+    for one in map(place, model.small.singles(whole.members, *errors)):
+        sharp[one.members] = not one.trouble
+    sound = [
+        one for one in map(place, model.small.clusters(sharp, *errors, 0.0)) if not one.trouble
+    ]
+    ring = np.setdiff1d(whole.members, [member for one in sound for member in one.members])
+    if ring.size <= HIGHEST_ORDER:
+        return [whole]
+    value, spread = _disc(model, ring)
+    error, copies = min(whole.error, spread), min(whole.copies, ring.size)
+    return [*sound, Candidate(ring, value, error, spread, copies, trouble=Trouble.NOISY)]
+
+
+def _disc(model: Model, members: np.ndarray) -> tuple[complex, float]:
+    """The mean of these values, and how far they are from it."""
     value = complex(model.values[members].mean())
     value = complex(value.real) if model.small.is_real(members) else value
+    return value, float(np.abs(model.values[members] - value).max())
+
+
+def _placed(
+    operator: Operator | SampledOperator, model: Model, kernel: Kernel | None, cluster: Cluster
+) -> Candidate:
+    members = cluster.members
+    (magnification, length), (value, spread) = model.scales(members), _disc(model, members)
     error = magnification * cluster.error * WEIGHT_THRESHOLD
-    spread = float(np.abs(model.values[members] - value).max())
     one = Candidate(members, value, error, spread, min(members.size, operator.rows.size))
     if kernel:
         one.kernel = abs(value) - spread <= ABOUT * error + max(model.kernel_radius, kernel.radius)

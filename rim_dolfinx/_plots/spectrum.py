@@ -206,6 +206,7 @@ def _frame(axes: Axes, points: np.ndarray) -> None:
         set_limits(parts.min() - pad, parts.max() + pad)
     if size <= MOST_OBLONG * min(width, height):
         axes.set_aspect("equal")
+        axes.locator_params(axis="x", nbins=5)  # the axis is then too short for the usual labels
 
 
 def label_marks(axes: Axes, values: np.ndarray, multiplicities: np.ndarray) -> None:

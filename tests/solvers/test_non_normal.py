@@ -86,3 +86,19 @@ def test_an_end_lists_only_good_values_and_is_complete_before_the_trouble(cloud)
         result = rim.extreme(problem, 2, "leftmost", within=within)
     listed = np.sort_complex(result.eigenvalues)
     np.testing.assert_allclose(listed, sound[:2])
+
+
+@pytest.mark.parametrize("order", [14, 30])
+def test_a_long_jordan_block_spares_its_neighbours_and_is_drawn_as_doubtful(order):
+    sound = np.array([-0.6 + 0.1j, -0.75j, 0.7 + 0.3j, 0.82])
+    blocks = linalg.block_diag(0.55 * np.eye(order, k=1) + 0.1 * np.eye(order), np.diag(sound))
+    turn = np.linalg.qr(np.random.default_rng(1).standard_normal(blocks.shape))[0]
+    problem = rim.LinearEigenproblem(turn @ blocks @ turn.T)
+    with pytest.warns(rim.IncompleteWarning):
+        result = rim.solve(problem, rim.Rectangle(re=(-1, 1), im=(-1, 1)))
+    assert sum(np.ptp(box.re) * np.ptp(box.im) for box in result.unresolved) < 0.5
+    (axes,) = result.plot().axes
+    marks = {line.get_label(): line.get_xydata() @ [1, 1j] for line in axes.lines}
+    np.testing.assert_allclose(marks["eigenvalue"], sound, atol=1e-9)
+    assert np.abs(marks["doubtful"] - 0.1).max() < 0.2
+    assert axes.get_title().startswith("4 eigenvalues found, and")
