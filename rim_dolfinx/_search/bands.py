@@ -30,3 +30,10 @@ def is_in_order_of_frequency(request: Request) -> bool:
     if isinstance(request, Nearest):
         return isinstance(request.within, Band) and not request.target
     return isinstance(request, Band)
+
+
+def excludes_zero(request: Request) -> bool:
+    """Whether it asks for no kernel, however near zero it reaches."""
+    if isinstance(request, Ranked):
+        return request.only_positive or bool(request.within and excludes_zero(request.within))
+    return isinstance(request, Band) and request.low > 0

@@ -29,7 +29,7 @@ from rim_dolfinx._parallel.collective import deadline
 from rim_dolfinx._regions import Rectangle, Region
 from rim_dolfinx._search import arguments
 from rim_dolfinx._search.arguments import Problem
-from rim_dolfinx._search.bands import is_in_order_of_frequency, placed_request
+from rim_dolfinx._search.bands import excludes_zero, is_in_order_of_frequency, placed_request
 from rim_dolfinx._search.intervals import require_real_axis
 from rim_dolfinx._search.result import IncompleteWarning, Result, Stats
 from rim_dolfinx._search.room import room_for
@@ -105,8 +105,8 @@ def answer(problem: Problem, request: Request, job: Job, started: float) -> Resu
             )
         if request.count > job.max_eigenvalues:
             raise ValueError(f"count={request.count} is more than max_eigenvalues; raise that too")
-        if request.only_positive and isinstance(job.function, MatrixFunction):
-            job = replace(job, function=job.function.skipping_zero)
+    if excludes_zero(request) and isinstance(job.function, MatrixFunction):
+        job = replace(job, function=job.function.skipping_zero)
     with room_for(job.function):
         with deadline(job.max_seconds and started + job.max_seconds):
             findings = find(job, request)

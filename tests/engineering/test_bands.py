@@ -82,9 +82,18 @@ def test_a_band_without_end_passes_over_the_kernel_of_a_curl(low):
     V = fem.functionspace(mesh.create_unit_square(MPI.COMM_WORLD, 8, 8), ("N1curl", 3))
     u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
     a = ufl.inner(ufl.curl(u), ufl.curl(v)) * ufl.dx
-    problem = rim.LinearEigenproblem(a, skip_zero=True, eigenvalue="omega^2")
+    problem = rim.LinearEigenproblem(a, skip_zero=not low, eigenvalue="omega^2")
     result = rim.nearest(problem, 3, within=rim.Band(low, math.inf))
     np.testing.assert_allclose(result.frequencies, np.sqrt([2, 5, 5]) / 2, rtol=1e-4)
+
+
+def test_a_band_from_almost_zero_holds_no_kernel():
+    V = fem.functionspace(mesh.create_unit_square(MPI.COMM_WORLD, 8, 8), ("N1curl", 3))
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    a, b = ufl.inner(ufl.curl(u), ufl.curl(v)) * ufl.dx, (1 + 1e-6j) * ufl.inner(u, v) * ufl.dx
+    result = rim.solve(rim.LinearEigenproblem(a, b, eigenvalue="omega^2"), rim.Band(1e-9, 1.2))
+    np.testing.assert_allclose(result.frequencies, np.sqrt([2, 5, 5]) / 2, rtol=1e-4)
+    np.testing.assert_allclose(result.quality_factors, 1e6, rtol=1e-3)
 
 
 def test_rounding_is_shown_as_neither_damping_nor_growth():
