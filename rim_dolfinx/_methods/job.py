@@ -133,7 +133,12 @@ class Job:
         return f"{reason}; raise the limit, or name a smaller region"
 
     def in_groups[T](
-        self, operator: Operator, busy: int, work: Callable[[Solvers], T], points: float = 0, rescalings: int = 2
+        self,
+        operator: Operator,
+        busy: int,
+        work: Callable[[Solvers], T],
+        points: float = 0,
+        rescalings: int = 2,
     ) -> T:
         """Do some work; again in fewer groups if memory is short, or with a better scaling.
 

@@ -9,11 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from rim_dolfinx._kernel.products import with_entries
 from rim_dolfinx._methods.deflation import Deflation
 from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._problems.lone_rows import without_rows
 from rim_dolfinx._problems.notices import warn
 from rim_dolfinx._problems.products import row_numbers
+from rim_dolfinx._shifted.balance import power_of_two
 from rim_dolfinx._shifted.matrix_function import TINY, MatrixFunction
 
 # Removing the rows may change the others by this share, which is the default of `tol`.
@@ -61,3 +63,22 @@ def held_by_penalty(function: MatrixFunction) -> Deflation | None:
         "matrix. They are taken for held nodes and left out, with the eigenvalues that they give"
     )
     return deflation
+
+
+def prescribing(
+    function: MatrixFunction, held: np.ndarray, load: np.ndarray
+) -> tuple[MatrixFunction, np.ndarray]:
+    """The same system with held rows of ordinary size, if the load moves those nodes. Collective.
+
+    Such a load is the penalty times the motion, and would dwarf the residual of all other rows.
+    """
+    rows, sums = function.rows, function.row_sums[0]
+    ordinary = rows.max(np.abs(load[~held]))
+    if rows.max(np.abs(load[held])) <= ordinary:
+        return function, load
+    weights = np.ones(rows.local)
+    weights[held] = power_of_two(rows.max(sums[~held]) / sums[held])
+    matrices = [
+        with_entries(one, one.data * weights[row_numbers(one)]) for one in function.matrices
+    ]
+    return replace(function, matrices=matrices), weights * load

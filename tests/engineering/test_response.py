@@ -273,3 +273,19 @@ def test_bad_input_is_named():
             rim.response(problem, load, [WORLD.rank])
         with pytest.raises(ValueError, match="NaN"):
             rim.response(problem, np.full(6, np.nan if WORLD.rank else 1), [1])
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("penalty", [1e17, 1e30])
+def test_a_motion_that_a_penalty_prescribes(penalty):
+    stiffness, mass, _, output = chain()
+    held, load = stiffness.copy(), np.zeros(len(mass))
+    held[0, 0] = held[-1, -1] = penalty
+    load[0], inner, points = 2 * penalty, slice(1, -1), np.linspace(0, 500, 60) + 3j
+    found = rim.response(rim.LinearEigenproblem(held, mass), load, points, outputs=[output])
+    motions = [
+        np.linalg.solve((stiffness - z * mass)[inner, inner], -2 * stiffness[inner, 0])
+        for z in points
+    ]
+    assert found.complete and found.stats.factorizations < 5
+    np.testing.assert_allclose(found.outputs[:, 0], 2 * output[0] + motions @ output[inner], 1e-6)

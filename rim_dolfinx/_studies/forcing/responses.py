@@ -18,6 +18,7 @@ from rim_dolfinx._methods.resolvent.response import Forcing, Responder
 from rim_dolfinx._parallel.collective import OUT_OF_TIME
 from rim_dolfinx._problems.base import Eigenproblem
 from rim_dolfinx._problems.dofs import Dofs
+from rim_dolfinx._problems.penalties import prescribing
 from rim_dolfinx._regions.convention import required
 from rim_dolfinx._search.arguments import checking
 from rim_dolfinx._search.driver import stats
@@ -180,6 +181,8 @@ def response(
         functionals[:, j] = dofs.embedding.functional(dofs.of_form(output, f"outputs[{j}]"))
 
     function: Any = job.function
+    if problem._penalties:
+        function, side = prescribing(function, problem._penalties.lone, side)
     equivalent = simplest(function, places)
     job = replace(job, function=equivalent.function)
     distinct, order = np.unique(equivalent.points, return_inverse=True)
