@@ -11,15 +11,14 @@ import importlib.util as _importlib_util
 import sys as _sys
 import typing as _typing
 
-if _importlib_util.find_spec("dolfinx") is None:
+if _importlib_util.find_spec("mpi4py") is None:
     raise ImportError(
-        "rim-dolfinx needs DOLFINx 0.10 or 0.11, which this Python does not have. Get it in one of "
-        "three ways: reinstall with the extra, as 'rim-dolfinx[complex]' (Linux x86-64); "
-        "conda install -c conda-forge fenics-dolfinx=0.11; "
-        "or the Docker image dolfinx/dolfinx:v0.11.0."
+        "rim-dolfinx needs mpi4py, which this Python does not have. For matrices alone, reinstall "
+        "with the extra, as 'rim-dolfinx[matrices]'. For forms, get DOLFINx in one of three ways: "
+        "'rim-dolfinx[complex]' (Linux x86-64), conda, or Docker"
     )
 # Matrices alone never load DOLFINx, so its version is checked here only if it is loaded already.
-if "dolfinx" in _sys.modules:
+if _sys.modules.get("dolfinx"):
     _importlib.import_module(f"{__name__}._versions")
 
 if _typing.TYPE_CHECKING:
@@ -83,12 +82,17 @@ _MODULE_OF = {
     "Fit": "_studies.families.outcome",
     "fit": "_studies.families.fitting",
 }
-__all__ = sorted(_MODULE_OF)
+_NEED_DOLFINX = (
+    set() if _importlib_util.find_spec("dolfinx") else {"estimate_errors", "solve_to_accuracy"}
+)
+__all__ = sorted(_MODULE_OF.keys() - _NEED_DOLFINX)
 
 
 def __getattr__(name: str) -> _typing.Any:
     if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name in _NEED_DOLFINX:
+        _importlib.import_module(f"{__name__}._versions")  # which says how to get it
     return getattr(_importlib.import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
 
 

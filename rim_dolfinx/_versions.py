@@ -1,6 +1,6 @@
 """The releases of DOLFINx that are supported, and everything in which they differ.
 
-Importing this module refuses an older release, and warns about a newer one.
+Importing this module refuses a missing or an older release, and warns about a newer one.
 """
 
 import re
@@ -9,8 +9,17 @@ from typing import Any
 
 from mpi4py import MPI  # noqa: F401  (the wheels' DOLFINx loads only after it)
 
-import dolfinx
 import numpy as np
+
+try:
+    import dolfinx
+except ModuleNotFoundError as error:
+    raise ImportError(
+        "forms and meshes need DOLFINx 0.10 or 0.11, which this Python does not have. Get it in "
+        "one of three ways: reinstall with the extra, as 'rim-dolfinx[complex]' (Linux x86-64); "
+        "conda install -c conda-forge fenics-dolfinx=0.11; "
+        "or the Docker image dolfinx/dolfinx:v0.11.0"
+    ) from error
 
 OLDEST, NEWEST = (0, 10), (0, 11)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from rim_dolfinx._backends.petsc.build import PETSc
 from rim_dolfinx._backends.petsc.options import DEFAULT_PREFIX
 from rim_dolfinx._parallel.addresses import free_addresses
 
@@ -25,10 +26,10 @@ class Advice:
         more = "more memory" if free_addresses() is None else "more memory under a higher ulimit"
         remedies = ["a coarser mesh", "a higher mat_mumps_icntl_23" if capped else more]
         switch = "backend='petsc' and " * self.kernel_named
-        if self.spreads:
+        if self.spreads and PETSc:
             remedies.append(f"more machines with {switch}groups=1")
         message = f"the factor will not fit: {cause}. Use {', or '.join(remedies)}"
-        if fits_on_disk:
+        if fits_on_disk and PETSc:
             message += (
                 f". It would fit on disk, and take several times as long, with {switch}"
                 f"petsc_options {{'mat_mumps_icntl_22': 1}}, or with "

@@ -10,9 +10,8 @@ from mpi4py import MPI
 
 import numpy as np
 import scipy.linalg
-from petsc4py import PETSc
 
-from rim_dolfinx._backends.petsc.build import SCALAR
+from rim_dolfinx._backends.petsc.build import SCALAR, PETSc
 from rim_dolfinx._parallel.addresses import require_addresses
 
 # OpenBLAS's BUFFER_SIZE on x86-64, and a little for its alignment. Some builds have a quarter.
@@ -29,7 +28,7 @@ def _petsc_cholesky(matrix: np.ndarray) -> None:
     dense.destroy()
 
 
-_unmapped = [_petsc_cholesky, scipy.linalg.cholesky, np.linalg.cholesky]
+_unmapped = [*[_petsc_cholesky] * bool(PETSc), scipy.linalg.cholesky, np.linalg.cholesky]
 
 
 def map_buffers() -> None:

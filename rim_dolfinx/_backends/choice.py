@@ -8,8 +8,10 @@ from rim_dolfinx._backends.advice import Advice
 from rim_dolfinx._backends.cache import AnalysisCache
 from rim_dolfinx._backends.factor import Factor, Tally, Terms
 from rim_dolfinx._backends.native import NativeFactor
+from rim_dolfinx._backends.petsc.build import PETSc, require_petsc
 from rim_dolfinx._backends.petsc.factor import PetscFactor
 from rim_dolfinx._backends.petsc.options import SolverOptions
+from rim_dolfinx._backends.superlu import SuperLuFactor
 from rim_dolfinx._kernel import native, report_if_missing
 
 BACKENDS = ("auto", "native", "petsc")
@@ -35,6 +37,8 @@ class Backends:
     def __post_init__(self) -> None:
         if not isinstance(self.wanted, str) or self.wanted not in BACKENDS:
             raise ValueError(f"backend must be one of {BACKENDS}, not {self.wanted!r}")
+        if self.wanted == "petsc":
+            require_petsc("backend 'petsc'")
         if self.wanted == "native" and not native:
             raise ValueError(
                 "backend 'native' needs the compiled kernel, and this installation has none; "
@@ -47,13 +51,13 @@ class Backends:
             )
 
     def prefers_native(self, entries: int, quadrature: bool) -> bool:
-        """For terms of up to so many entries. Points of a `quadrature` go to PETSc by default."""
+        """For terms of up to so many entries. A `quadrature` goes to any PETSc by default."""
         fits = entries < np.iinfo(np.int32).max // 2
         if self.wanted == "native" and not fits:
             raise ValueError("the matrices are too large for backend 'native'; use 'petsc'")
         if self.wanted != "auto":
             return self.wanted == "native"
-        suits = fits and not quadrature and not self.petsc.any_set
+        suits = fits and not (quadrature and PETSc) and not self.petsc.any_set
         if suits:
             report_if_missing(entries)
         return bool(native) and suits
@@ -67,7 +71,7 @@ class Backends:
         keep: bool = False,
         spreads: bool = True,
     ) -> list[Factor]:
-        """The back ends to try in turn: MUMPS stands behind the kernel, and pivots more widely.
+        """The back ends to try in turn: the one behind the kernel pivots more widely.
 
         Args:
             terms: What to factor.
@@ -79,10 +83,14 @@ class Backends:
         """
         advice = Advice(spreads, self.wanted == "native", self.petsc.prefix)
         cache = self.cache if keep and self.cache.keeps_ksp else None
-        petsc = PetscFactor(
-            terms, self.petsc, self.tally, megabytes, advice, dissect, cache, self.counts
+        behind: Factor = (
+            PetscFactor(
+                terms, self.petsc, self.tally, megabytes, advice, dissect, cache, self.counts
+            )
+            if PETSc
+            else SuperLuFactor(terms, self.tally, advice)
         )
         if not use_native:
-            return [petsc]
+            return [behind]
         kernel = NativeFactor(terms, self.tally, megabytes, advice, self.cache)
-        return [kernel] if self.counts else [kernel, petsc]
+        return [kernel] if self.counts else [kernel, behind]

@@ -1,18 +1,21 @@
 """What a command found, and the search that the options ask for."""
 
+from __future__ import annotations
+
 from argparse import Namespace
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import rim_dolfinx as rim
 from rim_dolfinx._cli.arguments import ENDS
-from rim_dolfinx._files.meshes import Domain
 from rim_dolfinx._methods.requests import Extreme, Nearest
 from rim_dolfinx._regions import Region
-from rim_dolfinx._studies.assessing import search
-from rim_dolfinx._studies.estimate import Wanted
+from rim_dolfinx._studies.wanted import Wanted, search
+
+if TYPE_CHECKING:
+    from rim_dolfinx._files.meshes import Domain
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             from mpi4py import MPI
 
             meeting = MPI.COMM_WORLD.Dup()
-            import rim_dolfinx._versions  # noqa: F401  (before an old DOLFINx can fail obscurely)
+            if options.command == "transmission":
+                import rim_dolfinx._versions  # noqa: F401  (before DOLFINx can fail obscurely)
             from rim_dolfinx._cli.run import run
 
             status = COMPLETE if run(options, arguments, MPI.COMM_WORLD) else INCOMPLETE

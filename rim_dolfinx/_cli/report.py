@@ -9,18 +9,18 @@ import re
 import shlex
 from argparse import Namespace
 from collections.abc import Iterable
-from importlib import metadata
+from importlib import import_module, metadata
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
-import dolfinx
 import numpy as np
 import scipy
-from petsc4py import PETSc
 
 from rim_dolfinx import _kernel
+from rim_dolfinx._backends.petsc.build import COMPLEX_BUILD, SCALAR, PETSc
 from rim_dolfinx._cli.answer import Answer
 from rim_dolfinx._cli.arguments import OUTPUTS
 from rim_dolfinx._files.source import split_choice
@@ -32,7 +32,6 @@ from rim_dolfinx._search.table import (
     rounding_note,
     upper_bound,
 )
-from rim_dolfinx._studies.estimate import worst_relative
 
 # Raised only when a key or a column goes or changes its meaning.
 FORMAT = 1
@@ -44,9 +43,9 @@ def versions() -> dict[str, str]:
     """The software that the numbers depend on."""
     return {
         "rim-dolfinx": _installed("rim-dolfinx"),
-        "dolfinx": dolfinx.__version__,
-        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
-        "petsc_scalar": np.dtype(PETSc.ScalarType).name,
+        "dolfinx": import_module("dolfinx").__version__ if find_spec("dolfinx") else "none",
+        "petsc": ".".join(map(str, PETSc.Sys.getVersion())) if PETSc else "none",
+        "petsc_scalar": np.dtype(SCALAR).name,
         "gmsh": _installed("gmsh"),
         "numpy": np.__version__,
         "scipy": scipy.__version__,
@@ -63,11 +62,12 @@ def _installed(distribution: str) -> str:
 
 def version_line() -> str:
     """What `--version` prints."""
-    scalar = "complex" if np.dtype(PETSc.ScalarType).kind == "c" else "real"
+    scalar = "complex" if COMPLEX_BUILD else "real"
     line = (
         "rim-dolfinx {rim-dolfinx} (DOLFINx {dolfinx}, PETSc {petsc}, {0} scalars: {petsc_scalar})"
     )
-    kernel = "no compiled kernel, so MUMPS factors" if _kernel.native is None else "compiled kernel"
+    behind = "MUMPS" if PETSc else "SuperLU"
+    kernel = "compiled kernel" if _kernel.native else f"no compiled kernel, so {behind} factors"
     return f"{line.format(scalar, **versions())}, {kernel}"
 
 
@@ -296,7 +296,7 @@ def _verdict(answer: Answer, options: Namespace) -> list[str]:
     if options.command == "transmission":
         line = mesh_line(answer.discretisation)
         if answer.estimates is not None and count:
-            worst = worst_relative(answer.estimates, result.eigenvalues)
+            worst = (answer.estimates / np.abs(result.eigenvalues)).max(initial=0)
             line += f" The largest relative mesh error is about {worst:.1e}."
         elif count and options.method != "paper":
             line += " The backward error says nothing of the mesh; --estimate does."

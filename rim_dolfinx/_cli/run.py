@@ -10,14 +10,11 @@ from typing import Any, Protocol
 
 from mpi4py import MPI
 
-from dolfinx import fem
-
-from rim_dolfinx._backends.petsc.build import check_build
+from rim_dolfinx._backends.petsc.build import PETSc, check_build
 from rim_dolfinx._cli import report
 from rim_dolfinx._cli.answer import Answer, region_of, saves_result
 from rim_dolfinx._cli.arguments import OUTPUTS, flag
 from rim_dolfinx._cli.matrix import solve_matrices
-from rim_dolfinx._cli.transmission import solve_transmission
 from rim_dolfinx._files.source import split_choice
 from rim_dolfinx._parallel.atomic import check_writable, write_all
 from rim_dolfinx._parallel.collective import on_every_rank
@@ -46,7 +43,7 @@ def run(options: Namespace, arguments: list[str], comm: MPI.Intracomm) -> bool:
     if options.version:
         print(report.version_line())
         return True
-    check_build(needs_mumps=True)
+    check_build(needs_mumps=bool(PETSc))
     region_of(options)  # refuses a bad region before any mesh is made
     paths = {name: path for name in OUTPUTS if (path := getattr(options, name, None))}
     with on_every_rank(comm):
@@ -77,6 +74,8 @@ def _solved(options: Namespace, comm: MPI.Intracomm) -> Report:
     if options.command == "matrix":
         return report.AnswerReport(solve_matrices(options, comm), options)
     if not (options.sweep or options.fit):
+        from rim_dolfinx._cli.transmission import solve_transmission
+
         return report.AnswerReport(solve_transmission(options, comm), options)
     # Loading SciPy's optimisers takes a tenth of a short run that has no use for them.
     from rim_dolfinx._cli.variation import fit_index, sweep_index
@@ -130,6 +129,8 @@ def _picture(figure: Any, ending: str) -> bytes:
 
 
 def _eigenfunctions(answer: Answer) -> bytes:
+    from dolfinx import fem
+
     assert answer.domain is not None
     values, pairs = answer.result.eigenvalues, answer.result.eigenvectors
     # Without eigenvalues, the file still has the mesh.

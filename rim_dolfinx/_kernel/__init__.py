@@ -1,7 +1,7 @@
 """The compiled kernel: a sparse factorization, and products on row-major blocks.
 
-It is absent if the package was installed without a C++ compiler. MUMPS then factors, and NumPy and
-SciPy multiply.
+It is absent if the package was installed without a C++ compiler. MUMPS or SuperLU then factors, and
+NumPy and SciPy multiply.
 """
 
 import importlib

@@ -11,6 +11,7 @@ import numpy as np
 
 from rim_dolfinx._backends.choice import Backends
 from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
+from rim_dolfinx._backends.petsc.build import PETSc
 from rim_dolfinx._eigenpairs.standard import Eigenvalue, Standard
 from rim_dolfinx._eigenpairs.zero import Kernel
 from rim_dolfinx._methods.deflation import Deflation, lone_eigenvalues
@@ -186,8 +187,8 @@ class Job:
         native = all(comm.allgather(self.backends.prefers_native(entries, quadrature)))
         if self.groups:
             return [(self.groups, native and self.groups == comm.size)]
-        if self.backends.wanted == "native":
-            return [(comm.size, True)]
+        if self.backends.wanted == "native" or not PETSc:
+            return [(comm.size, native)]
         if not quadrature:
             # A rank with fewer rows spends more time talking to its group than it saves.
             rows = 3_000 if operator.forecast.repays_dissection(1) else 30_000

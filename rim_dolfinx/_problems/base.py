@@ -9,6 +9,7 @@ from mpi4py import MPI
 import numpy as np
 from scipy.sparse import csr_array
 
+from rim_dolfinx._backends.petsc.build import require_petsc
 from rim_dolfinx._methods.deflation import Deflation
 from rim_dolfinx._problems.lone_rows import LoneRows
 from rim_dolfinx._problems.penalties import held_by_penalty
@@ -175,6 +176,7 @@ class Pencil(Eigenproblem):
             ValueError: If the matrices are complex and PETSc is real.
         """
         comm, (a, minus_b) = self._function.comm, self._discretisation.slabs
+        require_petsc("`matrices`")
         if is_foreign(a.dtype) or is_foreign(minus_b.dtype):
             raise needs_complex_build("the matrices are complex (the solvers accept that)")
         return to_petsc(a, comm), to_petsc(-minus_b, comm)

@@ -5,15 +5,14 @@ from typing import Any
 
 from mpi4py import MPI
 
-from petsc4py import PETSc
+from rim_dolfinx._backends.petsc.build import is_petsc
 
 
 def common_communicator(brought: Mapping[str, Any], given: Any) -> MPI.Intracomm:
     """The communicator that the named operators and the `comm` argument agree on."""
     named = dict(brought) if given is None else {**brought, "the comm argument": given}
     comms = {
-        name: comm.tompi4py() if isinstance(comm, PETSc.Comm) else comm
-        for name, comm in named.items()
+        name: comm.tompi4py() if is_petsc(comm, "Comm") else comm for name, comm in named.items()
     }
     if not all(isinstance(comm, MPI.Intracomm) and comm for comm in comms.values()):
         raise TypeError(f"comm must be an mpi4py communicator such as MPI.COMM_SELF, not {given!r}")

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from petsc4py import PETSc
 
+from rim_dolfinx._backends.petsc.build import is_petsc
 from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._problems.base import Eigenproblem
@@ -101,7 +101,7 @@ class Dofs:
             member = member.x
         if _is_vector(member):
             return owned_values(member)
-        values = np.asarray(member.array_r if isinstance(member, PETSc.Vec) else member)
+        values = np.asarray(member.array_r if is_petsc(member, "Vec") else member)
         if values.dtype.kind not in "biufc":
             raise TypeError(f"{name} must hold numbers, not {type(member).__name__}")
         if values.ndim != 1:

@@ -8,9 +8,9 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
-from petsc4py import PETSc
 from scipy.sparse import csr_array, eye_array, issparse
 
+from rim_dolfinx._backends.petsc.build import PETSc, is_petsc
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._problems.base import Discretisation, Eigenvectors
 from rim_dolfinx._problems.communicators import common_communicator
@@ -34,7 +34,7 @@ def discretise_matrices(
     operators: Mapping[str, Any], comm: Any, bcs: Sequence[Any] = (), add_identity: bool = False
 ) -> Discretisation:
     """Copy this rank's rows of each matrix, split like the first distributed one or else evenly."""
-    shared = {n: m for n, m in operators.items() if isinstance(m, PETSc.Mat) or is_matrix_csr(m)}
+    shared = {n: m for n, m in operators.items() if is_petsc(m, "Mat") or is_matrix_csr(m)}
     comm = common_communicator({name: _comm_of(m, name) for name, m in shared.items()}, comm)
     entering(comm)
     with agreeing(comm, list(operators), list(shared), add_identity):
@@ -115,7 +115,7 @@ def _comm_of(matrix: Any, name: str) -> Any:
 
 
 def _usable(operator: Any, name: str) -> Any:
-    if isinstance(operator, PETSc.Mat):
+    if is_petsc(operator, "Mat"):
         return _usable_mat(operator, name)
     return operator if is_matrix_csr(operator) else _as_csr(operator, name)
 

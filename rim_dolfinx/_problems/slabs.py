@@ -7,19 +7,16 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
-from petsc4py import PETSc
 from scipy.sparse import csr_array
 
+from rim_dolfinx._backends.petsc.build import COMPLEX_BUILD, INDEX, SCALAR, PETSc
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._problems.products import row_numbers, sent_to_owners
-
-SCALAR = np.dtype(PETSc.ScalarType)
-INDEX = np.dtype(PETSc.IntType)
 
 
 def is_foreign(dtype: Any) -> bool:
     """Whether this is a complex type and PETSc is real."""
-    return np.dtype(dtype).kind == "c" and SCALAR.kind != "c"
+    return np.dtype(dtype).kind == "c" and not COMPLEX_BUILD
 
 
 def needs_complex_build(cause: str) -> ValueError:

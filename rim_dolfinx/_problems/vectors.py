@@ -7,8 +7,8 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
-from petsc4py import PETSc
 
+from rim_dolfinx._backends.petsc.build import PETSc
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._problems.base import Columns
 from rim_dolfinx._problems.embedding import Embedding
@@ -42,9 +42,12 @@ def owned_values(vector: Any) -> np.ndarray:
     return np.asarray(vector.array[: vector.index_map.size_local * vector.block_size])
 
 
-@share_of.register(PETSc.Vec)
 def _share_of_vec(vec: Any) -> Share:
     return Share(vec.comm.tompi4py(), np.array(vec.array_r), ROWS)
+
+
+if PETSc:
+    share_of.register(PETSc.Vec, _share_of_vec)
 
 
 def _share_of_vector(vector: Any) -> Share:

@@ -11,6 +11,7 @@ import numpy as np
 
 from rim_dolfinx._backends.choice import Backends
 from rim_dolfinx._backends.factor import SingularShiftError
+from rim_dolfinx._backends.petsc.build import PETSc
 from rim_dolfinx._backends.petsc.options import SolverOptions
 from rim_dolfinx._eigenpairs.clusters import components
 from rim_dolfinx._eigenpairs.standard import Standard
@@ -184,7 +185,7 @@ def _checked(
         arguments.check_integer(settings.points_per_edge, "points_per_edge")
         arguments.check_integer(seed, "seed", least=0)
         arguments.check_groups(groups, problem)
-        backends = Backends("petsc", SolverOptions(petsc_options, None))
+        backends = Backends("petsc" if PETSc else "auto", SolverOptions(petsc_options, None))
     problem._check_request(region := placed(region, problem._convention))
     require_real_axis(problem._function, region)
     job = Job(problem._function, backends, Standard(EPSILON), groups=groups, progress=progress)

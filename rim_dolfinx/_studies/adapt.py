@@ -9,12 +9,12 @@ from dolfinx.mesh import Mesh
 
 from rim_dolfinx._parallel.messages import allgather
 from rim_dolfinx._studies.assessing import Goal, Refinement
-from rim_dolfinx._studies.estimate import Wanted
 from rim_dolfinx._studies.gaps import Gaps
 from rim_dolfinx._studies.geometry import corners_of, own_cells
 from rim_dolfinx._studies.models import Model, size_of
 from rim_dolfinx._studies.reference import MOST_HALVINGS, Reference
 from rim_dolfinx._studies.subdivision import Subdivision
+from rim_dolfinx._studies.wanted import Wanted
 
 # By dimension. Past these, forms take minutes to compile and factors take many gigabytes.
 HIGHEST_DEGREE = {1: 9, 2: 9, 3: 6}

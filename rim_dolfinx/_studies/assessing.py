@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 from dolfinx.mesh import Mesh
 
-from rim_dolfinx._methods.requests import Extreme, Nearest, Ranked
+from rim_dolfinx._methods.requests import Nearest, Ranked
 from rim_dolfinx._problems.notices import warn
 from rim_dolfinx._regions import Disc, Rectangle, Region
-from rim_dolfinx._search import IncompleteWarning, Result, extreme, nearest, solve
+from rim_dolfinx._search import IncompleteWarning, Result
 from rim_dolfinx._studies.estimate import (
     SOLVER_ERROR,
     Estimate,
-    Wanted,
     compare,
     perturb,
     scales_of,
@@ -23,6 +22,7 @@ from rim_dolfinx._studies.gaps import Gaps
 from rim_dolfinx._studies.models import Model, size_of
 from rim_dolfinx._studies.needs import Need, beside
 from rim_dolfinx._studies.reference import Reference
+from rim_dolfinx._studies.wanted import Wanted, search
 
 # Every estimate includes the solver's own error, which must leave room for the mesh's.
 BEST_ACCURACY = 10 * SOLVER_ERROR
@@ -32,18 +32,6 @@ MANY_UNKNOWNS = 20_000
 TOO_FAR = 5
 # Halving the cells divides the error of a jump inside them by at most 4 in the mean.
 MOST_GAIN = 6
-
-
-def search(problem: Any, wanted: Wanted, **options: Any) -> Result:
-    """The eigenvalues in a region, so many of those nearest zero, or those at an end."""
-    if isinstance(wanted, Extreme):
-        return extreme(problem, wanted.count, wanted.which, within=wanted.within, **options)
-    if isinstance(wanted, Nearest):
-        return nearest(problem, wanted.count, target=wanted.target, within=wanted.within, **options)
-    if isinstance(wanted, Region):
-        return solve(problem, wanted, **options)
-    assert isinstance(wanted, int | np.integer)
-    return nearest(problem, wanted, **options)
 
 
 def check_accuracy(accuracy: float) -> None:

@@ -21,6 +21,7 @@ from rim_dolfinx._studies.models import Model, fields_of
 from rim_dolfinx._studies.pairing import UNPAIRED, Pairing, pair
 from rim_dolfinx._studies.reference import Reference
 from rim_dolfinx._studies.surroundings import covering
+from rim_dolfinx._studies.wanted import Wanted
 
 # An eigenvalue that moves by more than this share of its modulus has no digit right.
 REACH = 0.5
@@ -34,9 +35,6 @@ SOLVER_ERROR = 1e-10
 SMALL_CHANGE = 0.1
 # On balls, cylinders and tori, the bends give the volume of the gaps to within this share.
 GAP_ERROR = 0.25
-
-type Wanted = Region | int | Ranked
-"""A region, a number of the eigenvalues nearest zero, or an end of the spectrum."""
 
 
 @dataclass(frozen=True)
@@ -76,11 +74,6 @@ class Estimate:
 def sizes(changes: np.ndarray) -> np.ndarray:
     """Three columns: the moduli of these numbers, and of their real and imaginary parts."""
     return np.abs(np.column_stack([changes, changes.real, changes.imag]))
-
-
-def worst_relative(errors: np.ndarray, eigenvalues: np.ndarray) -> float:
-    """The largest relative error; zero if there are no eigenvalues."""
-    return float((errors / np.abs(eigenvalues)).max(initial=0))
 
 
 def scales_of(result: Result) -> np.ndarray:

@@ -38,9 +38,9 @@ def test_the_citation_has_the_current_version():
     assert f"\nversion: {PROJECT['version']}\n" in (ROOT / "CITATION.cff").read_text()
 
 
-def test_importing_without_dolfinx_names_the_three_ways_to_get_it():
+def test_importing_without_mpi_names_the_ways_to_get_it():
     run = run_python("-S", "-E", "-c", "import rim_dolfinx")
-    assert all(way in run.stderr for way in ("[complex]", "conda", "Docker"))
+    assert all(way in run.stderr for way in ("[matrices]", "[complex]", "conda", "Docker"))
 
 
 @pytest.mark.skipif(os.uname().machine != "x86_64", reason="the wheels are for x86-64")

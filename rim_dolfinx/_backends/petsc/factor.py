@@ -7,13 +7,12 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
-from petsc4py import PETSc
 
 from rim_dolfinx._backends.advice import Advice
 from rim_dolfinx._backends.cache import AnalysisCache
 from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError, Tally, Terms
 from rim_dolfinx._backends.petsc import build, mumps
-from rim_dolfinx._backends.petsc.build import COMPLEX_BUILD, SCALAR
+from rim_dolfinx._backends.petsc.build import COMPLEX_BUILD, SCALAR, PETSc
 from rim_dolfinx._backends.petsc.ksp import Ksp
 from rim_dolfinx._backends.petsc.options import SolverOptions
 from rim_dolfinx._backends.petsc.pattern import Pattern

@@ -8,10 +8,9 @@ from mpi4py import MPI
 
 import numpy as np
 import scipy.sparse as sp
-from petsc4py import PETSc
 
 from rim_dolfinx._backends.factor import InexactSolveError
-from rim_dolfinx._backends.petsc.build import INDEX, SCALAR
+from rim_dolfinx._backends.petsc.build import INDEX, SCALAR, PETSc
 from rim_dolfinx._kernel.signals import sigterm_kept
 
 # Rounding cannot make one matrix's residual this many times another's.

@@ -5,9 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from mpi4py import MPI  # noqa: F401  (MPI must start before PETSc)
-
-from petsc4py import PETSc
+from rim_dolfinx._backends.petsc.build import PETSc, require_petsc
 
 DEFAULT_PREFIX = "rim_dolfinx_"
 
@@ -28,11 +26,13 @@ class SolverOptions:
             )
         self.prefix = prefix or DEFAULT_PREFIX
         self.given = {name.lstrip("-"): value for name, value in (options or {}).items()}
+        if self.given:
+            require_petsc("petsc_options")
 
     @property
     def any_set(self) -> bool:
         """Whether the user has said anything about the KSP, here or under the prefix."""
-        return bool(self.given or PETSc.Options(self.prefix).getAll())
+        return bool(self.given or (PETSc and PETSc.Options(self.prefix).getAll()))
 
     @property
     def choose_preconditioner(self) -> bool:

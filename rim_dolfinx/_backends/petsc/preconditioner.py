@@ -9,9 +9,15 @@ from mpi4py import MPI  # noqa: F401  (MPI must start before PETSc)
 
 import numpy as np
 import scipy.sparse as sp
-from petsc4py import PETSc
 
-from rim_dolfinx._backends.petsc.build import COMPLEX_BUILD, INDEX, OUT_OF_MEMORY, SCALAR, cause
+from rim_dolfinx._backends.petsc.build import (
+    COMPLEX_BUILD,
+    INDEX,
+    OUT_OF_MEMORY,
+    SCALAR,
+    PETSc,
+    cause,
+)
 from rim_dolfinx._backends.petsc.options import SolverOptions
 from rim_dolfinx._parallel import machine
 from rim_dolfinx._parallel.rows import Rows

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from rim_dolfinx._backends.petsc.build import PETSc
 from rim_dolfinx._eigenpairs.standard import Eigenvalue, Standard
 from rim_dolfinx._eigenpairs.zero import Kernel
 from rim_dolfinx._kernel import native
@@ -71,6 +72,8 @@ def search_low_end(job: Job, request: Request, budget: Budget) -> Findings:
 
 def objection(job: Job, request: Request) -> str | None:
     """Any reason against the method that costs nothing to see."""
+    if not PETSc:
+        return "it needs PETSc, and this Python has no petsc4py"
     if (
         not job.function.has_terms
         or not (operator := job.operator_for(request)).hermitian

@@ -1,13 +1,13 @@
-"""Assembling forms: through PETSc in its own scalar type, and without it in the other."""
+"""Assembling forms: through any PETSc in its own scalar type, and by DOLFINx alone otherwise."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from dolfinx import fem
-from dolfinx.fem import petsc
 from scipy.sparse import csr_array
 
+from rim_dolfinx._backends.petsc.build import SCALAR, PETSc
 from rim_dolfinx._kernel.products import with_entries
 from rim_dolfinx._parallel.messages import stacked
 from rim_dolfinx._parallel.rows import Rows
@@ -15,7 +15,7 @@ from rim_dolfinx._problems.forms.blocks import Block
 from rim_dolfinx._problems.forms.compiling import compiled
 from rim_dolfinx._problems.forms.unblocking import fit_for_matrix_csr
 from rim_dolfinx._problems.numbering import Numbering
-from rim_dolfinx._problems.slabs import SCALAR, from_matrix_csr, from_petsc, temporary
+from rim_dolfinx._problems.slabs import from_matrix_csr, from_petsc, temporary
 
 
 def assembled(
@@ -35,7 +35,9 @@ def assembled(
 
 
 def _slab(form: Any, rows: Rows, name: str, entity_maps: Sequence[Any]) -> csr_array:
-    if form.dtype == SCALAR:
+    if PETSc and form.dtype == SCALAR:
+        from dolfinx.fem import petsc
+
         with temporary(petsc.assemble_matrix(form, kind="aij")) as mat:
             mat.assemble()
             slab = from_petsc(mat)
