@@ -23,6 +23,7 @@ from rim_dolfinx._eigenpairs.rayleigh import InvariantPair, quotients
 from rim_dolfinx._eigenpairs.resolving import Resolver
 from rim_dolfinx._eigenpairs.standard import ABOUT, GOOD, SLACK, Eigenvalue, Standard
 from rim_dolfinx._regions import Patch
+from rim_dolfinx._shifted.matrix_function import EPSILON
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.sampled import SampledOperator
 from rim_dolfinx._shifted.solver import ShiftedSolver
@@ -194,9 +195,13 @@ class Candidates:
         if self._mirrors(one):
             return False
         standard, found = self._standard, one.found or []
-        links = overlapping(np.array([v.value for v in found]), np.array([v.radius for v in found]))
-        if np.count_nonzero(links) > len(found):
-            return True  # their bounds do not tell which comes first
+        others = np.delete(self.model.values, one.members)
+        values = np.append([v.value for v in found], others)
+        radii = np.array([v.radius for v in found])
+        if np.count_nonzero(
+            np.abs(values[: len(found), None] - values) <= 2 * radii[:, None]
+        ) > len(found):
+            return True  # their bounds do not tell them from their neighbours
         return one.found is None or not all(
             (standard.is_sharp(value) if self.model.final else value.good)
             and value.rounding <= SLACK * standard.wanted(value.value)
@@ -269,8 +274,7 @@ class Candidates:
     def _is_beside(self, one: Candidate, patch: Patch) -> bool:
         """Whether it may be in the patch, or may have been before the entries were rounded."""
         place = one.value
-        may_be_real = self.operator.hermitian or self._standard.on_axis
-        if may_be_real and abs(place.imag) < SMALL * abs(place):
+        if abs(place.imag) < self._farthest_from_axis(abs(place)):
             place = min(place, complex(place.real), key=patch.distance)
         standard, modulus = self._standard, abs(place)
         edge_tolerance = min(GOOD * modulus, SLACK * GOOD * patch.size) + standard.digits * modulus
@@ -281,3 +285,11 @@ class Candidates:
                 edge_tolerance, min(WIDEST_RING * modulus, SLACK * GOOD * standard.size)
             )
         return self._is_upper(one) and bool(patch.distance(place) <= one.reach + edge_tolerance)
+
+    def _farthest_from_axis(self, modulus: float) -> float:
+        """How far rounding may have moved a value that is known or wanted to be real."""
+        if self.operator.hermitian:
+            return SMALL * modulus
+        scale = self.operator.natural_scale
+        stiffness = np.sqrt(EPSILON) * scale if np.isfinite(scale) else 0.0
+        return self._standard.on_axis * min(SMALL * modulus, np.sqrt(GOOD) * modulus + stiffness)

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from rim_dolfinx._eigenpairs.bounds import SMALL
 from rim_dolfinx._eigenpairs.clusters import HIGHEST_ORDER, SmallEigenproblem, pseudospectral_radius
 from rim_dolfinx._eigenpairs.eigenvectors import lost_independence, with_vectors
 from rim_dolfinx._eigenpairs.rayleigh import Quotient
@@ -190,7 +191,9 @@ class Spectrum:
         # Values that their errors do not join are no ring, however parallel their vectors are.
         ring = self.defective and len(self.clusters(self._uncertainty, 0.0)) == 1
         offset = abs(self._mean) if ring else top
-        if offset > self._uncertainty:
+        # An error as large as the place that was searched says nothing of where the values are.
+        error = min(quotient.error, SMALL * quotient.pair.length)
+        if offset > error + quotient.rounding + self.tie:
             return None
         scale = setting.operator.natural_scale
         if not (np.isfinite(scale) or np.any(np.abs(setting.others) > top)):

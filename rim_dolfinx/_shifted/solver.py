@@ -160,13 +160,13 @@ class ShiftedSolver:
         return float(error / size) if size else 0.0
 
     def factor_error(self, negligible: float = 0.0) -> float:
-        """About the norm of I − F⁻¹T for the factor F, by two steps of the power method.
+        """About the spectral radius of I − F⁻¹T for the factor F, by two steps of the power method.
 
         A correction's size beside a solution would not do: near an eigenvalue, the solution is so
         large along the eigenvector that it hides the error in every other direction. The answer
         is 0, after one step, if even the Frobenius norm is `negligible`.
         """
-        rows, worst, x = self.operator.rows, 0.0, self._probes()
+        rows, x = self.operator.rows, self._probes()
         sizes = rows.norms(x)
         with np.errstate(all="ignore"):
             for step in range(2):
@@ -174,7 +174,7 @@ class ShiftedSolver:
                 sizes, before = rows.norms(x), np.maximum(sizes, TINY)
                 if not step and sizes.max() < negligible:
                     return 0.0
-                worst = np.maximum(worst, np.max(sizes / before))
+            worst = np.max(sizes / before)
         return float(worst) if worst < np.inf else np.inf
 
     def checked_noise(

@@ -135,7 +135,7 @@ def test_a_case_beyond_rounding_lists_each_value_once_and_within_its_bound(
     assert len(result.boxes) < 400
 
 
-@pytest.mark.parametrize("solver", attempts.PRODUCT)
+@pytest.mark.parametrize("solver", ["auto", "krylov", "contour", "nearest", "extreme"])
 def test_a_chain_of_close_neighbours_is_not_one_multiple_value(solver):
     _, result, (verdict, reason) = answer("chain_of_neighbours", solver)
     assert verdict == judge.RIGHT, reason
@@ -212,3 +212,8 @@ def test_a_jordan_block_that_rounding_split_is_held_to_the_stored_matrices_roots
 @pytest.mark.parametrize("probes", [None, *range(5)])
 def test_a_ring_on_the_edge_is_kept_by_a_box_that_sees_its_members_apart(probes):
     assert answer("ring_on_edge", "krylov", probes)[2] == (judge.RIGHT, "")
+
+
+def test_wide_bounds_in_one_box_do_not_swallow_the_values_of_the_next():
+    with attempts.as_if_large(True):
+        assert attempts.attempt("extreme", generate("tiny_and_far", 66), 66) == (judge.RIGHT, "")

@@ -9,6 +9,7 @@ from rim_dolfinx._eigenpairs.clusters import HIGHEST_ORDER, components
 from rim_dolfinx._eigenpairs.standard import Eigenvalue, Standard
 from rim_dolfinx._methods.recursion.domain import Domain, margin
 from rim_dolfinx._methods.recursion.verdict import Task, Verdict
+from rim_dolfinx._regions import Box
 
 type Report = tuple[int, Eigenvalue]
 """The number of a verdict, and a value that it lists."""
@@ -33,7 +34,7 @@ def merge(
         kept = by_box.pop(best)
         chosen += [(best, one) for one in kept]
         for number, dropped in by_box.items():
-            if lost := [one.value for one in dropped if not _covered(one, verdicts[best], kept)]:
+            if lost := _unaccounted(dropped, verdicts[best], kept):
                 reason = f"a chain of close eigenvalues near {lost[0]:.6g} crosses the box's edge"
                 disputed.append(Verdict(verdicts[number].task, "unresolved", reason))
 
@@ -64,7 +65,7 @@ def _doubtful(domain: Domain, verdicts: list[Verdict], good: list[Eigenvalue]) -
     """
     unresolved = [verdict.task.box for verdict in verdicts if verdict.kind == "unresolved"]
     lists = [
-        _unexplained(domain, verdict, good)
+        _unexplained(domain, verdict, good, unresolved)
         for verdict in verdicts
         if not all(one.good for one in verdict.found)
         and any(map(verdict.task.box.touches, unresolved))
@@ -76,10 +77,16 @@ def _doubtful(domain: Domain, verdicts: list[Verdict], good: list[Eigenvalue]) -
     return kept
 
 
-def _unexplained(domain: Domain, verdict: Verdict, good: list[Eigenvalue]) -> list[Eigenvalue]:
-    """A box's doubtful values, less those that may be good ones from elsewhere."""
+def _unexplained(
+    domain: Domain, verdict: Verdict, good: list[Eigenvalue], unresolved: list[Box]
+) -> list[Eigenvalue]:
+    """Its doubtful values, in it or in any such box, less those that may be good ones elsewhere."""
     box = verdict.task.box
-    own = [one for one in verdict.found if not one.good and box.distance(one.value) <= margin(box)]
+    own = [
+        one
+        for one in verdict.found
+        if not one.good and any(b.distance(one.value) <= margin(b) for b in [box, *unresolved])
+    ]
     known = [one for one in verdict.found if one.good]
     if domain.folded:
         # Off the axis, a value that may be real is not known to have a partner.
@@ -96,12 +103,23 @@ def _unexplained(domain: Domain, verdict: Verdict, good: list[Eigenvalue]) -> li
     return own
 
 
-def _covered(one: Eigenvalue, verdict: Verdict, kept: list[Eigenvalue]) -> bool:
-    """Whether another box accounts for this eigenvalue: it settled the place, or has a twin."""
-    box = verdict.task.box
-    if verdict.kind != "unresolved" and box.distance(one.value) + one.radius <= margin(box):
-        return True
-    return any(abs(one.value - twin.value) <= _overlap(one, twin) for twin in kept)
+def _unaccounted(
+    dropped: list[Eigenvalue], verdict: Verdict, kept: list[Eigenvalue]
+) -> list[complex]:
+    """Those for which another box does not answer: it settled the place, or has a twin."""
+    box, settled = verdict.task.box, verdict.kind != "unresolved"
+
+    def is_twin(one: Eigenvalue, twin: Eigenvalue) -> bool:
+        # A wide bound in that box must not swallow what is certainly outside it.
+        apart = box.distance(one.value) - one.bound > margin(box) and not box.distance(twin.value)
+        return abs(one.value - twin.value) <= _overlap(one, twin) and (twin.is_ring or not apart)
+
+    return [
+        one.value
+        for one in dropped
+        if not (settled and box.distance(one.value) + one.radius <= margin(box))
+        and not any(is_twin(one, twin) for twin in kept)
+    ]
 
 
 def _overlap(one: Eigenvalue, other: Eigenvalue) -> float:

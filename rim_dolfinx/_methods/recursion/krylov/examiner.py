@@ -92,6 +92,9 @@ class KrylovExaminer:
             return []
         clear = clear if covered else self._search.domain.halves(task.box)
         search, task, reason = self._search, replace(task, failures=1), PSEUDOSPECTRUM
+        if not outcome and max(box.size for box in covered) <= task.box.size / 4:
+            # It may be that of a Jordan block, which a shift outside it resolves.
+            return [Verdict.split(task, clear + covered, reason)]
         lost = [
             replace(
                 recovery.given_up(search, task.child(box), reason, certificate), pseudospectrum=True
