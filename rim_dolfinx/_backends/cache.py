@@ -9,7 +9,9 @@ from mpi4py import MPI
 import scipy.sparse as sp
 
 from rim_dolfinx._backends.factor import Terms
+from rim_dolfinx._backends.petsc.build import PETSc
 from rim_dolfinx._backends.petsc.ksp import Ksp
+from rim_dolfinx._backends.petsc.ordering import ranks_by_levels
 
 
 class AnalysisCache:
@@ -26,7 +28,7 @@ class AnalysisCache:
 
         sides = terms.sparse if mirrored else terms.sparse + terms.transposed.sparse
         if not (self._analysis and all(self._analysis.covers(side.compiled) for side in sides)):
-            self._analysis = analyse(terms.matrices)
+            self._analysis = analyse(terms.matrices, PETSc and ranks_by_levels)
         return self._analysis
 
     @staticmethod

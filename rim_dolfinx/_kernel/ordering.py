@@ -1,6 +1,6 @@
 """The symbolic analysis: nested dissection of a mesh's corners, which the pattern alone reveals."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,31 @@ from rim_dolfinx._kernel.signals import sigterm_kept
 
 # METIS refines each separator so many times. Its default of ten is slower, and saves no fill.
 REFINEMENTS = 2
+# Up to so many corners, METIS takes no time. Those of a plane mesh have fewer neighbours than this.
+FEW_CORNERS, PLANE = 2000, 10
+# In nanoseconds: what a search spends on each multiplication and entry of its factor, and twice
+# what METIS spends on a corner. Below that, even half the fill would not repay METIS.
+WORK, ENTRY, CORNER = 0.15, 30, 9000
+
+type Ranks = Callable[[sp.csr_array], np.ndarray]
 
 
-def analyse(matrices: Sequence[sp.csr_array]) -> Any:
-    """The kernel's tree of fronts, for any combination of these square matrices."""
+def analyse(matrices: Sequence[sp.csr_array], by_levels: Ranks | None = None) -> Any:
+    """The kernel's tree of fronts, for any combination of these square matrices.
+
+    Args:
+        matrices: Only their patterns count.
+        by_levels: Nested dissection by breadth-first levels. On a plane mesh it is ten times
+            faster than METIS, and seldom leaves much more fill.
+    """
     graph = symmetric_union(matrices)
-    return native.Analysis(graph.indptr, graph.indices, fill_reducing_order(graph))
+    corners, extended = corner_graph(graph)
+    count, degrees = corners.shape[0], np.diff(corners.indptr)
+    if by_levels and count > FEW_CORNERS and degrees.mean() <= PLANE and degrees.max() <= PLANE**2:
+        analysis = native.Analysis(graph.indptr, graph.indices, extended(by_levels(corners)))
+        if WORK * analysis.work + ENTRY * analysis.entries < CORNER * count:
+            return analysis
+    return native.Analysis(graph.indptr, graph.indices, extended(_dissection_ranks(corners)))
 
 
 def symmetric_union(matrices: Sequence[sp.csr_array]) -> sp.csr_array:
@@ -35,25 +54,31 @@ def symmetric_union(matrices: Sequence[sp.csr_array]) -> sp.csr_array:
     return union
 
 
-def fill_reducing_order(graph: sp.csr_array) -> np.ndarray:
-    """METIS orders the corners, and each other unknown goes just before the first of its own.
+def corner_graph(graph: sp.csr_array) -> tuple[sp.csr_array, Callable[[np.ndarray], np.ndarray]]:
+    """How the corners are joined, and what makes an order of all unknowns from their ranks.
 
-    At degree 2 and up, that leaves about the same fill as METIS on the whole graph, far sooner.
+    Each other unknown goes just before the first of its own corners. At degree 2 and up, that
+    leaves about the same fill as METIS on the whole graph, far sooner.
     """
     degrees = np.diff(graph.indptr)
     by_degree = np.argsort(-degrees, kind="stable").astype(np.int32)
     corners, starts, members = native.find_corners(graph.indptr, graph.indices, by_degree)
     # METIS is faster in the mesh's own numbering, where neighbours are close in memory.
     rising = np.sort(corners)
-    ranks = _dissection_ranks(graph[rising][:, rising])[np.searchsorted(rising, corners)]
-    first_corner = np.full(len(degrees), len(degrees))
-    np.minimum.at(first_corner, members, np.repeat(ranks, np.diff(starts)))
-    return np.argsort(first_corner * len(degrees) + degrees, kind="stable").astype(np.int32)
+    joined = graph[rising][:, rising]
+    joined.setdiag(False)
+    joined.eliminate_zeros()
+
+    def extended(ranks: np.ndarray) -> np.ndarray:
+        first_corner = np.full(len(degrees), len(degrees))
+        own = ranks[np.searchsorted(rising, corners)]
+        np.minimum.at(first_corner, members, np.repeat(own, np.diff(starts)))
+        return np.argsort(first_corner * len(degrees) + degrees, kind="stable").astype(np.int32)
+
+    return joined, extended
 
 
 def _dissection_ranks(graph: sp.csr_array) -> np.ndarray:
-    graph.setdiag(False)
-    graph.eliminate_zeros()
     if not graph.nnz:
         return np.arange(graph.shape[0])
     index = pymetis.zero_copy_dtype()
