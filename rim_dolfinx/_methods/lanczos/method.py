@@ -21,20 +21,32 @@ from rim_dolfinx._methods.lanczos.slicing import ECONOMICAL_COUNT, Slice, Slicer
 from rim_dolfinx._methods.requests import ExaminedBox, Findings, Nearest, Ranked, Request
 from rim_dolfinx._parallel.collective import OUT_OF_TIME, OutOfTimeError
 from rim_dolfinx._regions import Box, Disc, Rectangle, Region
+from rim_dolfinx._shifted.forecast import Forecast
 from rim_dolfinx._shifted.solvers import Solvers
 
 
 def objection(job: Job, request: Request) -> str | None:
-    """Why the problem is no definite pencil, as far as its entries show."""
+    """Why the problem is no definite pencil, as far as its entries show, or counts do not pay."""
     if (
         not job.function.has_terms
         or not (operator := job.operator_for(request)).hermitian
         or operator.coefficients.degree != 1
     ):
         return "the problem is not a pencil of Hermitian matrices"
-    return (
-        None if not operator.differences and definite_shifts(operator) else "no A − σB is definite"
-    )
+    if operator.differences or not definite_shifts(operator):
+        return "no A − σB is definite"
+    if job.method == "auto" and _takes_one_dear_factor(operator.forecast, request):
+        return "probes show as much without the factorizations that count"
+    return None
+
+
+def _takes_one_dear_factor(forecast: Forecast, request: Request) -> bool:
+    if isinstance(request, Region):
+        box = request._bounds
+        count = forecast.count(max(box.left, -box.right, 0), max(box.right, -box.left))
+    else:
+        count = request.count if isinstance(request, Nearest) else math.inf
+    return count <= ECONOMICAL_COUNT and forecast.repays_dissection(1)
 
 
 def search_definite(job: Job, request: Request) -> Findings | None:
