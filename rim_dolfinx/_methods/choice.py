@@ -11,6 +11,7 @@ from rim_dolfinx._methods import ends
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.lanczos import method as lanczos
 from rim_dolfinx._methods.multigrid import method as multigrid
+from rim_dolfinx._methods.multigrid import products
 from rim_dolfinx._methods.multigrid.choice import Budget
 from rim_dolfinx._methods.ranked import search_ranked
 from rim_dolfinx._methods.recursion.method import Recursion
@@ -54,6 +55,11 @@ class _Table:
         self._may_iterate = all(job.function.comm.allgather(unnamed))
         self._rows = [
             Method(("multigrid",), partial(multigrid.objection, job), self._multigrid),
+            Method(
+                ("auto",) * self._may_iterate,
+                partial(products.objection, job),
+                partial(products.search_by_products, job),
+            ),
             Method(("auto",) * self._may_iterate, self._not_worth_iterating, self._on_trial),
             Method(("auto", "lanczos"), partial(lanczos.objection, job), self._lanczos),
             Method(METHODS, partial(ends.objection, job), partial(ends.search_end, job, find)),

@@ -33,6 +33,11 @@ class Coarsening:
         places = np.arange(rows)
         return cls(components, places, np.eye(components)[places % components])
 
+    @classmethod
+    def none(cls, rows: int) -> Coarsening:
+        """No modes, and so no coarser level."""
+        return cls(1, np.arange(rows), np.zeros((rows, 0)))
+
     def restricted(self, kept: np.ndarray) -> Coarsening:
         """For those of this rank's unknowns that a mask picks."""
         if self.interpolation is not None:

@@ -37,7 +37,7 @@ class SolverOptions:
     @property
     def choose_preconditioner(self) -> bool:
         """Whether any of that is about a PC, other than its factorization."""
-        names = [*self.given, *PETSc.Options(self.prefix).getAll()]
+        names = [*self.given, *PETSc.Options(self.prefix).getAll()] if PETSc else []
         return any(name.startswith(("pc_", "mg_")) and "pc_factor" not in name for name in names)
 
     def get(self, name: str, default: Any) -> str:

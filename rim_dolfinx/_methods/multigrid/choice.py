@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 from rim_dolfinx._kernel import native
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.requests import Ranked, Request
+from rim_dolfinx._shifted.operator import Operator
 
 # A search with a good cycle costs about 42 steps, with its set-up and its test. It must promise a
 # clear gain, since it may stall, and a count is the better evidence.
@@ -44,17 +46,7 @@ class Budget:
             count = forecast.count(0, max(request._bounds.right, 0))
         if forecast.count(0, start) > max(count, 8):
             return None
-        entries = rows.comm.allreduce(operator.matrices[0].nnz)
-
-        def steps(work: float, width: float) -> float:
-            """Both in rough nanoseconds. Each solve reads about 5 work^(2/3) entries."""
-            factoring = 0.1 * work + 6 * work ** (2 / 3) * (9 + count / 2)
-            fill = 0 if forecast.is_mesh else min((rows.size / AGGREGATE) ** 2, work ** (2 / 3))
-            step = width * (0.55 * (entries + fill) + rows.size * (25 + 0.6 * width))
-            set_up = SQUARING * forecast.hub_pairs
-            # The kernel factors on one rank, and all of them share a step.
-            return float((factoring - set_up) / step * math.sqrt(rows.comm.size))
-
+        steps = partial(_steps, operator, count)
         work, width = forecast.factor_work, max(1.2 * count, 8)
         gain = steps(work, width) / WORTHWHILE_STEPS
         in_doubt = gain > 1 / DOUBT and (gain < DOUBT or not forecast.is_mesh)
@@ -64,3 +56,32 @@ class Budget:
             return None
         # The iteration takes 2.5 steps for each of the trial's, which may cost a seventh of all.
         return cls(affordable, min(affordable / 2.5, steps(work, 8) / 7))
+
+    @classmethod
+    def without_levels(cls, job: Job, request: Request) -> Budget | None:
+        """Likewise for products alone. A mesh's ends are too crowded for those."""
+        assert isinstance(request, Ranked)
+        operator = job.operator_for(request)
+        forecast, width = operator.forecast, max(1.2 * request.count, 8)
+        if forecast.is_mesh and forecast.separator < operator.rows.size / DOUBT**2:
+            return None
+        # An end takes three factorizations, and off a mesh the forecast of each is low.
+        work = 3 * DOUBT * forecast.factor_work
+        affordable = _steps(operator, request.count, work, width, coarsens=False)
+        return cls(min(affordable, cls.steps)) if affordable >= WORTHWHILE_STEPS / DOUBT else None
+
+
+def _steps(
+    operator: Operator, count: float, work: float, width: float, coarsens: bool = True
+) -> float:
+    """What factoring costs, in steps. Each solve reads about 5 work^(2/3) entries."""
+    forecast, rows = operator.forecast, operator.rows
+    entries = rows.comm.allreduce(operator.matrices[0].nnz)
+    # Both are in rough nanoseconds.
+    factoring = 0.1 * work + 6 * work ** (2 / 3) * (9 + count / 2)
+    fills = coarsens and not forecast.is_mesh
+    fill = min((rows.size / AGGREGATE) ** 2, work ** (2 / 3)) if fills else 0
+    step = width * (0.55 * (entries + fill) + rows.size * (25 + 0.6 * width))
+    set_up = SQUARING * forecast.hub_pairs * coarsens
+    # The kernel factors on one rank, and all of them share a step.
+    return float((factoring - set_up) / step * math.sqrt(rows.comm.size))

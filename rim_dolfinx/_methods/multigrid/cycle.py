@@ -79,28 +79,13 @@ class Level:
         return [-2 * inverse / (high + low + (high - low) * cosine) for cosine in cosines]
 
     def _largest_eigenvalue(self, inverse: np.ndarray) -> float:
-        """That of D⁻¹K, by Lanczos on the columns of one block, each by itself."""
+        """That of D⁻¹K."""
         rows, root = self.rows, np.sqrt(inverse)
         gershgorin = rows.max(root * self.stiffness.magnitudes(0, root))
         # No matrix that is worth smoothing has much less.
         if gershgorin < 2.2:
             return gershgorin / DAMPED[1] or 1.0
-        real = not self.stiffness.matrices[0].complex
-        # With u = D v, the three-term recurrence in the inner product of D needs only D⁻¹.
-        u = rows.random(8 if real else 4, [0], real) / np.where(root > 0, root, np.inf)
-        last, size, diagonal, beside = u, np.inf, [], []
-        for _ in range(LANCZOS_STEPS):
-            v = inverse * u
-            image = self.stiffness.multiply(0, v)
-            squares, forms = rows.sum(np.array([dots(v, u), dots(v, image)]))
-            if not squares.all():
-                break
-            diagonal.append(forms / squares)
-            beside.append(squares / size)
-            weights = np.vstack([np.diag(diagonal[-1]), np.diag(beside[-1])])
-            u, last, size = tall_product([u, last], -weights, image, add=True), u, squares
-        columns = zip(np.transpose(diagonal), np.sqrt(beside).T[:, 1:], strict=True)
-        return float(max(scipy.linalg.eigvalsh_tridiagonal(*column)[-1] for column in columns))
+        return spectral_ends(rows, self.stiffness, inverse)[1]
 
 
 @dataclass(eq=False)
@@ -121,6 +106,27 @@ class Coarsest:
         if self.substitute:
             return self.substitute(sides)
         return self.vectors @ (self.rows.sum(self.vectors.conj().T @ sides) / self.values[:, None])
+
+
+def spectral_ends(rows: Rows, halo: Halo, inverse: np.ndarray) -> tuple[float, float]:
+    """About those of D⁻¹K, by Lanczos on the columns of one block, each by itself."""
+    root, real = np.sqrt(inverse), not halo.matrices[0].complex
+    # With u = D v, the three-term recurrence in the inner product of D needs only D⁻¹.
+    u = rows.random(8 if real else 4, [0], real) / np.where(root > 0, root, np.inf)
+    last, size, diagonal, beside = u, np.inf, [], []
+    for _ in range(LANCZOS_STEPS):
+        v = inverse * u
+        image = halo.multiply(0, v)
+        squares, forms = rows.sum(np.array([dots(v, u), dots(v, image)]))
+        if not squares.all():
+            break
+        diagonal.append(forms / squares)
+        beside.append(squares / size)
+        weights = np.vstack([np.diag(diagonal[-1]), np.diag(beside[-1])])
+        u, last, size = tall_product([u, last], -weights, image, add=True), u, squares
+    columns = zip(np.transpose(diagonal), np.sqrt(beside).T[:, 1:], strict=True)
+    values = [scipy.linalg.eigvalsh_tridiagonal(*column) for column in columns]
+    return float(np.min(values)), float(np.max(values))
 
 
 def inverse_diagonal(halo: Halo) -> np.ndarray:

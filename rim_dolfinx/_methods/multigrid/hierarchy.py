@@ -130,9 +130,11 @@ def _aggregation(
         if coarsening.interpolation is None:
             yield sp.eye_array(rows.local, rows.size, k=rows.start, format="csr"), rows
         return
-    real = with_entries(a, np.ascontiguousarray(a.data.real))
-    padded, matrix, modes = _whole_nodes(rows, real, coarsening)
-    found = interpolations(padded, matrix, coarsening.components, modes, COARSEST, threshold)
+    found = []
+    if coarsening.modes.shape[1]:
+        real = with_entries(a, np.ascontiguousarray(a.data.real))
+        padded, matrix, modes = _whole_nodes(rows, real, coarsening)
+        found = interpolations(padded, matrix, coarsening.components, modes, COARSEST, threshold)
     for depth, (up, local) in enumerate(found):
         rows = Rows.owning(rows.comm, local)
         yield up if depth else up[coarsening.places], rows
