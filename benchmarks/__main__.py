@@ -39,6 +39,9 @@ def parse():
         metavar="ROW",
         help="only these rows of one suite that has rows, such as beam-20 or 'square*'",
     )
+    add("--seed", type=int, default=0, help="from which the suite untuned draws its jobs")
+    add("--jobs", type=int, default=32, help="how many it draws")
+    add("--ranks", type=int, default=1, help="on how many ranks both sides solve them")
     options = parser.parse_args()
     if options.rows and not (len(options.suites) == 1 and options.suites[0] in WITH_ROWS):
         parser.error(f"--rows must follow one of the suites {', '.join(WITH_ROWS)}")
@@ -49,7 +52,8 @@ def main():
     options = parse()
     folder = options.output or Path("output", "benchmarks-quick" if options.quick else "benchmarks")
     folder.mkdir(parents=True, exist_ok=True)
-    bench, failed = Bench(folder.resolve(), options.quick, options.rows), False
+    drawing = options.seed, options.jobs, options.ranks
+    bench, failed = Bench(folder.resolve(), options.quick, options.rows, *drawing), False
     machine = f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores"
     for name in options.suites or SUITES:
         print(f"## {name}, {bench.build} build\n\n{SUITES[name].__doc__}\n", flush=True)

@@ -65,8 +65,9 @@ def _run_as_main(module, *arguments):
 class Bench:
     """One run of the benchmark. Suites that need the same measurement share it."""
 
-    def __init__(self, folder, quick, patterns=()):
+    def __init__(self, folder, quick, patterns=(), seed=0, jobs=32, ranks=1):
         self.folder, self.quick, self.patterns = folder, quick, patterns
+        self.seed, self.jobs, self.ranks = seed, jobs, ranks
         self.report = Report()
         self._patience = REPEAT_FOR
         self._measurements = {}

@@ -14,10 +14,12 @@ from benchmarks.suites.parallel import distributed, ranks
 from benchmarks.suites.regions import ciss, doubling, regions
 from benchmarks.suites.scale import counts, cube, sizes
 from benchmarks.suites.startup import startup
+from benchmarks.suites.untuned import untuned
 
 SUITES = {
     suite.__name__: suite
     for suite in (
+        untuned,
         everyday,
         definite,
         multigrid,

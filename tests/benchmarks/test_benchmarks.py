@@ -56,6 +56,11 @@ def test_responses_and_gains_agree_with_their_peers(tmp_path):
     assert rows_with_figures(quick_rows(tmp_path, "responses")) == {"Rayleigh", "dashpots", "wake"}
 
 
+def test_drawn_jobs_agree_with_their_peers(tmp_path):
+    record = quick_rows(tmp_path, "untuned")
+    assert len(record["runs"]) == 3 and len(record["figures"]) == 2
+
+
 def test_time_is_drawn_against_size(tmp_path):
     runs = quick_rows(tmp_path, "growth")["runs"]
     assert len({(run["Unknowns"], run["Solver"] == "Krylov–Schur") for run in runs}) == 6
