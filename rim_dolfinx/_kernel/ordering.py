@@ -32,12 +32,17 @@ def analyse(matrices: Sequence[sp.csr_array], by_levels: Ranks | None = None) ->
     """
     graph = symmetric_union(matrices)
     corners, extended = corner_graph(graph)
+
+    def analysed(ranks: np.ndarray) -> Any:
+        order = _constraints_later(extended(ranks), matrices[0])
+        return native.Analysis(graph.indptr, graph.indices, order)
+
     count, degrees = corners.shape[0], np.diff(corners.indptr)
     if by_levels and count > FEW_CORNERS and degrees.mean() <= PLANE and degrees.max() <= PLANE**2:
-        analysis = native.Analysis(graph.indptr, graph.indices, extended(by_levels(corners)))
+        analysis = analysed(by_levels(corners))
         if WORK * analysis.work + ENTRY * analysis.entries < CORNER * count:
             return analysis
-    return native.Analysis(graph.indptr, graph.indices, extended(_dissection_ranks(corners)))
+    return analysed(_dissection_ranks(corners))
 
 
 def symmetric_union(matrices: Sequence[sp.csr_array]) -> sp.csr_array:
@@ -76,6 +81,23 @@ def corner_graph(graph: sp.csr_array) -> tuple[sp.csr_array, Callable[[np.ndarra
         return np.argsort(first_corner * len(degrees) + degrees, kind="stable").astype(np.int32)
 
     return joined, extended
+
+
+def _constraints_later(order: np.ndarray, matrix: sp.csr_array) -> np.ndarray:
+    """An unknown with no diagonal, as a pressure, gets a pivot by following half its neighbours."""
+    has_pivot = matrix.diagonal() != 0
+    if has_pivot.all() or not has_pivot.any():
+        return order
+    places, (constraints,) = np.argsort(order), np.nonzero(~has_pivot)
+    entries = matrix[constraints].tocoo()
+    coupled = (entries.data != 0) & has_pivot[entries.col]
+    rows = entries.row[coupled].astype(np.int64)
+    neighbours = np.sort(rows * len(order) + places[entries.col[coupled]]) % len(order)
+    counts = np.bincount(rows, minlength=len(constraints))
+    needed = (np.cumsum(counts) - counts + counts // 2)[counts > 0]
+    later, moved = places.astype(float), constraints[counts > 0]
+    later[moved] = np.maximum(later[moved], neighbours[needed] + 0.5)
+    return np.argsort(later, kind="stable").astype(np.int32)
 
 
 def _dissection_ranks(graph: sp.csr_array) -> np.ndarray:

@@ -28,7 +28,7 @@ class Eigenvectors(Protocol):
     """The way from a problem's unknowns to the eigenvectors that the user gets, and back."""
 
     def __call__(
-        self, columns: Columns, keep_norms: bool, real: bool
+        self, columns: Columns, count: int, keep_norms: bool, real: bool
     ) -> tuple[list[Any], list[Any]]:
         """The right and the left ones, scaled so that each pair's product stays the same."""
 
@@ -118,6 +118,7 @@ class Eigenproblem:
             return [], []
         return self._discretisation.eigenvectors(
             ((columns.pop(0), left.pop(0) if left else None) for _ in range(len(columns))),
+            len(columns),
             keep_norms,
             real,
         )

@@ -35,7 +35,7 @@ class _WholeArrays:
     """Every rank holds the whole of each column, whose length only the first one tells."""
 
     def __call__(
-        self, columns: Columns, keep_norms: bool, real: bool
+        self, columns: Columns, count: int, keep_norms: bool, real: bool
     ) -> tuple[list[Any], list[Any]]:
         first = next(columns)
         arrays = Arrays(MPI.COMM_SELF, range(len(first[0])))

@@ -65,7 +65,7 @@ class _Rows(ABC):
         self._embedding = embedding
 
     def __call__(
-        self, columns: Columns, keep_norms: bool, real: bool
+        self, columns: Columns, count: int, keep_norms: bool, real: bool
     ) -> tuple[list[Any], list[Any]]:
         # Positive, so that ground states are, and without a pattern that a mode could cancel.
         probe = np.exp(np.sin(np.arange(self._rows.start, self._rows.stop, dtype=float) ** 2))

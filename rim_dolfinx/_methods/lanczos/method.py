@@ -24,6 +24,9 @@ from rim_dolfinx._regions import Box, Disc, Rectangle, Region
 from rim_dolfinx._shifted.forecast import Forecast
 from rim_dolfinx._shifted.solvers import Solvers
 
+# From so many multiplications, the two more factorizations of a count take longer than probes.
+DEAR_FACTOR = 5e7
+
 
 def objection(job: Job, request: Request) -> str | None:
     """Why the problem is no definite pencil, as far as its entries show, or counts do not pay."""
@@ -46,7 +49,7 @@ def _takes_one_dear_factor(forecast: Forecast, request: Request) -> bool:
         count = forecast.count(max(box.left, -box.right, 0), max(box.right, -box.left))
     else:
         count = request.count if isinstance(request, Nearest) else math.inf
-    return count <= ECONOMICAL_COUNT and forecast.repays_dissection(1)
+    return count <= ECONOMICAL_COUNT and forecast.factor_work > DEAR_FACTOR
 
 
 def search_definite(job: Job, request: Request) -> Findings | None:

@@ -6,25 +6,20 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-from mpi4py import MPI
-
 import numpy as np
 import ufl
 from dolfinx import fem, la
 
 from rim_dolfinx._parallel.collective import on_every_rank
-from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._plots.samples import grids_of, samples_of
 from rim_dolfinx._problems.base import Columns
 from rim_dolfinx._problems.constraints.boundary import bounding_box
 from rim_dolfinx._problems.embedding import Embedding
-from rim_dolfinx._problems.forms.assembly import assembled
-from rim_dolfinx._problems.forms.blocks import l2_blocks
 from rim_dolfinx._problems.forms.grids import grids
+from rim_dolfinx._problems.forms.norms import squared_norm
 from rim_dolfinx._problems.forms.sampling import sample
 from rim_dolfinx._problems.forms.transfer import cell_tables, element_name, orient, transfer_matrix
 from rim_dolfinx._problems.numbering import Numbering
-from rim_dolfinx._problems.slabs import checked
 from rim_dolfinx._problems.vectors import narrowed, normalising_factor, owned_values
 from rim_dolfinx._search.archive import Archive, Share, share_of
 
@@ -49,10 +44,11 @@ class Fields:
     blocked: bool
 
     def __call__(
-        self, columns: Columns, keep_norms: bool, real: bool
+        self, columns: Columns, count: int, keep_norms: bool, real: bool
     ) -> tuple[list[Any], list[Any]]:
         spaces, dofs = self.numbering.spaces, self.numbering.rows
-        grams = [] if keep_norms else list(map(_gram_matrix, spaces))
+        parts = count * len(self.embeddings) * (1 if real else 2)
+        norms = [] if keep_norms else [squared_norm(space, parts) for space in spaces]
         # Unequal weights, or the fields of a pair could cancel.
         probe = np.concatenate([np.e**-j * _probe(space) for j, space in enumerate(spaces)])
         eigenvectors: list[Any] = []
@@ -64,9 +60,8 @@ class Fields:
             square, overlap = float(keep_norms), 0j
             for (j, x), unit in product(enumerate(fields), units):
                 part = np.ascontiguousarray(x.real if unit == 1 else x.imag)
-                for (gram, components), own in zip(grams, self.numbering.parts, strict=False):
-                    block = part[own].reshape(-1, components)
-                    square += np.vdot(block, gram.multiply(0, block))
+                for norm, own in zip(norms, self.numbering.parts, strict=False):
+                    square += norm(part[own])
                 overlap += unit * np.pi**-j * (probe @ part)
             factor = normalising_factor(dofs.comm, square, overlap)
             factor /= abs(factor) if keep_norms else 1
@@ -148,22 +143,6 @@ def _share_of_function(function: Any) -> Share:
     return Share(
         space.mesh.comm, owned_values(function.x), kind, space, partial(cell_tables, space)
     )
-
-
-def _gram_matrix(space: Any) -> tuple[Halo, int]:
-    """That of the L² product, and the components that share it, at a ninth of a vector's cost."""
-    element, components = space.ufl_element(), 1
-    if space.dofmap.bs > 1 and not element.is_symmetric:
-        scalar = fem.functionspace(space.mesh, element.sub_elements[0])
-        maps = [V.dofmap for V in (space, scalar)]
-        alike = np.array_equal(*(one.list for one in maps)) and np.array_equal(
-            *(one.index_map.ghosts for one in maps)
-        )
-        if space.mesh.comm.allreduce(alike, op=MPI.LAND):
-            space, components = scalar, space.dofmap.bs
-    numbering = Numbering([space])
-    mass = checked(assembled(l2_blocks([space]), numbering), space.mesh.comm, "the L² product")
-    return Halo(numbering.rows, [mass]), components
 
 
 def _probe(space: Any) -> np.ndarray:
