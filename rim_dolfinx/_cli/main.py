@@ -10,6 +10,7 @@ import traceback
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
+from importlib.util import find_spec
 from typing import Any
 
 from rim_dolfinx._cli.parsing import parse
@@ -33,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             from mpi4py import MPI
 
             meeting = MPI.COMM_WORLD.Dup()
-            if options.command == "transmission":
+            if options.command == "transmission" or find_spec("dolfinx"):
                 import rim_dolfinx._versions  # noqa: F401  (before DOLFINx can fail obscurely)
             from rim_dolfinx._cli.run import run
 

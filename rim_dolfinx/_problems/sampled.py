@@ -39,7 +39,7 @@ class _WholeArrays:
     ) -> tuple[list[Any], list[Any]]:
         first = next(columns)
         arrays = Arrays(MPI.COMM_SELF, range(len(first[0])))
-        return arrays(chain([first], columns), keep_norms, real)
+        return arrays(chain([first], columns), count, keep_norms, real)
 
     def vector(self, column: np.ndarray, real: bool = False) -> np.ndarray:
         return column

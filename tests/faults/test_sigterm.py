@@ -26,8 +26,10 @@ from concurrent.futures import ThreadPoolExecutor
 from mpi4py import MPI
 from petsc4py import PETSc
 import rim_dolfinx as rim
+from rim_dolfinx._kernel import ordering
 from tests.solvers.pencils import grid_laplacian
 
+ordering.FEW_CORNERS = 10**9  # so that METIS orders this plane grid
 backend, place, action = sys.argv[1:]
 matrix, spectrum = grid_laplacian(250)
 problem, seen = rim.LinearEigenproblem(matrix), []

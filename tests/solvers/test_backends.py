@@ -86,7 +86,7 @@ def test_a_sweep_analyses_its_pattern_once(monkeypatch):
     from rim_dolfinx._kernel import ordering
 
     square, analyse, calls = mesh.create_unit_square(MPI.COMM_SELF, 6, 6), ordering.analyse, []
-    monkeypatch.setattr(ordering, "analyse", lambda terms: calls.append(terms) or analyse(terms))
+    monkeypatch.setattr(ordering, "analyse", lambda *given: calls.append(given) or analyse(*given))
     curves = rim.sweep(
         lambda n: rim.TransmissionEigenproblem(square, n), [14, 15, 16], 2, backend="native"
     )

@@ -24,8 +24,9 @@ from rim_dolfinx._regions import Box, Disc, Rectangle, Region
 from rim_dolfinx._shifted.forecast import Forecast
 from rim_dolfinx._shifted.solvers import Solvers
 
-# From so many multiplications, the two more factorizations of a count take longer than probes.
-DEAR_FACTOR = 5e7
+# A count takes two more factorizations, and probes take more work on each pair of eigenvalues.
+# That is about so many multiplications for each unknown. On few unknowns, neither takes long.
+WORK_OF_PAIR, FEW_UNKNOWNS = 20, 10_000
 
 
 def objection(job: Job, request: Request) -> str | None:
@@ -49,7 +50,8 @@ def _takes_one_dear_factor(forecast: Forecast, request: Request) -> bool:
         count = forecast.count(max(box.left, -box.right, 0), max(box.right, -box.left))
     else:
         count = request.count if isinstance(request, Nearest) else math.inf
-    return count <= ECONOMICAL_COUNT and forecast.factor_work > DEAR_FACTOR
+    dear = forecast.factor_work > WORK_OF_PAIR * forecast.size * count**2
+    return dear and count <= ECONOMICAL_COUNT and forecast.size > FEW_UNKNOWNS
 
 
 def search_definite(job: Job, request: Request) -> Findings | None:
