@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from itertools import pairwise
 from typing import Any, cast
 
@@ -13,7 +13,9 @@ from mpi4py import MPI
 import numpy as np
 import scipy.sparse as sp
 
+from rim_dolfinx._kernel import native
 from rim_dolfinx._parallel.collective import on_every_rank
+from rim_dolfinx._parallel.lending import lending_to_first
 from rim_dolfinx._parallel.messages import allgather, bcast, gather
 from rim_dolfinx._parallel.rows import Rows, send_rows
 
@@ -35,14 +37,18 @@ class Teams(ABC):
         return tasks[self.index :: self.count]
 
     @contextmanager
-    def apart(self) -> Iterator[None]:
-        """Let the groups work separately; an exception in any then reaches all."""
-        with on_every_rank(self.comm):
+    def apart(self, tasks: int = 0) -> Iterator[None]:
+        """Let the groups work separately; an exception in any then reaches all.
+
+        If there are known to be no more `tasks` than one, the first rank has the others' cores.
+        """
+        alone = tasks == 1 and native and self.count == self.comm.size > 1
+        with on_every_rank(self.comm), lending_to_first(self.comm) if alone else nullcontext():
             yield
 
     def from_first[T](self, work: Callable[[], T]) -> T:
         """What the first team finds by itself, on every rank."""
-        with self.apart():
+        with self.apart(tasks=1):
             own = None if self.index else work()
         return cast(T, self.collect(own)[0])
 

@@ -121,10 +121,10 @@ def _thread_limiters() -> list[int]:
 
 def share_of_cores(neighbours: int) -> int:
     """This rank's, of the CPUs that it may run on and of any quota of processor time."""
-    own = _cpus(os.getpid())
+    own = cpus_of(os.getpid())
     others = [own] * (neighbours - 1)  # unless they are found, they may all be on these
     with suppress(OSError):
-        others = [_cpus(pid) for pid in _other_ranks(neighbours)] or others
+        others = [cpus_of(pid) for pid in _other_ranks(neighbours)] or others
     return max(1, min([share_of_cpus(own, others), *shares_of_quotas(_cpu_groups(), neighbours)]))
 
 
@@ -140,7 +140,8 @@ def shares_of_quotas(groups: list[Path], neighbours: int) -> list[int]:
     return [int(cores / cgroups.most_ranks(group, neighbours)) for group, cores in quotas.items()]
 
 
-def _cpus(pid: int) -> set[int]:
+def cpus_of(pid: int) -> set[int]:
+    """Those that a process may run on; with 0, the calling thread."""
     if hasattr(os, "sched_getaffinity"):
         return os.sched_getaffinity(pid)
     return set(range(os.cpu_count() or 1))

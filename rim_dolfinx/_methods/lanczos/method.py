@@ -78,7 +78,7 @@ def search_definite(job: Job, request: Request) -> Findings | None:
         if job.method == "auto" and not solvers.native:
             return None
         groups, (solver,) = solvers.groups, solvers.take(1)
-        with groups.apart():
+        with groups.apart(tasks=1):
             first = None if groups.index else Inertia.of(solvers, solver, reach)
         known: Any = groups.collect(first and (first.origin, first.sign, first.points))[0]
         inertia = first or Inertia(solver, *known)

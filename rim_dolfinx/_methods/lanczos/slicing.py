@@ -131,7 +131,7 @@ class Slicer:
     def from_first_group(self, find: Callable[[], list[Slice]]) -> list[Slice]:
         """Slices that one group finds by itself, with any eigenvalues that they have already."""
         groups = self.groups
-        with groups.apart():
+        with groups.apart(tasks=1):
             slices = [] if groups.index else find()
         values = iter(exchanged(groups, [value for one in slices for value in one.found or []])[0])
         outlines = groups.collect(
@@ -224,7 +224,7 @@ class Slicer:
 
     def _attempts(self, batch: list[Slice]) -> list[list[Eigenvalue] | float]:
         """A slice for each group: its eigenvalues, or else where to cut it."""
-        with self.groups.apart():
+        with self.groups.apart(len(batch)):
             outcome = next(map(self._attempt, self.groups.share(batch)), [])
         found = exchanged(self.groups, outcome if isinstance(outcome, list) else [])
         cuts = self.groups.collect(None if isinstance(outcome, list) else outcome)

@@ -127,7 +127,7 @@ class Recursion:
             groups, (solver,) = solvers.groups, solvers.take(1)
             domain = Domain.of(operator, request.disc(request.reach))
             search = Search.of(job, standard, domain, groups.own, ISOLATED_BLOCKS, solvers)
-            with groups.apart():
+            with groups.apart(tasks=1):
                 reach, own = (
                     (0.0, []) if groups.index else NearestSpace(search, solver, request).search()
                 )

@@ -55,7 +55,7 @@ def serve(
         with bar, suppress(OutOfTimeError):
             while tasks:
                 batch, tasks = tasks[: groups.count], tasks[groups.count :]
-                with groups.apart():
+                with groups.apart(len(batch)):
                     own = [one for task in groups.share(batch) for one in examine(task)]
                 new = _shared(solvers, own)
                 served = np.concatenate([batch[0][:0], *(one.numbers for one in new)])

@@ -49,7 +49,7 @@ class KrylovExaminer:
     def examine(self, tasks: list[Task]) -> list[Verdict]:
         groups = self._groups
         largest_first = sorted(tasks, key=lambda task: -task.box.size)
-        with groups.apart():
+        with groups.apart(len(tasks)):
             own = [
                 v
                 for task in groups.share(largest_first)
