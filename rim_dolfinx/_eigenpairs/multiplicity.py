@@ -196,7 +196,7 @@ class Spectrum:
         if offset > error + quotient.rounding + self.tie:
             return None
         scale = setting.operator.natural_scale
-        if not (np.isfinite(scale) or np.any(np.abs(setting.others) > top)):
-            scale = quotient.pair.length
         rounding = ABOUT * max(quotient.rounding, self._spread)
+        if not (np.isfinite(scale) or np.any(np.abs(setting.others) > max(top, rounding))):
+            scale = quotient.pair.length
         return gap_after_zero(top, setting.others, scale, rounding, order)

@@ -105,6 +105,8 @@ class Job:
         if kernel := standard.kernel:
             zeros = [one for one in found if kernel.holds(one.value, one.zero)]
             found = [one for one in found if not kernel.holds(one.value, one.zero)]
+            # In an unresolved box, a doubtful value may be one more copy.
+            found = [one for one in found if one.good or abs(one.value) > one.bound]
             radii = (max(abs(one.value) + one.bound, one.rounding, TINY) for one in zeros)
             skipped = kernel.radius if kernel.large else max(radii, default=0.0)
         found = sorted(

@@ -130,6 +130,8 @@ class _Discs:
     def _larger(self, findings: Findings, earlier: Findings) -> float:
         """The next reach after a disc that held too few, if their number grows as it has."""
         self.settled = reach = findings.reach
+        if reach >= self.troubled:  # with other shifts, the trouble has gone
+            self.troubled, self.retries = math.inf, 0
         inner = [self.request.beyond(one.value) < reach / 2 for one in findings.found]
         half = sum(one.copies for one, near in zip(findings.found, inner, strict=True) if near)
         growth = MOST_GROWTH  # the spectrum has a gap here, or has ended

@@ -217,3 +217,17 @@ def test_a_ring_on_the_edge_is_kept_by_a_box_that_sees_its_members_apart(probes)
 def test_wide_bounds_in_one_box_do_not_swallow_the_values_of_the_next():
     with attempts.as_if_large(True):
         assert attempts.attempt("extreme", generate("tiny_and_far", 66), 66) == (judge.RIGHT, "")
+
+
+@pytest.mark.parametrize(
+    ("family", "seed", "solver"),
+    [
+        ("large_kernel", 1500017, "nearest"),
+        ("large_kernel", 1510018, "nearest"),
+        ("nonlinear", 1510028, "contour"),
+        ("definite", 1510049, "within"),
+    ],
+)
+def test_exact_kernels_spurious_poles_and_targets_outside_their_region(family, seed, solver):
+    with attempts.as_if_large(seed % 2 == 0):
+        assert attempts.attempt(solver, generate(family, seed), seed) == (judge.RIGHT, "")

@@ -10,6 +10,7 @@ import numpy as np
 
 from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
 from rim_dolfinx._eigenpairs.definite import definite_shifts
+from rim_dolfinx._eigenpairs.standard import SLACK
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.kernel import kernel_in
 from rim_dolfinx._methods.lanczos.closest import Closest
@@ -126,7 +127,7 @@ def _ranked(slicer: Slicer, request: Ranked, reach: float) -> Findings | None:
     if findings and isinstance(request, Nearest) and findings.copies < request.count <= total:
         # Some were in the interval, and yet outside the region.
         ends = np.array([end for one in slices for end in one.ends])
-        return replace(findings, reach=float(request.beyond(ends).max()))
+        return replace(findings, reach=max(float(request.beyond(ends).max()), request.gap / SLACK))
     return findings
 
 

@@ -234,6 +234,8 @@ def _inside(search: Search, task: Task, evidence: Evidence, cluster: Candidate) 
 def is_too_distant(candidates: Candidates, cluster: Candidate) -> bool:
     """Whether the cluster holds distinct values, which a nearer shift would sharpen."""
     if cluster.trouble is Trouble.SATURATED:
+        if candidates.operator.skip_zero and abs(cluster.value) <= cluster.error:
+            return False  # a kernel that was measured to be small, whose Jordan blocks scatter
         candidates.refine([cluster])
         found = cluster.found or []
         # Even an exact kernel is scattered by the arithmetic of the space.

@@ -258,7 +258,9 @@ class NearestSpace:
         errors = np.linalg.norm(ritz.residuals, axis=0) / np.abs(ritz.theta) ** 2
         errors = np.minimum(errors, np.abs(ritz.values - self._shift) / DOMINANT)
         if self._kernel:
-            ignored |= np.abs(values) <= max(ritz.kernel_radius, self._kernel.radius) + errors
+            # The space's own arithmetic scatters even an exact kernel.
+            scatter = max(ritz.kernel_radius, self._kernel.radius, GOOD / SLACK * abs(self._shift))
+            ignored |= np.abs(values) <= scatter + errors
         if wanted.within:
             ignored |= wanted.within._distance(values) > errors + GOOD * np.abs(values)
         if wanted.only_positive:
