@@ -194,6 +194,9 @@ class Candidates:
     def _needs_left(self, one: Candidate) -> bool:
         if self._mirrors(one):
             return False
+        (near,) = np.nonzero(np.abs(self.model.values - one.value) <= WIDEST_RING * abs(one.value))
+        if near.size > one.members.size and self.model.small.is_defective(near):
+            return True  # it may be part of a ring, which right vectors alone do not show
         standard, found = self._standard, one.found or []
         others = np.delete(self.model.values, one.members)
         values = np.append([v.value for v in found], others)

@@ -214,6 +214,12 @@ def test_a_ring_on_the_edge_is_kept_by_a_box_that_sees_its_members_apart(probes)
     assert answer("ring_on_edge", "krylov", probes)[2] == (judge.RIGHT, "")
 
 
+def test_a_ring_is_not_taken_for_sharp_values_where_left_vectors_are_spared():
+    with attempts.as_if_large(True):
+        verdict, reason = attempts.attempt("nearest", generate("jordan", 1600004), 1)
+    assert verdict != judge.WRONG, reason
+
+
 def test_wide_bounds_in_one_box_do_not_swallow_the_values_of_the_next():
     with attempts.as_if_large(True):
         assert attempts.attempt("extreme", generate("tiny_and_far", 66), 66) == (judge.RIGHT, "")
