@@ -104,7 +104,7 @@ class Spectrum:
         others = np.abs(setting.others)
         # The values that are zero to within rounding all keep their digits, or none does.
         extent = others[others < (gap or 0)].max(initial=abs(mean) + self._spread)
-        if gap and (setting.standard.kernel or extent <= GOOD ** (1 / order) * gap):
+        if gap and (setting.standard.skips_zeros or extent <= GOOD ** (1 / order) * gap):
             # Half of a conjugate pair must stay off the axis, to stand for both.
             if not setting.side:
                 mean, bound, radius = 0j, bound + abs(mean), radius + abs(mean)

@@ -124,7 +124,7 @@ class Resolver(Setting):
     def _sharpened(self, quotient: Quotient, left: InvariantPair | None) -> Quotient:
         """In extra precision, if that of the products is what limits the digits."""
         values = quotient.center + SmallEigenproblem(quotient.offsets).values
-        if self.standard.kernel and np.abs(values).max() <= quotient.rounding:
+        if self.standard.skips_zeros and np.abs(values).max() <= quotient.rounding:
             return quotient
         wanted = self.standard.wanted(min(values, key=abs))
         if len(values) == 1:

@@ -124,6 +124,11 @@ class Standard:
         """The kernel, if its copies are not to be computed."""
         return self.kernel if self.kernel and self.kernel.large else None
 
+    @property
+    def skips_zeros(self) -> bool:
+        """Whether a computed zero is dropped, as it is not in a region clear of the kernel."""
+        return bool(self.kernel and self.kernel.holds(0, zero=True))
+
     def resolution(self, moduli: Any) -> Any:
         """How far from their mean values may be that are reported as one."""
         return ABOUT * self.digits * moduli

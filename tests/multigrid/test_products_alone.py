@@ -5,6 +5,9 @@ import pytest
 from scipy import linalg, sparse
 
 import rim_dolfinx as rim
+from rim_dolfinx._backends.petsc.options import SolverOptions
+
+pytestmark = pytest.mark.skipif(SolverOptions(None, None).any_set, reason="those ask for a factor")
 
 RANKS = {"leftmost": np.real, "rightmost": np.negative, "largest": lambda x: -np.abs(x)}
 

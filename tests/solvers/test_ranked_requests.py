@@ -143,7 +143,8 @@ def test_the_least_stable_mode_of_a_damped_structure_takes_few_factorizations(fr
 @pytest.mark.parametrize("wind", [1, 5])
 def test_leftmost_costs_at_most_three_times_nearest_where_they_are_the_same(wind):
     problem = windy(24, wind)
-    near, left = rim.nearest(problem, 5), rim.extreme(problem, 5, "leftmost")
+    # MUMPS gives no inertia of a complex Hermitian matrix, which the numerical range needs.
+    near, left = rim.nearest(problem, 5), rim.extreme(problem, 5, "leftmost", backend="native")
     assert_finds(left, near.eigenvalues)
     assert left.stats.solves <= 3 * near.stats.solves
 

@@ -92,13 +92,16 @@ def test_in_a_region_without_zero_the_keyword_changes_nothing(method):
 @pytest.mark.parallel
 def test_a_disc_round_a_mode_that_the_kernels_rounding_reaches():
     slow = 1j * nutation(0.02)
-    plain, skipping = (
+    # Whether the mode is parted from its mirror image depends on the shift and on the back end.
+    plain, skipping, by_default = (
         rim.solve(
             rim.PolynomialEigenproblem(rotor(30, 0.02), skip_zero=skip),
             rim.Disc(slow, 0.4 * abs(slow)),
+            backend=backend,
         )
-        for skip in (False, True)
+        for skip, backend in [(False, "native"), (True, "native"), (True, "auto")]
     )
-    assert skipping.complete
-    assert np.any(np.abs(plain.eigenvalues - slow) <= plain.error_bounds + 0.1 * abs(slow))
+    for result in plain, skipping, by_default:
+        assert result.complete
+        assert np.any(np.abs(result.eigenvalues - slow) <= result.error_bounds + 0.1 * abs(slow))
     assert skipping.eigenvalues == pytest.approx(plain.eigenvalues, rel=1e-8)
