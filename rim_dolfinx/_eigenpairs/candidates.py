@@ -198,17 +198,14 @@ class Candidates:
         if near.size > one.members.size and self.model.small.is_defective(near):
             return True  # it may be part of a ring, which right vectors alone do not show
         standard, found = self._standard, one.found or []
-        others = np.delete(self.model.values, one.members)
-        values = np.append([v.value for v in found], others)
-        radii = np.array([v.radius for v in found])
-        if np.count_nonzero(
-            np.abs(values[: len(found), None] - values) <= 2 * radii[:, None]
-        ) > len(found):
+        own, radii = np.array([v.value for v in found]), np.array([v.radius for v in found])
+        gaps = np.abs(own[:, None] - np.append(own, np.delete(self.model.values, one.members)))
+        if np.count_nonzero(gaps <= 2 * radii[:, None]) > len(found):
             return True  # their bounds do not tell them from their neighbours
         return one.found is None or not all(
             (standard.is_sharp(value) if self.model.final else value.good)
             and value.rounding <= SLACK * standard.wanted(value.value)
-            for value in one.found
+            for value in found
         )
 
     def _trouble(self, candidate: Candidate) -> Trouble | None:

@@ -80,6 +80,13 @@ class Job:
             return self.operator(Disc(0, self.function.low_scale()))
         return self.operator(request.disc(abs(request.origin) or self.function.low_scale()))
 
+    def hermitian_pencil(self, request: Request) -> Operator | None:
+        """The same, if the problem is a pencil of Hermitian matrices."""
+        if not self.function.has_terms:
+            return None
+        operator = self.operator_for(request)
+        return operator if operator.hermitian and operator.coefficients.degree == 1 else None
+
     def last_operator(self) -> Operator | None:
         """The problem as it was last balanced, if it has terms."""
         return next(iter(self._operators.values()), None)
@@ -164,10 +171,8 @@ class Job:
                 if not (plans := plans[1:]):
                     raise
             except GradedError as error:
-                place, operator = (
-                    (error.shift, error.length),
-                    replace(operator, regular=error.regular),
-                )
+                operator = replace(operator, regular=error.regular)
+                place = error.shift, error.length
                 operator = self._normalised(operator, plans[0][1], dissect, *place)
                 rescalings -= 1
 

@@ -14,7 +14,7 @@ import numpy as np
 from rim_dolfinx._eigenpairs.standard import GOOD
 from rim_dolfinx._methods.requests import ExaminedBox as ExaminedBox
 from rim_dolfinx._parallel.collective import on_every_rank
-from rim_dolfinx._regions import Convention, Region
+from rim_dolfinx._regions import Box, Convention, Region
 from rim_dolfinx._regions.convention import required
 from rim_dolfinx._search import table
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
@@ -266,8 +266,7 @@ class Result:
         if not self.error_bounds.size:
             return near
         for box in self.unresolved:
-            nearest = np.clip(values.real, *box.re) + 1j * np.clip(values.imag, *box.im)
-            near |= np.abs(values - nearest) <= self.error_bounds
+            near |= Box(*box.re, *box.im).distance(values) <= self.error_bounds
         return near & (self.error_bounds > GOOD * np.abs(values))
 
     @property

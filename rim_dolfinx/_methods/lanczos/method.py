@@ -32,11 +32,7 @@ WORK_OF_PAIR, FEW_UNKNOWNS = 20, 10_000
 
 def objection(job: Job, request: Request) -> str | None:
     """Why the problem is no definite pencil, as far as its entries show, or counts do not pay."""
-    if (
-        not job.function.has_terms
-        or not (operator := job.operator_for(request)).hermitian
-        or operator.coefficients.degree != 1
-    ):
+    if not (operator := job.hermitian_pencil(request)):
         return "the problem is not a pencil of Hermitian matrices"
     if operator.differences or not definite_shifts(operator):
         return "no A − σB is definite"

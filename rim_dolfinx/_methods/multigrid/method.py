@@ -74,11 +74,7 @@ def objection(job: Job, request: Request) -> str | None:
     """Any reason against the method that costs nothing to see."""
     if not PETSc:
         return "it needs PETSc, and this Python has no petsc4py"
-    if (
-        not job.function.has_terms
-        or not (operator := job.operator_for(request)).hermitian
-        or operator.coefficients.degree != 1
-    ):
+    if not (operator := job.hermitian_pencil(request)):
         return "the problem is not a pencil of Hermitian matrices"
     if isinstance(request, Extreme) and request.which != "leftmost":
         return f"the {request.which} eigenvalues are not the low end"

@@ -32,8 +32,8 @@ def objection(job: Job, request: Request) -> str | None:
         return "no end of the whole spectrum is asked for"
     if not isinstance(function, MatrixFunction) or function.skip_zero or job.deflation:
         return "the problem is not a plain pencil"
-    operator, rows = job.operator_for(request), function.rows
-    if not operator.hermitian or operator.coefficients.degree != 1 or job.standard.left:
+    rows = function.rows
+    if not job.hermitian_pencil(request) or job.standard.left:
         return "the problem is not a pencil of Hermitian matrices"
     masses = -function.matrices[1].diagonal(rows.start).real
     if not rows.all((masses > 0) & (function.row_sums[1] == masses)):
