@@ -23,7 +23,8 @@ ON_THREE = tests/differential tests/faults tests/multigrid tests/problems tests/
 PARALLEL = python -m pytest -q -p no:cacheprovider -m parallel $(ARGS)
 
 test-parallel:
-	@$(RUN) mpiexec -n 3 $(PARALLEL) $(ON_THREE)
+	@$(RUN) mpiexec -n 3 $(PARALLEL) $(ON_THREE) \
+		tests/estimates/test_adaptivity.py::test_a_re_entrant_edge_in_three_dimensions
 	@$(RUN) mpiexec -n 2 $(PARALLEL) $(addprefix --ignore=,$(ON_THREE))
 
 lint:

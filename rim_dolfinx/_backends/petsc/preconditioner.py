@@ -25,6 +25,7 @@ from rim_dolfinx._parallel.rows import Rows
 # Only GAMG's interpolations are kept, so it need set up no solver on any level.
 AGGREGATION = {
     "pc_type": "gamg",
+    "pc_gamg_esteig_ksp_type": "cg",
     "mg_levels_ksp_type": "richardson",
     "mg_levels_pc_type": "none",
     "mg_coarse_pc_type": "none",
@@ -56,7 +57,10 @@ def interpolations(
     options = SolverOptions(None, "aggregation_of_rim_dolfinx_")
     _check_memory(rows, matrix)
     with ExitStack() as cleanup, _shortage_reported():
-        pc, found = _set_up(cleanup, rows, matrix, components, modes, options, ours), []
+        # Ranks must agree on each edge of the graph, and rounding can keep one of a pair of
+        # entries alone. GAMG symmetrises the graph unless told that the matrix is symmetric.
+        alone, found = rows.comm.size == 1, []
+        pc = _set_up(cleanup, rows, matrix, components, modes, options, ours, symmetric=alone)
         for level in range(pc.getMGLevels() - 1, 0, -1):
             interpolation = pc.getMGInterpolation(level)
             cleanup.callback(interpolation.destroy)
@@ -129,6 +133,7 @@ def _set_up(
     modes: np.ndarray,
     options: SolverOptions,
     defaults: Mapping[str, Any],
+    symmetric: bool = True,
 ) -> Any:
     sizes = ((rows.local, rows.size),) * 2
     csr = (
@@ -138,9 +143,10 @@ def _set_up(
     )
     mat = PETSc.Mat().createAIJ(sizes, components, csr=csr, comm=rows.comm)
     cleanup.callback(mat.destroy)
-    mat.setOption(
-        PETSc.Mat.Option.HERMITIAN if np.iscomplexobj(matrix) else PETSc.Mat.Option.SPD, True
-    )
+    if symmetric:
+        mat.setOption(
+            PETSc.Mat.Option.HERMITIAN if np.iscomplexobj(matrix) else PETSc.Mat.Option.SPD, True
+        )
     # PETSc wants them orthonormal.
     squares, turn = np.linalg.eigh(rows.sum(modes.T @ modes))
     kept = squares > np.sqrt(np.finfo(float).eps) * squares[-1]
