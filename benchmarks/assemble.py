@@ -12,28 +12,10 @@ from scipy import sparse
 
 # The functions in each module of `benchmarks.problems`.
 PROBLEMS = {
-    "transmission": (
-        "square",
-        "cube",
-        "strip",
-        "speck",
-        "bubble",
-        "faint",
-        "unstructured",
-        "linear",
-        "cubic",
-        "quartic",
-    ),
-    "scalar": ("laplacian", "convection", "membrane", "cavity_2d", "cavity_3d", "crystal"),
-    "structures": (
-        "beam",
-        "block",
-        "ruler",
-        "electron_ev",
-        "electron_joules",
-        "waveguide",
-        "maxwell",
-    ),
+    "transmission": ("square", "cube"),
+    "scalar": ("laplacian", "membrane", "cavity_2d", "cavity_3d"),
+    "structures": ("block",),
+    "spins": ("spin_chain",),
     "flow": ("wake",),
     "nlevp": ("gun", "sandwich"),
 }

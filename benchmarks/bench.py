@@ -7,14 +7,13 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from fnmatch import fnmatchcase
-from functools import cached_property
+from functools import cache, cached_property
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from benchmarks.job import Window
 from benchmarks.report import Report
 from tests.support.launch import run_python
 
@@ -33,10 +32,15 @@ class MeasurementError(Exception):
     """A solver failed, or its answer was not the expected one."""
 
 
+def shared_values(values, expected, tolerance=AGREEMENT):
+    """How many eigenvalues two multisets have in common."""
+    apart = np.abs(values[:, None] - expected) > tolerance * np.abs(expected)
+    return int(np.sum(~apart[linear_sum_assignment(apart)]))
+
+
 def disagreement(values, expected, tolerance=AGREEMENT):
     """How two multisets of eigenvalues differ, or an empty string."""
-    apart = np.abs(values[:, None] - expected) > tolerance * np.abs(expected)
-    shared = int(np.sum(~apart[linear_sum_assignment(apart)]))
+    shared = shared_values(values, expected, tolerance)
     if shared == len(values) == len(expected):
         return ""
     return f"misses {len(expected) - shared} of {len(expected)}, adds {len(values) - shared}"
@@ -57,6 +61,12 @@ def python(*arguments, ranks=1, threads=1):
     return run.stdout
 
 
+@cache
+def _worker():
+    """Never collected: an executor that is, while Python exits, can print a traceback."""
+    return ProcessPoolExecutor(1, get_context("spawn"))
+
+
 def _run_as_main(module, *arguments):
     sys.argv[1:] = map(str, arguments)
     runpy.run_module(module, run_name="__main__")
@@ -65,9 +75,10 @@ def _run_as_main(module, *arguments):
 class Bench:
     """One run of the benchmark. Suites that need the same measurement share it."""
 
-    def __init__(self, folder, quick, patterns=(), seed=0, jobs=32, ranks=1):
+    def __init__(self, folder, quick, patterns=(), seed=0, jobs=None, ranks=1, peer_python=None):
         self.folder, self.quick, self.patterns = folder, quick, patterns
         self.seed, self.jobs, self.ranks = seed, jobs, ranks
+        self.peer_python = peer_python or sys.executable
         self.report = Report()
         self._patience = REPEAT_FOR
         self._measurements = {}
@@ -84,15 +95,11 @@ class Bench:
         code = "from mpi4py import MPI; from petsc4py.PETSc import Sys as S; "
         return "True" in python("-c", code + "print(S.hasExternalPackage('cholmod'))")
 
-    @cached_property
-    def _worker(self):
-        return ProcessPoolExecutor(1, get_context("spawn"))
-
-    def _launch(self, module, *arguments, ranks=1, threads=1):
+    def _launch(self, module, *arguments, ranks=1):
         """In a new process. Quick runs share one, since imports would be most of their time."""
-        if not self.quick or ranks * threads > 1:
-            python("-m", module, *arguments, ranks=ranks, threads=threads)
-        elif error := self._worker.submit(_run_as_main, module, *arguments).exception():
+        if not self.quick or ranks > 1:
+            python("-m", module, *arguments, ranks=ranks)
+        elif error := _worker().submit(_run_as_main, module, *arguments).exception():
             raise MeasurementError(repr(error)) from error
 
     def is_complex(self):
@@ -133,7 +140,7 @@ class Bench:
                 Path(exchange, "job").write_bytes(pickle.dumps(job))
                 patience = self._patience if repeat and not self.quick else 0
                 arguments = ("benchmarks.measure", exchange, saved, patience)
-                self._launch(*arguments, ranks=job.ranks, threads=job.threads)
+                self._launch(*arguments, ranks=job.ranks)
                 measurement = pickle.loads(Path(exchange, "measurement").read_bytes())
             self._measurements[repr(job)] = measurement
         return self._measurements[repr(job)]
@@ -153,28 +160,11 @@ class Bench:
         self.report.add_run(job, measurement)
         return measurement
 
-    def attempt(self, job, expected):
-        """Like `run`, but a failure is only noted, and gives None."""
-        try:
-            return self.run(job, expected)
-        except MeasurementError as error:
-            self.report.add_note(f"No time on {job.problem}, {job.window}: {error}.")
-            return None
-
-    def best_nev(self, job, peer, **options):
-        """`job` for a peer that is told the smallest `nev` with which it finds the whole answer.
-
-        It works outwards from the centre, so it also meets eigenvalues beside the window.
-        """
-        values, center = self.measure(job).values, job.window.center
-        nev = len(values)
-        if not job.window.round:
-            reach = float(np.abs(values - center).max()) * (1 + AGREEMENT)
-            around = replace(job, window=Window.disc(center, reach), options={"vectors": False})
-            met = self.measure(around, repeat=False).values
-            # It meets only a few of the hundreds of copies of a transmission pencil's zero.
-            nev = int(np.sum(np.abs(met) > AGREEMENT * reach))
-        return self.enough_nev(replace(job, solver=peer, options=options), nev, values)
+    def compare(self, name, job, theirs):
+        """Report our job against the fastest of a peer's measurements."""
+        ours, best = self.run(job, theirs[0].values), min(theirs, key=lambda run: run.seconds)
+        self.report.add_speedup(f"{name}: times faster", best, ours)
+        self.report.add_memory(f"{name}: memory against the peer's", ours, best)
 
     def enough_nev(self, job, nev, expected, tolerance=AGREEMENT):
         """A peer's job with this `nev`, or with more if it does not find what is expected."""
@@ -184,12 +174,6 @@ class Bench:
             if not disagreement(self.measure(told).values, expected, tolerance):
                 break
         return told
-
-    def beside_told_peer(self, job, peer="Krylov–Schur", **options):
-        """Our measurement, the peer's, and its job. Neither is reported unless they agree."""
-        told = self.best_nev(job, peer, **options)
-        ours = self.run(job, self.measure(told).values)
-        return ours, self.run(told), told
 
     def one_rank_and_two(self, job):
         one = self.run(job)

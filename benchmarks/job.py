@@ -31,9 +31,8 @@ class Window:
 
     @property
     def radius(self):
-        """From the centre to the farthest point."""
-        height = 0 if self.round else self.top - self.bottom
-        return float(np.hypot(self.right - self.left, height) / 2)
+        """Of a disc."""
+        return (self.right - self.left) / 2
 
     def holds(self, z):
         if self.round:
@@ -89,7 +88,6 @@ class Job:
         problem, cells: A function of `benchmarks.problems`, and its argument. For a callable
             problem, which has no matrices, `cells` is the number of unknowns.
         solver: A key of `benchmarks.measure.SOLVERS`, which is called with `options`.
-        threads: The threads that each rank is allowed.
     """
 
     problem: str
@@ -98,7 +96,6 @@ class Job:
     solver: str = "solve"
     options: dict = field(default_factory=dict)
     ranks: int = 1
-    threads: int = 1
 
     @property
     def by_peer(self):
@@ -111,7 +108,7 @@ class Job:
 
     @property
     def assembled(self):
-        return self.solver not in ("solve, callable", "nearest, transmission") and not self.posed
+        return self.solver != "solve, callable" and not self.posed
 
 
 @dataclass(frozen=True)

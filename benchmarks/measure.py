@@ -25,18 +25,15 @@ SOLVERS = {
     "solve": "benchmarks.product:linear",
     "nearest": "benchmarks.product:nearby",
     "nearest, forms": "benchmarks.product:lowest_modes",
-    "nearest, transmission": "benchmarks.product:lowest_modes",
-    "extreme": "benchmarks.product:largest",
+    "extreme": "benchmarks.product:leftmost",
     "locate": "benchmarks.product:located",
     "solve, polynomial": "benchmarks.product:polynomial",
     "solve, nonlinear": "benchmarks.product:nonlinear",
     "solve, callable": "benchmarks.product:slab",
     "Krylov–Schur": "benchmarks.peers:krylov_schur",
-    "Krylov–Schur, doubling": "benchmarks.peers:doubling",
-    "Krylov–Schur, largest": "benchmarks.peers:largest",
+    "Krylov–Schur, products alone": "benchmarks.peers:products_alone",
     "spectrum slicing": "benchmarks.peers:slicing",
     "LOBPCG": "benchmarks.peers:lobpcg",
-    "CISS": "benchmarks.peers:ciss",
     "PEP": "benchmarks.peers:pep",
     "NLEIGS": "benchmarks.peers:nleigs",
 }
@@ -59,13 +56,13 @@ def load(folder, j):
     return PETSc.Mat().createAIJ(((last - first, size),) * 2, csr=csr, comm=WORLD)
 
 
-def peak_megabytes():
-    """Of the largest rank. Linux's `getrusage` would count the launching process too."""
+def peak_megabytes(over_ranks=MPI.MAX):
+    """By default of the largest rank. Linux's `getrusage` would count the launching process too."""
     if (status := Path("/proc/self/status")).exists():
         peak = 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
     else:
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return WORLD.allreduce(peak / 1e6, MPI.MAX)
+    return WORLD.allreduce(peak / 1e6, over_ranks)
 
 
 def measure(job, folder, patience):
@@ -74,9 +71,6 @@ def measure(job, folder, patience):
     if job.assembled:
         problem = [load(folder, j) for j in range(int((folder / "count").read_text()))]
         unknowns = problem[0].size[0]
-    elif job.solver == "nearest, transmission":
-        problem = pkgutil.resolve_name(f"benchmarks.problems.transmission:{job.problem}")(job.cells)
-        unknowns = problem._function.size
     elif job.posed:
         posed = pkgutil.resolve_name(f"benchmarks.problems.solids:{job.problem}")(job.cells)
         problem, unknowns = posed.matrices() if job.by_peer else posed.problem, posed.unknowns

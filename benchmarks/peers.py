@@ -14,7 +14,6 @@ from benchmarks.peer_functions import FUNCTIONS
 ANALYSES = ("MatLUFactorSym", "MatCholFctrSym")
 FACTORIZATIONS = ("MatLUFactorNum", "MatCholFctrNum")
 SOLVES = ("MatSolve", "MatMatSolve")
-FIRST_GUESS = 8
 # MUMPS's ICNTL(7). It chooses METIS for all but small problems.
 ORDERINGS = {"AMF": 2, "automatic": 7}
 # NLEIGS would otherwise restart 5,000 times in search of a value that it cannot reach.
@@ -51,12 +50,12 @@ def _eigenvalues(solver):
     return np.array([solver.getEigenpair(i) for i in range(solver.getConverged())], complex)
 
 
-def _measured(solver, matrices, window, run=None, tol=TOL):
+def _measured(solver, matrices, window, tol=TOL):
     """Solve, fetch the eigenpairs in the window, and free the solver."""
     PETSc.Log.begin()
     before = _logged()
     solver.setTolerances(tol)
-    (run or solver.solve)()
+    solver.solve()
     values = _eigenvalues(solver)
     parts = 1 if np.issubdtype(PETSc.ScalarType, np.complexfloating) else 2
     vectors = {i: [] for i in np.flatnonzero(window.holds(values))}
@@ -113,13 +112,13 @@ def krylov_schur(
     return _measured(solver, matrices, window)
 
 
-def largest(matrices, window):
-    """Lanczos on B⁻¹A, with no shift."""
-    _declare_symmetry(matrices, "cholesky")
-    solver = _pencil_solver(matrices, definite=True)
-    solver.setWhichEigenpairs(solver.Which.LARGEST_MAGNITUDE)
-    solver.setDimensions(window.count)
-    _use_mumps(solver.getST().getKSP(), "cholesky", "AMF")
+def products_alone(matrices, window, nev):
+    """Lanczos for the leftmost eigenvalues of one Hermitian matrix, with no factorization."""
+    solver = SLEPc.EPS().create(matrices[0].comm)
+    solver.setOperators(*matrices)
+    solver.setProblemType(solver.ProblemType.HEP)
+    solver.setWhichEigenpairs(solver.Which.SMALLEST_REAL)
+    solver.setDimensions(nev)
     return _measured(solver, matrices, window)
 
 
@@ -162,35 +161,6 @@ def slicing(matrices, window, ordering="automatic"):
     _use_mumps(solver.getST().getKSP(), "cholesky", ordering)
     # The inertia is not available if ScaLAPACK factors the root.
     PETSc.Options()["st_mat_mumps_icntl_13"] = 1
-    return _measured(solver, matrices, window)
-
-
-def doubling(matrices, window):
-    """Krylov–Schur on a transmission pencil, doubling nev until the window is covered.
-
-    It keeps its factor between rounds. It may also stop on reaching λ = 0, which spares it the
-    hundreds of copies that lie nearer than the window's corners.
-    """
-    solver = _shift_and_invert(_pencil_solver(matrices), window)
-    covered = min(window.radius, 0.9999 * abs(window.center))
-
-    def run():
-        nev, reach = FIRST_GUESS, 0
-        while reach < covered and nev < 2 * matrices[0].size[0]:
-            solver.setDimensions(nev, PETSc.DETERMINE, PETSc.DETERMINE)
-            solver.solve()
-            nev, reach = 2 * nev, np.abs(_eigenvalues(solver) - window.center).max(initial=0)
-
-    return _measured(solver, matrices, window, run)
-
-
-def ciss(matrices, window):
-    solver = _pencil_solver(matrices)
-    solver.setType("ciss")
-    _set_region(solver, window)
-    # It first factors at its target, and the default of zero is a transmission eigenvalue.
-    solver.setTarget(window.center)
-    _use_mumps(solver.getST().getKSP())
     return _measured(solver, matrices, window)
 
 

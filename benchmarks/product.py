@@ -49,13 +49,13 @@ def _measured(result):
     )
 
 
-def linear(matrices, window, skip_zero=False, **options):
-    problem = LinearEigenproblem(*matrices, skip_zero=skip_zero)
+def linear(matrices, window, **options):
+    problem = LinearEigenproblem(*matrices)
     return _measured(solve(problem, _region(window), **options))
 
 
-def nearby(matrices, wanted, skip_zero=False, **options):
-    problem = LinearEigenproblem(*matrices, skip_zero=skip_zero)
+def nearby(matrices, wanted, **options):
+    problem = LinearEigenproblem(*matrices)
     return _measured(nearest(problem, wanted.count, target=wanted.center, **options))
 
 
@@ -63,8 +63,8 @@ def lowest_modes(problem, wanted, **options):
     return _measured(nearest(problem, wanted.count, **options))
 
 
-def largest(matrices, wanted):
-    return _measured(extreme(LinearEigenproblem(*matrices), wanted.count, "largest"))
+def leftmost(matrices, wanted):
+    return _measured(extreme(LinearEigenproblem(*matrices), wanted.count, "leftmost"))
 
 
 def located(matrices, window, **options):

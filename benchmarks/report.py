@@ -24,19 +24,17 @@ def _cell(value):
 class Report:
     runs: list = field(default_factory=list)
     figures: list = field(default_factory=list)
+    tables: dict = field(default_factory=dict)
     notes: list = field(default_factory=list)
     failed: bool = False
 
     def add_run(self, job, measurement):
-        settings = {**job.options, **job.options.get("petsc_options", {})}
-        settings.pop("petsc_options", None)
-        settings |= {"threads": job.threads} if job.threads > 1 else {}
         row = {
             "Problem": job.problem,
             "Unknowns": measurement.unknowns,
             "Region": str(job.window),
             "Solver": job.solver,
-            "Settings": ", ".join(f"{name}={value}" for name, value in settings.items()),
+            "Settings": ", ".join(f"{name}={value}" for name, value in job.options.items()),
             "Ranks": job.ranks,
             "Values": len(measurement.values),
             "Seconds": measurement.seconds,
@@ -46,6 +44,9 @@ class Report:
             "% in the back end": round(100 * measurement.solver_seconds / measurement.seconds),
             "Peak MB": round(measurement.megabytes),
         }
+        self.add_row(row)
+
+    def add_row(self, row):
         if row not in self.runs:
             self.runs.append(row)
             print("  " + " | ".join(map(_cell, row.values())), file=sys.stderr, flush=True)
@@ -72,4 +73,5 @@ class Report:
 
     def markdown(self):
         tables = [markdown_table(rows) for rows in (self.runs, self.figures) if rows]
+        tables += [f"{title}:\n\n{markdown_table(rows)}" for title, rows in self.tables.items()]
         return "\n\n".join(tables + self.notes)

@@ -1,7 +1,5 @@
 """Membranes and acoustic cavities, in elements of degree 2."""
 
-import cmath
-
 from mpi4py import MPI
 
 import ufl
@@ -28,13 +26,6 @@ def laplacian(cells):
     return assemble(ufl.inner(ufl.grad(u), ufl.grad(v)))
 
 
-def convection(cells):
-    """−Δu + b·∇u = λu, with a drift and a swirl that makes most eigenvalues complex."""
-    u, v, x, assemble = _dirichlet_square(cells)
-    wind = ufl.as_vector([4 + 40 * (0.5 - x[1]), 2 + 40 * (x[0] - 0.5)])
-    return assemble(ufl.inner(ufl.grad(u), ufl.grad(v)) + ufl.inner(ufl.dot(wind, ufl.grad(u)), v))
-
-
 def membrane(cells):
     """Stiffness, uneven damping and mass."""
     u, v, x, assemble = _dirichlet_square(cells)
@@ -58,15 +49,3 @@ def cavity_2d(cells):
 
 def cavity_3d(cells):
     return _cavity(mesh.create_unit_cube(MPI.COMM_SELF, cells, cells, cells))
-
-
-def crystal(cells):
-    """A photonic crystal's cell at one wave vector: complex Hermitian."""
-    domain = mesh.create_unit_square(MPI.COMM_SELF, cells, cells)
-    space, x = fem.functionspace(domain, ("Lagrange", 2)), ufl.SpatialCoordinate(domain)
-    u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
-    rod = 1 + 8 * ufl.exp(-30 * ((x[0] - 0.5) ** 2 + (x[1] - 0.5) ** 2))
-    sides = [rim.Periodic((1, 0), cmath.exp(1j)), rim.Periodic((0, 1), cmath.exp(0.4j))]
-    stiffness, mass = ufl.inner(ufl.grad(u), ufl.grad(v)), rod * ufl.inner(u, v)
-    forms = stiffness * ufl.dx, mass * ufl.dx(degree=6)
-    return rim.LinearEigenproblem(*forms, constraints=sides).matrices

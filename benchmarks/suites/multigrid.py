@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 
 from benchmarks.job import Job, Nearest
-from benchmarks.suites.rows import compare
 
 # The cells, in full and with --quick: 246,000, 973,440 and 2,985,984 unknowns.
 BLOCK, LARGE_BLOCK, CUBE = (40, 7), (64, 10), (145, 12)
@@ -26,7 +25,7 @@ def beside(peer, problem, cells, bench, name):
     job = _job(bench, problem, cells)
     # Ours includes any value that ties with the last.
     theirs = replace(job, window=Nearest(len(bench.measure(job).values)), solver=peer)
-    compare(bench, name, job, [bench.run(replace(theirs, options=PEERS[peer]))])
+    bench.compare(name, job, [bench.run(replace(theirs, options=PEERS[peer]))])
 
 
 def beside_factoring(bench, name):

@@ -81,7 +81,9 @@ def sandwich(bench, name):
 def membrane(bench, name):
     job = Job("membrane", bench.sized(80, 8), Window.disc(-1 + 15j, 5), "solve, polynomial")
     if bench.is_complex():
-        ours, theirs, _ = bench.beside_told_peer(job, "PEP", factor="cholesky", ordering="AMF")
+        ours = bench.run(job)
+        peer = replace(job, solver="PEP", options={"factor": "cholesky", "ordering": "AMF"})
+        theirs = bench.run(bench.enough_nev(peer, len(ours.values), ours.values), ours.values)
         bench.report.add_speedup(f"{name}: times faster than PEP", theirs, ours)
         bench.report.add_memory(f"{name}: memory against PEP", ours, theirs)
     bench.report.add_figure(f"{name}: factorizations", bench.run(job).factorizations)

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.bench import MeasurementError
-from benchmarks.job import Window
-from benchmarks.suites.squares import five_jobs
+from benchmarks.job import Job, Window
 
 # The fewer the eigenvalues, the better `locate` fares beside the other paths.
 LOWEST_ONLY = Window(3, 4.5, -0.75, 0.75)
@@ -14,7 +13,7 @@ LOWEST_ONLY = Window(3, 4.5, -0.75, 0.75)
 
 def paper(bench):
     """The paper's algorithm, the contour path and the Krylov path, on one rank and on two."""
-    job, eps = replace(five_jobs(bench)[0], window=LOWEST_ONLY), bench.sized(1e-3, 0.1)
+    job, eps = Job("square", bench.sized(56, 8), LOWEST_ONLY), bench.sized(1e-3, 0.1)
     krylov, _ = bench.one_rank_and_two(job)
     by_contour = replace(job, options={"method": "contour"})
     contour = [bench.run(replace(by_contour, ranks=count), krylov.values) for count in (1, 2)]

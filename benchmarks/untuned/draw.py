@@ -16,8 +16,9 @@ EQUATIONS = (
     "lossy",
 )
 DEFINITE = "Maxwell", "elasticity", "Laplace"
-# The unknowns of a job in 3D stop here, where MUMPS takes about a minute.
-LEAST_UNKNOWNS, MOST_UNKNOWNS = 20_000, {2: 500_000, 3: 120_000}
+LEAST_UNKNOWNS, MOST_UNKNOWNS = 20_000, 500_000
+# By degree, the most unknowns of a stout body in 3D, which a peer factors well within a minute.
+MOST_IN_3D = {1: 80_000, 2: 120_000, 3: 120_000, 4: 40_000}
 
 
 @dataclass(frozen=True)
@@ -52,17 +53,27 @@ def draw(seed, number, complex_build, scale=1.0):
     random = np.random.default_rng([seed, number])
     equation = EQUATIONS[number % (len(EQUATIONS) - (not complex_build))]
     dimension, degree = int(random.integers(2, 4)), int(random.integers(1, 5))
-    # A cell of degree 4 in 3D has thousands of entries in each row.
-    degree = max(min(degree, 4 if dimension == 2 else 3), 2 if equation == "Stokes" else 1)
+    degree = max(degree, 2 if equation == "Stokes" else 1)
     requests = ["lowest"] * 3 + ["target", "region"] * (equation != "quadratic")
     requests += ["leftmost"] * (equation in ("elasticity", "Laplace", "convection"))
+    cell = str(random.choice(["simplex", "box", "unstructured"]))
+    if (equation, dimension, cell) == ("Maxwell", 3, "box"):
+        # At degree 4, DOLFINx takes about a second to assemble each cell.
+        degree = min(degree, 3)
+    stout = MOST_UNKNOWNS if dimension == 2 else MOST_IN_3D[degree]
+    # Gmsh would take minutes over so many tetrahedra.
+    most = MOST_UNKNOWNS if degree == 1 and cell != "unstructured" else stout
+    unknowns = _log_uniform(random, LEAST_UNKNOWNS, most)
+    sides = [1.0, *random.uniform(0.45, 0.95, dimension - 1).tolist()]
+    # A larger body is flattened, so that the work of its factor grows only as the unknowns do.
+    sides[-1] *= min(1, stout / unknowns)
     return Drawn(
         equation,
         dimension,
-        cell=str(random.choice(["simplex", "box", "unstructured"])),
-        degree=degree,
-        unknowns=round(scale * _log_uniform(random, LEAST_UNKNOWNS, MOST_UNKNOWNS[dimension])),
-        sides=(1.0, *random.uniform(0.45, 0.95, dimension - 1).tolist()),
+        cell,
+        degree,
+        unknowns=round(scale * unknowns),
+        sides=tuple(sides),
         contrast=_log_uniform(random, 0.2, 5),
         request=str(random.choice(requests)),
         count=round(_log_uniform(random, 1, 30)),

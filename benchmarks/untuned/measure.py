@@ -1,108 +1,89 @@
-"""One drawn job, in a process of its own: `python -m benchmarks.untuned.measure SEED NUMBER SCALE`.
+"""One drawn job, in a process of its own, which prints its findings as JSON.
 
-Both sides get the same assembled problem, and neither's time includes the assembly.
+`python -m benchmarks.untuned.measure TASK SEED NUMBER SCALE [PYTHON]`, where the task is
+`compared`, `alone` or `profiled`, and PYTHON runs ARPACK. No time includes the assembly.
 """
 
-import gc
+import cProfile
 import json
+import pstats
 import sys
-import time
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 from mpi4py import MPI
 
 import numpy as np
-from petsc4py import PETSc
 
-import rim_dolfinx as rim
-from benchmarks import peers
-from benchmarks.bench import AGREEMENT
-from benchmarks.job import Nearest
-from benchmarks.untuned.draw import DEFINITE, draw
+from benchmarks.measure import peak_megabytes
+from benchmarks.untuned.clock import timed
+from benchmarks.untuned.draw import draw
 from benchmarks.untuned.pose import answer, problem_of
-from rim_dolfinx._problems.slabs import is_foreign, to_petsc
+from rim_dolfinx._problems.slabs import is_foreign
 
-WORLD = MPI.COMM_WORLD
-# A shorter run is repeated once, and the faster counts.
-SHORT = 1.0
-
-
-def timed(call):
-    """What it gives, and the seconds of the slowest rank."""
-    times = []
-    while not times or (len(times) < 2 and times[0] < SHORT):
-        outcome = None
-        gc.collect()
-        WORLD.Barrier()
-        start = time.perf_counter()
-        outcome = call()
-        times.append(WORLD.allreduce(time.perf_counter() - start, MPI.MAX))
-    return outcome, min(times)
+PROFILE_LENGTH = 8
+TRIAL_UNKNOWNS = 2000
 
 
-def peer_settings(job, lowest):
-    """By name. A true Cholesky factorization needs its target below the spectrum."""
-    factor = "lu" if job.equation == "convection" else "cholesky"
-    common = {"factor": factor} | ({"definite": True} if job.equation in DEFINITE else {})
-    orderings = ("automatic", "AMF")[: 1 + (job.dimension == 2)]
-    settings = {f"MUMPS, {one}": common | {"ordering": one} for one in orderings}
-    positive = lowest and job.equation in ("elasticity", "Laplace")
-    if positive and WORLD.size == 1 and PETSc.Sys.hasExternalPackage("cholmod"):
-        settings["CHOLMOD"] = common | {"package": "cholmod"}
-    return settings
-
-
-def fastest_peer(job, problem, values, target):
-    """Its name and seconds. It is told the middle of the answer, and a count that suffices."""
-    if job.equation == "quadratic":
-        solve, middle = peers.pep, 0.0
-        matrices = [to_petsc(matrix, WORLD) for matrix in problem._function.matrices]
-    else:
-        solve, matrices = peers.krylov_schur, problem.matrices
-        # Off the eigenvalue itself, if there is only one.
-        middle = target or 0.499 * float(values.real.min() + values.real.max())
-    times, extras = {}, [0, 1, 2, 4, 8, 16, 32]
-    for name, settings in peer_settings(job, target is None).items():
-        while extras and name not in times:
-            count = max(len(values), 1) + extras[0]
-            window = Nearest(count, 0 if name == "CHOLMOD" else middle)
-            theirs, seconds = timed(partial(solve, matrices, window, count, **settings))
-            gaps = np.abs(values[:, None] - theirs.values).min(axis=1, initial=np.inf)
-            if np.all(gaps <= AGREEMENT * np.abs(values)):
-                times[name] = seconds
-            else:
-                extras.pop(0)
-    if not times:
-        sys.exit("the peer does not find our eigenvalues")
-    return min(times.items(), key=lambda pair: pair[1])
-
-
-def measure(job):
-    # A first search loads modules, which the peer has done by now too.
-    answer(replace(job, request="lowest", count=1), rim.LinearEigenproblem(np.diag([1.0, 2, 3])))
-    problem = problem_of(job)
+def _ours(job, problem):
+    """The first columns of its row, the eigenvalues, the request's target, and the statistics."""
     (result, target), seconds = timed(partial(answer, job, problem))
     if not result.complete:
         sys.exit(f"the result is incomplete: {result.unresolved[0]}")
-    values, stats = result.eigenvalues, result.stats
-    del result
-    peer, theirs = fastest_peer(job, problem, values, target)
-    return {
-        "Job": str(job),
-        "Unknowns": problem._function.size,
-        "Values": len(values),
-        "Seconds": seconds,
+    values = result.eigenvalues
+    row = {"Job": str(job), "Unknowns": problem._function.size, "Values": len(values)}
+    return row | {"Seconds": seconds}, values, target, result.stats
+
+
+def compared(job, problem, python=sys.executable):
+    """Our time and work, and the time of each peer on the same matrices."""
+    # Only here, so that SLEPc takes no memory in the other tasks.
+    from benchmarks.untuned.rivals import peer_times
+
+    row, values, target, stats = _ours(job, problem)
+    return row | {
         "Factorizations": stats.factorizations,
         "Solves": stats.solves,
         "% in the back end": round(100 * stats.solver_seconds / stats.seconds),
-        "Peer": peer,
-        "Times faster": theirs / seconds,
+        "Peers": peer_times(job, problem, values, target, python),
     }
 
 
+def alone(job, problem):
+    """Our time, and the sum of the ranks' peak memory during the search."""
+    # Linux then forgets the peak of the meshing and the assembly.
+    with suppress(OSError):
+        Path("/proc/self/clear_refs").write_text("5")
+    row, values, *_ = _ours(job, problem)
+    return row | {"MB": peak_megabytes(MPI.SUM), "Moduli": np.sort(np.abs(values)).tolist()}
+
+
+def profiled(job, problem):
+    """The costliest functions on the first rank. The kernel's time counts as its caller's."""
+    with cProfile.Profile() as profile:
+        answer(job, problem)
+    stats = pstats.Stats(profile)
+    costliest = sorted(stats.stats.items(), key=lambda item: -item[1][2])[:PROFILE_LENGTH]
+    return [
+        {
+            "Function": name if file == "~" else f"{'/'.join(Path(file).parts[-2:])}: {name}",
+            "Calls": calls,
+            "Own seconds": seconds,
+            "%": round(100 * seconds / stats.total_tt),
+        }
+        for (file, _, name), (_, calls, seconds, *_) in costliest
+    ]
+
+
 if __name__ == "__main__":
-    seed, number, scale = sys.argv[1:]
-    row = measure(draw(int(seed), int(number), not is_foreign(complex), float(scale)))
-    if not WORLD.rank:
-        print(json.dumps(row))
+    task, seed, number, scale, *python = sys.argv[1:]
+    job = draw(int(seed), int(number), not is_foreign(complex), float(scale))
+    # A first search loads modules, and compiles the form that normalises this space's Functions.
+    trial = replace(job, unknowns=min(job.unknowns, TRIAL_UNKNOWNS), request="lowest", count=1)
+    answer(trial, problem_of(trial))
+    run = {"compared": compared, "alone": alone, "profiled": profiled}[task]
+    findings = run(job, problem_of(job), *python)
+    if not MPI.COMM_WORLD.rank:
+        print(json.dumps(findings))

@@ -10,23 +10,14 @@ import pytest
 from benchmarks.bench import Bench, MeasurementError, disagreement
 from benchmarks.job import HalfDisc, Job, Nearest, Window
 from benchmarks.problems.nlevp import FOLDER
+from benchmarks.problems.spins import spin_chain
+from benchmarks.untuned.draw import draw
 from tests.support.launch import run_python
 
 pytestmark = pytest.mark.slow
 
 
-def test_a_quick_run_saves_its_tables_and_plot(tmp_path):
-    suites = ("regions", "doubling", "distributed")
-    run = run_python("-m", "benchmarks", "--quick", "--output", tmp_path, *suites, timeout=380)
-    assert run.returncode == 0, run.stdout + run.stderr
-    for suite in suites:
-        [path] = tmp_path.glob(f"{suite}-*.json")
-        record = json.loads(path.read_text())
-        assert len({row["Values"] for row in record["runs"]}) == 1
-        assert all(figure["Measured"] > 0 for figure in record["figures"])
-        assert path.with_suffix(".md").read_text(encoding="utf-8") in run.stdout
-    assert (tmp_path / "regions.png").stat().st_size > 0
-
+def test_a_wrong_answer_gets_no_time(tmp_path):
     bench = Bench(tmp_path, quick=True)
     too_few = Job("square", 8, Window(1, 30, -10, 10), "Krylov–Schur", {"nev": 1})
     with pytest.raises(MeasurementError, match="misses"):
@@ -34,12 +25,13 @@ def test_a_quick_run_saves_its_tables_and_plot(tmp_path):
     assert not bench.report.runs
 
 
-def quick_rows(folder, suite, *rows):
+def quick_rows(folder, suite, *rows, options=()):
     """The saved record of a run in which every answer agreed."""
     arguments = ("--quick", "--output", folder, suite, *(["--rows", *rows] if rows else []))
-    run = run_python("-m", "benchmarks", *arguments, timeout=380)
+    run = run_python("-m", "benchmarks", *arguments, *options, timeout=380)
     assert run.returncode == 0, run.stdout + run.stderr
     [path] = folder.glob(f"{suite}-*.json")
+    assert path.with_suffix(".md").read_text(encoding="utf-8") in run.stdout
     return json.loads(path.read_text())
 
 
@@ -56,20 +48,46 @@ def test_responses_and_gains_agree_with_their_peers(tmp_path):
     assert rows_with_figures(quick_rows(tmp_path, "responses")) == {"Rayleigh", "dashpots", "wake"}
 
 
-def test_drawn_jobs_agree_with_their_peers(tmp_path):
+def test_drawn_jobs_agree_with_their_peers_and_are_plotted(tmp_path):
     record = quick_rows(tmp_path, "untuned")
-    assert len(record["runs"]) == 3 and len(record["figures"]) == 2
+    assert len(record["runs"]) == 3
+    assert all(0 < row["Times faster"] <= row["Than MUMPS"] for row in record["runs"])
+    peers, profile = record["tables"].values()
+    assert {"ARPACK with CHOLMOD", "SLEPc with MUMPS, automatic"} <= {row["Peer"] for row in peers}
+    assert sum(row["Own seconds"] for row in profile) > 0
+    assert (tmp_path / "untuned.png").stat().st_size > 0
 
 
-def test_time_is_drawn_against_size(tmp_path):
-    runs = quick_rows(tmp_path, "growth")["runs"]
-    assert len({(run["Unknowns"], run["Solver"] == "Krylov–Schur") for run in runs}) == 6
-    assert (tmp_path / "growth.png").stat().st_size > 0
+def test_two_cores_are_compared_with_one(tmp_path):
+    [row] = quick_rows(tmp_path, "cores", options=("--jobs", 1))["runs"]
+    # Each rank loads the libraries.
+    assert row["Memory of both ranks against one's"] > 1
+
+
+def test_a_peer_is_timed_only_once_it_finds_every_copy():
+    from benchmarks.untuned.rivals import STOPPED, WRONG, Race
+
+    race = Race(np.array([1.0, 2, 2]))
+    race.enter("short", lambda count, _: (np.arange(1.0, count + 1), 1.0))
+    race.enter("whole", lambda count, _: (np.array([1.0, 2, 3, 2])[:count], float(count)))
+    race.enter("slow", lambda count, to_beat: None if to_beat == 4 else (np.zeros(count), 9.0))
+    assert race.times == {"short": WRONG, "whole": 4, "slow": STOPPED}
+
+
+def test_the_draws_span_the_sizes_and_degrees_in_3d():
+    jobs = [job for number in range(1000) if (job := draw(0, number, True)).dimension == 3]
+    assert {job.degree for job in jobs} == {1, 2, 3, 4}
+    assert 450_000 < max(job.unknowns for job in jobs) <= 500_000
+
+
+def test_the_spin_chain_of_four_sites_has_its_known_levels():
+    levels = np.linalg.eigvalsh(spin_chain(4)[0].toarray())
+    assert levels == pytest.approx([-2, -1, 0, 0, 0, 1], abs=1e-12)
 
 
 def test_only_the_rows_asked_for_are_run(tmp_path):
-    record = quick_rows(tmp_path, "definite", "laplacian-?")
-    assert rows_with_figures(record) == {"laplacian-6"}
+    record = quick_rows(tmp_path, "fixed", "block-??")
+    assert rows_with_figures(record) == {"block-20"}
     assert {run["Solver"] for run in record["runs"]} == {"nearest", "Krylov–Schur"}
 
 
@@ -81,13 +99,9 @@ def test_an_unknown_row_fails_and_the_rows_are_listed(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("suite", ["everyday", "definite", "multigrid", "nonlinear"])
+@pytest.mark.parametrize("suite", ["fixed", "multigrid", "nonlinear"])
 def test_every_row_agrees_with_its_peer(tmp_path, suite):
-    skipped = (
-        {"slicing"}
-        if Bench(tmp_path, True).build == "complex"
-        else {"wake-solve", "wake-5", "crystal-10"}
-    )
+    skipped = {"drum-1003" if Bench(tmp_path, True).build == "complex" else "wake-5"}
     skipped |= set() if FOLDER.exists() else {"gun", "sandwich"}
     record = quick_rows(tmp_path, suite)
     rows = importlib.import_module(f"benchmarks.suites.{suite}").ROWS
