@@ -8,7 +8,7 @@ import pymetis
 import scipy.sparse as sp
 
 from rim_dolfinx._kernel import native
-from rim_dolfinx._kernel.products import same_pattern, with_entries
+from rim_dolfinx._kernel.products import only_entries, same_pattern, with_entries
 from rim_dolfinx._kernel.signals import sigterm_kept
 
 # METIS refines each separator so many times. Its default of ten is slower, and saves no fill.
@@ -18,6 +18,8 @@ FEW_CORNERS, PLANE = 2000, 10
 # In nanoseconds: what a search spends on each multiplication and entry of its factor, and twice
 # what METIS spends on a corner. Below that, even half the fill would not repay METIS.
 WORK, ENTRY, CORNER = 0.15, 30, 9000
+# The factor of a plane mesh has at least about so many entries for each unknown, in that order.
+PLANE_FILL = 60
 
 type Ranks = Callable[[sp.csr_array], np.ndarray]
 
@@ -38,7 +40,8 @@ def analyse(matrices: Sequence[sp.csr_array], by_levels: Ranks | None = None) ->
         return native.Analysis(graph.indptr, graph.indices, order)
 
     count, degrees = corners.shape[0], np.diff(corners.indptr)
-    if by_levels and count > FEW_CORNERS and degrees.mean() <= PLANE and degrees.max() <= PLANE**2:
+    plane = count > FEW_CORNERS and degrees.mean() <= PLANE and degrees.max() <= PLANE**2
+    if by_levels and plane and ENTRY * PLANE_FILL * graph.shape[0] < CORNER * count:
         analysis = analysed(by_levels(corners))
         if WORK * analysis.work + ENTRY * analysis.entries < CORNER * count:
             return analysis
@@ -46,13 +49,13 @@ def analyse(matrices: Sequence[sp.csr_array], by_levels: Ranks | None = None) ->
 
 
 def symmetric_union(matrices: Sequence[sp.csr_array]) -> sp.csr_array:
-    """Where the diagonal, any of the matrices or any of their transposes stores an entry."""
-    union = sp.eye_array(matrices[0].shape[0], dtype=bool, format="csr")
-    for matrix in matrices:
-        if not same_pattern(matrix, union):
-            union = union + with_entries(matrix, np.ones(len(matrix.data), bool))
-    if not same_pattern(union, transpose := union.T.tocsr()):
-        union = union + transpose
+    """Where any of the matrices or any of their transposes stores an entry."""
+    patterns = [m for m in matrices[1:] if not same_pattern(m, matrices[0])]
+    patterns = [with_entries(m, np.ones(len(m.data), bool)) for m in [matrices[0], *patterns]]
+    union = sum(patterns[1:], patterns[0])
+    starts, indices = (part.astype(np.int32, copy=False) for part in (union.indptr, union.indices))
+    if not native.is_symmetric(starts, indices):
+        union = union + union.T.tocsr()
     union.indptr, union.indices = (
         part.astype(np.int32, copy=False) for part in (union.indptr, union.indices)
     )
@@ -71,13 +74,12 @@ def corner_graph(graph: sp.csr_array) -> tuple[sp.csr_array, Callable[[np.ndarra
     # METIS is faster in the mesh's own numbering, where neighbours are close in memory.
     rising = np.sort(corners)
     joined = graph[rising][:, rising]
-    joined.setdiag(False)
-    joined.eliminate_zeros()
+    joined = only_entries(joined, joined.indices != joined.tocoo().row)
 
     def extended(ranks: np.ndarray) -> np.ndarray:
         first_corner = np.full(len(degrees), len(degrees))
         own = ranks[np.searchsorted(rising, corners)]
-        np.minimum.at(first_corner, members, np.repeat(own, np.diff(starts)))
+        np.minimum.at(first_corner, members.astype(int), np.repeat(own, np.diff(starts)))
         return np.argsort(first_corner * len(degrees) + degrees, kind="stable").astype(np.int32)
 
     return joined, extended

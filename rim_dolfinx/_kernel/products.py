@@ -40,7 +40,10 @@ def only_entries(matrix: sp.csr_array, kept: np.ndarray) -> sp.csr_array:
 
 def same_pattern(one: sp.csr_array, other: sp.csr_array) -> bool:
     """Whether they store the same entries in the same order."""
-    return np.array_equal(one.indptr, other.indptr) and np.array_equal(one.indices, other.indices)
+    return all(
+        a.__array_interface__ == b.__array_interface__ or np.array_equal(a, b)
+        for a, b in [(one.indptr, other.indptr), (one.indices, other.indices)]
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +143,11 @@ class Sparse:
         result = empty((self.matrix.shape[1], block.shape[1]), block.dtype)
         self.compiled.multiply_transposed(block.view(float), result.view(float))
         return result
+
+    def asymmetry(self, conjugate: bool) -> np.ndarray | None:
+        """The row sums of |A − Aᵀ| or of |A − Aᴴ|; None if they take a transpose to find."""
+        sums = np.empty(self.matrix.shape[0])
+        return sums if self.compiled and self.compiled.asymmetry(conjugate, sums) else None
 
     @cached_property
     def _magnitudes(self) -> "Sparse":

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from rim_dolfinx._kernel.products import Sparse, with_entries
+from rim_dolfinx._kernel.products import Sparse, same_pattern, with_entries
 from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._parallel.rows import Rows
 
@@ -18,8 +18,23 @@ def row_sums(matrix: sp.csr_array) -> np.ndarray:
     return Sparse(matrix).magnitudes_times(np.ones((matrix.shape[1], 1)))[:, 0]
 
 
+def asymmetry(rows: Rows, sparse: Sparse, conjugate: bool) -> np.ndarray:
+    """The row sums of |A − Aᵀ|, or of |A − Aᴴ|."""
+    if rows.comm.size == 1 and (sums := sparse.asymmetry(conjugate)) is not None:
+        return sums
+    matrix, mirror = sparse.matrix, rows.transposed(sparse.matrix)
+    mirror = mirror.conj(copy=False) if conjugate else mirror
+    if same_pattern(matrix, mirror):
+        return row_sums(with_entries(matrix, matrix.data - mirror.data))
+    return row_sums(matrix - mirror)
+
+
 def balancing_factors(
-    rows: Rows, matrices: list[sp.csr_array], weights: np.ndarray, sums: np.ndarray, symmetric: bool
+    rows: Rows,
+    matrices: list[sp.csr_array],
+    weights: np.ndarray,
+    sums: np.ndarray,
+    skew: np.ndarray | float | None,
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Powers of two that bring the row and column sums of Σ weights[j] |Aⱼ| near one.
 
@@ -30,12 +45,13 @@ def balancing_factors(
         matrices: The Aⱼ.
         weights: Their weights.
         sums: The row sums to start from.
-        symmetric: Whether those are the column sums too.
+        skew: How far the column sums may be from those; None for a symmetric matrix.
 
     Returns:
         This rank's row factors and column factors, or None if the matrix is fine as it is.
     """
-    if symmetric and _harmless(rows, sums):
+    symmetric = skew is None
+    if (skew is None or rows.all(sums / 2 >= skew)) and _harmless(rows, sums):
         return None
     terms = [w * with_entries(m, np.abs(m.data)) for w, m in zip(weights, matrices, strict=True)]
     magnitudes = sum(terms[1:], terms[0])

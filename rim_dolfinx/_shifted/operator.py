@@ -9,11 +9,11 @@ from operator import iadd
 import numpy as np
 import scipy.sparse as sp
 
-from rim_dolfinx._kernel.products import Sparse, row_major, same_pattern, with_entries
+from rim_dolfinx._kernel.products import Sparse, row_major
 from rim_dolfinx._parallel.groups import Groups
 from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._parallel.rows import Rows
-from rim_dolfinx._shifted.balance import balancing_factors, row_sums, scaled
+from rim_dolfinx._shifted.balance import asymmetry, balancing_factors, row_sums, scaled
 from rim_dolfinx._shifted.coefficients import Coefficients
 from rim_dolfinx._shifted.forecast import Forecast
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING, MatrixFunction
@@ -71,28 +71,23 @@ class Operator:
             (ROUNDING * norms)[:, None], ROW_ASYMMETRY * (weights @ sums) / weights[:, None]
         )
         real = coefficients.real and not any(np.iscomplexobj(m.data) for m in matrices)
-        transposes = [rows.transposed(matrix) for matrix in matrices]
+        halo = Halo(rows, matrices)
 
-        def are_small(defects: list[sp.csr_array]) -> bool:
-            return rows.all(np.array(list(map(row_sums, defects))) <= allowed)
+        def defects_of(halo: Halo, conjugate: bool) -> np.ndarray:
+            return np.array([asymmetry(rows, term, conjugate) for term in halo.matrices])
 
-        defects = list(map(_difference, matrices, transposes))
-        symmetric = are_small(defects)
+        symmetric = rows.all((defects := defects_of(halo, False)) <= allowed)
         hermitian = real and symmetric
         if coefficients.real and not (real or symmetric):
-            defects = [_difference(m, t.conj()) for m, t in zip(matrices, transposes, strict=True)]
-            hermitian = are_small(defects)
-        del transposes
+            hermitian = rows.all((defects := defects_of(halo, True)) <= allowed)
 
-        mirrored = symmetric or hermitian
-        factors = balancing_factors(rows, matrices, weights, weights @ sums, mirrored)
-        if factors is not None:
-            matrices = [scaled(rows, matrix, *factors) for matrix in matrices]
-        left, right = (
-            np.ones((2, rows.local, 1)) if factors is None else np.array(factors)[..., None]
-        )
-        halo = Halo(rows, defects)
-        return cls(
+        skew = None if symmetric or hermitian else weights @ defects
+        if (
+            factors := balancing_factors(rows, matrices, weights, weights @ sums, skew)
+        ) is not None:
+            halo = Halo(rows, matrices := [scaled(rows, matrix, *factors) for matrix in matrices])
+            defects = defects_of(halo, not symmetric) if skew is None else defects
+        operator = cls(
             rows=rows,
             matrices=matrices,
             scaling=None if factors is None else np.column_stack(factors),
@@ -101,13 +96,14 @@ class Operator:
             real=real,
             symmetric=symmetric,
             hermitian=hermitian,
-            asymmetry=np.array(
-                [rows.max(left * halo.magnitudes(j, right)) for j in range(len(defects))]
-            ),
+            asymmetry=np.array([rows.max(own) for own in defects]),
             skip_zero=function.skip_zero,
             natural_scale=function.natural_scale,
             differences=function.differences,
         )
+        # Each of these cached properties would take another pass over the matrices.
+        vars(operator).update({"halo": halo} | ({} if factors else {"row_sums": sums}))
+        return operator
 
     def copy_for(self, groups: Groups) -> Operator:
         """This rank's group's own copy."""
@@ -262,7 +258,3 @@ def _weights(typical: np.ndarray, norms: np.ndarray) -> np.ndarray:
     """The size of each fⱼ. A term that vanishes in the region still tells which rows are large."""
     faint = EPSILON * ((typical @ norms) or 1.0) / np.where(norms > 0, norms, 1)
     return np.where(typical > 0, typical, faint)
-
-
-def _difference(one: sp.csr_array, other: sp.csr_array) -> sp.csr_array:
-    return with_entries(one, one.data - other.data) if same_pattern(one, other) else one - other

@@ -54,7 +54,7 @@ class SampledOperator:
             sizes = row_sums(matrix)
             exponents = np.frexp(sizes[sizes > 0] if sizes.any() else 1.0)[1]
             unit = 2.0 ** -int(max(exponents.min() + exponents.max(), -2000) // 2)
-            factors = balancing_factors(rows, [matrix * unit], np.ones(1), sizes * unit, False)
+            factors = balancing_factors(rows, [matrix * unit], np.ones(1), sizes * unit, np.inf)
             return rows.size, unit, factors
 
         ((size, self.unit, self._scaling),) = self.map(first, [z])

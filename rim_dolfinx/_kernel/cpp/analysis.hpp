@@ -40,7 +40,7 @@ public:
     }
     const EliminationTree tree(graph, given);
     number_fronts(tree, amalgamate(tree, tree.column_counts(graph)));
-    find_borders(graph);
+    find_borders(graph, tree);
   }
 
   [[nodiscard]] int size() const { return static_cast<int>(order.size()); }
@@ -134,23 +134,25 @@ private:
   }
 
   // A border is what the pivots' rows and the children's borders have beyond the pivots.
-  void find_borders(const Pattern& graph) {
-    std::vector<int> seen_by(size(), -1), local(size()), rows;
+  void find_borders(const Pattern& graph, const EliminationTree& tree) {
+    std::vector<int> seen_by(size(), -1), local(size()), found(size() + 1);
     for (Front& front : fronts) {
       const int end = front.first + front.pivots;
+      std::size_t count = 0;
       const auto include = [&](int i) {
-        if (i >= end && seen_by[i] != end) {
-          seen_by[i] = end;
-          rows.push_back(i);
-        }
+        found[count] = i;
+        count += static_cast<std::size_t>(i >= end) & static_cast<std::size_t>(seen_by[i] != end);
+        seen_by[i] = end;
       };
-      rows.clear();
       for (int k = front.first; k < end; ++k) {
-        std::ranges::for_each(graph.row(order[k]), [&](int j) { include(position[j]); });
+        for (const int j : tree.new_neighbours(graph, order[k])) {
+          include(position[j]);
+        }
       }
       for (int c = front.last_child; c >= 0; c = fronts[c].sibling) {
         std::ranges::for_each(border(fronts[c]), include);
       }
+      const auto rows = std::span(found).first(count);
       std::ranges::sort(rows);
       if (!rows.empty() && (front.parent < 0 || rows.front() < fronts[front.parent].first)) {
         throw std::invalid_argument("the graph must be symmetric");

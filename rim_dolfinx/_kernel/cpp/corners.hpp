@@ -39,7 +39,8 @@ inline Corners find_corners(const Pattern& graph, std::span<const int> by_degree
       const auto is_beside = [&](int k) { return beside[k] == corner; };
       for (const int j : graph.row(corner)) {
         if (j != corner && graph.length(j) <= graph.length(corner) &&
-            std::ranges::all_of(graph.row(j), is_beside)) {
+            ((found.members.back() == j - 1 && graph.are_alike(j, j - 1)) ||
+             std::ranges::all_of(graph.row(j), is_beside))) {
           placed[j] = true;
           found.members.push_back(j);
         }

@@ -1,6 +1,7 @@
 // The elimination tree of an ordered graph, and the lengths of the factor's columns.
 #pragma once
 
+#include <algorithm>
 #include <numeric>
 #include <span>
 #include <stdexcept>
@@ -26,16 +27,24 @@ struct EliminationTree {
   std::vector<int> order, position; // the unknown of each node, and the node of each unknown
   std::vector<int> parent;          // −1 for a root
   std::vector<int> first;           // the start of each subtree
+  std::vector<bool> twins;          // whether each unknown has the neighbours of its only child
 
   // Liu's algorithm, with path compression.
   EliminationTree(const Pattern& graph, std::span<const int> given)
       : order(graph.rows), position(inverse_permutation(given)), parent(graph.rows),
-        first(graph.rows) {
+        first(graph.rows), twins(graph.rows) {
     const int n = graph.rows;
     std::vector<int> above(n, -1), ancestor(n, -1), size(n, 1);
+    std::vector<int> earlier;
     for (int k = 0; k < n; ++k) {
-      for (const int j : graph.row(given[k])) {
-        for (int i = position[j]; i >= 0 && i < k;) {
+      // The components of a node have the same neighbours, and all but the first add nothing.
+      const auto row = graph.row(given[k]);
+      const bool twin = k > 0 && graph.are_alike(given[k], given[k - 1]) &&
+                        std::ranges::find(row, given[k - 1]) != row.end();
+      twins[given[k]] = twin;
+      const auto neighbours = twin ? given.subspan(k - 1, 1) : row;
+      for (int i : nodes_between(neighbours, 0, k, earlier)) {
+        while (i >= 0 && i < k) {
           const int next = ancestor[i];
           ancestor[i] = k;
           if (next < 0) {
@@ -65,7 +74,7 @@ struct EliminationTree {
   // successive leaves meet and above its root. A column's count is the sum over its own subtree.
   [[nodiscard]] std::vector<int> column_counts(const Pattern& graph) const {
     const int n = graph.rows;
-    std::vector<int> count(n), last_entry(n, -1), last_leaf(n, -1), group(n);
+    std::vector<int> count(n), last_entry(n, -1), last_leaf(n, -1), group(n), later;
     std::iota(group.begin(), group.end(), 0);
     const auto root_of = [&](int k) {
       while (group[k] != k) {
@@ -75,17 +84,15 @@ struct EliminationTree {
     };
     for (int k = 0; k < n; ++k) {
       count[k] += static_cast<int>(first[k] == k);
-      for (const int j : graph.row(order[k])) {
-        if (const int i = position[j]; i > k) {
-          if (last_entry[i] < first[k]) {
-            ++count[k];
-            if (last_leaf[i] >= 0) {
-              --count[root_of(last_leaf[i])];
-            }
-            last_leaf[i] = k;
+      for (const int i : nodes_between(new_neighbours(graph, order[k]), k + 1, n, later)) {
+        if (last_entry[i] < first[k]) {
+          ++count[k];
+          if (last_leaf[i] >= 0) {
+            --count[root_of(last_leaf[i])];
           }
-          last_entry[i] = k;
+          last_leaf[i] = k;
         }
+        last_entry[i] = k;
       }
       if (parent[k] >= 0) {
         --count[parent[k]];
@@ -98,6 +105,22 @@ struct EliminationTree {
       }
     }
     return count;
+  }
+
+  [[nodiscard]] std::span<const int> new_neighbours(const Pattern& graph, int unknown) const {
+    return graph.row(unknown).first(twins[unknown] ? 0 : graph.length(unknown));
+  }
+
+  // Those of some unknowns, picked without a branch, which would be mispredicted half the time.
+  std::span<const int> nodes_between(std::span<const int> unknowns, int low, int end,
+                                     std::vector<int>& room) const {
+    room.resize(std::max(room.size(), unknowns.size()));
+    std::size_t count = 0;
+    for (const int j : unknowns) {
+      room[count] = position[j];
+      count += static_cast<unsigned>(position[j] - low) < static_cast<unsigned>(end - low);
+    }
+    return std::span(room).first(count);
   }
 };
 

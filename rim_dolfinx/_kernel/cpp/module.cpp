@@ -19,6 +19,7 @@
 #include "elimination.hpp"
 #include "sigterm.hpp"
 #include "solve.hpp"
+#include "symmetry.hpp"
 #include "tall.hpp"
 
 namespace nb = nanobind;
@@ -122,7 +123,14 @@ void bind_sparse(nb::module_& module) {
             multiply_transposed(a, x.data(), y.data(),
                                 checked_width(x, a.rows, y, a.columns, false));
           },
-          "x"_a.noconvert(), "y"_a.noconvert(), WithoutGil());
+          "x"_a.noconvert(), "y"_a.noconvert(), WithoutGil())
+      .def(
+          "asymmetry",
+          [](const HeldSparse& a, bool conjugate, const Array<double, 1>& sums) {
+            require(as_int(sums.size()) == a.rows, "each row must have a sum");
+            return (a.complex ? asymmetry<Complex> : asymmetry<double>)(a, conjugate, sums.data());
+          },
+          "conjugate"_a, "sums"_a.noconvert(), WithoutGil());
 }
 
 template <class T, class Result>
@@ -173,6 +181,9 @@ void bind_analysis(nb::module_& module) {
   const auto graph_of = [](const Integers& starts, const Integers& indices) {
     return Pattern(span_of(starts), span_of(indices), as_int(starts.size()) - 1);
   };
+  module.def("is_symmetric", [=](const Integers& starts, const Integers& indices) {
+    return for_mirrored_entries(graph_of(starts, indices), [](int, int, int, int) {});
+  });
   module.def("find_corners", [=](const Integers& starts, const Integers& indices,
                                  const Integers& by_degree) {
     const Pattern graph = graph_of(starts, indices);

@@ -38,13 +38,14 @@ struct Pattern {
   [[nodiscard]] std::span<const int> row(int i) const {
     return indices.subspan(starts[i], length(i));
   }
+  [[nodiscard]] bool are_alike(int i, int j) const {
+    return length(i) > 0 && length(i) == length(j) && indices[starts[i]] == indices[starts[j]] &&
+           std::ranges::equal(row(i), row(j));
+  }
   [[nodiscard]] std::vector<bool> repeated_rows() const {
     std::vector<bool> same(rows);
     for (int i = 1; i < rows; ++i) {
-      if (length(i) > 0 && length(i) == length(i - 1) &&
-          indices[starts[i]] == indices[starts[i - 1]]) {
-        same[i] = std::ranges::equal(row(i), row(i - 1));
-      }
+      same[i] = are_alike(i, i - 1);
     }
     return same;
   }
