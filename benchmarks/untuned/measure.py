@@ -10,7 +10,6 @@ import pstats
 import sys
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from mpi4py import MPI
@@ -29,7 +28,13 @@ TRIAL_UNKNOWNS = 2000
 
 def _ours(job, problem):
     """The first columns of its row, the eigenvalues, the request's target, and the statistics."""
-    (result, target), seconds = timed(partial(answer, job, problem))
+
+    def afresh():
+        # A repeat must not gain from the norms that the first run has cached.
+        problem._function = replace(problem._function)
+        return answer(job, problem)
+
+    (result, target), seconds = timed(afresh)
     if not result.complete:
         sys.exit(f"the result is incomplete: {result.unresolved[0]}")
     values = result.eigenvalues

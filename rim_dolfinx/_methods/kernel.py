@@ -10,6 +10,8 @@ factors is large: it would have had to be all but orthogonal to the probes.
 from __future__ import annotations
 
 import math
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 
@@ -131,8 +133,8 @@ class _Step:
 
     def __call__(self, blocks: np.ndarray) -> np.ndarray:
         """As a correction to the first block, so that a rough factor too leaves the kernel be."""
-        solver, side = self._solver, sum(map(self._operator.apply, self._terms, blocks))
-        change = solver.unchecked(side - self._operator.apply(solver.weights, blocks[0]))
+        weights = [self._terms[0] - self._solver.weights, *self._terms[1:]]
+        change = self._solver.unchecked(reduce(iadd, map(self._operator.apply, weights, blocks)))
         return np.concatenate([(blocks[0] + change)[None], -blocks[:-1]])
 
     def radius_and_copies(self, least: float) -> tuple[float, float]:
