@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
-from rim_dolfinx._methods import ends
+from rim_dolfinx._methods import alone, ends
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.lanczos import method as lanczos
 from rim_dolfinx._methods.multigrid import method as multigrid
@@ -61,6 +61,11 @@ class _Table:
                 partial(products.search_by_products, job),
             ),
             Method(("auto",) * self._may_iterate, self._not_worth_iterating, self._on_trial),
+            Method(
+                METHODS * (job.method != "contour"),
+                partial(alone.objection, job),
+                partial(alone.search_alone, job, find),
+            ),
             Method(("auto", "lanczos"), partial(lanczos.objection, job), self._lanczos),
             Method(METHODS, partial(ends.objection, job), partial(ends.search_end, job, find)),
             *(Method(METHODS, lambda _: None, own.search) for own in Recursion.all_for(job)),

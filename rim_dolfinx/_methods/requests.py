@@ -14,6 +14,7 @@ from rim_dolfinx._eigenpairs.definite import CLEARANCE
 from rim_dolfinx._eigenpairs.standard import GOOD, Eigenvalue
 from rim_dolfinx._regions import Box, Disc, DiscPart, Rectangle, Region
 from rim_dolfinx._regions.shapes import LARGEST_COORDINATE
+from rim_dolfinx._shifted.forecast import Forecast
 
 ENDS = ("largest", "rightmost", "leftmost", "positive")
 
@@ -173,6 +174,14 @@ class Extreme(Ranked):
 
 
 type Request = Region | Nearest | Extreme
+
+
+def expected_count(request: Request, forecast: Forecast) -> float:
+    """About how many eigenvalues the answer has."""
+    if not isinstance(request, Region):
+        return request.count
+    box = request._bounds
+    return forecast.count(float(box.distance(0j)), float(abs(box.corners).max()))
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from rim_dolfinx._kernel import native
 from rim_dolfinx._parallel.addresses import free_addresses
-from rim_dolfinx._parallel.machine import cpus_of
+from rim_dolfinx._parallel.machine import borrowed, cpus_of
 
 # A sleeping rank wakes after this share of the time that it has waited, and after so many seconds.
 LATENESS, LONGEST_SLEEP = 0.02, 0.005
@@ -29,6 +29,7 @@ def lending_to_first(comm: MPI.Intracomm) -> Iterator[None]:
             _widen_affinity(set().union(*(cpus for _, cpus, _ in near)), stack)
             threads = min(sum(count for *_, count in near), len(cpus_of(0)))
             stack.callback(native.limit_threads, native.limit_threads(threads))
+            stack.callback(borrowed.reset, borrowed.set((len(near), threads)))
         yield
 
 

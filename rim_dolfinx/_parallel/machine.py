@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from fractions import Fraction
 from functools import cache
 from pathlib import Path
@@ -34,6 +35,9 @@ LOCAL_RANKS = (
 )
 # The calls by which OpenMP and MKL limit the calling thread alone.
 THREAD_LIMITERS = "omp_set_num_threads", "MKL_Set_Num_Threads_Local"
+
+# While other ranks sleep: how many ranks' shares of the machine this one has, and its threads.
+borrowed: ContextVar[tuple[int, int]] = ContextVar("borrowed", default=(1, 0))
 
 _thread_pools = cache(ThreadpoolController)
 _memory_groups = cache(cgroups.memory_groups)
@@ -67,6 +71,7 @@ def megabytes_for_factors(comm: MPI.Intracomm, neighbours: int) -> int:
     """What every rank can spend on factors without exhausting its machine."""
     shares = [psutil.virtual_memory().available // neighbours]
     shares += shares_of_groups(comm, _memory_groups(), neighbours)
+    shares = [share * borrowed.get()[0] for share in shares]
     if (addresses := free_addresses()) is not None:
         shares.append(addresses - RESERVE)
     return int(comm.allreduce(max(1, int(FACTOR_SHARE * min(shares) / 1e6)), op=MPI.MIN))
@@ -106,7 +111,8 @@ def fair_threads(neighbours: int, rows: int, kernel: bool = False) -> Iterator[N
         too_wide = [pool["filepath"] for pool in infos if pool["num_threads"] > for_blas]
         limits.enter_context(pools.select(filepath=too_wide).limit(limits=for_blas))
         if kernel:
-            limits.callback(native.limit_threads, native.limit_threads(min(share, blas)))
+            threads = borrowed.get()[1] or min(share, blas)
+            limits.callback(native.limit_threads, native.limit_threads(threads))
             native.limit_blas_by(_thread_limiters())
         yield
 

@@ -19,7 +19,15 @@ from rim_dolfinx._methods.lanczos.inertia import (
     UncountableError,
 )
 from rim_dolfinx._methods.lanczos.slicing import ECONOMICAL_COUNT, Slice, Slicer
-from rim_dolfinx._methods.requests import ExaminedBox, Findings, Nearest, Ranked, Request
+from rim_dolfinx._methods.requests import (
+    ExaminedBox,
+    Extreme,
+    Findings,
+    Nearest,
+    Ranked,
+    Request,
+    expected_count,
+)
 from rim_dolfinx._parallel.collective import OUT_OF_TIME, OutOfTimeError
 from rim_dolfinx._regions import Box, Disc, Rectangle, Region
 from rim_dolfinx._shifted.forecast import Forecast
@@ -42,11 +50,7 @@ def objection(job: Job, request: Request) -> str | None:
 
 
 def _takes_one_dear_factor(forecast: Forecast, request: Request) -> bool:
-    if isinstance(request, Region):
-        box = request._bounds
-        count = forecast.count(max(box.left, -box.right, 0), max(box.right, -box.left))
-    else:
-        count = request.count if isinstance(request, Nearest) else math.inf
+    count = math.inf if isinstance(request, Extreme) else expected_count(request, forecast)
     dear = forecast.factor_work > WORK_OF_PAIR * forecast.size * count**2
     return dear and count <= ECONOMICAL_COUNT and forecast.size > FEW_UNKNOWNS
 
