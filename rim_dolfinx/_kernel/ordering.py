@@ -20,6 +20,9 @@ FEW_CORNERS, PLANE = 2000, 10
 WORK, ENTRY, CORNER = 0.15, 30, 9000
 # The factor of a plane mesh has at least about so many entries for each unknown, in that order.
 PLANE_FILL = 60
+# With more nodes than this for each corner, the faces of tetrahedra have unknowns. Separators that
+# count those leave a third less fill, which repays METIS above this cost for each of their edges.
+WITH_FACES, EDGE = 10, 5000
 
 type Ranks = Callable[[sp.csr_array], np.ndarray]
 
@@ -35,17 +38,27 @@ def analyse(matrices: Sequence[sp.csr_array], by_levels: Ranks | None = None) ->
     graph = symmetric_union(matrices)
     corners, extended = corner_graph(graph)
 
-    def analysed(ranks: np.ndarray) -> Any:
-        order = _constraints_later(extended(ranks), matrices[0])
+    def analysed(order: np.ndarray) -> Any:
+        order = _constraints_later(order.astype(np.int32), matrices[0])
         return native.Analysis(graph.indptr, graph.indices, order)
+
+    def cost(analysis: Any) -> float:
+        return float(WORK * analysis.work + ENTRY * analysis.entries)
 
     count, degrees = corners.shape[0], np.diff(corners.indptr)
     plane = count > FEW_CORNERS and degrees.mean() <= PLANE and degrees.max() <= PLANE**2
     if by_levels and plane and ENTRY * PLANE_FILL * graph.shape[0] < CORNER * count:
-        analysis = analysed(by_levels(corners))
-        if WORK * analysis.work + ENTRY * analysis.entries < CORNER * count:
+        analysis = analysed(extended(by_levels(corners)))
+        if cost(analysis) < CORNER * count:
             return analysis
-    return analysed(_dissection_ranks(corners))
+    analysis = analysed(extended(_dissection_ranks(corners)))
+    if graph.shape[0] > WITH_FACES * count and degrees.mean() > PLANE:
+        firsts, numbers = _supervariables(graph)
+        joined = _subgraph(graph, firsts) if len(firsts) > WITH_FACES * count else None
+        if joined is not None and cost(analysis) > EDGE * joined.nnz:
+            ranks = _dissection_ranks(joined, np.bincount(numbers))
+            return min(analysis, analysed(np.argsort(ranks[numbers], kind="stable")), key=cost)
+    return analysis
 
 
 def symmetric_union(matrices: Sequence[sp.csr_array]) -> sp.csr_array:
@@ -73,16 +86,27 @@ def corner_graph(graph: sp.csr_array) -> tuple[sp.csr_array, Callable[[np.ndarra
     corners, starts, members = native.find_corners(graph.indptr, graph.indices, by_degree)
     # METIS is faster in the mesh's own numbering, where neighbours are close in memory.
     rising = np.sort(corners)
-    joined = graph[rising][:, rising]
-    joined = only_entries(joined, joined.indices != joined.tocoo().row)
 
     def extended(ranks: np.ndarray) -> np.ndarray:
         first_corner = np.full(len(degrees), len(degrees))
         own = ranks[np.searchsorted(rising, corners)]
         np.minimum.at(first_corner, members.astype(int), np.repeat(own, np.diff(starts)))
-        return np.argsort(first_corner * len(degrees) + degrees, kind="stable").astype(np.int32)
+        return np.argsort(first_corner * len(degrees) + degrees, kind="stable")
 
-    return joined, extended
+    return _subgraph(graph, rising), extended
+
+
+def _supervariables(graph: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """The first of each set of unknowns with the same neighbours, and the set of each unknown."""
+    hashes = graph @ np.random.default_rng(0).integers(2**40, size=graph.shape[0])
+    _, firsts, numbers = np.unique(hashes, return_index=True, return_inverse=True)
+    return np.unique(firsts[numbers], return_inverse=True)
+
+
+def _subgraph(graph: sp.csr_array, nodes: np.ndarray) -> sp.csr_array:
+    """Without loops, which METIS does not take."""
+    joined = graph[nodes][:, nodes]
+    return only_entries(joined, joined.indices != joined.tocoo().row)
 
 
 def _constraints_later(order: np.ndarray, matrix: sp.csr_array) -> np.ndarray:
@@ -102,7 +126,7 @@ def _constraints_later(order: np.ndarray, matrix: sp.csr_array) -> np.ndarray:
     return np.argsort(later, kind="stable").astype(np.int32)
 
 
-def _dissection_ranks(graph: sp.csr_array) -> np.ndarray:
+def _dissection_ranks(graph: sp.csr_array, weights: np.ndarray | None = None) -> np.ndarray:
     if not graph.nnz:
         return np.arange(graph.shape[0])
     index = pymetis.zero_copy_dtype()
@@ -110,7 +134,7 @@ def _dissection_ranks(graph: sp.csr_array) -> np.ndarray:
     options = pymetis.Options(niter=REFINEMENTS)
     try:
         with sigterm_kept():
-            ranks = pymetis.nested_dissection(adjacency, options=options)[1]
+            ranks = pymetis.nested_dissection(adjacency, vweights=weights, options=options)[1]
     except RuntimeError as error:  # on a sound graph, METIS fails for no other reason
         raise MemoryError(
             "the ordering will not fit: METIS is out of memory. Use a coarser mesh, or more memory"

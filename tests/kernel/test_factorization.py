@@ -2,6 +2,8 @@
 
 import zlib
 
+from mpi4py import MPI
+
 import numpy as np
 import pytest
 from scipy import linalg, sparse
@@ -165,3 +167,18 @@ def test_a_constraint_on_every_unknown_does_not_spoil_the_order():
         [[plain, np.ones((2500, 1))], [np.ones((1, 2500)), None]], format="csr"
     )
     assert analyse([bordered]).entries < 1.2 * analyse([plain]).entries + 2500
+
+
+def test_tetrahedra_of_high_degree_are_ordered_as_well_as_metis_orders_all(monkeypatch):
+    import pymetis
+    from dolfinx import fem, mesh
+
+    monkeypatch.setattr("rim_dolfinx._kernel.ordering.EDGE", 0)  # as on a large mesh
+    cube = mesh.create_unit_cube(MPI.COMM_SELF, 5, 5, 5)
+    cells = fem.functionspace(cube, ("Lagrange", 4)).dofmap.list
+    owners = np.repeat(np.arange(len(cells)), cells.shape[1])
+    incidence = sparse.csr_array((np.ones(cells.size), (owners, cells.ravel())))
+    graph = symmetric_union([sparse.csr_array(incidence.T @ incidence).sorted_indices()])
+    bare = sparse.csr_array(graph > sparse.eye_array(graph.shape[0], dtype=bool))
+    whole = pymetis.nested_dissection(pymetis.CSRAdjacency(bare.indptr, bare.indices))[0]
+    assert analyse([graph]).entries < 1.1 * fill(graph, np.array(whole))
