@@ -19,6 +19,7 @@
 #include "elimination.hpp"
 #include "sigterm.hpp"
 #include "solve.hpp"
+#include "stars.hpp"
 #include "symmetry.hpp"
 #include "tall.hpp"
 
@@ -239,6 +240,46 @@ template <class T> void bind_factor(nb::module_& module, const char* name) {
           "sides"_a.noconvert(), "solutions"_a.noconvert(), "transposed"_a, WithoutGil());
 }
 
+template <class T> void bind_stars(nb::module_& module, const char* name) {
+  const auto check_run = [](const Stars<T>& stars, int first, int end) {
+    require(0 <= first && first <= end && end <= stars.count(), "a run is outside the stars");
+  };
+  nb::class_<Stars<T>>(module, name)
+      .def(
+          "__init__",
+          [](Stars<T>* self, const HeldSparse& a, const HeldSparse& members, bool symmetric) {
+            require(a.rows == a.columns && a.complex == is_complex<T> && members.columns == a.rows,
+                    "the matrix must be square, of the stars' type, and hold their members");
+            new (self) Stars<T>(a, members, symmetric);
+          },
+          nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
+      .def(
+          "invert",
+          [=](Stars<T>& self, int first, int end) {
+            check_run(self, first, end);
+            return self.invert(first, end);
+          },
+          WithoutGil())
+      .def(
+          "sweep",
+          [=](const Stars<T>& self, const Integers& firsts, const Integers& ends, bool backward,
+              const std::optional<Array<const double, 2>>& sides, const Array<double, 2>& x) {
+            require(firsts.size() == ends.size(), "each run must have an end");
+            for (std::size_t i = 0; i < firsts.size(); ++i) {
+              check_run(self, firsts(i), ends(i));
+            }
+            require(as_int(x.shape(0)) == self.size() && x.shape(1) % parts<T> == 0,
+                    "the block does not fit the matrix");
+            if (sides) {
+              checked_width(*sides, self.size(), x, self.size(), is_complex<T>);
+            }
+            self.sweep(span_of(firsts), span_of(ends), backward, sides ? sides->data() : nullptr,
+                       x.data(), as_int(x.shape(1)));
+          },
+          "firsts"_a.noconvert(), "ends"_a.noconvert(), "backward"_a, "sides"_a.noconvert().none(),
+          "x"_a.noconvert(), WithoutGil());
+}
+
 template <class F> void borrow(F& routine, const char* library, const char* name) {
   const nb::object table = nb::module_::import_(library).attr("__pyx_capi__");
   const auto capsule = nb::cast<nb::capsule>(table[name]);
@@ -251,10 +292,12 @@ void borrow_routines() {
   borrow(Routines<double>::getrf, lapack, "dgetrf");
   borrow(Routines<double>::sytrf, lapack, "dsytrf");
   borrow(Routines<double>::hetrf, lapack, "dsytrf");
+  borrow(getri<double>, lapack, "dgetri");
   borrow(Routines<Complex>::gemm, blas, "zgemm");
   borrow(Routines<Complex>::getrf, lapack, "zgetrf");
   borrow(Routines<Complex>::sytrf, lapack, "zsytrf");
   borrow(Routines<Complex>::hetrf, lapack, "zhetrf");
+  borrow(getri<Complex>, lapack, "zgetri");
 }
 
 } // namespace
@@ -278,6 +321,8 @@ NB_MODULE(_native, module) {
   bind_analysis(module);
   bind_factor<double>(module, "RealFactor");
   bind_factor<Complex>(module, "ComplexFactor");
+  bind_stars<double>(module, "RealStars");
+  bind_stars<Complex>(module, "ComplexStars");
   nb::class_<SigtermWatch>(module, "SigtermWatch")
       .def(nb::init<>())
       .def("start", &SigtermWatch::start)
