@@ -18,7 +18,7 @@ from benchmarks.plot import save_plots
 from benchmarks.report import Report
 from benchmarks.suites import SUITES
 
-WITH_ROWS = "fixed", "multigrid", "nonlinear"
+WITH_ROWS = "fixed", "multigrid", "two_level", "nonlinear"
 
 
 def parse():

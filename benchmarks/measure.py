@@ -72,7 +72,8 @@ def measure(job, folder, patience):
         problem = [load(folder, j) for j in range(int((folder / "count").read_text()))]
         unknowns = problem[0].size[0]
     elif job.posed:
-        posed = pkgutil.resolve_name(f"benchmarks.problems.solids:{job.problem}")(job.cells)
+        name = job.problem if ":" in job.problem else f"solids:{job.problem}"
+        posed = pkgutil.resolve_name(f"benchmarks.problems.{name}")(job.cells)
         problem, unknowns = posed.matrices() if job.by_peer else posed.problem, posed.unknowns
         posed = posed.space  # the matrices live on its mesh's communicator
     runs = []

@@ -9,6 +9,7 @@ from benchmarks.suites.multigrid import multigrid
 from benchmarks.suites.nonlinear import nonlinear
 from benchmarks.suites.paper import paper
 from benchmarks.suites.startup import startup
+from benchmarks.suites.two_level import two_level
 from benchmarks.suites.untuned import cores, untuned
 
 SUITES = {
@@ -18,6 +19,7 @@ SUITES = {
         cores,
         fixed,
         multigrid,
+        two_level,
         kernel,
         paper,
         nonlinear,

@@ -14,7 +14,9 @@ from rim_dolfinx._backends.petsc.options import SolverOptions
 from rim_dolfinx._backends.superlu import SuperLuFactor
 from rim_dolfinx._kernel import native, report_if_missing
 
-BACKENDS = ("auto", "native", "petsc")
+BACKENDS = ("auto", "native", "petsc", "two-level")
+# The kernel on one rank is about as fast as MUMPS is on this many.
+RANKS_OF_MUMPS = 8
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,10 @@ class Backends:
             raise ValueError(f"backend must be one of {BACKENDS}, not {self.wanted!r}")
         if self.wanted == "petsc":
             require_petsc("backend 'petsc'")
-        if self.wanted == "native" and not native:
+        if self.wanted in ("native", "two-level") and not native:
             raise ValueError(
-                "backend 'native' needs the compiled kernel, and this installation has none; "
-                "install a C++20 compiler and then rim-dolfinx again, or use backend 'auto'"
+                f"backend {self.wanted!r} needs the compiled kernel, and this installation has "
+                "none; install a C++20 compiler and then rim-dolfinx again, or use backend 'auto'"
             )
         if self.wanted == "native" and self.petsc.given:
             raise ValueError(

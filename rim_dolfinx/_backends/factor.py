@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -104,3 +105,28 @@ class Factor(Protocol):
 
     def close(self) -> None:
         """Free the factorization. It can be updated again."""
+
+
+class IterativeFactor(ABC):
+    """A `Factor` whose solves cost more for each digit.
+
+    Attributes:
+        tolerance: The relative error to solve to, unless a step asks for another.
+        complaint: What to tell the user if the solves do not get there.
+    """
+
+    tolerance: float
+    complaint: str
+
+    @abstractmethod
+    def iterate(
+        self, block: np.ndarray, transposed: bool, tolerance: float
+    ) -> tuple[np.ndarray, float]:
+        """The solutions and their measured error, which rounding may keep above the tolerance.
+
+        Raises:
+            InexactSolveError: If the iteration stalls.
+        """
+
+    def solve(self, block: np.ndarray, transposed: bool = False) -> np.ndarray:
+        return self.iterate(block, transposed, self.tolerance)[0]

@@ -60,7 +60,7 @@ def saves_result(options: Namespace) -> bool:
 
 def search_options(options: Namespace) -> dict[str, Any]:
     """The keywords that every search takes, in a sweep or a fit too."""
-    return {"method": options.method, "seed": options.seed, "max_seconds": options.max_seconds}
+    return {name: getattr(options, name) for name in ("method", "backend", "seed", "max_seconds")}
 
 
 def solver_options(options: Namespace) -> dict[str, Any]:

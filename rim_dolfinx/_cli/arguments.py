@@ -236,6 +236,13 @@ def _add_search(parser: argparse.ArgumentParser) -> None:
         "end; paper is the recursive integral method as first published",
     )
     add(
+        "--backend",
+        choices=("auto", "native", "petsc", "two-level"),
+        default="auto",
+        help="what solves: the compiled kernel's factor, PETSc's, or an iteration on two levels, "
+        "which needs far less memory on a large mesh (default auto)",
+    )
+    add(
         "--eps",
         type=real,
         metavar="SIZE",

@@ -76,6 +76,8 @@ def _check_search(options: argparse.Namespace) -> None:
         if options.eps is not None:
             raise ValueError("--eps belongs to --method paper; add that, or drop --eps")
         return
+    if options.backend != "auto":
+        raise ValueError("--method paper always factors with PETSc; drop it or --backend")
     others = "max_seconds", "estimate", "accuracy", "plot_modes", "export", "sweep", "fit"
     for name in (*counts, *others):
         if getattr(options, name, None):

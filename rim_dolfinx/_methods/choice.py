@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
-from rim_dolfinx._methods import alone, ends
+from rim_dolfinx._methods import alone, ends, two_level
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.lanczos import method as lanczos
 from rim_dolfinx._methods.multigrid import method as multigrid
@@ -19,6 +19,7 @@ from rim_dolfinx._methods.requests import Findings, Ranked, Request
 from rim_dolfinx._parallel.collective import out_of_time
 from rim_dolfinx._regions import Region
 from rim_dolfinx._shifted.matrix_function import NotApplicableError
+from rim_dolfinx._shifted.multilevel.factor import STALLED
 
 METHODS = ("auto", "lanczos", "multigrid", "krylov", "contour")
 PURPOSES = {"lanczos": "counts the eigenvalues", "multigrid": "finds the low end"}
@@ -50,9 +51,8 @@ class _Table:
 
     def __init__(self, job: Job) -> None:
         self._job = job
-        # Whoever names a method, a back end or its options expects a factorization.
-        unnamed = job.method == job.backends.wanted == "auto" and not job.backends.petsc.any_set
-        self._may_iterate = all(job.function.comm.allgather(unnamed))
+        self._may_iterate = job.may_iterate
+        job.outlook.short_of_memory = False
         self._rows = [
             Method(("multigrid",), partial(multigrid.objection, job), self._multigrid),
             Method(
@@ -63,10 +63,10 @@ class _Table:
             Method(("auto",) * self._may_iterate, self._not_worth_iterating, self._on_trial),
             Method(
                 METHODS * (job.method != "contour"),
-                partial(alone.objection, job),
+                self._not_alone,
                 partial(alone.search_alone, job, find),
             ),
-            Method(("auto", "lanczos"), partial(lanczos.objection, job), self._lanczos),
+            Method(("auto", "lanczos"), self._cannot_count, self._lanczos),
             Method(METHODS, partial(ends.objection, job), partial(ends.search_end, job, find)),
             *(Method(METHODS, lambda _: None, own.search) for own in Recursion.all_for(job)),
         ]
@@ -74,16 +74,33 @@ class _Table:
     def search(self, request: Request) -> Findings:
         if isinstance(request, Ranked) and request.within and request.needs_all_within:
             request = request.within
+        self._job.outlook.request = request
+        if self._job.backends.wanted == "two-level":
+            two_level.require(self._job)
         try:
             return self._by_first_that_serves(request)
         except MemoryError as error:
             shortage = MemoryError(str(error))  # its frames would keep the factor alive
-        if self._may_iterate and not multigrid.objection(self._job, request):
-            with suppress(NotApplicableError, MemoryError):
-                findings = self._multigrid(request)
-                if not findings.unresolved or out_of_time(self._job.function.comm):
-                    return findings
+        if self._may_iterate and not self._job.outlook.short_of_memory:
+            for search in self._by_multigrid_instead, self._on_two_levels_instead:
+                with suppress(NotApplicableError, MemoryError):
+                    if findings := search(request):
+                        return findings
         raise shortage
+
+    def _by_multigrid_instead(self, request: Request) -> Findings | None:
+        if self._job.method != "auto" or multigrid.objection(self._job, request):
+            return None
+        findings = self._multigrid(request)
+        return findings if not findings.unresolved or out_of_time(self._job.function.comm) else None
+
+    def _on_two_levels_instead(self, request: Request) -> Findings | None:
+        self._job.outlook.request = request
+        if self._job.method in PURPOSES or two_level.objection(self._job):
+            return None
+        self._job.outlook.short_of_memory = True
+        findings = self._by_first_that_serves(request)
+        return None if any(box.reason == STALLED for box in findings.unresolved) else findings
 
     def _by_first_that_serves(self, request: Request) -> Findings:
         named = self._job.method
@@ -101,6 +118,21 @@ class _Table:
                     "use method 'auto'"
                 )
         raise AssertionError("the recursion serves any request that comes to it")
+
+    def _not_alone(self, request: Request) -> str | None:
+        job = self._job
+        if objection := alone.objection(job, request):
+            return objection
+        if two_level.is_required(job) or two_level.affordable_cycles(
+            job, job.operator_for(request)
+        ):
+            return "the two-level back end has work for every rank"
+        return None
+
+    def _cannot_count(self, request: Request) -> str | None:
+        if two_level.is_required(self._job):
+            return "backend 'two-level' has no factor whose pivots could be counted"
+        return lanczos.objection(self._job, request)
 
     def _lanczos(self, request: Request) -> Findings | None:
         return lanczos.search_definite(self._job, request)

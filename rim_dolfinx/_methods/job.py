@@ -9,11 +9,12 @@ from functools import partial
 
 import numpy as np
 
-from rim_dolfinx._backends.choice import Backends
+from rim_dolfinx._backends.choice import RANKS_OF_MUMPS, Backends
 from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
 from rim_dolfinx._backends.petsc.build import PETSc
 from rim_dolfinx._eigenpairs.standard import Eigenvalue, Standard
 from rim_dolfinx._eigenpairs.zero import Kernel
+from rim_dolfinx._methods import two_level
 from rim_dolfinx._methods.deflation import Deflation, lone_eigenvalues
 from rim_dolfinx._methods.requests import ExaminedBox, Findings, Nearest, Request
 from rim_dolfinx._parallel import machine
@@ -26,10 +27,7 @@ from rim_dolfinx._shifted.normality import GradedError, normalising_factors, sym
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.sampled import SampledOperator
 from rim_dolfinx._shifted.solver import ShiftedSolver
-from rim_dolfinx._shifted.solvers import Solvers
-
-# The kernel on one rank is about as fast as MUMPS is on this many.
-RANKS_OF_MUMPS = 8
+from rim_dolfinx._shifted.solvers import Plan, Solvers
 
 
 @dataclass(frozen=True)
@@ -41,6 +39,7 @@ class Job:
         by_mass: Whether the vectors are to have xᴴBx = 1.
         kernels: Those that have been measured, which all the searches of one call share.
         symmetrised: Likewise, the problem in a scaling that makes it nearly symmetric, if any does.
+        outlook: Likewise, what bears on the choice of a back end.
     """
 
     function: MatrixFunction | SampledFunction
@@ -56,7 +55,14 @@ class Job:
     deflation: Deflation | None = None
     kernels: dict[MatrixFunction, Kernel] = field(default_factory=dict)
     symmetrised: list[Operator] = field(default_factory=list)
+    outlook: two_level.Outlook = field(default_factory=two_level.Outlook)
     _operators: dict[Region, Operator] = field(default_factory=dict, init=False)
+
+    @property
+    def may_iterate(self) -> bool:
+        """Whoever names a back end or its options expects a factorization. Collective."""
+        unnamed = self.backends.wanted == "auto" and not self.backends.petsc.any_set
+        return all(self.function.comm.allgather(unnamed))
 
     def operator(self, region: Region) -> Operator:
         """The problem, balanced for a region."""
@@ -94,6 +100,8 @@ class Job:
     @contextmanager
     def sampling(self, function: SampledFunction, region: Region) -> Iterator[SampledOperator]:
         """A callable problem, for the length of a search."""
+        if two_level.is_required(self):
+            two_level.require(self)
         neighbours = machine.ranks_on_this_machine(function.comm)
         megabytes = machine.megabytes_for_factors(function.comm, neighbours)
         operator = SampledOperator(function, Replicas(function.comm), self.backends, megabytes)
@@ -164,7 +172,7 @@ class Job:
         while True:
             try:
                 with Solvers.open(
-                    operator, self.backends, *plans[0], dissect, rescalings > 0
+                    operator, self.backends, plans[0], dissect, rescalings > 0
                 ) as solvers:
                     return work(solvers)
             except MemoryError:
@@ -173,13 +181,13 @@ class Job:
             except GradedError as error:
                 operator = replace(operator, regular=error.regular)
                 place = error.shift, error.length
-                operator = self._normalised(operator, plans[0][1], dissect, *place)
+                operator = self._normalised(operator, plans[0], dissect, *place)
                 rescalings -= 1
 
     def symmetrise(self, operator: Operator, z: complex) -> None:
         """Look for such a scaling with a factor at z, before any search needs it."""
         if not (operator.symmetric or operator.hermitian):
-            self._normalised(operator, self._plans(operator, 1, False)[0][1], False, z, 0.0)
+            self._normalised(operator, self._plans(operator, 1, False)[0], False, z, 0.0)
         if self.symmetrised:
             self._operators.clear()
 
@@ -187,32 +195,41 @@ class Job:
         """Do some work that one group does alone."""
         return self.in_groups(operator, 1, lambda s: s.groups.from_first(partial(work, *s.take(1))))
 
-    def _plans(self, operator: Operator, busy: int, quadrature: bool) -> list[tuple[int, bool]]:
-        """The number of groups and whether the kernel factors, from the fastest to the leanest."""
+    def _plans(self, operator: Operator, busy: int, quadrature: bool) -> list[Plan]:
+        """From the fastest to the leanest."""
+        if two_level.is_required(self):
+            return [two_level.plan(self, quadrature)]
+        plans = self._factoring_plans(operator, busy, quadrature)
+        if not quadrature and (cycles := two_level.affordable_cycles(self, operator)):
+            kernel = plans[0].native and operator.rows.comm.size == 1
+            return [two_level.plan(self, quadrature, cycles, kernel), *plans]
+        return plans
+
+    def _factoring_plans(self, operator: Operator, busy: int, quadrature: bool) -> list[Plan]:
         comm = operator.rows.comm
         entries = comm.allreduce(sum(matrix.nnz for matrix in operator.matrices))
         native = all(comm.allgather(self.backends.prefers_native(entries, quadrature)))
         if self.groups:
-            return [(self.groups, native and self.groups == comm.size)]
+            return [Plan(self.groups, native and self.groups == comm.size)]
         if self.backends.wanted == "native" or not PETSc:
-            return [(comm.size, native)]
+            return [Plan(comm.size, native)]
         if not quadrature:
             # A rank with fewer rows spends more time talking to its group than it saves.
             rows = 3_000 if operator.forecast.repays_dissection(1) else 30_000
             busy = max(busy, comm.size // max(1, operator.rows.size // rows))
         busy = min(busy, comm.size)
-        plans = [(busy >> halvings, False) for halvings in range(busy.bit_length())]
+        plans = [Plan(busy >> halvings, False) for halvings in range(busy.bit_length())]
         if native and comm.size <= RANKS_OF_MUMPS * busy:
-            return [(comm.size, True)] + [plan for plan in plans if plan[0] < comm.size]
+            return [Plan(comm.size, True)] + [plan for plan in plans if plan.groups < comm.size]
         return plans
 
     def _normalised(
-        self, operator: Operator, native: bool, dissect: bool, z: complex, length: float
+        self, operator: Operator, plan: Plan, dissect: bool, z: complex, length: float
     ) -> Operator:
         """The first factors come from solves with few digits, so it takes a few rounds."""
-        native &= operator.rows.comm.size == 1
+        plan = plan._replace(groups=1, native=plan.native and operator.rows.comm.size == 1)
         for _ in range(8):
-            with Solvers.open(operator, self.backends, 1, native, dissect, False) as solvers:
+            with Solvers.open(operator, self.backends, plan, dissect, False) as solvers:
                 (solver,) = solvers.take(1)
                 try:
                     solver.move_to(z)

@@ -24,12 +24,14 @@ from rim_dolfinx._regions import Disc, Region
 from rim_dolfinx._shifted.coefficients import Coefficients
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING, MatrixFunction
 from rim_dolfinx._shifted.operator import Operator
-from rim_dolfinx._shifted.solver import ShiftedSolver
+from rim_dolfinx._shifted.solver import ROUGH, ShiftedSolver
 from rim_dolfinx._shifted.tall import triangular_factor
 
 # The radius is this many times a random sample of the rounding, and the shift its square.
 MARGIN = 4.0
 PROBES = SPARE_PROBES + 1
+# An iteration needs half of T's digits, and scatters the kernel more: it measures from farther off.
+FARTHER = 1e6
 
 
 def kernel_in(job: Job, region: Region, operator: Operator | None = None) -> Kernel | None:
@@ -64,6 +66,8 @@ def kernel_in(job: Job, region: Region, operator: Operator | None = None) -> Ker
 def _measured(solver: ShiftedSolver, length: float) -> Kernel:
     """Move the shift until it parts the kernel from the rest. T is smooth on this length."""
     least, distance = _rounding_of_rows(solver.operator, length)
+    if solver.tolerance:
+        distance = max(distance, min(FARTHER * distance, length / KERNEL_GAP**2))
     kernel, too_near, too_far = Kernel(), 0.0, math.inf
     for _ in range(8):
         try:
@@ -134,7 +138,9 @@ class _Step:
     def __call__(self, blocks: np.ndarray) -> np.ndarray:
         """As a correction to the first block, so that a rough factor too leaves the kernel be."""
         weights = [self._terms[0] - self._solver.weights, *self._terms[1:]]
-        change = self._solver.unchecked(reduce(iadd, map(self._operator.apply, weights, blocks)))
+        change = self._solver.unchecked(
+            reduce(iadd, map(self._operator.apply, weights, blocks)), ROUGH
+        )
         return np.concatenate([(blocks[0] + change)[None], -blocks[:-1]])
 
     def radius_and_copies(self, least: float) -> tuple[float, float]:
@@ -170,11 +176,11 @@ class _Step:
             errors = sum(
                 abs(w) * operator.magnitudes(j, sizes) for j, w in enumerate(solver.weights)
             )
-            x = solver.unchecked(ROUNDING * signs * errors)
+            x = solver.unchecked(ROUNDING * signs * errors, ROUGH)
         if not (response := rows.norm(x)):
             return 0.0
         # The response falls as the power of the shift that is the order of the Jordan blocks.
-        image = solver.unchecked(operator.apply(self._terms[0], x))
+        image = solver.unchecked(operator.apply(self._terms[0], x), ROUGH)
         slope = rows.sum(np.vdot(x, image)) / response**2
         return abs(self._shift) * (MARGIN * response) ** (1 / max(1.0, np.round(slope.real)))
 

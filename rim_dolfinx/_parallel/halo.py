@@ -22,6 +22,7 @@ class Halo:
         """The matrices may have any height. `rows` is how the ranks share the blocks."""
         self._comm, self._slabs = rows.comm, list(matrices)
         self._columns = Columns(range(rows.size), np.zeros(0, np.int32))
+        self.neighbours: set[int] = set()
         if rows.comm.size == 1:
             return
         self._comm, self._columns = private(rows.comm), rows.columns(matrices)
@@ -32,7 +33,7 @@ class Halo:
         self._targets = {
             rank: wanted - rows.start for rank, wanted in enumerate(requests) if wanted is not None
         }
-        self._count = len(ghosts)
+        self._count, self.neighbours = len(ghosts), {*self._sources, *self._targets}
 
     @cached_property
     def matrices(self) -> list[Sparse]:
@@ -47,6 +48,16 @@ class Halo:
         receives = [self._comm.Irecv(ghosts[own], rank, 0) for rank, own in self._sources.items()]
         MPI.Request.Waitall(receives + [self._comm.Isend(parcels[r], r) for r in parcels])
         return ghosts
+
+    def add_to_owners(self, block: np.ndarray, ghosts: np.ndarray) -> None:
+        """The reverse: add each rank's row-major ghosts to the rows of the block that they are."""
+        targets, shape = self._targets, block.shape[1:]
+        parcels = {r: np.empty(rows.shape + shape, block.dtype) for r, rows in targets.items()}
+        receives = [self._comm.Irecv(parcel, rank, 0) for rank, parcel in parcels.items()]
+        sends = [self._comm.Isend(ghosts[own], rank) for rank, own in self._sources.items()]
+        MPI.Request.Waitall(receives + sends)
+        for rank, parcel in parcels.items():
+            block[targets[rank]] += parcel
 
     def extended(self, block: np.ndarray) -> np.ndarray:
         """This rank's rows of a block, and then its neighbours'."""

@@ -16,7 +16,7 @@ from rim_dolfinx._problems.penalties import held_by_penalty
 from rim_dolfinx._problems.slabs import is_foreign, needs_complex_build, to_petsc
 from rim_dolfinx._regions import Convention, Region
 from rim_dolfinx._search.arguments import agreeing
-from rim_dolfinx._shifted.coarsening import Coarsening
+from rim_dolfinx._shifted.coarsening import Coarsening, Subspaces
 from rim_dolfinx._shifted.matrix_function import MatrixFunction, SampledFunction
 from rim_dolfinx._shifted.mixed_form import Differences
 
@@ -51,6 +51,7 @@ class Discretisation:
         formulation: For forms, the `Formulation` from which it can be posed again.
         coarsening: As in `MatrixFunction`. Collective.
         differences: Likewise.
+        subspaces: Likewise.
         exported: Whether the user gave the matrices themselves.
     """
 
@@ -61,6 +62,7 @@ class Discretisation:
     formulation: Any = None
     coarsening: Callable[[], Coarsening] | None = None
     differences: Differences | None = None
+    subspaces: Callable[[], Subspaces] | None = None
     exported: bool = False
 
 
@@ -84,6 +86,7 @@ class Eigenproblem:
                 skip_zero,
                 discretisation.coarsening,
                 discretisation.differences,
+                discretisation.subspaces,
             )
         self._function: MatrixFunction | SampledFunction = function
         self._discretisation = discretisation

@@ -8,6 +8,7 @@ In an obstacle, w is zero and has no unknowns. On a strongly graded mesh, `gradi
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from itertools import zip_longest
 from typing import Any
 
@@ -21,6 +22,7 @@ from scipy.sparse import csr_array
 
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._problems.base import Discretisation
+from rim_dolfinx._problems.coupled_subspaces import coupled_subspaces
 from rim_dolfinx._problems.embedding import ELIMINATED, Embedding
 from rim_dolfinx._problems.forms.assembly import assembled
 from rim_dolfinx._problems.forms.blocks import read_system
@@ -72,7 +74,7 @@ def couple(
         return checked(assembled(system.operators[name], numbering, maps), comm, name)
 
     w, v = _embeddings(numbering, obstacle)
-    differences = None
+    differences, scales = None, np.ones(numbering.rows.local)
     if _same_stiffness(medium, background) and _sees_the_gradient(system.spaces):
         scales = graded_scales(w, system.spaces)
         if obstacle is None and len(medium) == 2:
@@ -93,7 +95,10 @@ def couple(
         raise ValueError(no_contrast)
     fields = Fields(numbering, {"w": w, "v": v}, system.blocked)
     usual = _usual_condition(numbering.rows, np.array(row_sums))
-    return Coupled(comm, slabs, fields, differences=differences, usual_condition=usual)
+    subspaces = cache(partial(coupled_subspaces, numbering, w, v, scales))
+    return Coupled(
+        comm, slabs, fields, differences=differences, subspaces=subspaces, usual_condition=usual
+    )
 
 
 def _same_stiffness(medium: Mapping[str, Any], background: Mapping[str, Any]) -> bool:

@@ -86,7 +86,7 @@ def without_rows(function: MatrixFunction, mask: np.ndarray) -> MatrixFunction:
     embedding, whole = Embedding.keeping(function.rows, ~mask), function.coarsening
     matrices = [embedding.project(matrix) for matrix in function.matrices]
     coarsening = (lambda: whole().restricted(~mask)) if whole else None
-    return replace(function, matrices=matrices, coarsening=coarsening)
+    return replace(function, matrices=matrices, coarsening=coarsening, subspaces=None)
 
 
 def find_lone_rows(rows: Rows, slabs: Sequence[csr_array]) -> LoneRows | None:

@@ -40,8 +40,8 @@ def solve(
         method: "auto" takes the fastest method that applies. "lanczos" is for definite pencils.
             "multigrid" finds the low end of a definite pencil without a factorization. "krylov"
             is for all but callable problems, and "contour" for any.
-        backend: What factors the matrices: "native" for the compiled kernel, "petsc" for a KSP,
-            or "auto".
+        backend: What solves: "native" for the compiled kernel's factor, "petsc" for a KSP,
+            "two-level" for an iteration that needs no fine factor, or "auto".
         tol: The largest backward error, and the relative accuracy to aim at.
         vectors: Whether to keep the eigenvectors.
         left: Whether to find the left eigenvectors and the condition numbers too.
@@ -108,8 +108,8 @@ def nearest(
         method: "auto" takes the fastest method that applies. "lanczos" is for definite pencils.
             "multigrid" finds the low end of a definite pencil without a factorization. "krylov"
             is for all but callable problems, and "contour" for any.
-        backend: What factors the matrices: "native" for the compiled kernel, "petsc" for a KSP,
-            or "auto".
+        backend: What solves: "native" for the compiled kernel's factor, "petsc" for a KSP,
+            "two-level" for an iteration that needs no fine factor, or "auto".
         tol: The largest backward error, and the relative accuracy to aim at.
         vectors: Whether to keep the eigenvectors.
         left: Whether to find the left eigenvectors and the condition numbers too.

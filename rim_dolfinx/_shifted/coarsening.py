@@ -1,4 +1,4 @@
-"""What a problem knows of its unknowns that multigrid can use."""
+"""What a problem knows of its unknowns that multigrid and the two-level back end can use."""
 
 from __future__ import annotations
 
@@ -6,6 +6,31 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
+
+from rim_dolfinx._parallel.rows import Rows
+
+
+@dataclass(frozen=True, eq=False)
+class Subspaces:
+    """A problem's space as the sum of its functions of degree one, and those on each star.
+
+    Attributes:
+        coarse: How the ranks share the unknowns of degree one.
+        kept: Which of this rank's unknowns those are.
+        trial: This rank's rows of the interpolation from them.
+        test: The same for test functions; that very matrix, unless the constraints differ.
+        stars: A row for each of this rank's stars, with an entry for each unknown in it.
+    """
+
+    coarse: Rows
+    kept: np.ndarray
+    trial: csr_array
+    test: csr_array
+    stars: csr_array
+
+    @classmethod
+    def of(cls, rows: Rows, kept: np.ndarray, *matrices: csr_array) -> Subspaces:
+        return cls(Rows.owning(rows.comm, int(kept.sum())), kept, *matrices)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, issparse
 
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._shifted.balance import row_sums
-from rim_dolfinx._shifted.coarsening import Coarsening
+from rim_dolfinx._shifted.coarsening import Coarsening, Subspaces
 from rim_dolfinx._shifted.mixed_form import Differences
 
 EPSILON, TINY = float(np.finfo(float).eps), float(np.finfo(float).tiny)
@@ -41,6 +41,7 @@ class MatrixFunction:
         skip_zero: Whether 0 is a known eigenvalue, never to be counted or reported.
         coarsening: Gives what multigrid needs to know of the unknowns, if anything is known.
         differences: Those of a transmission pencil that has a mixed form.
+        subspaces: Gives those of the two-level back end, if the problem comes from forms.
     """
 
     comm: MPI.Intracomm
@@ -49,6 +50,7 @@ class MatrixFunction:
     skip_zero: bool = False
     coarsening: Callable[[], Coarsening] | None = None
     differences: Differences | None = None
+    subspaces: Callable[[], Subspaces] | None = None
     has_terms: ClassVar[Literal[True]] = True
 
     @property

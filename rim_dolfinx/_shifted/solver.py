@@ -6,7 +6,12 @@ import copy
 
 import numpy as np
 
-from rim_dolfinx._backends.factor import Factor, InexactSolveError, SingularShiftError
+from rim_dolfinx._backends.factor import (
+    Factor,
+    InexactSolveError,
+    IterativeFactor,
+    SingularShiftError,
+)
 from rim_dolfinx._backends.native import NativeFactor
 from rim_dolfinx._parallel.collective import stop_if_interrupted, stop_if_out_of_time
 from rim_dolfinx._shifted.matrix_function import EPSILON, TINY
@@ -22,6 +27,8 @@ USABLE = 1e-12
 LEAST_GAIN = 3.0
 # A solve that rounding changes by this much has no digits to spare.
 SINGULAR_NOISE = 1e-3
+# A correction needs no more digits than this, since the next one mends its error.
+ROUGH = 1e-3
 
 
 class ShiftedSolver:
@@ -30,7 +37,7 @@ class ShiftedSolver:
     Attributes:
         depth: The levels of the split product in the residuals that refine each solve. With none,
             solves are backward stable. With some, they have all their digits, or nearly.
-        error: The relative error that such refinement left in the last solve.
+        error: The relative error that such refinement, or an iteration, left in the last solve.
         may_rescale: Whether the search can start again with another scaling of the problem.
     """
 
@@ -50,6 +57,11 @@ class ShiftedSolver:
     @property
     def factor(self) -> Factor:
         return self._factors[0]
+
+    @property
+    def tolerance(self) -> float:
+        """The relative error at which solves stop, unless told otherwise; 0 for a factorization."""
+        return self.factor.tolerance if isinstance(self.factor, IterativeFactor) else 0.0
 
     @property
     def weights(self) -> np.ndarray:
@@ -92,12 +104,18 @@ class ShiftedSolver:
         twin.operator, twin._transposed, twin._spared = self.operator.transposed, True, 0
         return twin
 
-    def unchecked(self, block: np.ndarray) -> np.ndarray:
-        """T(z)⁻¹ times a block, as the back end gives it."""
+    def unchecked(self, block: np.ndarray, tolerance: float = 0.0) -> np.ndarray:
+        """T(z)⁻¹ times a block, unrefined. An iteration may stop at this relative error."""
+        if isinstance(factor := self.factor, IterativeFactor):
+            try:
+                return self._iterated(factor, block, max(tolerance, factor.tolerance))
+            except InexactSolveError:
+                if not self._fall_back():
+                    raise
         return self.factor.solve(block, self._transposed)
 
-    def solve(self, block: np.ndarray) -> np.ndarray:
-        """T(z)⁻¹ times a block, refined.
+    def solve(self, block: np.ndarray, tolerance: float = 0.0) -> np.ndarray:
+        """T(z)⁻¹ times a block, refined. Without `depth`, an iteration may stop at that error.
 
         Raises:
             InexactSolveError: If no back end can make it backward stable.
@@ -105,7 +123,10 @@ class ShiftedSolver:
         """
         stop_if_interrupted(self.operator.rows.comm)
         self.checked_factor()
-        solution, previous = self.unchecked(block), np.inf
+        self.error = 0.0
+        solution, previous = self.unchecked(block, tolerance), np.inf
+        if self.tolerance:
+            return self.refined(block, solution) if self.depth else solution
         if self._spared and not self.depth:
             self._spared -= 1
             return solution
@@ -145,14 +166,17 @@ class ShiftedSolver:
                     return self.solve(block)
                 raise SingularShiftError
             solution = solution + correction
-            # The next correction would be smaller by the same ratio.
-            if change * min(1, LEAST_GAIN * change / previous) <= EPSILON:
+            # The next correction would be smaller by the same ratio, unless this one was rough.
+            ratio = max(change / previous, ROUGH if self.tolerance else 0.0)
+            if change * min(1, LEAST_GAIN * ratio) <= EPSILON:
                 self.error = EPSILON
                 return solution
             previous = change
 
     def noise(self, block: np.ndarray, solution: np.ndarray, depth: int = 0) -> float:
         """The relative error that rounding leaves in a plain solve, by one step of refinement."""
+        if self.tolerance and not depth:  # the iteration has taken that step
+            return self.error
         mix = _mixture(block)
         solution = solution @ mix
         pair = np.hstack([self._correction(block @ mix, solution, depth), solution])
@@ -164,10 +188,11 @@ class ShiftedSolver:
 
         A correction's size beside a solution would not do: near an eigenvalue, the solution is so
         large along the eigenvector that it hides the error in every other direction. The answer
-        is 0, after one step, if even the Frobenius norm is `negligible`.
+        is 0, after one step, if even the Frobenius norm is `negligible`, or within the `tolerance`.
         """
         rows, x = self.operator.rows, self._probes()
         sizes = rows.norms(x)
+        negligible = max(negligible, self.tolerance * sizes.max())
         with np.errstate(all="ignore"):
             for step in range(2):
                 x = x - self.unchecked(self.operator.apply(self.weights, x))
@@ -204,6 +229,16 @@ class ShiftedSolver:
             if error < SINGULAR_NOISE or self._is_stable() or not self._fall_back():
                 self._factor_error = error
         return self._factor_error
+
+    def _iterated(self, factor: IterativeFactor, block: np.ndarray, tolerance: float) -> np.ndarray:
+        """The iteration measures its error through its own cycle, so the matrices check it."""
+        solution, error = factor.iterate(block, self._transposed, tolerance)
+        backward = self._backward_error(block, solution)
+        # Rounding may leave a larger error than was asked for, but only with a small residual.
+        if not backward <= max(tolerance, USABLE):
+            raise InexactSolveError(factor.complaint)
+        self.error = max(error, backward)
+        return solution
 
     def _is_stable(self) -> bool:
         """Whether the pivots are good, as a solution of ordinary size shows."""
@@ -246,7 +281,7 @@ class ShiftedSolver:
         self._spared, self._unstable, self._factor_error = 0, False, None
 
     def _correction(self, block: np.ndarray, solution: np.ndarray, depth: int) -> np.ndarray:
-        return self.unchecked(self.operator.residual(self._weights, block, solution, depth))
+        return self.unchecked(self.operator.residual(self._weights, block, solution, depth), ROUGH)
 
     def _backward_error(self, block: np.ndarray, solution: np.ndarray) -> float:
         """Of one mixture of the columns, which costs a single product."""

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from rim_dolfinx._backends.choice import Backends
+from rim_dolfinx._backends.factor import Factor
 from rim_dolfinx._parallel import machine
 from rim_dolfinx._parallel.collective import deferred_interrupts
 from rim_dolfinx._parallel.groups import Groups
@@ -18,6 +20,22 @@ from rim_dolfinx._shifted.solver import ShiftedSolver
 MOST_CACHED_ROWS = 200_000
 
 
+class Plan(NamedTuple):
+    """How the ranks are put to work.
+
+    Attributes:
+        groups: How many they form.
+        native: Whether the kernel factors.
+        two_level: Makes that back end for an operator, in so many megabytes, if it goes first.
+        factors: Whether a fine factor may take over from it.
+    """
+
+    groups: int
+    native: bool
+    two_level: Callable[[Operator, int], Factor] | None = None
+    factors: bool = True
+
+
 @dataclass(frozen=True)
 class Solvers:
     """Makes solvers.
@@ -26,7 +44,6 @@ class Solvers:
         whole: The problem on all ranks.
         own: This group's copy of it.
         megabytes: The memory that this rank may spend on factors.
-        native: Whether the kernel factors.
         dissect: Whether MUMPS orders by nested dissection.
         may_rescale: Whether the search can start again with another scaling of the problem.
     """
@@ -36,7 +53,7 @@ class Solvers:
     own: Operator
     backends: Backends
     megabytes: int
-    native: bool
+    plan: Plan
     dissect: bool
     may_rescale: bool
     _cleanup: ExitStack
@@ -47,25 +64,29 @@ class Solvers:
         cls,
         operator: Operator,
         backends: Backends,
-        groups: int,
-        native: bool,
+        plan: Plan,
         dissect: bool,
         may_rescale: bool,
     ) -> Iterator[Solvers]:
         """Split the ranks into groups for the length of a search."""
-        comm = operator.rows.comm
+        comm, threads = operator.rows.comm, plan.native or bool(plan.two_level)
         with ExitStack() as cleanup:
             cleanup.enter_context(deferred_interrupts(comm))
             neighbours = machine.ranks_on_this_machine(comm)
-            cleanup.enter_context(machine.fair_threads(neighbours, operator.rows.size, native))
-            split = cleanup.enter_context(closing(Groups(operator.rows, groups)))
+            cleanup.enter_context(machine.fair_threads(neighbours, operator.rows.size, threads))
+            split = cleanup.enter_context(closing(Groups(operator.rows, plan.groups)))
             megabytes = machine.megabytes_for_factors(comm, neighbours)
-            if groups > 1:
+            if plan.groups > 1:
                 backends.cache.clear()
             own = operator.copy_for(split)
             yield cls(
-                split, operator, own, backends, megabytes, native, dissect, may_rescale, cleanup
+                split, operator, own, backends, megabytes, plan, dissect, may_rescale, cleanup
             )
+
+    @property
+    def native(self) -> bool:
+        """Whether the kernel's factor is the first back end."""
+        return self.plan.native and not self.plan.two_level
 
     def take(self, count: int) -> list[ShiftedSolver]:
         """Solvers for this group that can all hold a factor at once."""
@@ -74,13 +95,18 @@ class Solvers:
         keep = self.groups.count == 1 and rows.size <= MOST_CACHED_ROWS * rows.comm.size
         solvers = []
         for _ in range(count):
-            factors = self.backends.factors(self.own, share, self.native, self.dissect, keep)
-            solver = ShiftedSolver(self.own, factors, self.may_rescale)
+            solver = ShiftedSolver(self.own, self._factors(self.own, share, keep), self.may_rescale)
             solvers.append(self._cleanup.enter_context(closing(solver)))
         return solvers
 
     def spare(self, operator: Operator) -> closing[ShiftedSolver]:
         """One more for a while, on this group's ranks or on all, as the operator is."""
-        native = self.native and operator.rows.comm.size == 1
-        factors = self.backends.factors(operator, self.megabytes, native, self.dissect)
-        return closing(ShiftedSolver(operator, factors))
+        return closing(ShiftedSolver(operator, self._factors(operator, self.megabytes)))
+
+    def _factors(self, operator: Operator, megabytes: int, keep: bool = False) -> list[Factor]:
+        """The back ends to try in turn."""
+        first = [self.plan.two_level(operator, megabytes)] if self.plan.two_level else []
+        if not self.plan.factors:
+            return first
+        native = self.plan.native and operator.rows.comm.size == 1
+        return first + self.backends.factors(operator, megabytes, native, self.dissect, keep)

@@ -88,7 +88,7 @@ class PetscFactor:
             return
         # Other solvers also break down on regular matrices, and then whatever the shift.
         conclusive = self._uses_mumps and mumps.proves_singularity(self._options)
-        if conclusive or self._factor(_elsewhere(weights)):
+        if conclusive or self._factor(elsewhere(weights)):
             self._discard()
             raise SingularShiftError
         raise InexactSolveError(
@@ -223,7 +223,7 @@ class PetscFactor:
         )
 
 
-def _elsewhere(weights: np.ndarray) -> np.ndarray:
+def elsewhere(weights: np.ndarray) -> np.ndarray:
     """Weights of a like size and type, in ratios that no problem has a reason to make singular."""
     sizes = np.where(weights == 0, np.abs(weights).max(), weights)
     return np.asarray(sizes * np.sqrt(np.pi + np.arange(len(weights))))

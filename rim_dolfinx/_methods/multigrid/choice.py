@@ -9,13 +9,12 @@ from functools import partial
 from rim_dolfinx._kernel import native
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.requests import Ranked, Request
+from rim_dolfinx._methods.two_level import DOUBT
 from rim_dolfinx._shifted.operator import Operator
 
 # A search with a good cycle costs about 42 steps, with its set-up and its test. It must promise a
 # clear gain, since it may stall, and a count is the better evidence.
 WORTHWHILE_STEPS = 60
-# On a mesh, the forecast of a factor's work from the graph alone can be off by this factor.
-DOUBT = 3.0
 # Aggregation squares the graph, which costs this many nanoseconds for each entry of the square.
 SQUARING = 50
 # An aggregate holds about this many unknowns. Off a mesh, nearly any two aggregates are coupled.

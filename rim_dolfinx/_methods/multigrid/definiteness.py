@@ -15,9 +15,10 @@ import scipy.linalg
 
 from rim_dolfinx._eigenpairs.probes import MISS_PROBABILITY
 from rim_dolfinx._kernel.products import tall_inner, tall_product
-from rim_dolfinx._methods.multigrid.cycle import Product, dots
+from rim_dolfinx._methods.multigrid.levels import dots
 from rim_dolfinx._parallel.collective import stop_if_out_of_time
 from rim_dolfinx._parallel.rows import Rows
+from rim_dolfinx._shifted.multilevel.cycle import Product
 
 # Each of 8 real Gaussians is below t with a chance under t, and each of 4 complex ones under t².
 THRESHOLD = MISS_PROBABILITY ** (1 / 8)

@@ -13,13 +13,14 @@ from rim_dolfinx._backends.petsc.options import SolverOptions
 from rim_dolfinx._backends.petsc.preconditioner import interpolations, preconditioner
 from rim_dolfinx._eigenpairs.projection import orthonormalising, ritz_pairs
 from rim_dolfinx._kernel.products import only_entries, with_entries
-from rim_dolfinx._methods.multigrid.cycle import Coarsest, Level, Product
+from rim_dolfinx._methods.multigrid.levels import Coarsest, Level
 from rim_dolfinx._parallel.collective import stop_if_out_of_time
 from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._parallel.messages import allgather, bcast
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._shifted.coarsening import Coarsening
 from rim_dolfinx._shifted.matrix_function import EPSILON
+from rim_dolfinx._shifted.multilevel.cycle import Product, Transfer, balanced
 from rim_dolfinx._shifted.operator import Operator
 
 # A dense eigenproblem of this size takes a tenth of a second.
@@ -60,16 +61,15 @@ class Hierarchy:
         mass = Halo(operator.rows, [b])
         coarsening = _balanced(coarsening, operator)
         pencils = [(operator.rows, operator.matrices[0], b)]
-        transfers: list[tuple[Halo, Halo]] = []
+        transfers: list[Transfer] = []
 
         def descend(up: sp.csr_array, rows: Rows) -> None:
             stop_if_out_of_time(rows.comm)
             fine, *matrices = pencils[-1]
-            down = Halo(fine, [rows.transposed(up).conj()])
             halos = (Halo(fine, [m]) for m in matrices) if transfers else (operator.halo, mass)
-            a, b = (down @ (halo @ up) for halo in halos)
-            pencils.append((rows, a.sorted_indices(), b.sorted_indices()))
-            transfers.append((Halo(rows, [up]), down))
+            transfers.append(Transfer.of(fine, rows, up))
+            a, b = map(transfers[-1].galerkin, halos)
+            pencils.append((rows, a, b))
 
         comm = operator.rows.comm
         if coarsening.interpolation is not None:
@@ -87,9 +87,9 @@ class Hierarchy:
             rows, a, b = pencils[depth]
             halos = Halo(rows, [a + shift * b]), Halo(rows, [b])
             repeats = 1 + (entries[depth] < CHEAP * entries[depth - 1])
-            level = Level(rows, *halos, *transfers[depth], level, 2, repeats)
+            level = Level(rows, *halos, transfers[depth], level, 2, repeats)
         smoothing = max(2, coarsening.degree)
-        finest = Level(operator.rows, operator.halo, mass, *transfers[0], level, smoothing, 1)
+        finest = Level(operator.rows, operator.halo, mass, transfers[0], level, smoothing, 1)
         return cls(finest, shift, values, coarsening, linear)
 
     @property
@@ -115,11 +115,10 @@ class Hierarchy:
 
 def _balanced(coarsening: Coarsening, operator: Operator) -> Coarsening:
     """For the operator's unknowns, which are scaled, and real if it is."""
-    scaling = np.ones(operator.rows.local) if operator.scaling is None else operator.scaling[:, 1]
+    scaling = operator.column_factors
     if (up := coarsening.interpolation) is None:
         return replace(coarsening, modes=coarsening.modes / scaling[:, None])
-    entries = (up.data.real if operator.real else up.data) / np.repeat(scaling, np.diff(up.indptr))
-    return replace(coarsening, interpolation=with_entries(up, entries))
+    return replace(coarsening, interpolation=balanced(up, scaling, operator.real))
 
 
 def _aggregation(

@@ -11,7 +11,7 @@ import scipy.linalg
 
 from rim_dolfinx._eigenpairs.projection import orthonormalising, ritz_pairs
 from rim_dolfinx._kernel.products import empty, tall_inner, tall_product
-from rim_dolfinx._methods.multigrid.cycle import Coarsest, Level, dots
+from rim_dolfinx._methods.multigrid.levels import Coarsest, Level, dots
 from rim_dolfinx._parallel.collective import stop_if_out_of_time
 from rim_dolfinx._parallel.rows import Rows
 
@@ -123,8 +123,8 @@ def first_guesses(level: Level, width: int, key: list[int], real: bool) -> np.nd
         x = block.x
     if missing := width - x.shape[1]:
         noise = level.solve(level.rows.random(missing, [*key, width], real))
-        return np.hstack([level.up.multiply(0, x), noise]) if x.shape[1] else noise
-    return level.up.multiply(0, x)
+        return np.hstack([level.transfer.up.multiply(0, x), noise]) if x.shape[1] else noise
+    return level.transfer.up.multiply(0, x)
 
 
 def _combined(blocks: list[np.ndarray], small: np.ndarray) -> np.ndarray:

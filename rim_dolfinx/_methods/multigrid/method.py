@@ -17,13 +17,13 @@ from rim_dolfinx._kernel import native
 from rim_dolfinx._kernel.products import tall_inner
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.multigrid.choice import Budget
-from rim_dolfinx._methods.multigrid.cycle import Product, inverse_diagonal
 from rim_dolfinx._methods.multigrid.definiteness import (
     Hermitian,
     IndefinitePreconditionerError,
     examine,
 )
 from rim_dolfinx._methods.multigrid.hierarchy import Hierarchy
+from rim_dolfinx._methods.multigrid.levels import inverse_diagonal
 from rim_dolfinx._methods.multigrid.search import Search, StalledError
 from rim_dolfinx._methods.multigrid.wanted import TooManyError, Wanted
 from rim_dolfinx._methods.progress import progress_bar
@@ -34,6 +34,7 @@ from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._regions import Box, Region
 from rim_dolfinx._shifted.coarsening import Coarsening
 from rim_dolfinx._shifted.matrix_function import EPSILON, MatrixFunction, NotApplicableError
+from rim_dolfinx._shifted.multilevel.cycle import Product
 
 
 def search_low_end(job: Job, request: Request, budget: Budget) -> Findings:

@@ -14,8 +14,8 @@ from rim_dolfinx._eigenpairs.standard import ABOUT, Eigenvalue
 from rim_dolfinx._kernel.products import with_entries
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.multigrid.choice import Budget
-from rim_dolfinx._methods.multigrid.cycle import spectral_ends
 from rim_dolfinx._methods.multigrid.definiteness import Hermitian, examine
+from rim_dolfinx._methods.multigrid.levels import spectral_ends
 from rim_dolfinx._methods.multigrid.method import search_low_end
 from rim_dolfinx._methods.requests import Extreme, Findings, Request
 from rim_dolfinx._parallel.halo import Halo

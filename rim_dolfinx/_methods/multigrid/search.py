@@ -13,9 +13,9 @@ from rim_dolfinx._eigenpairs.definite import Modes, eigenvalues_of
 from rim_dolfinx._eigenpairs.probes import SAFETY
 from rim_dolfinx._eigenpairs.standard import SLACK, Eigenvalue, Standard
 from rim_dolfinx._kernel.products import row_major
-from rim_dolfinx._methods.multigrid.cycle import dots
 from rim_dolfinx._methods.multigrid.definiteness import Hermitian, Outcome, examine
 from rim_dolfinx._methods.multigrid.hierarchy import Hierarchy
+from rim_dolfinx._methods.multigrid.levels import dots
 from rim_dolfinx._methods.multigrid.lobpcg import Lobpcg, first_guesses
 from rim_dolfinx._methods.multigrid.wanted import Wanted
 from rim_dolfinx._shifted.matrix_function import EPSILON

@@ -14,8 +14,10 @@ from rim_dolfinx._parallel.rows import Rows
 
 # The widest block: dense work grows as its cube.
 WIDEST_BLOCK = 600
-# The most bytes that one rank spends on a basis or on moments.
+# The most bytes that one rank spends on a basis or on moments,
 BASIS_BYTES = 1.25e9
+# unless they hold fewer complex columns than this, which a few eigenvalues may need.
+FEW_COLUMNS = 160
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,8 @@ class Limits:
     @classmethod
     def of(cls, rows: Rows, blocks: int, max_eigenvalues: int, megabytes: float) -> Limits:
         """For an examiner that holds so many blocks, beside factors of up to so many megabytes."""
-        basis_bytes = min(BASIS_BYTES, 1e6 * megabytes * (1 - FACTOR_SHARE) / FACTOR_SHARE)
+        most = max(BASIS_BYTES, 16 * FEW_COLUMNS * rows.size / rows.comm.size)
+        basis_bytes = min(most, 1e6 * megabytes * (1 - FACTOR_SHARE) / FACTOR_SHARE)
         fits = basis_bytes * rows.comm.size / (16 * blocks * rows.size)
         widest = int(min(max(fits, 32), WIDEST_BLOCK))
         if max_eigenvalues + SPARE_PROBES <= widest:

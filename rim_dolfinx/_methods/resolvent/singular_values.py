@@ -24,7 +24,9 @@ class Normal(ShiftInvert):
         vars(self).update(vars(forward))
         self._forward = forward
 
-    def step(self, mixtures: list[np.ndarray], measure: bool = False) -> np.ndarray:
+    def step(
+        self, mixtures: list[np.ndarray], measure: bool = False, relaxed: float = 0.0
+    ) -> np.ndarray:
         block = self._forward.step(mixtures, measure)
         backward = self._forward.transposed()
         one, other = self.solver.operator, backward.solver.operator

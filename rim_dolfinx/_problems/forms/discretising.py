@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from rim_dolfinx._kernel.products import same_pattern, with_entries
@@ -16,6 +16,7 @@ from rim_dolfinx._problems.forms.coarsening import coarsening
 from rim_dolfinx._problems.forms.enriching import Formulation
 from rim_dolfinx._problems.forms.fields import Fields
 from rim_dolfinx._problems.forms.submeshes import listed_maps
+from rim_dolfinx._problems.forms.subspaces import subspaces
 from rim_dolfinx._problems.numbering import Numbering
 from rim_dolfinx._problems.slabs import checked
 
@@ -58,4 +59,5 @@ def discretise(
         fields,
         formulation=formulation,
         coarsening=partial(coarsening, system.spaces, embedding),
+        subspaces=cache(partial(subspaces, numbering, embedding, formulation.constraints)),
     )

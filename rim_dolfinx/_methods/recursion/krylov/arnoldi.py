@@ -89,8 +89,13 @@ class ShiftInvert:
         twin.solver = self.solver.transposed()
         return twin
 
-    def step(self, mixtures: list[np.ndarray], measure: bool = False) -> np.ndarray:
-        """T(σ)⁻¹ Σ Aⱼ mixtures[j]. With `measure`, it refines from now on if noise calls for it."""
+    def step(
+        self, mixtures: list[np.ndarray], measure: bool = False, relaxed: float = 0.0
+    ) -> np.ndarray:
+        """T(σ)⁻¹ Σ Aⱼ mixtures[j]. With `measure`, it refines from now on if noise calls for it.
+
+        An iteration may stop at the `relaxed` error, which the caller must then account for.
+        """
         solver, operator = self.solver, self.solver.operator
         side = reduce(
             add,
@@ -98,7 +103,7 @@ class ShiftInvert:
         )
         if mixed := operator.mixed_form:
             side = mixed.side(operator.term(1, mixed.difference(*mixtures), solver.depth), side)
-        solution = solver.solve(side)
+        solution = solver.solve(side, relaxed)
         if solver.depth:
             self.noise = max(self.noise, solver.error)
         elif measure:
@@ -109,6 +114,8 @@ class ShiftInvert:
                 # With next to no digits to start from, one level is not enough.
                 solver.depth += noise > 10 * SINGULAR_NOISE
                 return self.step(mixtures)
+        elif relaxed <= solver.tolerance:
+            self.noise = self.plain_noise = max(self.plain_noise, solver.error)
         return solution
 
 
@@ -122,6 +129,8 @@ class KrylovSpace:
         capacity: The most columns that V and Q can have together.
         relation: H.
         start: S.
+        relaxed: The relative error that the next steps' solves may have, if they iterate.
+        errors: For each column of V, the one that its solve was measured to have.
     """
 
     def __init__(self, operator: ShiftInvert, capacity: int, key: list[int]) -> None:
@@ -132,6 +141,7 @@ class KrylovSpace:
         self.relation: np.ndarray = np.zeros((0, 0), dtype)
         self.start: np.ndarray = np.zeros((0, 0), dtype)
         self.size, self._widths = 0, [0]
+        self.relaxed, self.errors = 0.0, np.zeros(0)
 
     @property
     def width(self) -> int:
@@ -143,6 +153,11 @@ class KrylovSpace:
         """The number of columns of Q: zero once the space is invariant."""
         return self._basis.size - self.size
 
+    @property
+    def excess_noise(self) -> np.ndarray:
+        """For each column of V, how many times the operator's noise its solve may be off by."""
+        return np.maximum(self.errors / (self.operator.noise or np.inf), 1)
+
     def probes(self) -> list[np.ndarray]:
         """The Yⱼ, drawn again."""
         parts = map(self._probes, self._widths[:-1], self._widths[1:])
@@ -152,6 +167,7 @@ class KrylovSpace:
         """Add probes, up to this many."""
         probes = self._probes(self.width, width)
         self._widths.append(width)
+        self.relaxed = 0.0
         start = self.operator.step(list(map(mul, self.operator.amplitudes, probes)), measure=True)
         self.start_from(start)
 
@@ -168,7 +184,9 @@ class KrylovSpace:
         supports = [operator.solver.operator.supports[j] for j in operator.terms]
         while self.size < size and self.frontier:
             end = basis.size
-            solution = operator.step(basis.mixtures(self.size, weights, supports))
+            mixtures = basis.mixtures(self.size, weights, supports)
+            solution = operator.step(mixtures, relaxed=self.relaxed)
+            self.errors = np.append(self.errors, np.full(end - self.size, operator.solver.error))
             coefficients = basis.absorb(solution, self.size)
             self._make_room()
             self.relation, self.size = np.hstack([self.relation, coefficients]), end

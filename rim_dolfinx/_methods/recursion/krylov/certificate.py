@@ -38,7 +38,7 @@ class Certificate:
         self._poles = poles = ~self.candidates.deflated & ~ritz.spurious
         self._fractions = PartialFractions(
             ritz.theta[poles],
-            ritz.small.vectors[:, poles],
+            ritz.small.vectors[:, poles] * ritz.space.excess_noise[:, None],
             ritz.residuals[:, poles],
             ritz.weights[poles],
         )
@@ -80,7 +80,8 @@ class Certificate:
     def _schur_form(self) -> SchurForm | None:
         ritz = self.ritz
         start = ritz.space.start[: ritz.space.size]
-        return SchurForm.of(ritz.small, self._poles, ritz.remainder, start)
+        excess = ritz.space.excess_noise
+        return SchurForm.of(ritz.small, self._poles, ritz.remainder, start, excess)
 
     def _bounds(self, t: np.ndarray, form: PartialFractions | SchurForm) -> list[float]:
         """The two parts of `bounds`, and what the second would be if no terms cancelled."""

@@ -12,6 +12,7 @@ from rim_dolfinx._eigenpairs.grouping import Candidate, Trouble
 from rim_dolfinx._eigenpairs.standard import Eigenvalue
 from rim_dolfinx._methods.recursion.krylov.arnoldi import KrylovSpace, ShiftInvert
 from rim_dolfinx._methods.recursion.krylov.certificate import Certificate
+from rim_dolfinx._methods.recursion.krylov.relaxation import relaxed_error
 from rim_dolfinx._methods.recursion.krylov.ritz import RitzPairs
 from rim_dolfinx._methods.recursion.krylov.schedule import WIDE_BLOCK, Schedule
 from rim_dolfinx._methods.recursion.recovery import (
@@ -94,8 +95,11 @@ class Growth:
         space = self._space
         if self._width > space.width:
             space.widen(self._width)
-            self._size = self._schedule.first_test(space)
+            self._size = self._first_test = self._schedule.first_test(space)
         while space.size < self._size and space.frontier and not (_is_late(space) and space.size):
+            if operator.solver.tolerance and space.size >= self._first_test:
+                ritz = RitzPairs(space, self._tol, self.search.standard)
+                space.relaxed = relaxed_error(ritz, self.patch_of(ritz))
             space.grow(space.size + 1)
         return space
 

@@ -288,5 +288,7 @@ class NearestSpace:
 class _Unchecked(ShiftInvert):
     """Solves as they come: enough to see roughly where the eigenvalues are."""
 
-    def step(self, mixtures: list[np.ndarray], measure: bool = False) -> np.ndarray:
+    def step(
+        self, mixtures: list[np.ndarray], measure: bool = False, relaxed: float = 0.0
+    ) -> np.ndarray:
         return self.solver.unchecked(self.solver.operator.term(self.terms[0], mixtures[0]))

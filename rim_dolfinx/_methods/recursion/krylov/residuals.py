@@ -19,7 +19,7 @@ class Solutions(NamedTuple):
 
     Attributes:
         residuals: The entries of G/θ.
-        lengths: ‖y‖ for the last probe.
+        lengths: ‖y‖ for the last probe, with more weight on the entries whose solves were relaxed.
         terms: The size of the terms summed into y, on which rounding in H acts.
     """
 
@@ -54,12 +54,18 @@ class SchurForm:
     """Triangular solves, which stay accurate beside a Jordan block, as that at infinity."""
 
     triangle: np.ndarray
+    vectors: np.ndarray
     residuals: np.ndarray
     weights: np.ndarray
 
     @classmethod
     def of(
-        cls, small: SmallEigenproblem, poles: np.ndarray, remainder: np.ndarray, start: np.ndarray
+        cls,
+        small: SmallEigenproblem,
+        poles: np.ndarray,
+        remainder: np.ndarray,
+        start: np.ndarray,
+        excess_noise: np.ndarray,
     ) -> SchurForm | None:
         """With all but the poles locked; None if they do not separate."""
 
@@ -74,7 +80,8 @@ class SchurForm:
         if locked != np.sum(~poles) or not poles.any():
             return None
         rest = basis[:, locked:]
-        return cls(triangle[locked:, locked:], remainder @ rest, rest.conj().T @ start)
+        vectors = rest * excess_noise[:, None]
+        return cls(triangle[locked:, locked:], vectors, remainder @ rest, rest.conj().T @ start)
 
     def at(self, t: np.ndarray, mixing: np.ndarray) -> Solutions:
         weights, shifted = self.weights @ mixing, np.asfortranarray(-self.triangle)
@@ -85,6 +92,6 @@ class SchurForm:
             y[i] = t[i] * solve_triangular(shifted, weights, check_finite=False)
         return Solutions(
             (self.residuals @ y).reshape(len(t), len(self.residuals) * mixing.shape[1]),
-            np.linalg.norm(y[:, :, -1], axis=1),
+            np.linalg.norm(y[:, :, -1] @ self.vectors.T, axis=1),
             np.linalg.norm(y, axis=(1, 2)),
         )

@@ -55,9 +55,11 @@ class RitzPairs:
         conditions = self.strengths / (sizes * np.sqrt(self.probes))
         # Noise in the solves splits a multiple eigenvalue by about this much.
         split = sizes**2 / sizes.max(initial=0)
+        # An iteration's error is no reason to stop: it was chosen to leave the pairs their digits.
+        noise = 0.0 if operator.solver.tolerance else operator.noise
         allowed = np.maximum(
             tol * sizes / np.maximum(1, conditions / SLACK),
-            SAFETY * (self.rounding + operator.noise * split + operator.misfit * sizes**2),
+            SAFETY * (self.rounding + noise * split + operator.misfit * sizes**2),
         )
         self.excess = np.linalg.norm(self.residuals, axis=0) / allowed
         self.kernel_radius, self.kernel = 0.0, np.zeros(theta.size, dtype=bool)
@@ -89,7 +91,8 @@ class RitzPairs:
         self.excess[self.kernel] = residual / (max(tol, scatter) * size or 1)
 
     def error_factors(self) -> tuple[np.ndarray, np.ndarray]:
-        errors = SAFETY * np.vstack([self.residuals, self.small.vectors * self._noise(self.theta)])
+        noise = self.small.vectors * self._noise(self.theta, self.small.vectors)
+        errors = SAFETY * np.vstack([self.residuals, noise])
         return errors, self.weights / (self.theta[:, None] * np.sqrt(self.probes))
 
     def scales(self, members: np.ndarray) -> tuple[float, float]:
@@ -173,15 +176,19 @@ class RitzPairs:
     def _angle(self, members: np.ndarray, basis: np.ndarray, block: np.ndarray) -> float:
         """The error of the invariant subspace: its residual times the reduced resolvent."""
         size = float(np.abs(self.theta[members]).min())
-        error = SAFETY * (np.linalg.norm(self.remainder @ basis) + self._noise(size)) / size
+        noise = self._noise(size, basis).max()
+        error = SAFETY * (np.linalg.norm(self.remainder @ basis) + noise) / size
         right = self.weights / np.sqrt(self.probes)
         angle = error * (1 + self.small.reduced_resolvent(members, right, GOOD / error))
         return float(angle * self.small.nonnormality(members, block))
 
-    def _noise(self, theta: np.ndarray | float) -> np.ndarray:
-        """The error in C, as a Ritz value of this size feels it."""
-        operator, size = self.space.operator, np.abs(theta)
-        return np.asarray(self.rounding + operator.noise * size + operator.misfit * size**2)
+    def _noise(self, theta: np.ndarray | float, vectors: np.ndarray) -> np.ndarray:
+        """The error in C, as Ritz values of this size with these vectors feel it."""
+        operator, size, squares = self.space.operator, np.abs(theta), np.abs(vectors) ** 2
+        solves = operator.noise * np.sqrt(
+            self.space.excess_noise**2 @ squares / squares.sum(axis=0)
+        )
+        return np.asarray(self.rounding + solves * size + operator.misfit * size**2)
 
 
 def _unmixed(pair: InvariantPair, mixed: MixedForm, shift: complex) -> InvariantPair:

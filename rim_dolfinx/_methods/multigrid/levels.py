@@ -1,11 +1,10 @@
-"""A multigrid cycle on row-major blocks: Chebyshev steps around a correction from a coarser level.
+"""The levels of multigrid, each smoothed by Chebyshev's iteration.
 
-It is Hermitian, and positive definite if no Chebyshev polynomial exceeds one on its spectrum.
+Their cycle is Hermitian, and positive definite if no polynomial exceeds one on its spectrum.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,8 +14,7 @@ import scipy.linalg
 from rim_dolfinx._kernel.products import empty, tall_inner, tall_product
 from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._parallel.rows import Rows
-
-type Product = Callable[[np.ndarray], np.ndarray]
+from rim_dolfinx._shifted.multilevel.cycle import Cycle, Product, Transfer
 
 # With so many steps, Lanczos on 8 random vectors finds four fifths of the largest eigenvalue but
 # for a chance of 10⁻¹⁰, up to a million rows (Kuczyński and Woźniakowski).
@@ -32,8 +30,6 @@ class Level:
     Attributes:
         stiffness: It has K as its first matrix.
         mass: Likewise for B.
-        up: The interpolation from the coarser level.
-        down: Its adjoint.
         smoothing: The degree of the Chebyshev polynomial.
         repeats: How many cycles make up a solve on this level.
         substitute: Another preconditioner, to take the cycle's place.
@@ -43,8 +39,7 @@ class Level:
     rows: Rows
     stiffness: Halo
     mass: Halo
-    up: Halo
-    down: Halo
+    transfer: Transfer
     coarser: Level | Coarsest
     smoothing: int
     repeats: int
@@ -56,16 +51,43 @@ class Level:
         self.columns += sides.shape[1]
         if self.substitute:
             return self.substitute(sides)
-        first, *others = self._steps
-        x = np.multiply(sides, -first, out=empty(sides.shape, sides.dtype))
-        for repeat in range(self.repeats):
-            x = self._smoothed(x, sides, self._steps if repeat else others)
-            defect = self.down.multiply(0, self.stiffness.multiply(0, x, side=sides))
-            x = self.up.multiply(0, self.coarser.solve(np.negative(defect, out=defect)), base=x)
-            x = self._smoothed(x, sides, self._steps)
+        x = self._cycle.solve(sides)
+        for _ in range(self.repeats - 1):
+            x = self._cycle.improved(x, sides)
         return x
 
-    def _smoothed(self, x: np.ndarray, sides: np.ndarray, steps: list[np.ndarray]) -> np.ndarray:
+    @cached_property
+    def _cycle(self) -> Cycle:
+        stiffness, down = self.stiffness, self.transfer.down
+
+        def defect(x: np.ndarray, sides: np.ndarray | None) -> np.ndarray:
+            return down.multiply(0, stiffness.multiply(0, x, side=sides))
+
+        smoother = Chebyshev(self.rows, stiffness, self.smoothing)
+        return Cycle(smoother, self.transfer, defect, self.coarser.solve)
+
+
+@dataclass(eq=False)
+class Chebyshev:
+    """A `Smoother` for the first matrix K of a halo, by a polynomial of this degree."""
+
+    rows: Rows
+    stiffness: Halo
+    degree: int
+
+    def first(self, sides: np.ndarray) -> np.ndarray:
+        first, *others = self._steps
+        x = np.multiply(sides, -first, out=empty(sides.shape, sides.dtype))
+        return self._smoothed(x, sides, others)
+
+    def before(self, x: np.ndarray, sides: np.ndarray | None) -> np.ndarray:
+        return self._smoothed(x, sides, self._steps)
+
+    after = before
+
+    def _smoothed(
+        self, x: np.ndarray, sides: np.ndarray | None, steps: list[np.ndarray]
+    ) -> np.ndarray:
         for step in steps:
             x = self.stiffness.multiply(0, x, side=sides, scale=step, base=x)
         return x
@@ -75,7 +97,7 @@ class Level:
         """−D⁻¹ over each root of the polynomial, where D is K's diagonal."""
         inverse = inverse_diagonal(self.stiffness)
         low, high = np.array(DAMPED) * self._largest_eigenvalue(inverse)
-        cosines = np.cos(np.pi * (np.arange(self.smoothing) + 0.5) / self.smoothing)
+        cosines = np.cos(np.pi * (np.arange(self.degree) + 0.5) / self.degree)
         return [-2 * inverse / (high + low + (high - low) * cosine) for cosine in cosines]
 
     def _largest_eigenvalue(self, inverse: np.ndarray) -> float:
