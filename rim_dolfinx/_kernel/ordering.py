@@ -14,15 +14,14 @@ from rim_dolfinx._kernel.signals import sigterm_kept
 # METIS refines each separator so many times. Its default of ten is slower, and saves no fill.
 REFINEMENTS = 2
 # Up to so many corners, METIS takes no time. Those of a plane mesh have fewer neighbours than this.
-FEW_CORNERS, PLANE = 2000, 10
+FEW_CORNERS, PLANE = 2000, 9
 # In nanoseconds: what a search spends on each multiplication and entry of its factor, and twice
 # what METIS spends on a corner. Below that, even half the fill would not repay METIS.
 WORK, ENTRY, CORNER = 0.15, 30, 9000
 # The factor of a plane mesh has at least about so many entries for each unknown, in that order.
 PLANE_FILL = 60
-# With more nodes than this for each corner, the faces of tetrahedra have unknowns. Separators that
-# count those leave a third less fill, which repays METIS above this cost for each of their edges.
-WITH_FACES, EDGE = 10, 5000
+# With more nodes than this for each corner, the faces of tetrahedra have unknowns.
+WITH_FACES = 10
 
 type Ranks = Callable[[sp.csr_array], np.ndarray]
 
@@ -54,10 +53,9 @@ def analyse(matrices: Sequence[sp.csr_array], by_levels: Ranks | None = None) ->
     analysis = analysed(extended(_dissection_ranks(corners)))
     if graph.shape[0] > WITH_FACES * count and degrees.mean() > PLANE:
         firsts, numbers = _supervariables(graph)
-        joined = _subgraph(graph, firsts) if len(firsts) > WITH_FACES * count else None
-        if joined is not None and cost(analysis) > EDGE * joined.nnz:
-            ranks = _dissection_ranks(joined, np.bincount(numbers))
-            return min(analysis, analysed(np.argsort(ranks[numbers], kind="stable")), key=cost)
+        if len(firsts) > WITH_FACES * count:
+            places = _places_by_faces(graph[firsts][:, firsts])
+            return min(analysis, analysed(np.argsort(places[numbers], kind="stable")), key=cost)
     return analysis
 
 
@@ -103,6 +101,25 @@ def _supervariables(graph: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:
     return np.unique(firsts[numbers], return_inverse=True)
 
 
+def _places_by_faces(graph: sp.csr_array) -> np.ndarray:
+    """Numbers to sort the nodes by, from a dissection that cuts as few faces as it can.
+
+    A separator of corners is jagged, and on tetrahedra of high degree takes twice the work. The
+    faces are the commonest nodes, and each other one goes just after the last face around it.
+    """
+    degrees = np.diff(graph.indptr)
+    (faces,) = np.nonzero(degrees <= np.bincount(degrees).argmax())
+    beside = graph[:, faces].astype(np.int32)
+    among = beside[faces]
+    ranks = _dissection_ranks(_subgraph(graph, faces))
+    # A face is around a node if all its neighbours are the node's too.
+    shared = sp.coo_array(beside * (beside @ among))
+    around = shared.data == np.diff(among.indptr)[shared.col]
+    last = np.full(len(degrees), -1)
+    np.maximum.at(last, shared.row[around].astype(int), ranks[shared.col[around]])
+    return np.asarray(last % (len(faces) + 1) * len(degrees) + degrees)
+
+
 def _subgraph(graph: sp.csr_array, nodes: np.ndarray) -> sp.csr_array:
     """Without loops, which METIS does not take."""
     joined = graph[nodes][:, nodes]
@@ -126,7 +143,7 @@ def _constraints_later(order: np.ndarray, matrix: sp.csr_array) -> np.ndarray:
     return np.argsort(later, kind="stable").astype(np.int32)
 
 
-def _dissection_ranks(graph: sp.csr_array, weights: np.ndarray | None = None) -> np.ndarray:
+def _dissection_ranks(graph: sp.csr_array) -> np.ndarray:
     if not graph.nnz:
         return np.arange(graph.shape[0])
     index = pymetis.zero_copy_dtype()
@@ -134,7 +151,7 @@ def _dissection_ranks(graph: sp.csr_array, weights: np.ndarray | None = None) ->
     options = pymetis.Options(niter=REFINEMENTS)
     try:
         with sigterm_kept():
-            ranks = pymetis.nested_dissection(adjacency, vweights=weights, options=options)[1]
+            ranks = pymetis.nested_dissection(adjacency, options=options)[1]
     except RuntimeError as error:  # on a sound graph, METIS fails for no other reason
         raise MemoryError(
             "the ordering will not fit: METIS is out of memory. Use a coarser mesh, or more memory"

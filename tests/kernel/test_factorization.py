@@ -169,11 +169,10 @@ def test_a_constraint_on_every_unknown_does_not_spoil_the_order():
     assert analyse([bordered]).entries < 1.2 * analyse([plain]).entries + 2500
 
 
-def test_tetrahedra_of_high_degree_are_ordered_as_well_as_metis_orders_all(monkeypatch):
+def test_tetrahedra_of_high_degree_are_ordered_as_well_as_metis_orders_all():
     import pymetis
     from dolfinx import fem, mesh
 
-    monkeypatch.setattr("rim_dolfinx._kernel.ordering.EDGE", 0)  # as on a large mesh
     cube = mesh.create_unit_cube(MPI.COMM_SELF, 5, 5, 5)
     cells = fem.functionspace(cube, ("Lagrange", 4)).dofmap.list
     owners = np.repeat(np.arange(len(cells)), cells.shape[1])
