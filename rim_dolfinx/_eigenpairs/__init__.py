@@ -1,1 +1,1 @@
-"""Cluster, refine and bound eigenvalues. The only layer that decides how accurate one is."""
+"""Cluster, refine and bound eigenvalues. It sets the standard that each method applies."""
