@@ -33,9 +33,9 @@ from rim_dolfinx._regions import Box, Disc, Rectangle, Region
 from rim_dolfinx._shifted.forecast import Forecast
 from rim_dolfinx._shifted.solvers import Solvers
 
-# A count takes two more factorizations, and probes take more work on each pair of eigenvalues.
-# That is about so many multiplications for each unknown. On few unknowns, neither takes long.
-WORK_OF_PAIR, FEW_UNKNOWNS = 20, 10_000
+# A count takes two more factorizations, and probes take more dense work for each eigenvalue. In the
+# plane, that costs what so many unknowns add to a count. On few unknowns, neither takes long.
+UNKNOWNS_PER_EIGENVALUE, FEW_UNKNOWNS = 1500, 10_000
 
 
 def objection(job: Job, request: Request) -> str | None:
@@ -51,7 +51,7 @@ def objection(job: Job, request: Request) -> str | None:
 
 def _takes_one_dear_factor(forecast: Forecast, request: Request) -> bool:
     count = math.inf if isinstance(request, Extreme) else expected_count(request, forecast)
-    dear = forecast.factor_work > WORK_OF_PAIR * forecast.size * count**2
+    dear = forecast.size > UNKNOWNS_PER_EIGENVALUE * count or forecast.repays_dissection(1)
     return dear and count <= ECONOMICAL_COUNT and forecast.size > FEW_UNKNOWNS
 
 
