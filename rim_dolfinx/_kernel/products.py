@@ -129,7 +129,7 @@ class Sparse:
 
     def magnitudes_times(self, block: np.ndarray, ghosts: np.ndarray | None = None) -> np.ndarray:
         """The matrix of the entries' magnitudes times a real block."""
-        if self.complex or not self.compiled:
+        if not self.compiled:
             return self._magnitudes.times(block, ghosts)
         result = empty((self.matrix.shape[0], block.shape[1]), float)
         self.compiled.multiply(row_major(block), result, True, ghosts)

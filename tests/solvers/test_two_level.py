@@ -171,9 +171,12 @@ def spoilt(fault, seed, monkeypatch):
     """A transmission problem whose solves are spoilt in this way."""
     problem, rng = rim.TransmissionEigenproblem(square(6), 16), np.random.default_rng(seed)
     parts = problem._function.subspaces()
-    if fault == "too few cycles":
-        tolerance = 10 ** rng.uniform(-7, -1)
+    if fault == "loose tolerance":
+        tolerance = 10 ** rng.uniform(-7, -3.5)
         monkeypatch.setattr(two_level, "_tolerance", lambda *_: tolerance)
+    elif fault == "too few cycles":
+        tolerance, solve = 10 ** rng.uniform(-9, -1), gmres.Gmres.solve
+        monkeypatch.setattr(gmres.Gmres, "solve", lambda g, b, _: solve(g, b, tolerance))
     elif fault == "too few cycles, unreported":
         tolerance, solve = 10 ** rng.uniform(-9, -2), gmres.Gmres.solve
         monkeypatch.setattr(gmres.Gmres, "solve", lambda g, b, _: (solve(g, b, tolerance).x, 0.0))
@@ -190,6 +193,7 @@ def spoilt(fault, seed, monkeypatch):
 
 
 FAULTS = (
+    "loose tolerance",
     "too few cycles",
     "too few cycles, unreported",
     "short basis",

@@ -98,8 +98,8 @@ void bind_sparse(nb::module_& module) {
           "multiply",
           [](const HeldSparse& a, In x, Out y, bool magnitudes, Maybe ghosts, Maybe side,
              Maybe scale, Maybe base) {
-            const int width = checked_width(x, a.ownership.own, y, a.rows, a.complex);
-            require(!magnitudes || !a.complex, "magnitudes are for real matrices");
+            const int width =
+                checked_width(x, a.ownership.own, y, a.rows, a.complex && !magnitudes);
             require(ghosts || a.ownership.ghosts == 0, "the matrix needs ghosts");
             const auto checked = [&](Maybe block, int rows, int columns) {
               require(!block || (as_int(block->shape(0)) == rows &&
@@ -107,9 +107,10 @@ void bind_sparse(nb::module_& module) {
                       "a block does not fit the matrix, or overlaps the result");
               return block ? block->data() : nullptr;
             };
-            const auto run = a.complex    ? multiply<Entries::complex>
-                             : magnitudes ? multiply<Entries::magnitudes>
-                                          : multiply<Entries::real>;
+            const auto plain = a.complex ? multiply<Entries::complex> : multiply<Entries::real>;
+            const auto sizes =
+                a.complex ? multiply<Entries::moduli> : multiply<Entries::magnitudes>;
+            const auto run = magnitudes ? sizes : plain;
             run(a,
                 {x.data(), checked(ghosts, a.ownership.ghosts, width), checked(side, a.rows, width),
                  checked(scale, a.rows, 1), checked(base, a.rows, width), y.data(), width});

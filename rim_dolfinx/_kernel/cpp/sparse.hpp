@@ -103,7 +103,14 @@ struct Sparse : Pattern {
   }
 };
 
-enum class Entries { real, complex, magnitudes };
+// The last two are the magnitudes of real entries, and of complex ones.
+enum class Entries { real, complex, magnitudes, moduli };
+
+// std::hypot is several times slower, and is needed only where the square leaves the range.
+inline double modulus(double re, double im) {
+  const double square = re * re + im * im;
+  return std::isnormal(square) ? std::sqrt(square) : std::hypot(re, im);
+}
 
 // y = base + scale · (a x − side), with a scale for each row: one step of Jacobi's iteration. The
 // three may be absent. The block is in two pieces: x has the rank's own rows.
@@ -119,9 +126,11 @@ template <Entries E, bool with_ghosts, int W, int K, int H>
                                                  Size left) {
   const Size first = a.starts[i], length = a.length(i), width = product.width;
   const int* indices = a.indices.data() + first;
-  const double* values = a.values + (E == Entries::complex ? 2 : 1) * first;
+  const double* values = a.values + (E == Entries::complex || E == Entries::moduli ? 2 : 1) * first;
   const auto entry = [values](Size q) {
-    return E == Entries::magnitudes ? std::abs(values[q]) : values[q];
+    return E == Entries::moduli       ? modulus(values[2 * q], values[2 * q + 1])
+           : E == Entries::magnitudes ? std::abs(values[q])
+                                      : values[q];
   };
   const Ownership& ownership = a.ownership;
   const int* ghost = with_ghosts ? ownership.places.data() + ownership.starts[i] : nullptr;

@@ -146,7 +146,7 @@ class TwoLevelFactor(IterativeFactor):
         if transposed:
             matrix, trial, test = rows.transposed(matrix), test.conj(), trial.conj()
         transfer = Transfer.of(rows, self._subspaces.coarse, trial, test)
-        # R T has a third of the entries of T.
+        # R T has a quarter of the entries of T.
         restricted = Halo(rows, [transfer.down @ matrix])
         if self._coarse is None:
             coarse = self._coarse_operator((restricted @ trial).sorted_indices(), matrix.dtype)
