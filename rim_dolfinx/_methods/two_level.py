@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from rim_dolfinx._eigenpairs.standard import ABOUT
 from rim_dolfinx._kernel import native
 from rim_dolfinx._methods.progress import progress_bar
@@ -62,9 +64,7 @@ def objection(job: Job) -> str | None:
 def require(job: Job) -> None:
     """Raise unless it serves. Collective."""
     if reason := objection(job):
-        raise ValueError(
-            f"backend 'two-level' serves forms of degree 2 and up, but {reason}; use backend 'auto'"
-        )
+        raise ValueError(f"backend 'two-level' does not serve, since {reason}; use backend 'auto'")
 
 
 def plan(job: Job, quadrature: bool, most_cycles: float = math.inf, kernel: bool = False) -> Plan:
@@ -90,16 +90,16 @@ def affordable_cycles(job: Job, operator: Operator) -> float:
     count = expected_count(request, forecast)
     cost, strips = Cost(operator, operator.real), FIRST_STRIPS + STRIPS_PER_EIGENVALUE * count
     work, least = forecast.factor_work, WORTHWHILE_CYCLES * strips * cost.least_cycle()
-    if cost.factoring(DOUBT * work, strips) < least or objection(job):
+    if cost.factoring(work, strips) < least or objection(job):
         return 0.0
-
-    def cycles(work: float) -> float:
-        set_up, cycle = cost.set_up_and_cycle(_subspaces(job), work)
-        return (cost.factoring(work, strips) - set_up) / (strips * cycle)
-
-    if cycles(work / DOUBT) < WORTHWHILE_CYCLES < cycles(DOUBT * work) and rows.comm.size == 1:
-        work = job.backends.cache.native(operator, operator.symmetric or operator.hermitian).work
-    return cycles(work) if cycles(work) >= WORTHWHILE_CYCLES else 0.0
+    # On a mesh of high degree the forecast is too high. One rank can order it, and count.
+    mirrored = operator.symmetric or operator.hermitian
+    work = (
+        work / DOUBT if rows.comm.size > 1 else job.backends.cache.native(operator, mirrored).work
+    )
+    set_up, cycle = cost.set_up_and_cycle(_subspaces(job), work)
+    cycles = (cost.factoring(work, strips) - set_up) / (strips * cycle)
+    return cycles if cycles >= WORTHWHILE_CYCLES else 0.0
 
 
 def _tolerance(job: Job, operator: Operator) -> float:
@@ -113,11 +113,14 @@ def _subspaces(job: Job) -> Subspaces:
     if not native:
         raise NotApplicableError("this installation has no compiled kernel")
     if job.backends.counts or isinstance(job.outlook.request, Extreme):
-        raise NotApplicableError("an end of the spectrum needs a factor, where nearest does not")
+        raise NotApplicableError("extreme needs the pivots of a factor, as nearest does not")
     if not (function.has_terms and function.subspaces):
-        raise NotApplicableError("the problem was not made from forms")
+        raise NotApplicableError("the problem was not made from forms, and so has no coarse space")
     if (job.groups or 1) > 1:
         raise NotApplicableError(f"groups={job.groups} would give each group a copy of all rows")
+    entries = sum(matrix.nnz for matrix in function.matrices)
+    if function.rows.max(np.array(entries)) >= np.iinfo(np.int32).max:
+        raise NotApplicableError("a rank's matrices are too large for the kernel's 32-bit indices")
     subspaces = function.subspaces()
     if not subspaces.coarse.size:
         raise NotApplicableError("the conditions leave no function of degree 1 on this mesh")

@@ -18,6 +18,11 @@ if __name__ == "__main__":
     options = {"eps": 1e-9} if method == "locate" else {"method": method}
     if method == "multigrid":
         problem, region = laplacian.problem(600), rim.Rectangle(re=(0, 0.002))
+    if method == "two-level":
+        from tests.problems.truth import square
+
+        problem = rim.TransmissionEigenproblem(square(100), 16)
+        region, options = rim.Rectangle(re=(1, 60), im=(-9, 9)), {"backend": method}
     if ranks := MPI.COMM_WORLD.gather(os.getpid()):
         print(*ranks, flush=True)
     search(problem, region, **options)

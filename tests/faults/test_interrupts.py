@@ -23,6 +23,7 @@ PROMPTLY = 15
         ("contour", 2, "launcher"),
         ("krylov", 2, "last rank"),
         ("multigrid", 2, "last rank"),
+        ("two-level", 2, "last rank"),
     ],
 )
 def test_an_interrupt_ends_every_rank(method, ranks, receiver):

@@ -19,8 +19,7 @@ from rim_dolfinx._kernel import native
 from rim_dolfinx._kernel.products import with_entries
 from rim_dolfinx._methods import two_level
 from rim_dolfinx._parallel import machine
-from rim_dolfinx._shifted.forecast import Forecast
-from rim_dolfinx._shifted.multilevel import coarse, gmres
+from rim_dolfinx._shifted.multilevel import coarse, cost, gmres
 from tests.cli.commands import record, refusal
 from tests.estimates.layered import by_tag, rings
 from tests.problems.truth import WORLD, clamped, curl_forms, laplace_forms, square
@@ -181,7 +180,7 @@ def spoilt(fault, seed, monkeypatch):
         tolerance, solve = 10 ** rng.uniform(-9, -2), gmres.Gmres.solve
         monkeypatch.setattr(gmres.Gmres, "solve", lambda g, b, _: (solve(g, b, tolerance).x, 0.0))
     elif fault == "short basis":
-        monkeypatch.setattr(gmres, "RESTART", int(rng.integers(1, 5)))
+        monkeypatch.setattr(cost, "LONGEST_BASIS", int(rng.integers(1, 5)))
     elif fault == "wrong coarse space":
         noise = 10 ** rng.uniform(-2, 1) * rng.standard_normal(parts.trial.nnz)
         wrong = with_entries(parts.trial, parts.trial.data + noise)
@@ -230,7 +229,7 @@ def test_auto_takes_it_where_a_factor_is_forecast_to_be_slower(monkeypatch):
     problem = rim.TransmissionEigenproblem(square(20), 16)
     direct = rim.nearest(problem, 1)
     assert "two-level" not in direct.stats.backends
-    monkeypatch.setattr(Forecast, "factor_work", 1e13)
+    monkeypatch.setattr(cost.Cost, "factoring", lambda _, work, strips: 1e6 * work)
     result = rim.nearest(problem, 1)
     assert result.stats.backends == ("two-level",)
     assert_agrees(result, direct)

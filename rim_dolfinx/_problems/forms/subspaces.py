@@ -147,7 +147,7 @@ def _leaves(space: Any) -> Iterator[Any]:
             )
         if element.degree < 2:
             raise NotApplicableError(
-                "the space, or a part of it, has degree 1, so that no stable coarser one lies in it"
+                "the space, or a part of it, has degree 1, and so no stable coarse space"
             )
         yield space
 

@@ -11,14 +11,16 @@ from functools import cached_property
 
 import numpy as np
 
+from rim_dolfinx._parallel import machine
 from rim_dolfinx._shifted.coarsening import Subspaces
-from rim_dolfinx._shifted.multilevel.gmres import RESTART
 from rim_dolfinx._shifted.operator import Operator
 
 # The kernel works on so many bytes of a block's row at a time: a strip.
 STRIP_BYTES = 64
+# The blocks of GMRES's basis: the fewest that make headway, and enough to gain every digit.
+SHORTEST_BASIS, LONGEST_BASIS = 10, 30
 # Besides its basis, a solve holds about so many strips.
-WORKING_STRIPS = 6
+WORKING_STRIPS = 4
 # For a strip: an entry of a sparse row, one of a dense block, and a row of GMRES's vectors.
 SPARSE_ENTRY, DENSE_ENTRY, VECTOR_ROW = 1.9, 1.1, 130.0
 # A real multiplication in a factorization.
@@ -63,14 +65,21 @@ class Cost:
         return set_up, self.least_cycle() + 2 * DENSE_ENTRY * squares + solve
 
     def megabytes(self, subspaces: Subspaces) -> int:
-        """The most that a rank needs, besides the coarse factor."""
+        """What the fullest rank needs with the shortest basis, besides the coarse factor."""
         operator, size = self.operator, 8 * (2 - self.real)
-        # T and its restriction, and a copy while they are built.
-        matrices = 2.5 * (size + 4) * max(matrix.nnz for matrix in operator.matrices)
+        # T, its restriction and the interpolations.
+        matrices = 1.5 * (size + 4) * max(matrix.nnz for matrix in operator.matrices)
         inverses = size * np.sum(np.diff(subspaces.stars.indptr) ** 2.0) / (1 + operator.symmetric)
         levels = 1 if operator.symmetric or operator.hermitian else 2
-        vectors = (RESTART + WORKING_STRIPS) * STRIP_BYTES * operator.rows.local
+        vectors = (SHORTEST_BASIS + WORKING_STRIPS) * STRIP_BYTES * operator.rows.local
         return math.ceil(operator.rows.max(levels * (matrices + inverses) + vectors) / 1e6)
+
+    def restart(self) -> int:
+        """The blocks of a basis that fits in the memory which is now free."""
+        rows = self.operator.rows
+        free = machine.megabytes_for_factors(rows.comm, machine.ranks_on_this_machine(rows.comm))
+        strips = 1e6 * free / (STRIP_BYTES * np.diff(rows.offsets).max())
+        return int(np.clip(strips - WORKING_STRIPS, SHORTEST_BASIS, LONGEST_BASIS))
 
     def _sum(self, own: float) -> float:
         return float(self.operator.rows.sum(np.array(float(own))))

@@ -159,7 +159,8 @@ class TwoLevelFactor(IterativeFactor):
             return restricted.multiply(0, x, side=side)
 
         cycle = Cycle(stars, transfer, defect, partial(self._coarse.solve, transposed=transposed))
-        return Gmres(rows, cycle, self._effort.most_cycles, self._bar.update)
+        restart = Cost(operator, self._is_real).restart()
+        return Gmres(rows, cycle, restart, self._effort.most_cycles, self._bar.update)
 
     def _interpolations(self) -> list[sp.csr_array]:
         """Of trial and of test functions. A coarse unknown is balanced as its fine one is."""

@@ -20,9 +20,7 @@ from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._shifted.matrix_function import EPSILON, TINY
 from rim_dolfinx._shifted.multilevel.cycle import Cycle
 
-# The blocks of a basis. A cycle that suits its problem gains all the digits there are in fewer.
-RESTART = 30
-# A run of so many cycles that does not gain this factor has stalled.
+# A run between restarts that does not gain this factor has stalled.
 LEAST_GAIN = 10.0
 
 
@@ -38,6 +36,7 @@ class Gmres:
     """Solves with one matrix.
 
     Attributes:
+        restart: The most blocks of a basis.
         most_cycles: For one solve.
         on_cycle: Is called before each.
         least: The least singular value of M T that any solve has seen.
@@ -46,6 +45,7 @@ class Gmres:
 
     rows: Rows
     cycle: Cycle
+    restart: int
     most_cycles: float
     on_cycle: Callable[[], object]
     least: float = 1.0
@@ -95,7 +95,7 @@ class Gmres:
             The correction's coefficients, and whether it meets the goal.
         """
         width = len(start)
-        hessenberg = np.zeros(((RESTART + 1) * width, RESTART * width), start.dtype)
+        hessenberg = np.zeros(((self.restart + 1) * width, self.restart * width), start.dtype)
         while True:
             self._count_cycle()
             image, size = self.cycle.improved(_copy(basis[-1])), len(basis) * width
@@ -105,7 +105,7 @@ class Gmres:
             system = np.eye(size + width, size) - hessenberg[: size + width, :size]
             y, misfits = self._least_squares(system, start)
             error = self._error(misfits, np.maximum(sizes, np.linalg.norm(y, axis=0)))
-            if error <= goal or len(basis) == RESTART:
+            if error <= goal or len(basis) == self.restart:
                 return y, error <= goal
             basis.append(_product(image, change))
             del image

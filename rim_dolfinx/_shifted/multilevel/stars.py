@@ -17,7 +17,7 @@ import scipy.sparse as sp
 from rim_dolfinx._backends.factor import SingularShiftError
 from rim_dolfinx._kernel import native
 from rim_dolfinx._kernel.products import Sparse, empty, with_entries
-from rim_dolfinx._parallel.collective import stop_if_out_of_time
+from rim_dolfinx._parallel.collective import on_every_rank, stop_if_out_of_time
 from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._parallel.messages import stacked
 from rim_dolfinx._parallel.rows import Rows
@@ -56,7 +56,8 @@ class Stars:
         neighbours = rows.comm.allgather(self._halo.neighbours)
         self._turns = _colours(neighbours) if any(neighbours) else []
         kind = native.ComplexStars if matrix.dtype.kind == "c" else native.RealStars
-        self._compiled = kind(Sparse(matrix).compiled, Sparse(members).compiled, symmetric)
+        with on_every_rank(rows.comm):  # the memory may be short on one
+            self._compiled = kind(Sparse(matrix).compiled, Sparse(members).compiled, symmetric)
         pieces = rows.comm.allreduce(len(cuts), op=max)
         for first, end in pairwise(np.linspace(0, members.shape[0], pieces + 1).astype(int)):
             stop_if_out_of_time(rows.comm)
