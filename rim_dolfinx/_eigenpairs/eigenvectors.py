@@ -55,6 +55,8 @@ def with_vectors(
     weights = operator.coefficients(point)[0]
     weights = weights.real if real else weights
     residual = combined(reduce(add, map(mul, weights, quotient.products)), right)
+    if orthogonal:  # the turn cancels most digits of the products that are in hand
+        residual = operator.apply(weights, x)
     if operator.scaling is not None:
         residual /= operator.scaling[:, :1]
     size = np.abs(weights) @ operator.original_norms

@@ -69,6 +69,7 @@ def answer(name, solver, probes=None):
     ("name", "solver"),
     [
         ("seen_apart", "nearest"),
+        ("double_in_a_reducible_matrix", "nearest"),
         ("block_at_infinity_a", "nearest"),
         ("block_at_infinity_b", "nearest"),
         ("block_at_infinity_c", "nearest"),
