@@ -234,8 +234,9 @@ class ShiftedSolver:
         """The iteration measures its error through its own cycle, so the matrices check it."""
         solution, error = factor.iterate(block, self._transposed, tolerance)
         backward = self._backward_error(block, solution)
-        # Rounding may leave a larger error than was asked for, but only with a small residual.
-        if not backward <= max(tolerance, USABLE):
+        # An error so large will be taken for a singular T, so only rounding may have left it.
+        lost = error > max(tolerance, SINGULAR_NOISE)
+        if not backward <= (USABLE if lost else max(tolerance, USABLE)):
             raise InexactSolveError(factor.complaint)
         self.error = max(error, backward)
         return solution
