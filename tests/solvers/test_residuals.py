@@ -29,7 +29,7 @@ def test_both_forms_give_the_residuals_of_the_galerkin_solutions(locked):
     vectors, weights = small.vectors[:, poles], np.linalg.solve(small.vectors, start)[poles]
     for form in (
         PartialFractions(small.values[poles], vectors, remainder @ vectors, weights),
-        SchurForm.of(small, poles, remainder, start),
+        SchurForm.of(small, poles, remainder, start, np.ones(SIZE)),
     ):
         residuals = form.at(POINTS, np.eye(PROBES)).residuals
         np.testing.assert_allclose(residuals, dense_residuals(matrix, remainder, start), rtol=1e-9)
@@ -40,6 +40,8 @@ def test_the_schur_form_is_accurate_on_a_jordan_block():
     rotation = np.linalg.qr(rng.standard_normal((SIZE, SIZE)))[0]
     matrix = rotation @ np.eye(SIZE, k=1) @ rotation.T
     remainder, start = rng.standard_normal((PROBES, SIZE)), rng.standard_normal((SIZE, PROBES))
-    form = SchurForm.of(SmallEigenproblem(matrix), np.ones(SIZE, bool), remainder, start)
+    form = SchurForm.of(
+        SmallEigenproblem(matrix), np.ones(SIZE, bool), remainder, start, np.ones(SIZE)
+    )
     residuals = form.at(POINTS, np.eye(PROBES)).residuals
     np.testing.assert_allclose(residuals, dense_residuals(matrix, remainder, start), rtol=1e-11)
