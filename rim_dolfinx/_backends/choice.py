@@ -64,6 +64,12 @@ class Backends:
             report_if_missing(entries)
         return bool(native) and suits
 
+    def all_prefer_native(self, terms: Terms, quadrature: bool = False) -> bool:
+        """The same for terms whose rows the ranks share. Collective."""
+        comm = terms.rows.comm
+        entries = comm.allreduce(sum(matrix.nnz for matrix in terms.matrices))
+        return all(comm.allgather(self.prefers_native(entries, quadrature)))
+
     def factors(
         self,
         terms: Terms,

@@ -11,8 +11,9 @@ from dataclasses import replace
 
 from mpi4py import MPI
 
+from rim_dolfinx._backends.choice import RANKS_OF_MUMPS
 from rim_dolfinx._methods.exchange import exchanged
-from rim_dolfinx._methods.job import RANKS_OF_MUMPS, Job
+from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.lanczos.slicing import ECONOMICAL_COUNT
 from rim_dolfinx._methods.requests import Findings, Request, expected_count
 from rim_dolfinx._parallel import machine
@@ -29,10 +30,10 @@ def objection(job: Job, request: Request) -> str | None:
         return "the ranks are not to be lent"
     if not isinstance(function, MatrixFunction) or function.functions:
         return "only a polynomial's eigenvalues can be forecast"
-    entries = comm.allreduce(sum(matrix.nnz for matrix in function.matrices))
-    if not all(comm.allgather(job.backends.prefers_native(entries, quadrature=False))):
+    operator = job.operator_for(request)
+    if not job.backends.all_prefer_native(operator):
         return "only the kernel has threads"
-    forecast = job.operator_for(request).forecast
+    forecast = operator.forecast
     one_shift = forecast.large and expected_count(request, forecast) <= ECONOMICAL_COUNT
     return None if one_shift else "there may be a shift for each rank"
 
@@ -46,8 +47,10 @@ def search_alone(
     rows, cache = function.rows, job.backends.cache
 
     def work() -> Findings:
-        whole = MatrixFunction(MPI.COMM_SELF, matrices, skip_zero=function.skip_zero)
-        whole = replace(whole, differences=Differences(*differences) if differences else None)
+        mixed = Differences(*differences) if differences else None
+        whole = MatrixFunction(
+            MPI.COMM_SELF, matrices, skip_zero=function.skip_zero, differences=mixed
+        )
         try:
             return find(replace(job, function=whole, kernels={}, symmetrised=[]), request)
         finally:

@@ -206,9 +206,7 @@ class Job:
         return plans
 
     def _factoring_plans(self, operator: Operator, busy: int, quadrature: bool) -> list[Plan]:
-        comm = operator.rows.comm
-        entries = comm.allreduce(sum(matrix.nnz for matrix in operator.matrices))
-        native = all(comm.allgather(self.backends.prefers_native(entries, quadrature)))
+        comm, native = operator.rows.comm, self.backends.all_prefer_native(operator, quadrature)
         if self.groups:
             return [Plan(self.groups, native and self.groups == comm.size)]
         if self.backends.wanted == "native" or not PETSc:

@@ -14,6 +14,7 @@ from rim_dolfinx._kernel import native
 from rim_dolfinx._methods.progress import progress_bar
 from rim_dolfinx._methods.requests import Extreme, Request, expected_count
 from rim_dolfinx._shifted.coarsening import Subspaces
+from rim_dolfinx._shifted.forecast import DOUBT
 from rim_dolfinx._shifted.matrix_function import EPSILON, NotApplicableError
 from rim_dolfinx._shifted.multilevel.cost import Cost
 from rim_dolfinx._shifted.multilevel.factor import Effort, TwoLevelFactor
@@ -30,8 +31,6 @@ FIRST_STRIPS, STRIPS_PER_EIGENVALUE = 16, 0.4
 WORTHWHILE_CYCLES = 16
 # The first solves, which are not yet relaxed, take up to this many times the mean.
 FIRST_SOLVES = 2
-# On a mesh, the forecast of a factor's work from the graph alone can be off by this factor.
-DOUBT = 3.0
 
 
 @dataclass

@@ -21,6 +21,8 @@ SMALL_PROBLEM = 3000
 DENSE_ROW = 12
 # A solid has three, and seems to have a little more where its cells shrink.
 MOST_DIMENSIONS = 4
+# On a mesh, the forecast of a factor's work from the graph alone can be off by this factor.
+DOUBT = 3.0
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from functools import partial
 from rim_dolfinx._kernel import native
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.requests import Ranked, Request
-from rim_dolfinx._methods.two_level import DOUBT
+from rim_dolfinx._shifted.forecast import DOUBT
 from rim_dolfinx._shifted.operator import Operator
 
 # A search with a good cycle costs about 42 steps, with its set-up and its test. It must promise a

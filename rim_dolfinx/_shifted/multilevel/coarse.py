@@ -13,7 +13,7 @@ from rim_dolfinx._backends.choice import RANKS_OF_MUMPS, Backends
 from rim_dolfinx._backends.factor import Tally
 from rim_dolfinx._backends.petsc.build import PETSc
 from rim_dolfinx._parallel.collective import on_every_rank
-from rim_dolfinx._parallel.messages import gather, stacked
+from rim_dolfinx._parallel.gathering import on_first_rank
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.solver import ShiftedSolver
@@ -27,8 +27,7 @@ class CoarseFactor:
         self._rows, comm = operator.rows, operator.rows.comm
         self._backends = replace(backends, wanted="auto", tally=Tally())
         self._solver: ShiftedSolver | None = None
-        entries = comm.allreduce(operator.matrices[0].nnz)
-        native = all(comm.allgather(self._backends.prefers_native(entries, False)))
+        native = self._backends.all_prefer_native(operator)
         self._gathered = native and comm.size > 1 and (comm.size <= RANKS_OF_MUMPS or not PETSc)
         if self._gathered:
             with suppress(*[MemoryError] * bool(PETSc)):
@@ -59,11 +58,11 @@ class CoarseFactor:
         return solution
 
     def _factor_on_first(self, operator: Operator, megabytes: int) -> None:
-        slabs = gather(self._rows.comm, operator.matrices[0])
+        matrices = on_first_rank(self._rows, operator.matrices)
         with on_every_rank(self._rows.comm):
-            if slabs:
+            if matrices:
                 alone = Rows.owning(MPI.COMM_SELF, self._rows.size)
-                self._factor(replace(operator, rows=alone, matrices=[stacked(slabs)]), megabytes)
+                self._factor(replace(operator, rows=alone, matrices=matrices), megabytes)
 
     def _factor(self, operator: Operator, megabytes: int, native: bool = True) -> None:
         solver = ShiftedSolver(operator, self._backends.factors(operator, megabytes, native, True))
