@@ -7,6 +7,7 @@ from scipy.sparse.linalg import splu
 
 from rim_dolfinx._backends.advice import Advice
 from rim_dolfinx._backends.factor import SingularShiftError, Tally, Terms
+from rim_dolfinx._kernel.products import combination
 from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._parallel.messages import allgather, stacked
 
@@ -31,8 +32,7 @@ class SuperLuFactor:
 
     def update(self, weights: np.ndarray) -> None:
         comm, self._lu = self._terms.rows.comm, None
-        first, *rest = (w * term for w, term in zip(weights, self._terms.matrices, strict=True))
-        matrix = stacked(allgather(comm, sum(rest, first))).tocsc()
+        matrix = stacked(allgather(comm, combination(self._terms.matrices, weights))).tocsc()
         self._real = np.isrealobj(matrix)
         self._tally.count_factorization("superlu", comm.rank == 0)
         with on_every_rank(comm), self._tally.timing():

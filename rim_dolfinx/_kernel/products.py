@@ -27,6 +27,12 @@ def empty(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     return np.ndarray(shape, dtype, room, -room.ctypes.data % CACHE_LINE)
 
 
+def one_below_another(blocks: Sequence[np.ndarray]) -> np.ndarray:
+    """A row-major copy that starts on a cache line."""
+    shape = sum(map(len, blocks)), *blocks[0].shape[1:]
+    return np.concatenate(blocks, out=empty(shape, blocks[0].dtype))
+
+
 def with_entries(matrix: sp.csr_array, entries: np.ndarray) -> sp.csr_array:
     """A matrix that shares this one's pattern, in its order."""
     return sp.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
@@ -44,6 +50,18 @@ def same_pattern(one: sp.csr_array, other: sp.csr_array) -> bool:
         a.__array_interface__ == b.__array_interface__ or np.array_equal(a, b)
         for a, b in [(one.indptr, other.indptr), (one.indices, other.indices)]
     )
+
+
+def combination(terms: Sequence[sp.csr_array], weights: Sequence[Any] | np.ndarray) -> sp.csr_array:
+    """Σ weights[j] terms[j], which shares their pattern if they have but one."""
+    dtype = np.result_type(np.asarray(weights), *(term.dtype for term in terms))
+    total = with_entries(terms[0], np.multiply(terms[0].data, weights[0], dtype=dtype))
+    for weight, term in zip(weights[1:], terms[1:], strict=True):
+        if same_pattern(total, term):
+            total.data += weight * term.data
+        else:
+            total = total + with_entries(term, weight * term.data)
+    return total
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,10 +162,13 @@ class Sparse:
         self.compiled.multiply_transposed(block.view(float), result.view(float))
         return result
 
-    def asymmetry(self, conjugate: bool) -> np.ndarray | None:
-        """The row sums of |A − Aᵀ| or of |A − Aᴴ|; None if they take a transpose to find."""
+    def asymmetry(self, first: int, conjugate: bool) -> np.ndarray | None:
+        """The row sums of |S − Sᵀ| or of |S − Sᴴ|, for the square block S from this column on.
+
+        None if they take a transpose to find.
+        """
         sums = np.empty(self.matrix.shape[0])
-        return sums if self.compiled and self.compiled.asymmetry(conjugate, sums) else None
+        return sums if self.compiled and self.compiled.asymmetry(first, conjugate, sums) else None
 
     @cached_property
     def _magnitudes(self) -> "Sparse":

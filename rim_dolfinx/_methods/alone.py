@@ -21,7 +21,7 @@ from rim_dolfinx._parallel.collective import deferred_interrupts
 from rim_dolfinx._parallel.gathering import on_first_rank
 from rim_dolfinx._parallel.groups import Groups
 from rim_dolfinx._shifted.matrix_function import MatrixFunction
-from rim_dolfinx._shifted.mixed_form import Differences
+from rim_dolfinx._shifted.operator import Operator
 
 
 def objection(job: Job, request: Request) -> str | None:
@@ -46,13 +46,12 @@ def search_alone(
     assert isinstance(function, MatrixFunction)
     rows, cache = function.rows, job.backends.cache
 
-    def work() -> Findings:
-        mixed = Differences(*differences) if differences else None
+    def work(operator: Operator) -> Findings:
         whole = MatrixFunction(
-            MPI.COMM_SELF, matrices, skip_zero=function.skip_zero, differences=mixed
+            MPI.COMM_SELF, matrices, skip_zero=function.skip_zero, differences=operator.differences
         )
         try:
-            return find(replace(job, function=whole, kernels={}, symmetrised=[]), request)
+            return find(job.on(whole, operator, request), request)
         finally:
             cache.clear()  # a KSP that only this rank held would leave the others waiting
 
@@ -65,12 +64,13 @@ def search_alone(
     ):
         try:
             matrices = on_first_rank(rows, function.matrices)
-            differences = on_first_rank(rows, function.differences or ())
+            operator = job.operator_for(request).on_first_rank(matrices)
             with groups.apart(tasks=1):
-                own = None if groups.index else work()
+                own = work(operator) if operator else None
         except MemoryError:
             return None
         matrices.clear()
+        del operator
         outline = groups.collect(own and replace(own, found=[]))[0]
         assert outline is not None
         return replace(outline, found=exchanged(groups, own.found if own else [])[0])

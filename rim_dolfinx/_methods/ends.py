@@ -62,13 +62,21 @@ def search_end(job: Job, search: Find, request: Request) -> Findings | None:
         return None
     cut = math.inf
     if not request.both_ends and (field := NumericalRange.facing(job, request)):
-        # The smallest are likely to be the ones, and it remains to show that.
-        smallest = search(job, _smallest(request, LARGEST_COORDINATE))
+        # The smallest are likely to be the ones, and it remains to show that. Off the real axis,
+        # that takes a disc with room to spare.
+        spare = 0 if field.is_real else request.count + 2
+        for count in dict.fromkeys([request.count + spare, request.count]):
+            smallest = search(job, _smallest(replace(request, count=count), LARGEST_COORDINATE))
+            if not smallest.unresolved:
+                break
         cut = request.chosen(smallest.found, job.standard.tol)[1]
         if field.has_nothing_before(smallest, cut):
             return smallest
-        if cut < math.inf and not smallest.unresolved and (box := field.enclosure(smallest, cut)):
-            return search(job, box)
+        if cut < math.inf and not smallest.unresolved:
+            radius = (1 - ROOM) * max(abs(one.value) - one.bound for one in smallest.found)
+            if box := field.enclosure((1 - ROOM) * radius, cut):
+                settled = np.abs(box._bounds.corners).max() < radius
+                return smallest if settled else search(job, box)
     return _in_a_disc(job, request, search, cut)
 
 

@@ -80,11 +80,13 @@ class Job:
 
     def operator_for(self, request: Request) -> Operator:
         """The same for any request. Without a region, a guess of the scale serves."""
-        if isinstance(request, Region):
-            return self.operator(request)
-        if not isinstance(request, Nearest):
-            return self.operator(Disc(0, self.function.low_scale()))
-        return self.operator(request.disc(abs(request.origin) or self.function.low_scale()))
+        return self.operator(self._balanced_for(request))
+
+    def on(self, function: MatrixFunction, operator: Operator, request: Request) -> Job:
+        """For a copy of the problem on other ranks, and of its operator for this request."""
+        job = replace(self, function=function, kernels={}, symmetrised=[])
+        job._operators[job._balanced_for(request)] = operator
+        return job
 
     def hermitian_pencil(self, request: Request) -> Operator | None:
         """The same, if the problem is a pencil of Hermitian matrices."""
@@ -194,6 +196,13 @@ class Job:
     def with_one_solver[T](self, operator: Operator, work: Callable[[ShiftedSolver], T]) -> T:
         """Do some work that one group does alone."""
         return self.in_groups(operator, 1, lambda s: s.groups.from_first(partial(work, *s.take(1))))
+
+    def _balanced_for(self, request: Request) -> Region:
+        if isinstance(request, Region):
+            return request
+        if not isinstance(request, Nearest):
+            return Disc(0, self.function.low_scale())
+        return request.disc(abs(request.origin) or self.function.low_scale())
 
     def _plans(self, operator: Operator, busy: int, quadrature: bool) -> list[Plan]:
         """From the fastest to the leanest."""

@@ -17,6 +17,7 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
+from rim_dolfinx._kernel.products import combination
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.lanczos.inertia import COUNTABLE_NOISE, negative_pivots
 from rim_dolfinx._methods.requests import Extreme, Findings
@@ -60,7 +61,7 @@ class NumericalRange:
         ):
             return None
         rows = function.rows
-        terms = [side**j * matrix for j, matrix in enumerate(function.matrices)]
+        terms = [m if side**j > 0 else -m for j, m in enumerate(function.matrices)]
         before, leading = (term.diagonal(rows.start) for term in terms[-2:])
         if not (trace := complex(rows.sum(np.array(leading.sum())))):
             return None
@@ -68,14 +69,19 @@ class NumericalRange:
         phase = phase if phase.imag else phase.real
         parts: list[sp.csr_array | None] = []
         for term, sums in zip(terms, function.row_sums, strict=True):
-            adjoint = rows.transposed(term := phase * term).conj()
-            for part in (term + adjoint) / 2, (term - adjoint) / 2j:
+            both = [term, rows.transposed(term).conj(copy=False)]
+            for unit in phase / 2, phase / 2j:
+                part = combination(both, [unit, unit.conjugate()])
                 parts.append(None if _is_rounding(rows, part, sums) else part)
-        hermitian = len(terms) == 2 and parts[1] is None and parts[3] is None
+        found = cls(job, request, function, side, parts)
         receding = rows.sum(np.array(np.sum((phase * before).real[leading != 0]))) > 0
-        if rows.all((phase * leading).real >= 0) and (hermitian or receding):
-            return cls(job, request, function, side, parts)
-        return None
+        possible = rows.all((phase * leading).real >= 0) and (found.is_real or receding)
+        return found if possible else None
+
+    @property
+    def is_real(self) -> bool:
+        """Whether it is that of a Hermitian pencil."""
+        return len(self.parts) == 4 and self.parts[1] is None and self.parts[3] is None
 
     def has_nothing_before(self, smallest: Findings, cut: float) -> bool:
         """Whether the spectrum is real, and the wanted values are these smallest ones.
@@ -83,9 +89,7 @@ class NumericalRange:
         That holds for a Hermitian pencil with a semidefinite B, whose inertia changes at each
         finite eigenvalue.
         """
-        if len(self.parts) > 4 or self.parts[1] is not None or self.parts[3] is not None:
-            return False
-        if not self._is_semidefinite([0, 1]):
+        if not (self.is_real and self._is_semidefinite([0, 1])):
             return False
         if self.request.only_positive:
             return True
@@ -97,27 +101,30 @@ class NumericalRange:
         lone = any(self.side * one.value.real > edge for one in self.job.lone(None))
         return near is not None and near == beyond and not lone
 
-    def enclosure(self, smallest: Findings, cut: float) -> Rectangle | None:
-        """It holds every eigenvalue whose rank is up to the cut. None if that cannot be shown."""
+    def enclosure(self, radius: float, cut: float) -> Rectangle | None:
+        """It holds every eigenvalue whose rank is up to the cut. None if that cannot be shown.
+
+        The first to be tried is the largest that fits in a disc of this radius about zero.
+        """
         edge = -cut - ROUNDING**0.25 * abs(cut)
-        height = 2 * max(abs(one.value) for one in smallest.found) + abs(edge)
         corners = self._pencil_corners if len(self.parts) == 4 else self._quadratic_corners
+        height, ample = _inscribed(edge, radius), 2 * radius + abs(edge)
+        height = height if height > abs(edge) / 2 else ample
         while 0 < height < self.function.natural_scale and (weights := corners(edge, height)):
-            if (negatives := next((n for n in map(self._negatives, weights) if n != 0), 0)) != 0:
-                # A large box is dear to search, and few negative pivots show that it nearly does.
-                height *= min(1 + math.sqrt(negatives or math.inf) / 4, 3)
-            else:
-                left, right = sorted([self.side * edge, self.side * (edge + height)])
-                box = Box(left, right, -height, height)
-                for one in self.job.lone(None):
-                    box = (
-                        box.hull(Box.about(one.value, 0))
-                        if self.request.rank(one.value) < cut
-                        else box
-                    )
-                left = max(box.left, 0) if self.request.only_positive else box.left
-                return Rectangle(re=(left, box.right), im=(box.bottom, box.top))
+            if (negatives := next((n for n in map(self._negatives, weights) if n != 0), 0)) == 0:
+                return self._with_lone_values(edge, height, cut)
+            # A large box is dear to search, and few negative pivots show that it nearly does.
+            height = max(ample, height * min(1 + math.sqrt(negatives or math.inf) / 4, 3))
         return None
+
+    def _with_lone_values(self, edge: float, height: float, cut: float) -> Rectangle:
+        left, right = sorted([self.side * edge, self.side * (edge + height)])
+        box = Box(left, right, -height, height)
+        for one in self.job.lone(None):
+            if self.request.rank(one.value) < cut:
+                box = box.hull(Box.about(one.value, 0))
+        left = max(box.left, 0) if self.request.only_positive else box.left
+        return Rectangle(re=(left, box.right), im=(box.bottom, box.top))
 
     def _pencil_corners(self, edge: float, height: float) -> list[list[complex]]:
         """The weights that clear all right of the edge, but a box of this width and half-height.
@@ -161,8 +168,11 @@ class NumericalRange:
             # A matrix and its conjugate have the same inertia.
             factors[1::2] *= np.sign(next((k for k in factors[1::2] if k), 1))
         if (key := (*factors.astype(np.float32).tolist(), lifted)) not in self._known:
-            terms = (k * part for k, part in zip(factors, self.parts, strict=True) if k)
-            self._known[key] = self._inertia(sum(terms, 0 * self.function.matrices[0]), lifted)
+            terms = [
+                part for k, part in zip(factors, self.parts, strict=True) if k and part is not None
+            ]
+            matrix = combination([*terms, self.function.matrices[0]], [*factors[factors != 0], 0])
+            self._known[key] = self._inertia(matrix, lifted)
         return self._known[key]
 
     def _inertia(self, matrix: sp.csr_array, lifted: bool) -> int | None:
@@ -180,6 +190,14 @@ class NumericalRange:
         except (NotApplicableError, OutOfTimeError):
             return None
         return negatives if noise < COUNTABLE_NOISE else None
+
+
+def _inscribed(edge: float, radius: float) -> float:
+    """The largest h for which [edge, edge + h] × [−h, h] is in a disc about zero, or else 0."""
+    if not abs(edge) < radius:
+        return 0.0
+    ratio = edge / radius
+    return radius * min(math.sqrt(1 - ratio**2), (math.sqrt(2 - ratio**2) - ratio) / 2)
 
 
 def _is_rounding(rows: Rows, part: sp.csr_array, sums: np.ndarray) -> bool:

@@ -178,9 +178,11 @@ type Request = Region | Nearest | Extreme
 
 def expected_count(request: Request, forecast: Forecast) -> float:
     """About how many eigenvalues the answer has."""
-    if not isinstance(request, Region):
-        return request.count
-    box = request._bounds
+    return count_in(request._bounds, forecast) if isinstance(request, Region) else request.count
+
+
+def count_in(box: Box, forecast: Forecast) -> float:
+    """About how many a box holds."""
     return forecast.count(float(box.distance(0j)), float(abs(box.corners).max()))
 
 

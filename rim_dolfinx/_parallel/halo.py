@@ -10,7 +10,7 @@ from mpi4py import MPI
 import numpy as np
 import scipy.sparse as sp
 
-from rim_dolfinx._kernel.products import Columns, Sparse, row_major
+from rim_dolfinx._kernel.products import Columns, Sparse, one_below_another, row_major
 from rim_dolfinx._parallel.messages import alltoall, private, stacked
 from rim_dolfinx._parallel.rows import Rows
 
@@ -62,7 +62,7 @@ class Halo:
     def extended(self, block: np.ndarray) -> np.ndarray:
         """This rank's rows of a block, and then its neighbours'."""
         ghosts = self.ghosts(block)
-        return row_major(block if ghosts is None else np.concatenate([block, ghosts]))
+        return row_major(block) if ghosts is None else one_below_another([block, ghosts])
 
     def multiply(self, index: int, block: np.ndarray, **step: np.ndarray | None) -> np.ndarray:
         """Matrix number `index` times a block, with the keywords of `Sparse.times`."""

@@ -5,10 +5,11 @@ from mpi4py import MPI
 import numpy as np
 from scipy.sparse import csr_array
 
+from rim_dolfinx._kernel.products import combination
 from rim_dolfinx._parallel.collective import on_every_rank
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._regions import Rectangle, Region
-from rim_dolfinx._shifted.balance import row_sums
+from rim_dolfinx._shifted.balance import asymmetry, row_sums
 from rim_dolfinx._shifted.coefficients import Coefficients
 from rim_dolfinx._shifted.matrix_function import ROUNDING, MatrixFunction, SampledFunction
 from rim_dolfinx._shifted.operator import ROW_ASYMMETRY
@@ -45,11 +46,10 @@ def require_real_axis(function: MatrixFunction | SampledFunction, region: Region
 def _is_real_or_hermitian(rows: Rows, matrices: list[csr_array], weights: np.ndarray) -> bool:
     if not weights.imag.any() and not any(np.iscomplexobj(matrix.data) for matrix in matrices):
         return True
-    terms = [weight * matrix for weight, matrix in zip(weights, matrices, strict=True)]
-    whole, sums = sum(terms[1:], terms[0]), np.sum(list(map(row_sums, terms)), axis=0)
+    whole, sums = combination(matrices, weights), np.abs(weights) @ list(map(row_sums, matrices))
     # Entries that constraints have combined are sums of several rounded ones.
     rounding = 8 * ROUNDING * sums
     if rows.all(row_sums(whole.imag) <= rounding):
         return True
-    skew = row_sums(whole - rows.transposed(whole).conj())
+    skew = asymmetry(rows, whole, conjugate=True)
     return rows.all(skew <= np.minimum(8 * ROUNDING * rows.max(sums), ROW_ASYMMETRY * sums))

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from rim_dolfinx._kernel.products import Sparse, same_pattern, with_entries
+from rim_dolfinx._kernel.products import Sparse, combination, only_entries, with_entries
 from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._parallel.rows import Rows
 
@@ -18,15 +18,23 @@ def row_sums(matrix: sp.csr_array) -> np.ndarray:
     return Sparse(matrix).magnitudes_times(np.ones((matrix.shape[1], 1)))[:, 0]
 
 
-def asymmetry(rows: Rows, sparse: Sparse, conjugate: bool) -> np.ndarray:
-    """The row sums of |A − Aᵀ|, or of |A − Aᴴ|."""
-    if rows.comm.size == 1 and (sums := sparse.asymmetry(conjugate)) is not None:
-        return sums
-    matrix, mirror = sparse.matrix, rows.transposed(sparse.matrix)
-    mirror = mirror.conj(copy=False) if conjugate else mirror
-    if same_pattern(matrix, mirror):
-        return row_sums(with_entries(matrix, matrix.data - mirror.data))
-    return row_sums(matrix - mirror)
+def asymmetry(rows: Rows, matrix: sp.csr_array, conjugate: bool) -> np.ndarray:
+    """The row sums of |A − Aᵀ|, or of |A − Aᴴ|. Collective."""
+    own = Sparse(matrix).asymmetry(rows.start, conjugate)
+    if not rows.all(np.array(own is not None)):
+        return _asymmetry_by_transpose(rows, matrix, conjugate)
+    assert own is not None
+    if rows.comm.size == 1:
+        return own
+    shared = only_entries(matrix, (matrix.indices < rows.start) | (matrix.indices >= rows.stop))
+    return np.asarray(own + _asymmetry_by_transpose(rows, shared, conjugate))
+
+
+def _asymmetry_by_transpose(rows: Rows, matrix: sp.csr_array, conjugate: bool) -> np.ndarray:
+    mirror = rows.transposed(matrix)
+    return row_sums(
+        combination([matrix, mirror.conj(copy=False) if conjugate else mirror], [1, -1])
+    )
 
 
 def balancing_factors(
@@ -53,8 +61,7 @@ def balancing_factors(
     symmetric = skew is None
     if (skew is None or rows.all(sums / 2 >= skew)) and _harmless(rows, sums):
         return None
-    terms = [w * with_entries(m, np.abs(m.data)) for w, m in zip(weights, matrices, strict=True)]
-    magnitudes = sum(terms[1:], terms[0])
+    magnitudes = combination([with_entries(m, np.abs(m.data)) for m in matrices], weights)
     halo = Halo(rows, [magnitudes] if symmetric else [magnitudes, rows.transposed(magnitudes)])
     left = right = np.ones((rows.local, 1))
     # Enough for scalings of 10^±100; each sweep costs two products with a vector.
@@ -78,8 +85,9 @@ def power_of_two(values: np.ndarray) -> np.ndarray:
 def scaled(rows: Rows, matrix: sp.csr_array, left: np.ndarray, right: np.ndarray) -> sp.csr_array:
     """diag(left) · matrix · diag(right), with the same pattern."""
     halo = Halo(rows, [matrix])
-    columns = halo.extended(right[:, None])[halo.renumbered(0).indices, 0]
-    return with_entries(matrix, matrix.data * np.repeat(left, np.diff(matrix.indptr)) * columns)
+    entries = matrix.data * np.repeat(left, np.diff(matrix.indptr))
+    entries *= halo.extended(right[:, None])[:, 0].take(halo.renumbered(0).indices)
+    return with_entries(matrix, entries)
 
 
 def _harmless(rows: Rows, sums: np.ndarray) -> bool:

@@ -6,12 +6,16 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from operator import iadd
 
+from mpi4py import MPI
+
 import numpy as np
 import scipy.sparse as sp
 
 from rim_dolfinx._kernel.products import Sparse, row_major
+from rim_dolfinx._parallel.gathering import on_first_rank
 from rim_dolfinx._parallel.groups import Groups
 from rim_dolfinx._parallel.halo import Halo
+from rim_dolfinx._parallel.messages import gather
 from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._shifted.balance import asymmetry, balancing_factors, row_sums, scaled
 from rim_dolfinx._shifted.coefficients import Coefficients
@@ -71,22 +75,21 @@ class Operator:
             (ROUNDING * norms)[:, None], ROW_ASYMMETRY * (weights @ sums) / weights[:, None]
         )
         real = coefficients.real and not any(np.iscomplexobj(m.data) for m in matrices)
-        halo = Halo(rows, matrices)
 
-        def defects_of(halo: Halo, conjugate: bool) -> np.ndarray:
-            return np.array([asymmetry(rows, term, conjugate) for term in halo.matrices])
+        def defects_of(terms: list[sp.csr_array], conjugate: bool) -> np.ndarray:
+            return np.array([asymmetry(rows, term, conjugate) for term in terms])
 
-        symmetric = rows.all((defects := defects_of(halo, False)) <= allowed)
+        symmetric = rows.all((defects := defects_of(matrices, False)) <= allowed)
         hermitian = real and symmetric
         if coefficients.real and not (real or symmetric):
-            hermitian = rows.all((defects := defects_of(halo, True)) <= allowed)
+            hermitian = rows.all((defects := defects_of(matrices, True)) <= allowed)
 
         skew = None if symmetric or hermitian else weights @ defects
         if (
             factors := balancing_factors(rows, matrices, weights, weights @ sums, skew)
         ) is not None:
-            halo = Halo(rows, matrices := [scaled(rows, matrix, *factors) for matrix in matrices])
-            defects = defects_of(halo, not symmetric) if skew is None else defects
+            matrices = [scaled(rows, matrix, *factors) for matrix in matrices]
+            defects = defects_of(matrices, not symmetric) if skew is None else defects
         operator = cls(
             rows=rows,
             matrices=matrices,
@@ -101,8 +104,8 @@ class Operator:
             natural_scale=function.natural_scale,
             differences=function.differences,
         )
-        # Each of these cached properties would take another pass over the matrices.
-        vars(operator).update({"halo": halo} | ({} if factors else {"row_sums": sums}))
+        if not factors:  # they would take another pass over the matrices
+            vars(operator)["row_sums"] = sums
         return operator
 
     def copy_for(self, groups: Groups) -> Operator:
@@ -117,6 +120,24 @@ class Operator:
             coefficients=self.coefficients.on(groups.own.comm),
             differences=self.differences
             and Differences(*map(groups.spread_matrix, self.differences)),
+        )
+
+    def on_first_rank(self, unscaled: list[sp.csr_array] | None = None) -> Operator | None:
+        """All of it there, and None elsewhere. It shares the user's matrices, if they are there."""
+        rows = self.rows
+        shares = unscaled is not None and self.scaling is None
+        matrices = unscaled if shares else on_first_rank(rows, self.matrices)
+        differences = on_first_rank(rows, self.differences or ())
+        factors = gather(rows.comm, np.zeros(0) if self.scaling is None else self.scaling)
+        if not (matrices and factors):
+            return None
+        return replace(
+            self,
+            rows=Rows.owning(MPI.COMM_SELF, rows.size),
+            matrices=matrices,
+            scaling=None if self.scaling is None else np.concatenate(factors),
+            coefficients=self.coefficients.on(MPI.COMM_SELF),
+            differences=Differences(*differences) if differences else None,
         )
 
     def rescaled(self, columns: np.ndarray) -> Operator:

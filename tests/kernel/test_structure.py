@@ -29,7 +29,7 @@ def test_the_asymmetry_of_each_row(pattern, dtype, conjugate):
             order = np.lexsort((-matrix.indices, matrix.tocoo().row))
             parts = matrix.data[order], matrix.indices[order], matrix.indptr
             matrix = sparse.csr_array(parts, matrix.shape)
-        found = asymmetry(Rows.owning(MPI.COMM_SELF, size), Sparse(matrix), conjugate)
+        found = asymmetry(Rows.owning(MPI.COMM_SELF, size), matrix, conjugate)
         expected = np.abs(dense - (dense.conj() if conjugate else dense).T).sum(axis=1)
         np.testing.assert_allclose(found, expected, atol=1e-13)
 

@@ -128,11 +128,13 @@ void bind_sparse(nb::module_& module) {
           "x"_a.noconvert(), "y"_a.noconvert(), WithoutGil())
       .def(
           "asymmetry",
-          [](const HeldSparse& a, bool conjugate, const Array<double, 1>& sums) {
+          [](const HeldSparse& a, int first, bool conjugate, const Array<double, 1>& sums) {
             require(as_int(sums.size()) == a.rows, "each row must have a sum");
-            return (a.complex ? asymmetry<Complex> : asymmetry<double>)(a, conjugate, sums.data());
+            require(first >= 0 && a.rows <= a.columns - first, "the block must be in the matrix");
+            const auto typed = a.complex ? asymmetry<Complex> : asymmetry<double>;
+            return typed(a, first, conjugate, sums.data());
           },
-          "conjugate"_a, "sums"_a.noconvert(), WithoutGil());
+          "first"_a, "conjugate"_a, "sums"_a.noconvert(), WithoutGil());
 }
 
 template <class T, class Result>
@@ -184,7 +186,7 @@ void bind_analysis(nb::module_& module) {
     return Pattern(span_of(starts), span_of(indices), as_int(starts.size()) - 1);
   };
   module.def("is_symmetric", [=](const Integers& starts, const Integers& indices) {
-    return for_mirrored_entries(graph_of(starts, indices), [](int, int, int, int) {});
+    return for_mirrored_entries(graph_of(starts, indices), 0, [](int, int, int, int) {});
   });
   module.def("find_corners", [=](const Integers& starts, const Integers& indices,
                                  const Integers& by_degree) {

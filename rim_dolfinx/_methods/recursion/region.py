@@ -19,7 +19,7 @@ from rim_dolfinx._methods.recursion.merging import merge
 from rim_dolfinx._methods.recursion.recovery import Failures, Recovering
 from rim_dolfinx._methods.recursion.recursion import recurse
 from rim_dolfinx._methods.recursion.verdict import Examiner, Search, Verdict
-from rim_dolfinx._methods.requests import ExaminedBox, Findings
+from rim_dolfinx._methods.requests import ExaminedBox, Findings, count_in
 from rim_dolfinx._parallel.collective import OUT_OF_TIME, out_of_time
 from rim_dolfinx._regions import Box
 from rim_dolfinx._shifted.matrix_function import SampledFunction
@@ -74,8 +74,7 @@ def verdicts_on(
     if job.method == "contour":
         verdicts = job.in_groups(operator, NODES // 2 + 1, by_contours, NODES)
     else:
-        nearest, farthest = float(domain.start.distance(0j)), float(abs(domain.start.corners).max())
-        busy = max(1, int(operator.forecast.count(nearest, farthest) / EIGENVALUES_FOR_A_GROUP))
+        busy = max(1, int(count_in(domain.start, operator.forecast) / EIGENVALUES_FOR_A_GROUP))
         verdicts = job.in_groups(operator, busy, by_krylov_spaces)
     return domain, verdicts
 

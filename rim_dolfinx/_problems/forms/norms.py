@@ -16,13 +16,13 @@ from rim_dolfinx._problems.numbering import Numbering
 from rim_dolfinx._problems.slabs import checked
 from rim_dolfinx._problems.vectors import owned_values
 
-# Assembling the mass matrix takes as long as about so many integrals.
-INTEGRALS_PER_MATRIX = 32
+# Assembling the mass matrix takes as long as about so many integrals for each node of a cell.
+INTEGRALS_PER_NODE = 3
 
 
 def squared_norm(space: Any, vectors: int) -> Callable[[np.ndarray], float]:
     """From this rank's real entries to its share of the square, for so many. Collective."""
-    if vectors > INTEGRALS_PER_MATRIX:
+    if vectors > INTEGRALS_PER_NODE * space.dofmap.dof_layout.num_dofs:
         gram, components = _gram_matrix(space)
 
         def by_matrix(values: np.ndarray) -> float:

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
-
-from mpi4py import MPI
 
 import numpy as np
 
 from rim_dolfinx._backends.choice import RANKS_OF_MUMPS, Backends
 from rim_dolfinx._backends.factor import Tally
 from rim_dolfinx._backends.petsc.build import PETSc
-from rim_dolfinx._parallel.collective import on_every_rank
-from rim_dolfinx._parallel.gathering import on_first_rank
-from rim_dolfinx._parallel.rows import Rows
+from rim_dolfinx._parallel.groups import Replicas
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.solver import ShiftedSolver
 
@@ -52,17 +48,19 @@ class CoarseFactor:
         counts = np.diff(rows.offsets) * sides.shape[1]
         whole = np.empty((rows.size if solver else 0, sides.shape[1]), sides.dtype)
         rows.comm.Gatherv(sides, (whole, counts) if solver else None)
-        with on_every_rank(rows.comm):
+        with self._first_alone():
             whole = solver.factor.solve(whole, transposed) if solver else whole
         rows.comm.Scatterv((whole, counts) if solver else None, solution := np.empty_like(sides))
         return solution
 
     def _factor_on_first(self, operator: Operator, megabytes: int) -> None:
-        matrices = on_first_rank(self._rows, operator.matrices)
-        with on_every_rank(self._rows.comm):
-            if matrices:
-                alone = Rows.owning(MPI.COMM_SELF, self._rows.size)
-                self._factor(replace(operator, rows=alone, matrices=matrices), megabytes)
+        whole = operator.on_first_rank()
+        with self._first_alone():
+            if whole:
+                self._factor(whole, megabytes)
+
+    def _first_alone(self) -> AbstractContextManager[None]:
+        return Replicas(self._rows.comm).apart(tasks=1)
 
     def _factor(self, operator: Operator, megabytes: int, native: bool = True) -> None:
         solver = ShiftedSolver(operator, self._backends.factors(operator, megabytes, native, True))

@@ -52,7 +52,7 @@ def balanced(interpolation: sp.csr_array, factors: np.ndarray, real: bool) -> sp
 
 
 class Smoother(Protocol):
-    """Steps on K x = b, which may overwrite x. Those `after` are the adjoint of those `before`."""
+    """Steps on K x = b. Those `after` are the adjoint of those `before`, and may overwrite x."""
 
     def first(self, sides: np.ndarray) -> np.ndarray:
         """`before`, from x = 0."""
@@ -81,7 +81,6 @@ class Cycle:
         return self._corrected(self.smoother.first(sides), sides)
 
     def improved(self, x: np.ndarray, sides: np.ndarray | None = None) -> np.ndarray:
-        """It may overwrite x."""
         return self._corrected(self.smoother.before(x, sides), sides)
 
     def _corrected(self, x: np.ndarray, sides: np.ndarray | None) -> np.ndarray:

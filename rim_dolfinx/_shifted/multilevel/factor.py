@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from rim_dolfinx._backends.choice import Backends
 from rim_dolfinx._backends.factor import InexactSolveError, IterativeFactor, SingularShiftError
 from rim_dolfinx._backends.petsc.factor import elsewhere
-from rim_dolfinx._kernel.products import row_major, same_pattern, with_entries
+from rim_dolfinx._kernel.products import combination, row_major
 from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._shifted.balance import row_sums, scaled
 from rim_dolfinx._shifted.coarsening import Subspaces
@@ -141,7 +141,7 @@ class TwoLevelFactor(IterativeFactor):
     def _gmres(self, transposed: bool) -> Gmres:
         """The coarse factor is made with the first, and serves the transpose too."""
         operator, rows = self._operator, self._operator.rows
-        matrix = _combination(operator.matrices, self._weights, float if self._is_real else complex)
+        matrix = combination(operator.matrices, self._weights * (1 if self._is_real else 1 + 0j))
         trial, test = self._interpolations()
         if transposed:
             matrix, trial, test = rows.transposed(matrix), test.conj(), trial.conj()
@@ -186,14 +186,3 @@ class TwoLevelFactor(IterativeFactor):
             symmetric=mirrored and real_basis and self._operator.symmetric,
             hermitian=mirrored and self._is_hermitian,
         )
-
-
-def _combination(terms: list[sp.csr_array], weights: np.ndarray, dtype: type) -> sp.csr_array:
-    """Σ weights[j] terms[j], which shares their pattern if they have but one."""
-    total = with_entries(terms[0], np.multiply(terms[0].data, weights[0], dtype=dtype))
-    for weight, term in zip(weights[1:], terms[1:], strict=True):
-        if same_pattern(total, term):
-            total.data += weight * term.data
-        else:
-            total = total + with_entries(term, weight * term.data)
-    return total

@@ -68,7 +68,7 @@ class Gmres:
             basis.clear()
             # The recurrence knows nothing of rounding, so one more cycle measures the residual.
             self._count_cycle()
-            better = self.cycle.improved(_copy(x), sides)
+            better = self.cycle.improved(x, sides)
             residual, sizes = better - x, self.rows.norms(better)
             error = self._error(self.rows.norms(residual), sizes)
             if error <= tolerance:
@@ -98,7 +98,7 @@ class Gmres:
         hessenberg = np.zeros(((self.restart + 1) * width, self.restart * width), start.dtype)
         while True:
             self._count_cycle()
-            image, size = self.cycle.improved(_copy(basis[-1])), len(basis) * width
+            image, size = self.cycle.improved(basis[-1]), len(basis) * width
             overlap = self.rows.sum(tall_inner(basis, image))
             change, below = self._orthonormalising(tall_product(basis, -overlap, image, add=True))
             hessenberg[: size + width, size - width : size] = np.vstack([overlap, below])
@@ -142,9 +142,3 @@ class Gmres:
 
 def _product(block: np.ndarray, small: np.ndarray) -> np.ndarray:
     return tall_product([block], small, empty(block.shape, block.dtype))
-
-
-def _copy(block: np.ndarray) -> np.ndarray:
-    copy = empty(block.shape, block.dtype)
-    copy[:] = block
-    return copy

@@ -16,7 +16,7 @@ import scipy.sparse as sp
 
 from rim_dolfinx._backends.factor import SingularShiftError
 from rim_dolfinx._kernel import native
-from rim_dolfinx._kernel.products import Sparse, empty, with_entries
+from rim_dolfinx._kernel.products import Sparse, one_below_another, with_entries
 from rim_dolfinx._parallel.collective import on_every_rank, stop_if_out_of_time
 from rim_dolfinx._parallel.halo import Halo
 from rim_dolfinx._parallel.messages import stacked
@@ -65,12 +65,11 @@ class Stars:
                 raise SingularShiftError
 
     def first(self, sides: np.ndarray) -> np.ndarray:
-        x = empty(sides.shape, sides.dtype)
-        x.fill(0)
-        return self.before(x, sides)
+        return self.before(np.broadcast_to(sides.dtype.type(0), sides.shape), sides)
 
     def before(self, x: np.ndarray, sides: np.ndarray | None) -> np.ndarray:
-        x, sides = self._halo.extended(x), None if sides is None else self._halo.extended(sides)
+        x = self._halo.extended(x) if self._rows.comm.size > 1 else one_below_another([x])
+        sides = None if sides is None else self._halo.extended(sides)
         for runs in self._own:
             self._sweep(runs, x, sides, backward=False)
         self._sweep_shared(x, sides, backward=False)

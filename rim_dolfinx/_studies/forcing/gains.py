@@ -15,7 +15,7 @@ from rim_dolfinx._parallel.collective import OUT_OF_TIME
 from rim_dolfinx._problems.base import Eigenproblem
 from rim_dolfinx._problems.dofs import Dofs
 from rim_dolfinx._search.arguments import checking
-from rim_dolfinx._shifted.balance import row_sums
+from rim_dolfinx._shifted.balance import asymmetry
 from rim_dolfinx._shifted.matrix_function import EPSILON, MatrixFunction
 from rim_dolfinx._studies.families.family import finite_array
 from rim_dolfinx._studies.forcing import calling
@@ -105,7 +105,7 @@ def _checked_pencil(function: Any) -> MatrixFunction:
     if not rows.max(sums):
         raise ValueError(f"{NOT_SEMIDEFINITE}, but it is zero, which is no norm")
     allowed = np.sqrt(EPSILON) * sums + EPSILON * rows.max(sums)
-    if not rows.all(row_sums(minus_b - rows.transposed(minus_b).conj()) <= allowed):
+    if not rows.all(asymmetry(rows, minus_b, conjugate=True) <= allowed):
         raise ValueError(f"{NOT_SEMIDEFINITE}, but it is not Hermitian")
     if not rows.all(minus_b.diagonal(rows.start).real <= allowed):
         raise ValueError(f"{NOT_SEMIDEFINITE}, but it has a negative entry on its diagonal")
