@@ -164,7 +164,7 @@ def _quotient(
 
     norm = rows.norm
     x_norm, gain = norm(pair.vectors), _norm(inverse)
-    if left is None and (operator.symmetric or operator.hermitian):
+    if left is None and operator.mirrored:
         images, defect = products, norm(misfit) + np.abs(taylor[0]) @ operator.asymmetry * x_norm
     else:
         images = [operator.transposed.term(j, y, depth) for j in range(len(products))]
@@ -204,13 +204,7 @@ def _quotient(
     angle = pair.angle * shortfall
     drift = 2 * (pair.error + step)
     # X stands in poorly for an ill-conditioned Y, unless that is what Y is.
-    doubt = (
-        left.angle
-        if left
-        else 0.0
-        if operator.symmetric or operator.hermitian
-        else angle * condition
-    )
+    doubt = left.angle if left else 0.0 if operator.mirrored else angle * condition
     if max(angle, doubt, bend * step) < SMALL:
         second = second_order_drift((angle, doubt), pair.error * shortfall, first_order, bool(left))
         drift = min(drift, 2 * (max(second, pair.coupling) + bend * step**2))

@@ -14,6 +14,7 @@ from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
 from rim_dolfinx._backends.petsc.build import PETSc
 from rim_dolfinx._eigenpairs.standard import Eigenvalue, Standard
 from rim_dolfinx._eigenpairs.zero import Kernel
+from rim_dolfinx._kernel import native
 from rim_dolfinx._methods import two_level
 from rim_dolfinx._methods.deflation import Deflation, lone_eigenvalues
 from rim_dolfinx._methods.requests import ExaminedBox, Findings, Nearest, Request
@@ -73,7 +74,7 @@ class Job:
         if region not in self._operators:
             self._operators.clear()
             operator = Operator.of(self.function, Coefficients(self.function, region))
-            for known in self.symmetrised * (not (operator.symmetric or operator.hermitian)):
+            for known in self.symmetrised * (not operator.mirrored):
                 operator = operator.rescaled(known.column_factors / operator.column_factors)
             self._operators[region] = operator
         return self._operators[region]
@@ -94,6 +95,12 @@ class Job:
             return None
         operator = self.operator_for(request)
         return operator if operator.hermitian and operator.coefficients.degree == 1 else None
+
+    def factor_work(self, operator: Operator) -> float:
+        """By the kernel's analysis, which the factor reuses; on several ranks, the forecast."""
+        if not native or operator.rows.comm.size > 1:
+            return operator.forecast.factor_work
+        return float(self.backends.cache.native(operator, operator.mirrored).work)
 
     def last_operator(self) -> Operator | None:
         """The problem as it was last balanced, if it has terms."""
@@ -188,7 +195,7 @@ class Job:
 
     def symmetrise(self, operator: Operator, z: complex) -> None:
         """Look for such a scaling with a factor at z, before any search needs it."""
-        if not (operator.symmetric or operator.hermitian):
+        if not operator.mirrored:
             self._normalised(operator, self._plans(operator, 1, False)[0], False, z, 0.0)
         if self.symmetrised:
             self._operators.clear()
@@ -215,18 +222,18 @@ class Job:
         return plans
 
     def _factoring_plans(self, operator: Operator, busy: int, quadrature: bool) -> list[Plan]:
-        comm, native = operator.rows.comm, self.backends.all_prefer_native(operator, quadrature)
+        comm, kernel = operator.rows.comm, self.backends.all_prefer_native(operator, quadrature)
         if self.groups:
-            return [Plan(self.groups, native and self.groups == comm.size)]
+            return [Plan(self.groups, kernel and self.groups == comm.size)]
         if self.backends.wanted == "native" or not PETSc:
-            return [Plan(comm.size, native)]
+            return [Plan(comm.size, kernel)]
         if not quadrature:
             # A rank with fewer rows spends more time talking to its group than it saves.
             rows = 3_000 if operator.forecast.repays_dissection(1) else 30_000
             busy = max(busy, comm.size // max(1, operator.rows.size // rows))
         busy = min(busy, comm.size)
         plans = [Plan(busy >> halvings, False) for halvings in range(busy.bit_length())]
-        if native and comm.size <= RANKS_OF_MUMPS * busy:
+        if kernel and comm.size <= RANKS_OF_MUMPS * busy:
             return [Plan(comm.size, True)] + [plan for plan in plans if plan.groups < comm.size]
         return plans
 

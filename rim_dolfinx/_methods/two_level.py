@@ -16,7 +16,7 @@ from rim_dolfinx._methods.requests import Extreme, Request, expected_count
 from rim_dolfinx._shifted.coarsening import Subspaces
 from rim_dolfinx._shifted.forecast import DOUBT
 from rim_dolfinx._shifted.matrix_function import EPSILON, NotApplicableError
-from rim_dolfinx._shifted.multilevel.cost import Cost
+from rim_dolfinx._shifted.multilevel.cost import Cost, strips_for
 from rim_dolfinx._shifted.multilevel.factor import Effort, TwoLevelFactor
 from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.solver import STABLE
@@ -25,8 +25,6 @@ from rim_dolfinx._shifted.solvers import Plan
 if TYPE_CHECKING:
     from rim_dolfinx._methods.job import Job
 
-# A Krylov space solves for so many strips, and so many more for each eigenvalue.
-FIRST_STRIPS, STRIPS_PER_EIGENVALUE = 16, 0.4
 # A solve takes about 12 cycles. They must promise a clear gain, since they may take more or stall.
 WORTHWHILE_CYCLES = 16
 # The first solves, which are not yet relaxed, take up to this many times the mean.
@@ -83,19 +81,16 @@ def plan(job: Job, quadrature: bool, most_cycles: float = math.inf, kernel: bool
 
 def affordable_cycles(job: Job, operator: Operator) -> float:
     """How many a solve may take and still be faster than with a factor; 0 if too few."""
-    request, forecast, rows = job.outlook.request, operator.forecast, operator.rows
+    request, forecast = job.outlook.request, operator.forecast
     if not (request and forecast.large and job.may_iterate):
         return 0.0
-    count = expected_count(request, forecast)
-    cost, strips = Cost(operator, operator.real), FIRST_STRIPS + STRIPS_PER_EIGENVALUE * count
-    work, least = forecast.factor_work, WORTHWHILE_CYCLES * strips * cost.least_cycle()
+    cost, strips = Cost(operator, operator.real), strips_for(expected_count(request, forecast))
+    least = WORTHWHILE_CYCLES * strips * cost.least_cycle()
+    if cost.factoring(DOUBT * forecast.factor_work, strips) < least:
+        return 0.0
+    work = job.factor_work(operator)
     if cost.factoring(work, strips) < least or objection(job):
         return 0.0
-    # On a mesh of high degree the forecast is too high. One rank can order it, and count.
-    mirrored = operator.symmetric or operator.hermitian
-    work = (
-        work / DOUBT if rows.comm.size > 1 else job.backends.cache.native(operator, mirrored).work
-    )
     set_up, cycle = cost.set_up_and_cycle(_subspaces(job), work)
     cycles = (cost.factoring(work, strips) - set_up) / (strips * cycle)
     return cycles if cycles >= WORTHWHILE_CYCLES else 0.0
@@ -103,8 +98,7 @@ def affordable_cycles(job: Job, operator: Operator) -> float:
 
 def _tolerance(job: Job, operator: Operator) -> float:
     """Where the right vectors give the left, a value's error is the square of its vector's."""
-    mirrored = operator.symmetric or operator.hermitian
-    return min(job.standard.digits * (ABOUT if mirrored else 1), math.sqrt(EPSILON))
+    return min(job.standard.digits * (ABOUT if operator.mirrored else 1), math.sqrt(EPSILON))
 
 
 def _subspaces(job: Job) -> Subspaces:

@@ -34,6 +34,7 @@ class Forecast:
         hub_pairs: The pairs of unknowns that share a hub, and so are coupled in the graph's square.
         is_mesh: False if the graph spreads faster than a solid, as a tree or a network does. Its
             best separator may then be far smaller.
+        on_faces: The share of that cut, which is a layer of cells, that lies on its outer side.
     """
 
     size: int
@@ -42,6 +43,7 @@ class Forecast:
     hubs: int = 0
     hub_pairs: float = 0.0
     is_mesh: bool = True
+    on_faces: float = 1.0
 
     @classmethod
     def of(cls, rows: Rows, matrices: list[sp.csr_array], natural_scale: float) -> Forecast:
@@ -53,10 +55,18 @@ class Forecast:
         dense = degrees > DENSE_ROW * rows.comm.allreduce(graph.nnz) / rows.size
         hubs, pairs = rows.sum(np.array([dense.sum(), np.sum(degrees[dense] ** 2.0)]))
         graph = graph if rows.comm.size == 1 else graph[:, rows.start : rows.stop]
-        width, dimension = _level_structure(graph, dense)
+        width, dimension, on_faces = _level_structure(graph, dense)
         separator = rows.max(np.array(width)) * math.sqrt(rows.comm.size)
         is_mesh = rows.all(np.array(dimension <= MOST_DIMENSIONS))
-        return cls(rows.size, separator, top, int(hubs), float(pairs), is_mesh)
+        return cls(
+            rows.size,
+            separator,
+            top,
+            int(hubs),
+            float(pairs),
+            is_mesh,
+            rows.max(np.array(on_faces)),
+        )
 
     @property
     def large(self) -> bool:
@@ -68,8 +78,8 @@ class Forecast:
     @property
     def factor_work(self) -> float:
         """About the multiplications of an LDLᵀ by nested dissection, for a plane or a solid."""
-        mesh = min(15 * self.separator**3, 6 * self.size * self.separator**1.5)
-        return float(mesh + self.hubs**3 / 6)
+        mesh = 10 * min(self.separator**3, self.size * self.separator**1.5)
+        return float(mesh * self.on_faces**1.5 + self.hubs**3 / 6)
 
     @property
     def _exponent(self) -> float:
@@ -90,14 +100,14 @@ class Forecast:
         return float(reach - min(modulus, self.top))
 
 
-def _level_structure(graph: sp.csr_array, dense: np.ndarray) -> tuple[float, float]:
-    """The mean width of the levels of a breadth-first search, and the dimension that they show.
+def _level_structure(graph: sp.csr_array, dense: np.ndarray) -> tuple[float, float, float]:
+    """The mean width of a breadth-first search's levels, their dimension, and `on_faces`.
 
     The search avoids the dense rows, through which every unknown is near every other. In d
     dimensions, twice as many levels hold 2ᵈ times as many unknowns.
     """
     if dense.all():
-        return 1.0, 0.0
+        return 1.0, 0.0, 1.0
     if np.iscomplexobj(graph.data):
         graph = with_entries(graph, np.ones(len(graph.data)))
     start = np.argmax(np.diff(graph.indptr) > 1)
@@ -109,7 +119,18 @@ def _level_structure(graph: sp.csr_array, dense: np.ndarray) -> tuple[float, flo
     # The last levels are thin, and tell nothing of how the graph spreads.
     whole, inner = (_path(parents, order[place]) for place in (-1, order.size // 2))
     within_half = 1 + np.argmax(order == inner[len(inner) // 2])
-    return order.size / len(whole), math.log2(order.size / 2 / within_half)
+    dimension = math.log2(order.size / 2 / within_half)
+    return order.size / len(whole), dimension, _share_on_faces(graph, order, parents)
+
+
+def _share_on_faces(graph: sp.csr_array, order: np.ndarray, parents: np.ndarray) -> float:
+    """Of the search's queue at half time, the share with a neighbour that is yet to be reached."""
+    half = order.size // 2
+    queue = order[np.argmax(order == parents[order[half]]) : half + 1]
+    unreached = np.ones(graph.shape[0], bool)
+    unreached[order[: half + 1]] = False
+    entries = graph[queue].tocoo()
+    return max(len(np.unique(entries.row[unreached[entries.col]])), 1) / len(queue)
 
 
 def _path(parents: np.ndarray, node: int) -> list[int]:

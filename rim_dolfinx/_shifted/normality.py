@@ -28,7 +28,7 @@ def symmetrising_factors(solver: ShiftedSolver) -> np.ndarray | None:
     For T = D S D⁻¹, the ratio of a column of T⁻¹ to the same row is D², whatever the shift.
     """
     operator, rows = solver.operator, solver.operator.rows
-    if operator.symmetric or operator.hermitian:
+    if operator.mirrored:
         return None
     # One source for each component of a vector, in case those are not coupled.
     sources = 1.0 * (np.arange(rows.start, rows.stop)[:, None] == rows.size // 2 + np.arange(3))

@@ -163,6 +163,11 @@ class Operator:
         )
 
     @property
+    def mirrored(self) -> bool:
+        """Whether one triangle gives the other, and the right vectors give the left."""
+        return self.symmetric or self.hermitian
+
+    @property
     def column_factors(self) -> np.ndarray:
         return np.ones(self.rows.local) if self.scaling is None else self.scaling[:, 1]
 

@@ -23,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 def cored_disc(layers=5, core=0.4):
     """The unit disc, with circles for its layers outside the core, and the cells of the core."""
-    domain = meshes.from_simplices(*meshes._diamond(2, layers), degree=4)
+    domain = meshes.from_simplices(*meshes._mirrored(2, layers, sheared=True), degree=4)
     cells = mesh.locate_entities(domain, 2, lambda x: abs(x).sum(axis=0) < core + 1e-9)
     x = domain.geometry.x
     depth, length = abs(x).sum(axis=1), np.maximum(np.linalg.norm(x, axis=1), 1e-300)

@@ -23,7 +23,7 @@ from rim_dolfinx._shifted.multilevel import coarse, cost, gmres
 from tests.cli.commands import record, refusal
 from tests.estimates.layered import by_tag, rings
 from tests.problems.truth import WORLD, clamped, curl_forms, laplace_forms, square
-from tests.support.meshes import ball, disc
+from tests.support.meshes import cubic_ball, disc
 
 pytestmark = pytest.mark.skipif(not native, reason="needs the kernel")
 parallel, slow = pytest.mark.parallel, pytest.mark.slow
@@ -56,14 +56,13 @@ def drum(cells=8, degree=2, **keywords):
 
 @slow
 def test_the_multiple_values_of_a_layered_ball_come_whole():
-    domain = ball(4)
+    domain = cubic_ball(2)
     index = fem.Function(fem.functionspace(domain, ("DG", 0)), dtype=float)
-    index.interpolate(lambda x: np.where(abs(x).sum(axis=0) < 0.26, 20, 16))
+    index.interpolate(lambda x: np.where(abs(x).max(axis=0) < 0.23, 20, 16))
     problem = rim.TransmissionEigenproblem(domain, index)
-    # The mesh splits the triple value into a single and a double one, at which the count ends.
-    values = on_two_levels(problem, 3).eigenvalues
-    assert len(values) == 4 and values[2] == pytest.approx(values[3], rel=1e-10)
-    assert values[1] == pytest.approx(values[2], rel=1e-2)
+    # The count ends inside the triple value.
+    values = on_two_levels(problem, 2).eigenvalues
+    np.testing.assert_allclose(values[1:], [values[1]] * 3, rtol=1e-10)
 
 
 @slow

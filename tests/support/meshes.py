@@ -20,6 +20,11 @@ def ball(layers, *, radius=0.5, degree=2, comm=MPI.COMM_WORLD):
     return _inflated(3, layers, radius, degree, comm)
 
 
+def cubic_ball(layers, *, radius=0.5, degree=2, comm=MPI.COMM_WORLD):
+    """48 layers³ of them with every symmetry of a cube, so that triple eigenvalues stay triple."""
+    return _inflated(3, layers, radius, degree, comm, norm=np.inf)
+
+
 def from_simplices(points, cells, degree=1, comm=MPI.COMM_WORLD):
     """A mesh whose straight cells have the nodes of this degree, ready to be bent."""
     dim = points.shape[1]
@@ -33,23 +38,23 @@ def from_simplices(points, cells, degree=1, comm=MPI.COMM_WORLD):
     return mesh.create_mesh(comm, cells.astype(np.int64), e=ufl.Mesh(geometry), x=points)
 
 
-def _inflated(dim, layers, radius, degree, comm):
-    """Mesh the diamond |x|₁ ≤ 1, and push its nodes outwards until it is round."""
-    points, cells = _diamond(dim, layers)
+def _inflated(dim, layers, radius, degree, comm, norm=1):
+    """Mesh the diamond |x|₁ ≤ 1 or the cube, and push its nodes outwards until it is round."""
+    points, cells = _mirrored(dim, layers, sheared=norm == 1)
     domain = from_simplices(points, cells, degree, comm)
     x = domain.geometry.x
-    depth, length = abs(x).sum(axis=1), np.linalg.norm(x, axis=1)
+    depth, length = np.linalg.norm(x, norm, axis=1), np.linalg.norm(x, axis=1)
     stretch = depth / np.maximum(length, np.finfo(float).tiny)
     x *= radius * (1 + depth**2 * (stretch - 1))[:, None]  # fading, to be smooth at the centre
     return domain
 
 
-def _diamond(dim, layers):
-    """Kuhn's simplices of the wedge y₁ ≥ y₂ ≥ … ≥ 0, sheared into each orthant."""
+def _mirrored(dim, layers, sheared):
+    """In each orthant, Kuhn's simplices of a cube, or of the wedge y₁ ≥ y₂ ≥ … ≥ 0 once sheared."""
     steps = np.eye(dim, dtype=int)
     paths = np.array([np.cumsum([0 * steps[0], *order], axis=0) for order in permutations(steps)])
     y = np.concatenate([corner + paths for corner in product(range(layers), repeat=dim)])
-    x = -np.diff(y, append=0)
+    x = -np.diff(y, append=0) if sheared else y
     orthant = x[(x >= 0).all(axis=(1, 2))]
     corners = np.concatenate([orthant * signs for signs in product((1, -1), repeat=dim)])
     points, cells = np.unique(corners.reshape(-1, dim), axis=0, return_inverse=True)

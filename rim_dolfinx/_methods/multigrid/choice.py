@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import partial
 
-from rim_dolfinx._kernel import native
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._methods.requests import Ranked, Request
 from rim_dolfinx._shifted.forecast import DOUBT
+from rim_dolfinx._shifted.multilevel.cost import Cost, strips_for
 from rim_dolfinx._shifted.operator import Operator
 
 # A search with a good cycle costs about 42 steps, with its set-up and its test. It must promise a
 # clear gain, since it may stall, and a count is the better evidence.
 WORTHWHILE_STEPS = 60
 # Aggregation squares the graph, which costs this many nanoseconds for each entry of the square.
-SQUARING = 50
+SQUARING = 33
 # An aggregate holds about this many unknowns. Off a mesh, nearly any two aggregates are coupled.
 AGGREGATE = 12
 
@@ -37,7 +36,7 @@ class Budget:
     def beside_factoring(cls, job: Job, request: Request) -> Budget | None:
         """As many as cost what factoring would; None if that is too few."""
         operator = job.operator_for(request)
-        forecast, rows = operator.forecast, operator.rows
+        forecast = operator.forecast
         if isinstance(request, Ranked):
             start, count = max(request.anchor, 0), float(request.count)
         else:
@@ -48,9 +47,8 @@ class Budget:
         steps = partial(_steps, operator, count)
         work, width = forecast.factor_work, max(1.2 * count, 8)
         gain = steps(work, width) / WORTHWHILE_STEPS
-        in_doubt = gain > 1 / DOUBT and (gain < DOUBT or not forecast.is_mesh)
-        if in_doubt and native and rows.comm.size == 1:
-            work = job.backends.cache.native(operator, mirrored=True).work
+        if gain > 1 / DOUBT and (gain < DOUBT or not forecast.is_mesh):
+            work = job.factor_work(operator)
         if (affordable := min(steps(work, width), cls.steps)) < WORTHWHILE_STEPS:
             return None
         # The iteration takes 2.5 steps for each of the trial's, which may cost a seventh of all.
@@ -73,14 +71,12 @@ class Budget:
 def _steps(
     operator: Operator, count: float, work: float, width: float, coarsens: bool = True
 ) -> float:
-    """What factoring costs, in steps. Each solve reads about 5 work^(2/3) entries."""
-    forecast, rows = operator.forecast, operator.rows
-    entries = rows.comm.allreduce(operator.matrices[0].nnz)
-    # Both are in rough nanoseconds.
-    factoring = 0.1 * work + 6 * work ** (2 / 3) * (9 + count / 2)
+    """What a search with a factor of so many multiplications costs, in steps."""
+    forecast, rows, cost = operator.forecast, operator.rows, Cost(operator, operator.real)
     fills = coarsens and not forecast.is_mesh
     fill = min((rows.size / AGGREGATE) ** 2, work ** (2 / 3)) if fills else 0
-    step = width * (0.55 * (entries + fill) + rows.size * (25 + 0.6 * width))
+    # In the rough nanoseconds of `Cost`, on one rank.
+    column = (2 - operator.real) * (0.37 * (cost.entries + fill) + rows.size * (17 + 0.4 * width))
     set_up = SQUARING * forecast.hub_pairs * coarsens
-    # The kernel factors on one rank, and all of them share a step.
-    return float((factoring - set_up) / step * math.sqrt(rows.comm.size))
+    factoring = rows.comm.size * cost.factoring(work, strips_for(count))
+    return float((factoring - set_up) / (width * column))

@@ -1,4 +1,4 @@
-"""The memory and the time of a shift, on two levels or by a factor, before anything is built.
+"""The memory and the time of a shift, by a factor or by cycles, before anything is built.
 
 The times are rough nanoseconds. They steer the cost, never the answer.
 """
@@ -27,6 +27,11 @@ SPARSE_ENTRY, DENSE_ENTRY, VECTOR_ROW = 1.9, 1.1, 130.0
 MULTIPLICATION = 0.05
 
 
+def strips_for(count: float) -> float:
+    """About how many a Krylov space solves for, to find so many eigenvalues."""
+    return 16 + 0.4 * count
+
+
 @dataclass(frozen=True)
 class Cost:
     """For a shift at which T is real or not. All is collective."""
@@ -41,7 +46,7 @@ class Cost:
 
     def factoring(self, work: float, strips: float) -> float:
         """The time of a factorization of so many multiplications, and of solves with it."""
-        parts, mirrored = 2 - self.real, self.operator.symmetric or self.operator.hermitian
+        parts, mirrored = 2 - self.real, self.operator.mirrored
         # A solve reads about 5 work^(2/3) entries, each twice.
         solves = strips * parts * DENSE_ENTRY * 5 * work ** (2 / 3)
         factor = MULTIPLICATION * parts**2 * (2 - mirrored) * work
@@ -70,7 +75,7 @@ class Cost:
         # T, its restriction and the interpolations.
         matrices = 1.5 * (size + 4) * max(matrix.nnz for matrix in operator.matrices)
         inverses = size * np.sum(np.diff(subspaces.stars.indptr) ** 2.0) / (1 + operator.symmetric)
-        levels = 1 if operator.symmetric or operator.hermitian else 2
+        levels = 1 if operator.mirrored else 2
         vectors = (SHORTEST_BASIS + WORKING_STRIPS) * STRIP_BYTES * operator.rows.local
         return math.ceil(operator.rows.max(levels * (matrices + inverses) + vectors) / 1e6)
 
