@@ -21,6 +21,8 @@ SMALL_PROBLEM = 3000
 DENSE_ROW = 12
 # A solid has three, and seems to have a little more where its cells shrink.
 MOST_DIMENSIONS = 4
+# The faces that cut a plane mesh hold under this power of its unknowns, and a solid's hold more.
+SOLID_CUT = 0.565
 # On a mesh, the forecast of a factor's work from the graph alone can be off by this factor.
 DOUBT = 3.0
 
@@ -84,9 +86,8 @@ class Forecast:
     @property
     def _exponent(self) -> float:
         """Half the dimension: by Weyl's law, the count below λ grows as this power of it."""
-        if self.separator**4 < self.size:
-            return 0.5
-        return 1.5 if self.separator**3 > 2 * self.size**2 / math.log(self.size + 1) else 1.0
+        cut = self.separator * self.on_faces
+        return 0.5 if cut**4 < self.size else 1.5 if cut > self.size**SOLID_CUT else 1.0
 
     def count(self, low: float, high: float) -> float:
         """About how many eigenvalues have a modulus between these."""

@@ -30,7 +30,7 @@ from rim_dolfinx._methods.requests import (
 )
 from rim_dolfinx._parallel.collective import OUT_OF_TIME, OutOfTimeError
 from rim_dolfinx._regions import Box, Disc, Rectangle, Region
-from rim_dolfinx._shifted.forecast import Forecast
+from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.solvers import Solvers
 
 # A count takes two more factorizations, and probes take more dense work for each eigenvalue. In the
@@ -44,14 +44,17 @@ def objection(job: Job, request: Request) -> str | None:
         return "the problem is not a pencil of Hermitian matrices"
     if operator.differences or not definite_shifts(operator):
         return "no A − σB is definite"
-    if job.method == "auto" and _takes_one_dear_factor(operator.forecast, request):
+    if job.method == "auto" and _takes_one_dear_factor(operator, request):
         return "probes show as much without the factorizations that count"
     return None
 
 
-def _takes_one_dear_factor(forecast: Forecast, request: Request) -> bool:
+def _takes_one_dear_factor(operator: Operator, request: Request) -> bool:
+    forecast = operator.forecast
     count = math.inf if isinstance(request, Extreme) else expected_count(request, forecast)
     dear = forecast.size > UNKNOWNS_PER_EIGENVALUE * count or forecast.repays_dissection(1)
+    # Each side of a kernel takes a count of its own.
+    dear |= operator.skip_zero
     return dear and count <= ECONOMICAL_COUNT and forecast.size > FEW_UNKNOWNS
 
 

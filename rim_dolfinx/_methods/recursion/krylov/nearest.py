@@ -177,10 +177,11 @@ class NearestSpace:
         return bool(np.abs(ritz.values - self._shift).min(initial=np.inf) < NEAR_EIGENVALUE * known)
 
     def _is_too_far(self, ritz: RitzPairs) -> bool:
-        """Whether values crowd near the target, as seen from the shift, and are slow to part."""
+        """Whether the wanted values are slow to part: they crowd, or many others are in the way."""
         order = np.argsort(self._distances(ritz))[: self._count]
         slow = ritz.space.size >= 8 * WIDTH and not ritz.converged[order].all()
-        return slow and abs(self._shift - self._origin) > 4 * self._radius(ritz)
+        far = min(4 * self._radius(ritz), self._radius(ritz, 3 * (self._count + WIDTH)))
+        return slow and abs(self._shift - self._origin) > far
 
     def _extrapolated(self, ritz: RitzPairs) -> float:
         """The reach of all that are wanted, if their number goes on growing as it has."""
