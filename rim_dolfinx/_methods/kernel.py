@@ -30,8 +30,6 @@ from rim_dolfinx._shifted.tall import triangular_factor
 # The radius is this many times a random sample of the rounding, and the shift its square.
 MARGIN = 4.0
 PROBES = SPARE_PROBES + 1
-# An iteration needs half of T's digits, and scatters the kernel more: it measures from farther off.
-FARTHER = 1e6
 
 
 def kernel_in(job: Job, region: Region, operator: Operator | None = None) -> Kernel | None:
@@ -66,8 +64,9 @@ def kernel_in(job: Job, region: Region, operator: Operator | None = None) -> Ker
 def _measured(solver: ShiftedSolver, length: float) -> Kernel:
     """Move the shift until it parts the kernel from the rest. T is smooth on this length."""
     least, distance = _rounding_of_rows(solver.operator, length)
-    if solver.tolerance:
-        distance = max(distance, min(FARTHER * distance, length / KERNEL_GAP**2))
+    # The less accurate the solves, the farther they scatter the kernel.
+    farther = max(MARGIN, solver.tolerance / ROUNDING)
+    distance = max(distance, min(farther * distance, length / KERNEL_GAP**2))
     kernel, too_near, too_far = Kernel(), 0.0, math.inf
     for _ in range(8):
         try:
