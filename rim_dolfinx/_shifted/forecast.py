@@ -80,7 +80,7 @@ class Forecast:
     @property
     def factor_work(self) -> float:
         """About the multiplications of an LDLᵀ by nested dissection, for a plane or a solid."""
-        mesh = 10 * min(self.separator**3, self.size * self.separator**1.5)
+        mesh = min(15 * self.separator**3, 10 * self.size * self.separator**1.5)
         return float(mesh * self.on_faces**1.5 + self.hubs**3 / 6)
 
     @property

@@ -12,7 +12,10 @@ from rim_dolfinx._parallel.rows import Rows
 from rim_dolfinx._shifted.balance import asymmetry
 from tests.kernel.matrices import factored, gaussian, solved
 
+WORLD = MPI.COMM_WORLD
 
+
+@pytest.mark.parallel
 @pytest.mark.parametrize("conjugate", [False, True])
 @pytest.mark.parametrize("dtype", [float, complex])
 @pytest.mark.parametrize("pattern", ["symmetric", "one entry more", "any", "unsorted"])
@@ -29,9 +32,10 @@ def test_the_asymmetry_of_each_row(pattern, dtype, conjugate):
             order = np.lexsort((-matrix.indices, matrix.tocoo().row))
             parts = matrix.data[order], matrix.indices[order], matrix.indptr
             matrix = sparse.csr_array(parts, matrix.shape)
-        found = asymmetry(Rows.owning(MPI.COMM_SELF, size), matrix, conjugate)
+        rows = Rows(WORLD, np.arange(WORLD.size + 1) * size // WORLD.size)
+        found = asymmetry(rows, matrix[rows.start : rows.stop], conjugate)
         expected = np.abs(dense - (dense.conj() if conjugate else dense).T).sum(axis=1)
-        np.testing.assert_allclose(found, expected, atol=1e-13)
+        np.testing.assert_allclose(found, expected[rows.start : rows.stop], atol=1e-13)
 
 
 @pytest.mark.parametrize("coupled", [True, False])

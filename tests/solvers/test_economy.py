@@ -12,6 +12,8 @@ from ufl import curl, div, dx, grad, inner
 import rim_dolfinx as rim
 from rim_dolfinx._backends.petsc.options import SolverOptions
 from rim_dolfinx._kernel import native
+from rim_dolfinx._kernel.ordering import analyse
+from rim_dolfinx._shifted.forecast import DOUBT, Forecast
 
 pytestmark = pytest.mark.skipif(
     not native or SolverOptions(None, None).any_set, reason="it is about the kernel"
@@ -24,8 +26,9 @@ def held(part, whole, where=lambda x: np.full(x.shape[1], True)):
     return [fem.dirichletbc(fem.Function(whole), fem.locate_dofs_topological(part, facet, facets))]
 
 
-def test_the_lowest_of_a_cavity_take_two_factorizations():
-    V = fem.functionspace(mesh.create_unit_cube(MPI.COMM_SELF, 7, 7, 7), ("N1curl", 2))
+@pytest.mark.parametrize(("cells", "degree"), [(7, 2), pytest.param(5, 3, marks=pytest.mark.slow)])
+def test_the_lowest_of_a_cavity_take_two_factorizations(cells, degree):
+    V = fem.functionspace(mesh.create_unit_cube(MPI.COMM_SELF, *[cells] * 3), ("N1curl", degree))
     u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
     problem = rim.LinearEigenproblem(inner(curl(u), curl(v)) * dx, bcs=held(V, V), skip_zero=True)
     result = rim.nearest(problem, 5)
@@ -55,3 +58,33 @@ def test_the_pressures_on_tetrahedra_find_their_pivots():
     ours, mumps = (rim.nearest(problem, 2, backend=name) for name in ("auto", "petsc"))
     np.testing.assert_allclose(ours.eigenvalues, mumps.eigenvalues, rtol=1e-9)
     assert ours.stats.backends == ("native",)
+
+
+@pytest.mark.parametrize("degree", [1, 4])
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_the_forecast_holds_at_any_degree(dimension, degree):
+    create = mesh.create_unit_square if dimension == 2 else mesh.create_unit_cube
+    domain = create(MPI.COMM_SELF, *[{2: 60, 3: 16}[dimension] // degree] * dimension)
+    function = rim.TransmissionEigenproblem(domain, 16, degree=degree)._function
+    forecast = Forecast.of(function.rows, function.matrices, 1.0)
+    assert 1 / DOUBT < forecast.factor_work / analyse(function.matrices).work < DOUBT
+    # By Weyl's law.
+    assert forecast.count(0, 0.04) / forecast.count(0, 0.01) == pytest.approx(2**dimension)
+
+
+def test_a_first_shift_that_is_far_too_high_is_left_early():
+    """Thin cells raise the top of the spectrum, and with it the forecast."""
+    problem = rim.TransmissionEigenproblem(mesh.create_unit_square(MPI.COMM_SELF, 150, 4), 16)
+    result = rim.nearest(problem, 10)
+    disc = rim.solve(problem, rim.Disc(0, 1.001 * abs(result.eigenvalues).max()))
+    np.testing.assert_allclose(np.sort(result.eigenvalues), disc.eigenvalues, rtol=1e-8)
+    assert result.complete and result.stats.factorizations == 2 and result.stats.solves < 300
+
+
+def test_the_end_of_a_flow_takes_one_search():
+    V = fem.functionspace(mesh.create_unit_square(MPI.COMM_SELF, 16, 16), ("Lagrange", 2))
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    a = (inner(grad(u), grad(v)) + inner(4 * u.dx(0), v)) * dx
+    result = rim.extreme(rim.LinearEigenproblem(a, bcs=held(V, V)), 3, "leftmost")
+    np.testing.assert_allclose(result.eigenvalues, 4 + np.pi**2 * np.array([2, 5, 5]), rtol=1e-3)
+    assert result.complete and result.stats.factorizations == 3

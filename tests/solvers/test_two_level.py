@@ -200,6 +200,7 @@ FAULTS = (
 )
 
 
+@parallel
 @pytest.mark.parametrize("fault", FAULTS)
 def test_spoilt_solves_give_the_right_result_or_an_incomplete_one(fault, monkeypatch, seed=0):
     problem, region = spoilt(fault, seed, monkeypatch), rim.Rectangle(re=(2, 7), im=(-1, 1))

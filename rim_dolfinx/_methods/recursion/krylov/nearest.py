@@ -29,6 +29,8 @@ from rim_dolfinx._shifted.solver import ShiftedSolver
 
 # A skipped kernel this many times nearer the shift than the wanted values keeps coming back.
 DOMINANT = 30.0
+# The Ritz values of a distant shift reach too far, so the next is this many times nearer than they.
+NEARER = 8.0
 LARGEST_RADIUS = LARGEST_COORDINATE**0.5
 
 type Settled = tuple[float, list[Verdict]]
@@ -200,7 +202,7 @@ class NearestSpace:
             places = self._origin + steps * (1 if np.mean(nearest - self._origin).real >= 0 else -1)
             self._shift = places[np.abs(places[:, None] - ritz.values).min(axis=1).argmax()].item()
         elif self._is_too_far(ritz):
-            self._shift = self._origin + self._radius(ritz) / DOMINANT
+            self._shift = self._origin + self._radius(ritz) / NEARER
         elif self._valid < self._reach:
             return False
         self._reach = min(2 * self._extrapolated(ritz), SLACK * known, SLACK * self._valid)
