@@ -12,7 +12,9 @@ from mpi4py import MPI  # noqa: F401  (the wheels' DOLFINx loads only after it)
 import numpy as np
 
 try:
+    import basix.ufl
     import dolfinx
+    import ufl
 except ModuleNotFoundError as error:
     raise ImportError(
         "forms and meshes need DOLFINx 0.10 or 0.11, which this Python does not have. Get it in "
@@ -50,8 +52,6 @@ def supported_release(version: str) -> tuple[int, ...]:
 RELEASE = supported_release(dolfinx.__version__)
 # Before 0.11 the form compiler gives even `ufl.real(f)` a complex type, which C cannot order.
 COMPARES_IN_COMPLEX_FORMS = RELEASE >= (0, 11)
-# Before 0.11 there is no `fem.interpolate_geometry`, to put refined cells back on their curves.
-REFINES_CURVED_CELLS = RELEASE >= (0, 11)
 
 
 def coordinate_element(geometry: Any) -> Any:
@@ -62,6 +62,20 @@ def coordinate_element(geometry: Any) -> Any:
 def cell_nodes(geometry: Any) -> np.ndarray:
     """The rows of `geometry.x` that belong to each cell, vertices first."""
     return np.asarray(geometry.dofmaps[0] if RELEASE >= (0, 11) else geometry.dofmap)
+
+
+def with_geometry(mesh: Any, mapping: Any) -> Any:
+    """The same cells, mapped by another coordinate element. DOLFINx has this from 0.11."""
+    if RELEASE >= (0, 11):
+        return dolfinx.fem.interpolate_geometry(mesh, mapping)
+    dim, variant = mesh.geometry.dim, basix.LagrangeVariant(mapping.variant)
+    element = basix.ufl.element("P", mesh.basix_cell(), mapping.degree, variant, shape=(dim,))
+    space = dolfinx.fem.functionspace(mesh, element)
+    nodes, x = space.dofmap.index_map, space.tabulate_dof_coordinates()[:, :dim].copy()
+    numbers = nodes.local_to_global(np.arange(len(x), dtype=np.int32))
+    geometry = dolfinx.mesh.create_geometry(nodes, space.dofmap.list, core_of(mapping), x, numbers)
+    core = type(core_of(mesh))(mesh.comm, core_of(mesh.topology), core_of(geometry))
+    return dolfinx.mesh.Mesh(core, ufl.Mesh(element))
 
 
 def core_of(wrapped: Any) -> Any:

@@ -21,7 +21,7 @@ from ufl.algorithms import extract_coefficients, extract_type
 
 from rim_dolfinx._parallel.messages import allgather
 from rim_dolfinx._studies.geometry import entities_of_cells, summed
-from rim_dolfinx._versions import REFINES_CURVED_CELLS, cell_nodes, coordinate_element
+from rim_dolfinx._versions import cell_nodes, coordinate_element, with_geometry
 
 # No other node or midpoint comes within this share of an edge's length of its midpoint.
 SAME_POINT = 1e-3
@@ -34,8 +34,6 @@ def why_indivisible(mesh: Mesh) -> str | None:
             f"a mesh of {mesh.topology.cell_name()} cells cannot be refined locally; "
             "use triangles or tetrahedra"
         )
-    if coordinate_element(mesh.geometry).degree > 1 and not REFINES_CURVED_CELLS:
-        return "this DOLFINx cannot refine curved cells and keep their shape; upgrade it to 0.11"
     return None
 
 
@@ -56,7 +54,7 @@ class Subdivision:
         straight = mesh
         if mapping.degree > 1:
             linear = fem.coordinate_element(mesh.topology.cell_type, 1)
-            straight = fem.interpolate_geometry(mesh, linear)
+            straight = with_geometry(mesh, linear)
         mesh.topology.create_entities(1)
         mesh.topology.create_connectivity(dim, 1)
         edges = compute_incident_entities(mesh.topology, cells.astype(np.int32), dim, 1)
@@ -76,7 +74,7 @@ class Subdivision:
         self._moved: dict[Any, Any] = {}
         self._tags: dict[int, tuple[MeshTags, MeshTags]] = {}
         if straight is not mesh:
-            self.mesh = fem.interpolate_geometry(self.mesh, mapping)
+            self.mesh = with_geometry(self.mesh, mapping)
             old, new = mesh.geometry, self.mesh.geometry
             new.x[cell_nodes(new), : new.dim] = self.carried(
                 mesh.ufl_domain().ufl_coordinate_element(), old.x[cell_nodes(old), : old.dim]

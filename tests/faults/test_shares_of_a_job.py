@@ -9,6 +9,7 @@ import sys
 from mpi4py import MPI
 
 import pytest
+from threadpoolctl import threadpool_info
 
 from rim_dolfinx._kernel import native
 from rim_dolfinx._parallel import cgroups, machine
@@ -93,6 +94,8 @@ def test_slurm_tells_the_ranks_of_each_node(monkeypatch, node, ranks):
 @needs_two_cores
 @pytest.mark.skipif(not native, reason="needs the kernel")
 def test_the_docker_image_lifts_the_limit_of_its_base():
+    if any(pool.get("threading_layer") == "openmp" for pool in threadpool_info()):
+        pytest.skip("unlike the image's, this OpenBLAS ignores OPENBLAS_NUM_THREADS")
     program = """
 from rim_dolfinx._parallel.machine import fair_threads, native
 with fair_threads(1, 1, kernel=True):

@@ -20,6 +20,7 @@ from dolfinx import fem
 import rim_dolfinx as rim
 from rim_dolfinx._problems.vectors import owned_values
 from rim_dolfinx._search.archive import members
+from rim_dolfinx._versions import RELEASE
 from tests.saving.renumbered import renumbered
 from tests.support.launch import run_python
 
@@ -99,8 +100,8 @@ def assert_same_but_for_vectors(loaded, result):
 @pytest.mark.parallel
 @pytest.mark.parametrize("pose", [transmission, bloch, maxwell, blocks_on_a_submesh])
 def test_functions_come_back_on_fewer_ranks_and_a_renumbered_mesh(shared_tmp_path, pose):
-    if pose is blocks_on_a_submesh and not hasattr(basix.ufl, "real_element"):
-        pytest.skip("this Basix has no real element")
+    if pose is blocks_on_a_submesh and RELEASE < (0, 11):
+        pytest.skip("DOLFINx has real elements from 0.11")
     result = rim.nearest(pose(renumbered(WORLD, "triangle", 1, 4)), 3, target=20, left=True)
     result.save(shared_tmp_path / "r.h5")
     vectors = [*result.eigenvectors, *result.left_eigenvectors]
