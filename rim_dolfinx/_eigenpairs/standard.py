@@ -159,6 +159,11 @@ class Standard:
         sharp = (one.zero and one.value == 0) or self.is_sharp(one)
         return one.good and sharp and one.errors.max() <= self.tol
 
+    def has_false_zeros(self, found: list[Eigenvalue]) -> bool:
+        """Whether more pass for zero than the kernel was measured to have, as from a far shift."""
+        zeros = sum(one.copies for one in found if one.zero)
+        return bool(self.kernel and self.kernel.radius and zeros > self.kernel.copies)
+
     def admits(self, one: Eigenvalue, hermitian: bool) -> bool:
         """Whether the value belongs to the region, or did before the entries were rounded."""
         places = [one.value]

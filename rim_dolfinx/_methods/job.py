@@ -21,7 +21,7 @@ from rim_dolfinx._methods.requests import ExaminedBox, Findings, Nearest, Reques
 from rim_dolfinx._parallel import machine
 from rim_dolfinx._parallel.collective import OutOfTimeError, deferred_interrupts
 from rim_dolfinx._parallel.groups import Replicas
-from rim_dolfinx._regions import Disc, Region
+from rim_dolfinx._regions import Box, Disc, Region
 from rim_dolfinx._shifted.coefficients import Coefficients
 from rim_dolfinx._shifted.matrix_function import TINY, MatrixFunction, SampledFunction
 from rim_dolfinx._shifted.normality import GradedError, normalising_factors, symmetrising_factors
@@ -29,6 +29,8 @@ from rim_dolfinx._shifted.operator import Operator
 from rim_dolfinx._shifted.sampled import SampledOperator
 from rim_dolfinx._shifted.solver import ShiftedSolver
 from rim_dolfinx._shifted.solvers import Plan, Solvers
+
+FALSE_ZEROS = "the eigenvalues here cannot be told from the kernel in so large a region"
 
 
 @dataclass(frozen=True)
@@ -133,6 +135,9 @@ class Job:
             found = [one for one in found if one.good or abs(one.value) > one.bound]
             radii = (max(abs(one.value) + one.bound, one.rounding, TINY) for one in zeros)
             skipped = kernel.radius if kernel.large else max(radii, default=0.0)
+            if standard.has_false_zeros(zeros):
+                near_zero = ExaminedBox.of(Box.about(0j, skipped), "unresolved", FALSE_ZEROS)
+                boxes, skipped = [*boxes, near_zero], kernel.radius
         found = sorted(
             found + self.lone(standard.region), key=lambda v: (v.value.real, v.value.imag)
         )

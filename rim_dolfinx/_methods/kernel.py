@@ -95,8 +95,13 @@ def _measured(solver: ShiftedSolver, length: float) -> Kernel:
 
 def _rounding_of_rows(operator: Operator, length: float) -> tuple[float, float]:
     """The least and the greatest |z| at which a row of T(z) − T(0) is well above its rounding."""
-    rows, series = operator.rows, operator.coefficients.expansion(-EPSILON * length, length)
-    sizes = np.abs(series.terms) @ operator.row_sums
+    rows, sums = operator.rows, operator.row_sums
+    if degree := operator.coefficients.degree:
+        # One huge eigenvalue can make the length so great that a whole row is lost beside it.
+        slopes = sums[1:, sums[0] > 0] / sums[0, sums[0] > 0]
+        length = 1 / max(1 / length, rows.max(slopes ** (1 / np.arange(1, degree + 1)[:, None])))
+    series = operator.coefficients.expansion(-EPSILON * length, length)
+    sizes = np.abs(series.terms) @ sums
     # No null vector lives in a row whose diagonal outweighs the rest, as a penalty does.
     couplings = np.maximum(sizes[0] - np.abs(series.terms[0]) @ np.abs(operator.diagonals), 0)
     powers = np.arange(1, len(sizes))[:, None]
@@ -147,7 +152,7 @@ class _Step:
         radius = max(self._rounding(sample), least)
         # Rounded entries leave a Jordan block of exact zeros where it is, but rounded vectors do
         # not. G then magnifies them too much for its copies to be computed.
-        if (gain := self._rows.norm(sample) / sample.shape[1]) ** 2 * EPSILON > 1:
+        if (gain := self._rows.norm(sample) / sample.shape[1]) ** 4 * EPSILON > 1:
             return max(radius, abs(self._shift) * MARGIN * EPSILON * gain), math.inf
         return radius, copies
 

@@ -231,6 +231,7 @@ def test_wide_bounds_in_one_box_do_not_swallow_the_values_of_the_next():
     [
         ("large_kernel", 1500017, "nearest"),
         ("large_kernel", 1510018, "nearest"),
+        ("large_kernel", 1800020, "nearest"),
         ("nonlinear", 1510028, "contour"),
         ("definite", 1510049, "within"),
     ],

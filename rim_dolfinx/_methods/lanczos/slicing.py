@@ -186,7 +186,7 @@ class Slicer:
         except np.linalg.LinAlgError:
             return None
         sound = (standard.is_met(value) and one.holds(value.value.real) for value in found)
-        return found if all(sound) else None
+        return found if all(sound) and not standard.has_false_zeros(found) else None
 
     def _shares(self, one: Slice, best: int, slices: int) -> int:
         """Into how many parts to cut it, so that each is economical and each group has one."""
