@@ -107,9 +107,11 @@ class NumericalRange:
         The first to be tried is the largest that fits in a disc of this radius about zero.
         """
         edge = -cut - ROUNDING**0.25 * abs(cut)
-        corners = self._pencil_corners if len(self.parts) == 4 else self._quadratic_corners
+        pencil = len(self.parts) == 4
+        corners = self._pencil_corners if pencil else self._quadratic_corners
         height, ample = _inscribed(edge, radius), 2 * radius + abs(edge)
-        height = height if height > abs(edge) / 2 else ample
+        # A quadratic's box must hold a disc about a point that is up to 2 |edge| from the edge.
+        height = height if height > abs(edge) * (0.5 if pencil else 3) else ample
         while 0 < height < self.function.natural_scale and (weights := corners(edge, height)):
             if (negatives := next((n for n in map(self._negatives, weights) if n != 0), 0)) == 0:
                 return self._with_lone_values(edge, height, cut)
@@ -168,9 +170,7 @@ class NumericalRange:
             # A matrix and its conjugate have the same inertia.
             factors[1::2] *= np.sign(next((k for k in factors[1::2] if k), 1))
         if (key := (*factors.astype(np.float32).tolist(), lifted)) not in self._known:
-            terms = [
-                part for k, part in zip(factors, self.parts, strict=True) if k and part is not None
-            ]
+            terms = [m for k, m in zip(factors, self.parts, strict=True) if k and m is not None]
             matrix = combination([*terms, self.function.matrices[0]], [*factors[factors != 0], 0])
             self._known[key] = self._inertia(matrix, lifted)
         return self._known[key]

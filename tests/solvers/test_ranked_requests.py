@@ -159,3 +159,11 @@ def test_hundreds_of_nearest_values_cost_little_more_than_their_disc(make):
     disc = rim.solve(problem, rim.Disc(0, 1.0001 * abs(near.eigenvalues[-1])), vectors=False)
     assert_finds(near, disc.eigenvalues, rtol=1e-7)
     assert near.stats.solves <= 1.3 * disc.stats.solves
+
+
+@pytest.mark.parametrize("frequency", [30, 300, 3e4])
+def test_a_fast_mode_that_is_less_damped_than_many_overdamped_ones(frequency):
+    slow = 1 + np.arange(12) / 4
+    stiffness, damping = np.append(1e3 * slow, frequency**2 + 0.25), np.append(1e3 + slow, 1)
+    problem = rim.PolynomialEigenproblem([np.diag(stiffness), np.diag(damping), np.eye(13)])
+    assert_finds(rim.extreme(problem, 2, "rightmost"), -0.5 + frequency * np.array([1j, -1j]))
