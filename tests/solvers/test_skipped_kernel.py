@@ -155,5 +155,6 @@ def test_huge_eigenvalues_do_not_make_the_others_pass_for_zero(method, huge, zer
     for within in None, rim.Disc(0, 9.5):
         result = rim.nearest(problem, 3, within=within, method=method, max_seconds=5)
         assert result.skipped < 1e-9
-        if result.complete or (within and method == "auto"):
+        # From so far off, only the kernel's counts find them. Probes must say that they did not.
+        if result.complete or (within and method == "auto" and "native" in result.stats.backends):
             assert_finds(result, values[:3])
