@@ -69,8 +69,9 @@ class NumericalRange:
         phase = phase if phase.imag else phase.real
         parts: list[sp.csr_array | None] = []
         for term, sums in zip(terms, function.row_sums, strict=True):
-            both = [term, rows.transposed(term).conj(copy=False)]
-            for unit in phase / 2, phase / 2j:
+            # Only exact weights follow the phase, so that each part is Hermitian to the bit.
+            both = [turned := phase * term, rows.transposed(turned).conj(copy=False)]
+            for unit in 0.5, -0.5j:
                 part = combination(both, [unit, unit.conjugate()])
                 parts.append(None if _is_rounding(rows, part, sums) else part)
         found = cls(job, request, function, side, parts)

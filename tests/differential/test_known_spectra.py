@@ -234,6 +234,7 @@ def test_wide_bounds_in_one_box_do_not_swallow_the_values_of_the_next():
         ("large_kernel", 1800020, "nearest"),
         ("nonlinear", 1510028, "contour"),
         ("definite", 1510049, "within"),
+        ("small", 1830010, "extreme"),
     ],
 )
 def test_exact_kernels_spurious_poles_and_targets_outside_their_region(family, seed, solver):
