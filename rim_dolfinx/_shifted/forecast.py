@@ -60,15 +60,8 @@ class Forecast:
         width, dimension, on_faces = _level_structure(graph, dense)
         separator = rows.max(np.array(width)) * math.sqrt(rows.comm.size)
         is_mesh = rows.all(np.array(dimension <= MOST_DIMENSIONS))
-        return cls(
-            rows.size,
-            separator,
-            top,
-            int(hubs),
-            float(pairs),
-            is_mesh,
-            rows.max(np.array(on_faces)),
-        )
+        on_faces = rows.max(np.array(on_faces))
+        return cls(rows.size, separator, top, int(hubs), float(pairs), is_mesh, on_faces)
 
     @property
     def large(self) -> bool:

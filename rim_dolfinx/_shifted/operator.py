@@ -11,7 +11,7 @@ from mpi4py import MPI
 import numpy as np
 import scipy.sparse as sp
 
-from rim_dolfinx._kernel.products import Sparse, row_major
+from rim_dolfinx._kernel.products import Sparse, row_major, with_entries
 from rim_dolfinx._parallel.gathering import on_first_rank
 from rim_dolfinx._parallel.groups import Groups
 from rim_dolfinx._parallel.halo import Halo
@@ -131,6 +131,8 @@ class Operator:
         factors = gather(rows.comm, np.zeros(0) if self.scaling is None else self.scaling)
         if not (matrices and factors):
             return None
+        if unscaled and not shares:  # scaling keeps the pattern, which need not be held twice
+            matrices = [with_entries(a, b.data) for a, b in zip(unscaled, matrices, strict=True)]
         return replace(
             self,
             rows=Rows.owning(MPI.COMM_SELF, rows.size),
