@@ -53,7 +53,13 @@ class _Table:
         self._job = job
         self._may_iterate = job.may_iterate
         job.outlook.short_of_memory = False
-        self._rows = [
+        self._recursions = Recursion.all_for(job)
+        self._handed_over: set[int] = set()
+
+    def _rows(self) -> list[Method]:
+        """Not stored: a table that held its own methods would keep the matrices in a cycle."""
+        job = self._job
+        return [
             Method(("multigrid",), partial(multigrid.objection, job), self._multigrid),
             Method(
                 ("auto",) * self._may_iterate,
@@ -68,7 +74,7 @@ class _Table:
             ),
             Method(("auto", "lanczos"), self._cannot_count, self._lanczos),
             Method(METHODS, partial(ends.objection, job), partial(ends.search_end, job, find)),
-            *(Method(METHODS, lambda _: None, own.search) for own in Recursion.all_for(job)),
+            *(Method(METHODS, lambda _: None, own.search) for own in self._recursions),
         ]
 
     def search(self, request: Request) -> Findings:
@@ -104,14 +110,16 @@ class _Table:
 
     def _by_first_that_serves(self, request: Request) -> Findings:
         named = self._job.method
-        for row in [row for row in self._rows if named in row.names]:
+        for place, row in enumerate(self._rows()):
+            if named not in row.names or place in self._handed_over:
+                continue
             if not (objection := row.objection(request)):
                 try:
                     if findings := row.search(request):
                         return findings
                 except NotApplicableError as error:
                     objection = str(error)
-                self._rows.remove(row)
+                self._handed_over.add(place)
             if objection and named in PURPOSES and row.names != METHODS:
                 raise ValueError(
                     f"method {named!r} {PURPOSES[named]} of a definite pencil, but {objection}; "

@@ -1,7 +1,5 @@
 """`sweep`, against curves that are known in closed form."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 from dolfinx import fem
@@ -23,6 +21,7 @@ from tests.families.models import (
 from tests.problems.cells import bloch, parallelepiped
 from tests.problems.truth import assert_same, curl_forms, laplace_forms
 from tests.support.bessel import disc_eigenvalues
+from tests.support.memory import array_bytes, arrays_traced
 from tests.support.meshes import disc
 
 AROUND = rim.Disc(0, 10)
@@ -316,18 +315,14 @@ def test_an_incomplete_step_and_a_doubtful_match_are_reported():
 @pytest.mark.slow
 def test_smooth_curves_take_one_problem_a_step_and_memory_does_not_grow():
     plain, held = rectangle(12, 2), []
-    arrays = [tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)]
 
     def family(side):
-        held.append(sum(t.size for t in tracemalloc.take_snapshot().filter_traces(arrays).traces))
+        held.append(array_bytes())
         return plain(side)
 
     rim.sweep(plain, [1.1], 3)
-    tracemalloc.start()
-    try:
+    with arrays_traced():
         rim.sweep(family, np.linspace(1.1, 1.2, 18), 3)
-    finally:
-        tracemalloc.stop()
     assert len(held) == 18
     # A step's eigenvectors are 50 kB, and its matrices twice that.
     assert held[3] > 50_000

@@ -11,6 +11,7 @@ from petsc4py import PETSc
 import rim_dolfinx as rim
 from tests.faults import laplacian
 from tests.support.launch import run_mpi
+from tests.support.memory import array_bytes, arrays_traced
 
 pytestmark = pytest.mark.timeout(180)
 both_methods = pytest.mark.parametrize("method", ["krylov", "contour"])
@@ -34,6 +35,17 @@ def test_many_solves_leak_nothing(ranks, count):
     assert growth["communicators"] == 0
     assert growth["python_objects"] < count / 2
     assert growth["megabytes"] < 5
+
+
+@pytest.mark.parallel
+@pytest.mark.parametrize("method", ["lanczos", "krylov", "contour"])
+def test_a_search_frees_its_arrays_without_the_collector(method):
+    with arrays_traced():
+        held = []
+        for _ in range(3):
+            search(method=method)
+            held.append(array_bytes())
+    assert held[2] == held[1]
 
 
 @pytest.mark.parallel
