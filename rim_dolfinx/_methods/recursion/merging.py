@@ -39,6 +39,7 @@ def merge(
                 disputed.append(Verdict(verdicts[number].task, "unresolved", reason))
 
     found = [one for _, one in chosen]
+    found += _lost_by_splitting(verdicts, found)
     if domain.folded:
         found += [one.conjugate() for one in found if _has_partner(one, verdicts)]
     found += _doubtful(domain, verdicts, found)
@@ -47,6 +48,22 @@ def merge(
         reason = f"the region is too small: the eigenvalue beside it is known to {stray.radius:.0e}"
         disputed.append(Verdict(Task(domain.start), "unresolved", reason))
     return sorted(found, key=lambda one: (one.value.real, one.value.imag)), disputed
+
+
+def _lost_by_splitting(verdicts: list[Verdict], found: list[Eigenvalue]) -> list[Eigenvalue]:
+    """The good values of boxes that were split, where the pieces were given up without them."""
+    unresolved = [verdict.task.box for verdict in verdicts if verdict.kind == "unresolved"]
+    lost: list[Eigenvalue] = []
+    for verdict in verdicts:
+        if verdict.kind == "split":
+            lost += [
+                one
+                for one in verdict.found
+                if one.good
+                and any(box.distance(one.value) == 0 for box in unresolved)
+                and all(abs(one.value - k.value) > one.bound + k.bound for k in found + lost)
+            ]
+    return lost
 
 
 def _has_partner(one: Eigenvalue, verdicts: list[Verdict]) -> bool:

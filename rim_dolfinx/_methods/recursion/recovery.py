@@ -15,6 +15,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Protocol
 
 import numpy as np
@@ -151,10 +152,16 @@ def split_or_give_up(
     if failures > MOST_FAILURES or box.size < least:
         return given_up(search, task, reason, evidence)
     verdict = Verdict.split(replace(task, failures=failures), boxes, reason)
-    if evidence and failures and not task.failures:
-        # Smaller boxes may each see less of an ill-conditioned cluster than this one.
-        return replace(verdict, found=given_up(search, task, reason, evidence).found)
-    return verdict
+    return _with_fallback(search, task, verdict, evidence) if evidence else verdict
+
+
+def _with_fallback(search: Search, task: Task, split: Verdict, evidence: Evidence) -> Verdict:
+    """Smaller boxes may each see less of an ill-conditioned cluster than the first that met it."""
+    failing = [child.box for child in split.children if child.failures]
+    if task.failures or not failing:
+        return split
+    around = task.child(reduce(Box.hull, failing))
+    return replace(split, found=given_up(search, around, split.reason, evidence).found)
 
 
 def given_up(search: Search, task: Task, reason: str, evidence: Evidence | None) -> Verdict:
@@ -196,7 +203,8 @@ def isolate(search: Search, task: Task, evidence: Evidence) -> list[Verdict] | N
         inside = _inside(search, task.child(cell), evidence, cluster)
         verdicts += [inside] if isinstance(inside, Verdict) else []
         children += [inside] if isinstance(inside, Task) else []
-    return [Verdict(task, "split", reasons[0] if reasons else "", children=children), *verdicts]
+    split = Verdict(task, "split", reasons[0] if reasons else "", children=children)
+    return [_with_fallback(search, task, split, evidence), *verdicts]
 
 
 def isolating_radius(task: Task, candidates: Candidates, cluster: Candidate) -> float | None:
