@@ -116,6 +116,7 @@ def test_a_hard_case_has_its_whole_answer(name, solver):
         ("noisy_jordan_block", "contour", 20, 8),
         ("mismatched_left_vector", "krylov", 8, 4),
         ("noise_around_block", "contour", 3, 3),
+        ("doubt_in_a_resolved_box", "krylov", 24, 4),
         ("poor_vector", "contour", 8, 0),
         ("false_ring_around_block", "krylov", 1, 1),
         ("real_values_across_pole", "contour", 10, 10),

@@ -97,12 +97,17 @@ def _doubtful(domain: Domain, verdicts: list[Verdict], good: list[Eigenvalue]) -
 def _unexplained(
     domain: Domain, verdict: Verdict, good: list[Eigenvalue], unresolved: list[Box]
 ) -> list[Eigenvalue]:
-    """Its doubtful values, in it or in any such box, less those that may be good ones elsewhere."""
+    """Its doubtful values, in it or in any such box, less those that may be good ones elsewhere.
+
+    A bound that reaches no unresolved box can only hold an eigenvalue that is listed already.
+    """
     box = verdict.task.box
     own = [
         one
         for one in verdict.found
-        if not one.good and any(b.distance(one.value) <= margin(b) for b in [box, *unresolved])
+        if not one.good
+        and any(b.distance(one.value) <= margin(b) for b in [box, *unresolved])
+        and any(b.distance(one.value) <= margin(b) + one.bound for b in unresolved)
     ]
     known = [one for one in verdict.found if one.good]
     if domain.folded:
