@@ -39,7 +39,7 @@ def merge(
                 disputed.append(Verdict(verdicts[number].task, "unresolved", reason))
 
     found = [one for _, one in chosen]
-    found += _lost_by_splitting(verdicts, found)
+    found += _lost_by_splitting(verdicts, found, standard.tol)
     if domain.folded:
         found += [one.conjugate() for one in found if _has_partner(one, verdicts)]
     found += _doubtful(domain, verdicts, found)
@@ -50,8 +50,10 @@ def merge(
     return sorted(found, key=lambda one: (one.value.real, one.value.imag)), disputed
 
 
-def _lost_by_splitting(verdicts: list[Verdict], found: list[Eigenvalue]) -> list[Eigenvalue]:
-    """The good values of boxes that were split, where the pieces were given up without them."""
+def _lost_by_splitting(
+    verdicts: list[Verdict], found: list[Eigenvalue], tol: float
+) -> list[Eigenvalue]:
+    """The sound values of boxes that were split, where the pieces were given up without them."""
     unresolved = [verdict.task.box for verdict in verdicts if verdict.kind == "unresolved"]
     lost: list[Eigenvalue] = []
     for verdict in verdicts:
@@ -60,6 +62,7 @@ def _lost_by_splitting(verdicts: list[Verdict], found: list[Eigenvalue]) -> list
                 one
                 for one in verdict.found
                 if one.good
+                and one.errors.max() <= tol
                 and any(box.distance(one.value) == 0 for box in unresolved)
                 and all(abs(one.value - k.value) > one.bound + k.bound for k in found + lost)
             ]
