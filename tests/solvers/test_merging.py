@@ -69,3 +69,30 @@ def test_a_ring_that_one_box_lists_value_by_value_comes_once():
         for turn in (1, 1j, -1j)
     ]
     assert merged([ring(ON_THE_LINE, 4)], members) == ([(ON_THE_LINE, 4)], [])
+
+
+def merged_after_splitting(seen, left=()):
+    """What a split box saw, once its left half is settled and its right half given up."""
+    whole = Box(0, 2, 0, 1)
+    verdicts = [
+        Verdict(Task(whole), "split", found=seen),
+        Verdict.settled(LEFT, list(left)),
+        Verdict(RIGHT, "unresolved"),
+    ]
+    found, _ = merge(Domain(REGION, False, whole), Standard(1e-10, region=REGION), verdicts)
+    return [one.value for one in found]
+
+
+def test_a_split_box_supplies_once_what_only_it_saw():
+    both = [report(0.5 + 0.5j), report(ON_THE_LINE)]
+    values = merged_after_splitting([*both, report(1.5 + 0.5j)], left=both)
+    assert values == [0.5 + 0.5j, ON_THE_LINE, 1.5 + 0.5j]
+
+
+def test_a_split_box_supplies_no_sharp_value_with_a_poor_vector():
+    assert merged_after_splitting([Eigenvalue(1.5 + 0.5j, np.array([1e-6]), 1e-6, 1e-6)]) == []
+
+
+def test_a_doubtful_value_is_listed_only_if_its_bound_reaches_an_unresolved_box():
+    seen = [report(0.2 + 0.5j, radius=0.2), report(0.9 + 0.5j, radius=0.2)]
+    assert merged_after_splitting(seen) == [0.9 + 0.5j]
