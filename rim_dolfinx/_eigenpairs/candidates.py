@@ -97,6 +97,11 @@ class Candidates:
             found = [one for one in found if not kernel.holds(one.value, one.zero)]
         return not self.in_trouble(patch) and all(map(self._standard.is_sharp, found))
 
+    def have_one_sided_zero(self) -> bool:
+        """Rounding says what is zero, and right vectors alone can overrate it without limit."""
+        one_sided = (one for one in self.all if not (one.two_sided or self._mirrors(one)))
+        return any(value.zero for one in one_sided for value in one.found or [])
+
     def polish(self, patch: Patch, solver: ShiftedSolver) -> bool:
         """Try to mend the troubles in the patch, at a factorization each; False if one remains."""
         in_trouble, operator = self.in_trouble(patch), solver.operator
@@ -124,10 +129,9 @@ class Candidates:
         self._measure([one for one in waiting if self._needs_left(one)], mirrored=False)
         for one in waiting:
             one.trouble = one.trouble or self._trouble(one)
-            # The examiner's estimate holds only for a pair that has truly converged.
+            # The examiner's estimate is blind to the rounding of its own solves.
             if one.trouble is Trouble.DOUBTFUL:
-                unsound = (v for v in one.found or [] if not v.errors.max() <= self._standard.tol)
-                bound = max((value.bound for value in unsound), default=0.0)
+                bound = max((value.bound for value in one.found or []), default=0.0)
                 one.doubt = min(bound, WIDEST_RING * abs(one.value))
 
     def _measure(self, candidates: list[Candidate], mirrored: bool) -> None:
@@ -154,8 +158,8 @@ class Candidates:
                     self._resolver(operator, one, left).resolve(q, left)
                     for one, q, left in measured
                 ]
-            for one, values in zip(batch, found, strict=True):
-                one.found = values
+            for one, values, left in zip(batch, found, lefts, strict=True):
+                one.found, one.two_sided = values, left is not None
 
     def _resolver(self, operator: Operator, one: Candidate, left: InvariantPair | None) -> Resolver:
         others = np.delete(self.model.values, one.members)
@@ -210,6 +214,8 @@ class Candidates:
 
     def _trouble(self, candidate: Candidate) -> Trouble | None:
         found = candidate.found or []
+        if self._standard.has_false_zeros(found):
+            return Trouble.DISTANT
         for one in found:
             distant = abs(one.value - self.model.center) > SLACK * one.scale
             inaccurate = not max(one.errors.max(), one.left_error) <= self._standard.tol

@@ -49,7 +49,8 @@ class Candidate:
         copies: How many eigenvectors they may have.
         kernel: Whether they stand for a large kernel that is skipped.
         found: Their eigenvalues, once refined.
-        doubt: If their vectors turn out to be no eigenvectors, how far noise may have moved them.
+        two_sided: Whether left vectors went into those.
+        doubt: If they turn out to be doubtful, how far noise may have moved them.
     """
 
     members: np.ndarray
@@ -60,6 +61,7 @@ class Candidate:
     kernel: bool = False
     trouble: Trouble | None = None
     found: list[Eigenvalue] | None = None
+    two_sided: bool = False
     doubt: float = 0.0
 
     @property

@@ -117,6 +117,7 @@ def test_a_hard_case_has_its_whole_answer(name, solver):
         ("mismatched_left_vector", "krylov", 8, 4),
         ("noise_around_block", "contour", 3, 3),
         ("doubt_in_a_resolved_box", "krylov", 24, 4),
+        ("ring_of_sharp_looking_values", "krylov", 31, 12),
         ("poor_vector", "contour", 8, 0),
         ("false_ring_around_block", "krylov", 1, 1),
         ("real_values_across_pole", "contour", 10, 10),
@@ -222,6 +223,11 @@ def test_a_ring_is_not_taken_for_sharp_values_where_left_vectors_are_spared():
     assert verdict != judge.WRONG, reason
 
 
+def test_a_soft_mode_is_not_taken_for_zero_where_left_vectors_are_spared():
+    with attempts.as_if_large(True):
+        assert answer("soft_mode_unseen_from_the_right", "contour")[2] == (judge.RIGHT, "")
+
+
 def test_wide_bounds_in_one_box_do_not_swallow_the_values_of_the_next():
     with attempts.as_if_large(True):
         assert attempts.attempt("extreme", generate("tiny_and_far", 66), 66) == (judge.RIGHT, "")
@@ -236,6 +242,7 @@ def test_wide_bounds_in_one_box_do_not_swallow_the_values_of_the_next():
         ("nonlinear", 1510028, "contour"),
         ("definite", 1510049, "within"),
         ("small", 1830010, "extreme"),
+        ("penalties", 2010034, "nearest"),
     ],
 )
 def test_exact_kernels_spurious_poles_and_targets_outside_their_region(family, seed, solver):

@@ -80,7 +80,10 @@ class ContourExaminer(ABC):
             least = np.sqrt(EPSILON) if test.poles.full else 1
             # A smaller box would not get a smaller contour, if this one had to be enlarged.
             crowded = bool(test.poles.crowded and test.headroom > least and attempt < ENLARGED)
-            if (found := recovery.settled(test, patch)) is not None:
+            found = recovery.settled(test, patch)
+            if self._can_refine and not precise and test.candidates.have_one_sided_zero():
+                found = None
+            if found is not None:
                 if test.candidates.are_sharp(patch):
                     return [Verdict.settled(task, found)]
                 best = None if crowded else Verdict.settled(task, found)
