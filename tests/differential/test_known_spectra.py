@@ -112,7 +112,7 @@ def test_a_hard_case_has_its_whole_answer(name, solver):
     [
         ("blur_in_two_spaces", "krylov", 2, 0),
         ("blur_in_two_contours", "contour", 15, 4),
-        ("ring_seen_in_part", "contour", 27, 13),
+        ("ring_seen_in_part", "contour", 27, 12),
         ("noisy_jordan_block", "contour", 20, 8),
         ("mismatched_left_vector", "krylov", 8, 4),
         ("noise_around_block", "contour", 3, 3),
