@@ -19,7 +19,7 @@ test-slow:
 
 # Three ranks make uneven shares and groups, and give a rank two neighbours. The rest need only two.
 ON_THREE = tests/differential tests/faults tests/multigrid tests/problems tests/saving \
-	$(patsubst %,tests/solvers/test_%.py,arguments backends completeness definite locate)
+	$(patsubst %,tests/solvers/test_%.py,arguments backends completeness definite)
 PARALLEL = python -m pytest -q -p no:cacheprovider -m parallel $(ARGS)
 
 test-parallel:
