@@ -242,6 +242,7 @@ def test_wide_bounds_in_one_box_do_not_swallow_the_values_of_the_next():
         ("nonlinear", 1510028, "contour"),
         ("definite", 1510049, "within"),
         ("small", 1830010, "extreme"),
+        ("overall_scale", 2100006, "extreme"),
         ("penalties", 2010034, "nearest"),
     ],
 )

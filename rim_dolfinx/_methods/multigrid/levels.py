@@ -135,7 +135,7 @@ def spectral_ends(rows: Rows, halo: Halo, inverse: np.ndarray) -> tuple[float, f
     root, real = np.sqrt(inverse), not halo.matrices[0].complex
     # With u = D v, the three-term recurrence in the inner product of D needs only D⁻¹.
     u = rows.random(8 if real else 4, [0], real) / np.where(root > 0, root, np.inf)
-    last, size, diagonal, beside = u, np.inf, [], []
+    last, size, shrink, diagonal, beside = u, np.inf, 1.0, [], []
     for _ in range(LANCZOS_STEPS):
         v = inverse * u
         image = halo.multiply(0, v)
@@ -143,9 +143,12 @@ def spectral_ends(rows: Rows, halo: Halo, inverse: np.ndarray) -> tuple[float, f
         if not squares.all():
             break
         diagonal.append(forms / squares)
-        beside.append(squares / size)
-        weights = np.vstack([np.diag(diagonal[-1]), np.diag(beside[-1])])
+        beside.append(squares / size / shrink**2)
+        weights = np.vstack([np.diag(diagonal[-1]), np.diag(beside[-1] * shrink)])
         u, last, size = tall_product([u, last], -weights, image, add=True), u, squares
+        # Each step multiplies u by the size of the spectrum, which would soon overflow.
+        shrink = np.ldexp(1.0, -np.frexp(np.abs(diagonal).max())[1])
+        u *= shrink
     columns = zip(np.transpose(diagonal), np.sqrt(beside).T[:, 1:], strict=True)
     values = [scipy.linalg.eigvalsh_tridiagonal(*column) for column in columns]
     return float(np.min(values)), float(np.max(values))
