@@ -147,14 +147,13 @@ def test_a_tiny_value_beside_a_kernel_whose_rows_have_no_pivot(method):
 @pytest.mark.parametrize("huge", [1e20, 1e35])
 @pytest.mark.parametrize("method", ["auto", "krylov"])
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.timeout(60)
 def test_huge_eigenvalues_do_not_make_the_others_pass_for_zero(method, huge, zeros):
     values = np.array([5e-7, *range(3, 16)])
     matrix = np.diag([*[0] * zeros, *values, huge, 2 * huge, 3 * huge])
     problem = rim.LinearEigenproblem(matrix, skip_zero=True)
     assert_finds(rim.solve(problem, rim.Disc(0, 4.5), method=method), values[:3])
     for within in None, rim.Disc(0, 9.5):
-        result = rim.nearest(problem, 3, within=within, method=method, max_seconds=5)
+        result = rim.nearest(problem, 3, within=within, method=method)
         assert result.skipped < 1e-9
-        # From so far off, only the kernel's counts find them. Probes must say that they did not.
-        if result.complete or (within and method == "auto" and "native" in result.stats.backends):
-            assert_finds(result, values[:3])
+        assert_finds(result, values[:3])
