@@ -100,9 +100,13 @@ class Case:
                 and len(members) <= spectrum.size
                 and np.abs(wanted - z).min(initial=gap) < gap / 2
             ):
-                values[members] = precise.cluster_near(
+                refined = precise.cluster_near(
                     spectrum.matrices, z, len(members), (spread + gap / 1e4) * 1j**0.3
                 )
+                # Two roots of a polynomial can share a vector, which leaves that no basis.
+                if np.abs(refined[:, None] - own).min(axis=1).max() > doubt:
+                    continue
+                values[members] = refined
                 bend = 0 if spectrum.linear else spread + doubt
                 doubts[members] = (
                     (doubt / 10 + bend) ** 2 / gap

@@ -104,7 +104,9 @@ def expected_nearest(case, complete=True, which=None):
         ties = ties * np.abs(np.cos(np.angle(case.values - case.target)))
     with np.errstate(invalid="ignore"):
         if latest - earliest <= SHARP * size:
-            required |= ~doubtful & (keys <= cut + ties)
+            # A value whose sign is in doubt may fill a place in the count.
+            tied = np.sort(np.where(doubtful, 0, keys))[count - 1] + ties
+            required |= ~doubtful & (keys <= tied)
         return Expectation(
             radii,
             required,

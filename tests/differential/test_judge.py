@@ -108,6 +108,16 @@ def test_nearest_keeps_ties_and_order(case, count, values, verdict):
     assert judge.judge_nearest(replace(case, count=count), answer)[0] == verdict
 
 
+@pytest.mark.parametrize(
+    ("values", "verdict"),
+    [([1e-18, 1], RIGHT), ([1, 1 + 1e-5], RIGHT), ([1e-18, 1 + 1e-5], WRONG), ([1, 2], WRONG)],
+)
+def test_a_value_whose_sign_is_in_doubt_may_count_as_positive_or_not(values, verdict):
+    spectrum = spectra.jordan_form([(value, 1) for value in (-1, 0, 1, 1 + 1e-5, 2)], real=True)
+    case = Case(spectrum, Outline("disc", 0j, 1.0), 2)
+    assert judge.judge_nearest(case, Answer(np.array(values, complex)), "positive")[0] == verdict
+
+
 def test_a_meaningless_value_cannot_be_called_complete():
     case = Case(spectra.jordan_form([(0, 30)], real=True), Outline("disc", 0j, 1.0))
     scattered = 0.3 * np.exp(2j * np.pi * np.arange(30) / 30)
