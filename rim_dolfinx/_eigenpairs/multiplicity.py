@@ -92,8 +92,7 @@ class Spectrum:
         bound, order = pseudospectral_radius(self._nilpotent, quotient.error, enough)
         if self.defective:
             rounding = pseudospectral_radius(self._nilpotent, rounding)[0]
-            # The ring around a Jordan block has no second moment; distinct eigenvalues do.
-            scatter = float(np.sqrt(abs(np.mean(self._deviations**2))))
+            scatter = self._scatter()
             radius = quotient.error + (scatter if scatter > GOOD * abs(mean) else 0)
         elif self._count > 1:
             bound = min(bound, self._spread + quotient.error * self._conditions.max())
@@ -126,6 +125,15 @@ class Spectrum:
         )
         return self._with_vectors(self._on_axis(one))
 
+    def _scatter(self) -> float:
+        """How far from the mean some value is, beyond what a Jordan block's ring accounts for.
+
+        A ring has no second moment, and the error bound of each of its values reaches the mean.
+        """
+        distances = np.abs(self._deviations)
+        apart = distances > 2 * self._count * self._uncertainty * self._conditions
+        return float(distances[apart].max(initial=np.sqrt(abs(np.sum(self._deviations**2)))))
+
     def _with_vectors(self, one: Eigenvalue) -> Eigenvalue:
         """With a vector for each copy, or with the fewer that a Jordan block has."""
         standard = self._setting.standard
@@ -137,6 +145,8 @@ class Spectrum:
                 turned = given(one, identity, identity, orthogonal=True)
                 if turned.errors.max() <= standard.tol:
                     return turned
+                # Either balancing hides a Jordan block, or better vectors would part these.
+                return replace(one, provisional=one.drift > one.rounding)
             return one
         duals, singular, directions = np.linalg.svd(self._nilpotent)
         nullity = max(1, int(np.sum(singular <= self._count * self._uncertainty)))

@@ -102,3 +102,14 @@ def test_a_long_jordan_block_spares_its_neighbours_and_is_drawn_as_doubtful(orde
     np.testing.assert_allclose(marks["eigenvalue"], sound, atol=1e-9)
     assert np.abs(marks["doubtful"] - 0.1).max() < 0.2
     assert axes.get_title().startswith("4 eigenvalues found, and")
+
+
+@pytest.mark.filterwarnings("ignore::rim_dolfinx.IncompleteWarning")
+@pytest.mark.parametrize(("order", "count", "distance"), [(5, 1, 3e-5), (5, 4, 1e-3), (7, 3, 1e-2)])
+def test_values_within_a_jordan_blocks_ring_do_not_pass_for_its_copies(order, count, distance):
+    simple = 1 + distance * np.exp(2j * np.pi * np.arange(count) / count)
+    blocks = linalg.block_diag(np.eye(order) + np.eye(order, k=1), np.diag([*simple, 3, 4]))
+    turn = np.linalg.qr(np.random.default_rng(1).standard_normal(blocks.shape))[0]
+    result = rim.solve(rim.LinearEigenproblem(turn @ blocks @ turn.T), rim.Disc(1, 0.5))
+    assert len(result.eigenvalues) == order + count
+    assert np.abs(result.eigenvalues[:, None] - simple).min(axis=0).max() < 1e-7
