@@ -6,6 +6,7 @@ small errors, so the rounding, which is bounded entry by entry, is usually the l
 
 import numpy as np
 
+from rim_dolfinx._eigenpairs.probes import SAFETY
 from rim_dolfinx._shifted.matrix_function import ROUNDING
 from rim_dolfinx._shifted.operator import Operator
 
@@ -27,7 +28,7 @@ def split_sizes(
 
 
 def second_order_drift(
-    angles: tuple[float, float], error: float, first_order: float, two_sided: bool
+    angles: tuple[float, float], error: float, first_order: float, rounding: float, two_sided: bool
 ) -> float:
     """Lᵀ δX, by whichever estimate is smaller.
 
@@ -35,8 +36,10 @@ def second_order_drift(
         angles: The relative errors of X and of Y.
         error: The examiner's estimate of the value's error.
         first_order: What the drift would be if δX were as large as X.
+        rounding: How far rounding can move the value. The examiner sees nothing below that.
         two_sided: Whether Y was computed. The drift is then also the error on one side times the
-            angle on the other, but for the rounding of X, which the examiner does not see.
+            angle on the other. Neither is measured, so their product needs a margin.
     """
-    seen = max(angles) * error + ROUNDING * first_order if two_sided else np.inf
-    return min(angles[0] * first_order, seen)
+    unseen = max(rounding, ROUNDING * first_order)
+    estimated = SAFETY * max(angles) * error + unseen if two_sided else np.inf
+    return min(angles[0] * first_order, estimated)

@@ -198,6 +198,7 @@ def _quotient(
     wide = count > 1 and np.linalg.norm(pair.offsets) > series.reach
     if wide and np.abs(np.linalg.eigvals(pair.offsets)).max() > series.reach:
         noise = np.inf
+    rounding = float(ROUNDING * sensitivity + noise)
     bend = gain * _norm(derivatives[2]) / series.radius**2 if len(derivatives) > 2 else 0.0
     # The correction shows the examiner's error, where its own estimate fell short.
     shortfall = max(1, (step - arithmetic) / pair.error if pair.error else 1)
@@ -206,7 +207,8 @@ def _quotient(
     # X stands in poorly for an ill-conditioned Y, unless that is what Y is.
     doubt = left.angle if left else 0.0 if operator.mirrored else angle * condition
     if max(angle, doubt, bend * step) < SMALL:
-        second = second_order_drift((angle, doubt), pair.error * shortfall, first_order, bool(left))
+        error = pair.error * shortfall
+        second = second_order_drift((angle, doubt), error, first_order, rounding, bool(left))
         drift = min(drift, 2 * (max(second, pair.coupling) + bend * step**2))
     else:
         correction = 0 * correction
@@ -223,7 +225,7 @@ def _quotient(
         arithmetic=float(arithmetic + noise),
         drift=float(drift),
         first_order=float(first_order),
-        rounding=float(ROUNDING * sensitivity + noise),
+        rounding=rounding,
         normwise=float(ROUNDING * (np.abs(taylor[0]) @ operator.norms) * x_norm * y_norm / count),
     )
 

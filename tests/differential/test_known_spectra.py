@@ -97,6 +97,10 @@ def answer(name, solver, probes=None):
         ("soft_mode_parted_from_kernel", "nearest"),
         ("soft_pair_like_a_ring", "nearest"),
         ("tiny_pivot_in_regular_mass", "extreme"),
+        ("double_seen_from_afar", "nearest"),
+        ("soft_pair_among_twenty_zeros", "nearest"),
+        ("pair_on_the_imaginary_axis", "extreme"),
+        ("roots_that_share_a_vector", "krylov"),
         ("copies_parallel_when_unbalanced", "krylov"),
         pytest.param("copies_parallel_when_unbalanced", "nearest", marks=pytest.mark.parallel),
         pytest.param("symmetric_jordan_block", "krylov", marks=pytest.mark.parallel),
@@ -226,6 +230,11 @@ def test_a_ring_is_not_taken_for_sharp_values_where_left_vectors_are_spared():
 def test_a_soft_mode_is_not_taken_for_zero_where_left_vectors_are_spared():
     with attempts.as_if_large(True):
         assert answer("soft_mode_unseen_from_the_right", "contour")[2] == (judge.RIGHT, "")
+
+
+def test_a_large_left_residual_widens_the_bound():
+    with attempts.as_if_large(True):
+        assert answer("large_left_residual", "within")[2][0] == judge.RIGHT
 
 
 def test_wide_bounds_in_one_box_do_not_swallow_the_values_of_the_next():
