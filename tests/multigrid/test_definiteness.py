@@ -75,6 +75,16 @@ def test_a_preconditioner_of_the_users(degree, options):
     np.testing.assert_allclose(result.eigenvalues, rim.nearest(problem, 4).eigenvalues, rtol=1e-9)
 
 
+@pytest.mark.parallel
+@pytest.mark.parametrize("options", [None, {"pc_type": "gamg"}])
+def test_rounding_may_leave_an_entry_without_its_mirror_image(options):
+    matrix, exact = grid_laplacian(50)
+    strays = sparse.diags_array([1e-17, 1e-17], offsets=[-51, 157], shape=matrix.shape)
+    problem = rim.LinearEigenproblem(matrix + strays)
+    result = rim.nearest(problem, 1, method="multigrid", petsc_options=options)
+    np.testing.assert_allclose(result.eigenvalues, exact[:1], rtol=1e-9)
+
+
 @pytest.mark.parametrize(
     ("options", "reason"),
     [

@@ -57,10 +57,7 @@ def interpolations(
     options = SolverOptions(None, "aggregation_of_rim_dolfinx_")
     _check_memory(rows, matrix)
     with ExitStack() as cleanup, _shortage_reported():
-        # Ranks must agree on each edge of the graph, and rounding can keep one of a pair of
-        # entries alone. GAMG symmetrises the graph unless told that the matrix is symmetric.
-        alone, found = rows.comm.size == 1, []
-        pc = _set_up(cleanup, rows, matrix, components, modes, options, ours, symmetric=alone)
+        pc, found = _set_up(cleanup, rows, matrix, components, modes, options, ours), []
         for level in range(pc.getMGLevels() - 1, 0, -1):
             interpolation = pc.getMGInterpolation(level)
             cleanup.callback(interpolation.destroy)
@@ -133,7 +130,6 @@ def _set_up(
     modes: np.ndarray,
     options: SolverOptions,
     defaults: Mapping[str, Any],
-    symmetric: bool = True,
 ) -> Any:
     sizes = ((rows.local, rows.size),) * 2
     csr = (
@@ -143,7 +139,9 @@ def _set_up(
     )
     mat = PETSc.Mat().createAIJ(sizes, components, csr=csr, comm=rows.comm)
     cleanup.callback(mat.destroy)
-    if symmetric:
+    # Ranks must agree on each edge of the graph, and rounding can keep one of a pair of entries
+    # alone. GAMG symmetrises the graph unless told that the matrix is symmetric.
+    if rows.comm.size == 1:
         mat.setOption(
             PETSc.Mat.Option.HERMITIAN if np.iscomplexobj(matrix) else PETSc.Mat.Option.SPD, True
         )
