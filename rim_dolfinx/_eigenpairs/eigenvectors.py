@@ -49,7 +49,7 @@ def with_vectors(
 
     x = combined(basis, right)
     if orthogonal:
-        turn = np.linalg.svd(triangular_factor(operator.rows, operator.unscaled(x)))[2].conj().T
+        turn = orthogonalising_turn(operator, x)
         x, right, left = product(x, turn), right @ turn, left @ turn.conj()
     point = np.array([one.value])
     weights = operator.coefficients(point)[0]
@@ -86,6 +86,11 @@ def with_vectors(
     kept = operator.unscaled(y, left=True)[:, copies] if standard.vectors else None
     error = _left_defect(operator, weights, y) / (size or 1.0)
     return replace(one, left=kept, conditions=conditions, left_error=error)
+
+
+def orthogonalising_turn(operator: Operator, x: np.ndarray) -> np.ndarray:
+    """The unitary matrix that makes these vectors orthogonal in the user's unknowns."""
+    return np.linalg.svd(triangular_factor(operator.rows, operator.unscaled(x)))[2].conj().T
 
 
 def lost_independence(operator: Operator, one: Eigenvalue) -> bool:

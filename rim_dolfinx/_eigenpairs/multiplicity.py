@@ -136,25 +136,25 @@ class Spectrum:
 
     def _with_vectors(self, one: Eigenvalue) -> Eigenvalue:
         """With a vector for each copy, or with the fewer that a Jordan block has."""
-        standard = self._setting.standard
-        given = partial(with_vectors, self._setting.operator, standard, self.quotient)
+        operator, standard = self._setting.operator, self._setting.standard
+        given = partial(with_vectors, operator, standard, self.quotient)
         if not self.defective:
             identity = np.eye(self._count)
             one = given(one, identity, identity)
-            if lost_independence(self._setting.operator, one):
+            if lost_independence(operator, one):
                 turned = given(one, identity, identity, orthogonal=True)
-                if turned.errors.max() <= standard.tol:
+                # Turning cancels digits, which polishing restores. A Jordan block would keep none.
+                if turned.errors.max() <= max(standard.tol, GOOD):
                     return turned
-                # Either balancing hides a Jordan block, or better vectors would part these.
-                return replace(one, provisional=one.drift > one.rounding)
             return one
         duals, singular, directions = np.linalg.svd(self._nilpotent)
         nullity = max(1, int(np.sum(singular <= self._count * self._uncertainty)))
         one = given(one, directions[-nullity:].conj().T, duals[:, -nullity:].conj())
-        if one.provisional and self.agree:
+        if self.agree and (one.provisional or (standard.vectors and operator.scaling is not None)):
             # Balancing can turn the vectors of two close values until they only look parallel.
             distinct = given(one, self.small.vectors, self._duals.T)
-            if distinct.errors.max() <= standard.tol:
+            parted = one.provisional or not lost_independence(operator, distinct)
+            if parted and distinct.errors.max() <= standard.tol:
                 return distinct
         return one
 

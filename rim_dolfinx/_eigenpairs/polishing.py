@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
+from rim_dolfinx._eigenpairs.eigenvectors import orthogonalising_turn
 from rim_dolfinx._eigenpairs.probes import SAFETY
 from rim_dolfinx._eigenpairs.rayleigh import InvariantPair, quotients, residual
 from rim_dolfinx._eigenpairs.standard import GOOD
@@ -27,6 +28,9 @@ def polished(
     """The pairs of a semisimple cluster that is `gap` from all else; None unless they converge."""
     operator, start, previous = solver.operator, right.center, np.inf
     try:
+        # Turned afterwards, the vectors would cancel in the entries that balancing has shrunk.
+        turn = orthogonalising_turn(operator, right.vectors)
+        right, left = _turned(right, turn), _turned(left, turn.conj())
         solver.move_to(start + np.sqrt(EPSILON).item() * (abs(start) or gap))
         sides = solver, solver.transposed()
         # The first steps can go astray where the neighbours' vectors are nearly parallel.
@@ -50,6 +54,11 @@ def polished(
         return None
     measured = {"angle": SAFETY * max(angle, EPSILON), "error": gap}
     return replace(right, **measured), replace(left, **measured)  # type: ignore[arg-type]
+
+
+def _turned(pair: InvariantPair, turn: np.ndarray) -> InvariantPair:
+    offsets = turn.conj().T @ pair.offsets @ turn
+    return replace(pair, vectors=product(pair.vectors, turn), offsets=offsets)
 
 
 def _corrected(solver: ShiftedSolver, pair: InvariantPair) -> tuple[InvariantPair, list[float]]:

@@ -98,6 +98,8 @@ def answer(name, solver, probes=None):
         ("soft_pair_like_a_ring", "nearest"),
         ("tiny_pivot_in_regular_mass", "extreme"),
         ("double_seen_from_afar", "nearest"),
+        ("close_pair_parallel_when_balanced", "krylov"),
+        pytest.param("copies_in_a_needless_scaling", "krylov", marks=pytest.mark.parallel),
         ("soft_pair_among_twenty_zeros", "nearest"),
         ("pair_on_the_imaginary_axis", "extreme"),
         ("roots_that_share_a_vector", "krylov"),
