@@ -221,7 +221,7 @@ class Candidates:
             inaccurate = not max(one.errors.max(), one.left_error) <= self._standard.tol
             if distant and (inaccurate or not self._standard.is_sharp(one)):
                 return Trouble.DISTANT
-            if not one.good:
+            if not one.good or (one.zero and not self._standard.is_placed(one)):
                 return Trouble.DOUBTFUL
             if inaccurate and not (one.zero and self._standard.kernel):
                 return Trouble.INACCURATE

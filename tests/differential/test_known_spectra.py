@@ -234,6 +234,12 @@ def test_a_soft_mode_is_not_taken_for_zero_where_left_vectors_are_spared():
         assert answer("soft_mode_unseen_from_the_right", "contour")[2] == (judge.RIGHT, "")
 
 
+@pytest.mark.parametrize("solver", ["krylov", "within"])
+def test_a_disc_beside_zero_has_its_soft_mode_and_no_zeros(solver):
+    with attempts.as_if_large(True):
+        assert answer("soft_pair_in_a_disc_beside_zero", solver)[2][0] == judge.RIGHT
+
+
 def test_a_large_left_residual_widens_the_bound():
     with attempts.as_if_large(True):
         assert answer("large_left_residual", "within")[2][0] == judge.RIGHT

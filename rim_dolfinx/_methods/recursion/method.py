@@ -121,7 +121,7 @@ class Recursion:
         kernel = kernel_in(job, request.disc(2 * request.reach), operator)
         if kernel and kernel.large and not kernel.radius:
             kernel = replace(kernel, clear=min(kernel.clear, abs(request.origin) / KERNEL_GAP))
-        standard = replace(job.standard, kernel=kernel)
+        standard = replace(job.standard, region=request.within, kernel=kernel)
 
         def work(solvers: Solvers) -> Settled:
             groups, (solver,) = solvers.groups, solvers.take(1)
