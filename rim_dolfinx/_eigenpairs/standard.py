@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from rim_dolfinx._eigenpairs.bounds import SMALL
-from rim_dolfinx._eigenpairs.zero import KERNEL_GAP, Kernel
+from rim_dolfinx._eigenpairs.zero import Kernel, is_clear_of_zero
 from rim_dolfinx._regions import Region
 from rim_dolfinx._shifted.matrix_function import EPSILON, ROUNDING
 
@@ -181,7 +181,7 @@ class Standard:
 
     def is_placed(self, one: Eigenvalue) -> bool:
         """False if only its error bound brings a value from well outside into the region."""
-        if one.zero and KERNEL_GAP * self.distance(0j) <= self.size:
+        if one.zero and not (self.region and is_clear_of_zero(self.region)):
             return True
         return not self.edge_tolerance(one) < self.distance(one.value) <= one.radius
 

@@ -11,11 +11,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rim_dolfinx._regions import Region
+
 # Values near zero are a kernel only if the next is this many times larger. The lowest modes of a
 # slender structure can be within the worst case of rounding, and yet be accurate.
 KERNEL_GAP = 100.0
 # A block that counts up to this many copies of zero costs little.
 SMALL_KERNEL = 40
+
+
+def is_clear_of_zero(region: Region) -> bool:
+    """Whether it stays farther from zero, for its size, than a kernel's copies could lie."""
+    return bool(KERNEL_GAP * region._distance(np.array(0j)) > region._bounds.size)
 
 
 def gap_after_zero(

@@ -17,7 +17,7 @@ import numpy as np
 
 from rim_dolfinx._backends.factor import InexactSolveError, SingularShiftError
 from rim_dolfinx._eigenpairs.probes import SPARE_PROBES, SPURIOUS_WEIGHT, weight_threshold
-from rim_dolfinx._eigenpairs.zero import KERNEL_GAP, SMALL_KERNEL, Kernel
+from rim_dolfinx._eigenpairs.zero import KERNEL_GAP, SMALL_KERNEL, Kernel, is_clear_of_zero
 from rim_dolfinx._methods.job import Job
 from rim_dolfinx._parallel.collective import OutOfTimeError
 from rim_dolfinx._regions import Disc, Region
@@ -39,7 +39,7 @@ def kernel_in(job: Job, region: Region, operator: Operator | None = None) -> Ker
         return None
     if function.differences:
         return None if distance else Kernel()
-    if KERNEL_GAP * distance > region._bounds.size:
+    if is_clear_of_zero(region):
         return Kernel(copies=math.inf, clear=distance)
     if function not in job.kernels:
         operator, length = (

@@ -57,7 +57,8 @@ def interpolations(
     options = SolverOptions(None, "aggregation_of_rim_dolfinx_")
     _check_memory(rows, matrix)
     with ExitStack() as cleanup, _shortage_reported():
-        pc, found = _set_up(cleanup, rows, matrix, components, modes, options, ours), []
+        pc = _set_up(cleanup, rows, matrix, components, modes, options, ours)
+        found = []
         for level in range(pc.getMGLevels() - 1, 0, -1):
             interpolation = pc.getMGInterpolation(level)
             cleanup.callback(interpolation.destroy)
